@@ -1,0 +1,1 @@
+"""Photoemission orbital tomography."""

@@ -1,0 +1,1 @@
+"""Pictures from records, arrays and data frames."""

@@ -1,0 +1,1 @@
+"""Molecules, orbitals and their measurement. Conventions: docs/method.md."""

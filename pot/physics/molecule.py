@@ -1,0 +1,84 @@
+"""Atoms in space."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pyscf.data import elements, radii
+
+from pot.errors import InputError, suggest
+from pot.physics.units import BOHR
+
+CLOSEST_APPROACH = 0.5  # Å; the shortest bond there is, H2's, has 0.74
+
+
+@dataclass(frozen=True, eq=False)
+class Molecule:
+    """A geometry with its charge and its number of unpaired electrons."""
+
+    symbols: tuple[str, ...]
+    positions: np.ndarray  # (atoms, 3), Å
+    charge: int = 0
+    spin: int | None = None  # None: as few as the electron count allows
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "symbols", tuple(self.symbols))
+        object.__setattr__(self, "positions", np.asarray(self.positions, dtype=float))
+        if not self.symbols or self.positions.shape != (len(self.symbols), 3):
+            raise InputError("A molecule needs at least one atom, and x, y and z for each.")
+        if not np.isfinite(self.positions).all():
+            raise InputError("An atom's position is not a finite number.")
+        for symbol in set(self.symbols).difference(elements.ELEMENTS[1:]):
+            raise InputError(
+                f"Unknown element '{symbol}'. {suggest(symbol, elements.ELEMENTS[1:])}"
+            )
+        for i, j in np.argwhere(np.triu(self.distances() < CLOSEST_APPROACH, 1)):
+            raise InputError(
+                f"Atoms {i + 1} ({self.symbols[i]}) and {j + 1} ({self.symbols[j]}) overlap: they "
+                f"are {self.distances()[i, j]:.2f} Å apart. Positions must be in Å."
+            )
+        if self.electrons < 1:
+            raise InputError(f"molecule.charge={self.charge} leaves no electrons.")
+        if not 0 <= self.unpaired <= self.electrons or (self.electrons - self.unpaired) % 2:
+            raise InputError(
+                f"molecule.spin={self.spin} is impossible with {self.electrons} electrons: it "
+                f"counts the unpaired ones. Try molecule.spin={self.electrons % 2}."
+            )
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """Atomic numbers."""
+        return np.array([elements.charge(symbol) for symbol in self.symbols])
+
+    @property
+    def electrons(self) -> int:
+        return int(self.numbers.sum()) - self.charge
+
+    @property
+    def unpaired(self) -> int:
+        return self.electrons % 2 if self.spin is None else self.spin
+
+    def distances(self) -> np.ndarray:
+        """(atoms, atoms), Å."""
+        return np.linalg.norm(self.positions[:, None] - self.positions, axis=2)
+
+    def bonds(self) -> list[tuple[int, int]]:
+        """Pairs of atoms closer than 1.25 times the sum of their covalent radii."""
+        radius = radii.COVALENT[self.numbers] * BOHR
+        bonded = np.triu(self.distances() < 1.25 * (radius[:, None] + radius), 1)
+        return [(int(i), int(j)) for i, j in np.argwhere(bonded)]
+
+    def raised(self, heights: np.ndarray) -> "Molecule":
+        """The same atoms with `heights` (Å) added to their z."""
+        return replace(self, positions=self.positions + np.outer(heights, [0, 0, 1]))
+
+    def bend_profile(self) -> np.ndarray:
+        """Heights of a bend of 1 Å: a parabola along x, 0 at the ends and 1 at the highest atom."""
+        x = self.positions[:, 0]
+        drop = (x - (x.max() + x.min()) / 2) ** 2
+        if np.ptp(drop) < 1e-6:
+            raise InputError("This molecule cannot bend: all its atoms are at the ends along x.")
+        return (drop.max() - drop) / np.ptp(drop)
+
+    def bent(self, height: float) -> "Molecule":
+        """The molecule bent by `height` Å; x and y stay."""
+        return self.raised(height * self.bend_profile()) if height else self

@@ -1,0 +1,1 @@
+"""The PhaseLift program and its back ends: arrays only, no chemistry."""

@@ -1,0 +1,110 @@
+"""The robust sparse PhaseLift program, and the record that every solver returns."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """𝒜(C)_m = Σ_t weights[m, t] Re(a_t C a_t^H), with a_t = rows[t] and C real symmetric.
+
+    For C = c cᵀ a term is |a_t·c|². `weights` is None for one term a pixel, else a SciPy sparse
+    matrix or LinearOperator (only `@` and `.T @` may be used); its entries may have either sign.
+    """
+
+    rows: np.ndarray  # (terms, L), real or complex
+    weights: Any = None  # (pixels, terms)
+
+    @property
+    def size(self) -> int:
+        """L, the number of coefficients."""
+        return self.rows.shape[1]
+
+    @property
+    def pixels(self) -> int:
+        return (self.rows if self.weights is None else self.weights).shape[0]
+
+    def collect(self, terms: np.ndarray) -> np.ndarray:
+        """Sum (terms, ...) into (pixels, ...)."""
+        return terms if self.weights is None else self.weights @ terms
+
+    def distribute(self, pixels: np.ndarray) -> np.ndarray:
+        """The transpose of `collect`."""
+        return pixels if self.weights is None else self.weights.T @ pixels
+
+    def apply(self, lifted: np.ndarray) -> np.ndarray:
+        """𝒜(C)."""
+        parts = (self.rows.real, self.rows.imag)
+        return self.collect(sum(np.einsum("tl,tl->t", part @ lifted, part) for part in parts))
+
+    def adjoint(self, dual: np.ndarray) -> np.ndarray:
+        """𝒜*(y), real symmetric."""
+        scale = self.distribute(dual)
+        real, imag = self.rows.real, self.rows.imag
+        return (real.T * scale) @ real + (imag.T * scale) @ imag
+
+    def intensity(self, vector: np.ndarray) -> np.ndarray:
+        """𝒜(c cᵀ)."""
+        return self.collect(np.abs(self.rows @ vector) ** 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """min λ_tr tr C + λ_norm Σ|C_ij| + Σ|z - 𝒜(C) - B β| over C ⪰ 0 and free β."""
+
+    operator: Operator
+    data: np.ndarray  # z, (pixels,)
+    lambda_tr: float = 1.0
+    lambda_norm: float = 0.01
+    background: np.ndarray | None = None  # B, (pixels, columns)
+
+    def __post_init__(self) -> None:
+        if self.data.shape != (self.operator.pixels,):
+            raise ValueError(f"{self.data.shape} data for {self.operator.pixels} pixels")
+
+    def objective(self, lifted: np.ndarray, offsets: np.ndarray | None = None) -> float:
+        """The program's value at C = `lifted`, β = `offsets`."""
+        residual = self.data - self.operator.apply(lifted)
+        if self.background is not None and offsets is not None:
+            residual = residual - self.background @ offsets
+        penalty = self.lambda_tr * np.trace(lifted) + self.lambda_norm * np.abs(lifted).sum()
+        return float(penalty + np.abs(residual).sum())
+
+
+class Status(StrEnum):
+    """Why a solve ended. Only `OPTIMAL` means that the certified gap is within the tolerance."""
+
+    OPTIMAL = "optimal"
+    TIME_LIMIT = "time_limit"
+    ITERATION_LIMIT = "iteration_limit"
+    INACCURATE = "inaccurate"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A feasible point, and a lower bound on the optimum from a feasible dual point."""
+
+    lifted: np.ndarray  # C, (L, L), positive semidefinite
+    offsets: np.ndarray | None  # β
+    objective: float
+    bound: float
+    status: Status
+    seconds: float
+    iterations: int = 0
+    history: tuple[tuple[int, float, float], ...] = ()  # (iteration, objective, gap), thinned
+    warm: Any = None  # the solver's own state, to start a neighbouring problem from
+
+    @property
+    def gap(self) -> float:
+        """(objective - bound) / objective."""
+        return max(self.objective - self.bound, 0.0) / self.objective if self.objective else 0.0
+
+    def leading(self) -> tuple[np.ndarray, float]:
+        """c = √λ₁ u₁, and the share λ₁ / tr C of the trace that it holds."""
+        values, vectors = np.linalg.eigh(self.lifted)
+        if values[-1] <= 0:
+            return np.zeros(len(values)), 0.0
+        return np.sqrt(values[-1]) * vectors[:, -1], float(values[-1] / values.sum())

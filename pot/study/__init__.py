@@ -1,0 +1,1 @@
+"""Settings, sweeps, running, tracking and reports."""

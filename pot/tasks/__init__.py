@@ -1,0 +1,1 @@
+"""What a run computes: records in, records out."""

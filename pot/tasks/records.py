@@ -1,0 +1,98 @@
+"""What tasks return."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pot.physics.molecule import Molecule
+from pot.physics.momentum_map import MomentumMap
+from pot.physics.orbital import GridOrbital, Orbital
+
+
+@dataclass(frozen=True, eq=False)
+class MapFit:
+    """A map and what the model makes of it; for `simulate`, the noiseless map."""
+
+    measured: MomentumMap
+    fitted: np.ndarray  # like measured.intensity: same shape, unit and NaNs
+    label: str = ""  # the orbital that it is a map of
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitalFit:
+    """A normalised orbital, with its coefficients on the functions that users are shown."""
+
+    orbital: Orbital
+    functions: tuple[tuple[int, str, str], ...]  # (atom from 0, element, shell such as "2pz")
+    coefficients: np.ndarray  # (functions,)
+    errors: np.ndarray | None = None  # standard errors, (functions,)
+    reference: Orbital | GridOrbital | None = None  # set by scoring; same overall sign
+    rival: Orbital | None = None  # a clearly different orbital that fits about as well
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The misfit of each model geometry."""
+
+    labels: tuple[str, ...]  # a file's name, or the bend as text
+    bends: np.ndarray | None  # (models,), Å; None when the models are files
+    errors: np.ndarray  # (models,), TVD between fit and map
+
+
+@dataclass(frozen=True, eq=False)
+class StructureFit:
+    """A molecule's shape. Arrays follow the input's atom order."""
+
+    molecule: Molecule  # undetermined atoms sit at their neighbours' height
+    heights: np.ndarray  # (atoms,), Å; NaN where undetermined
+    errors: np.ndarray | None = None  # standard errors, (atoms,), Å
+    scan: Scan | None = None
+    true_heights: np.ndarray | None = None  # set by scoring; shifted and flipped onto `heights`
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A computed orbital, compared with a map."""
+
+    orbital: str
+    energy: float  # eV
+    r_squared: float  # when fitted alone
+    weight: float  # its share of the non-negative mixture
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The mixture's weights across a stack of maps."""
+
+    energies: np.ndarray  # (slices,), eV
+    orbitals: tuple[str, ...]
+    weights: np.ndarray  # (slices, orbitals), summed intensity in the map's unit
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Everything one run found. `maps` and `orbitals` are never empty."""
+
+    maps: tuple[MapFit, ...]
+    orbitals: tuple[OrbitalFit, ...]
+    metrics: dict[str, float] = field(default_factory=dict)
+    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)  # (step, value)
+    status: str = "optimal"  # of the convex solves: the first that is not optimal
+    verdict: str | None = None  # reliable, ambiguous or poor_fit; None where nothing is judged
+    reasons: tuple[str, ...] = ()  # for the verdict
+    notes: tuple[str, ...] = ()  # what else the user should know
+    details: dict[str, Any] = field(default_factory=dict)  # plain data for result.json
+    structure: StructureFit | None = None
+    ranking: tuple[Candidate, ...] = ()  # best first
+    spectrum: Spectrum | None = None
+
+    @property
+    def orbital(self) -> Orbital:
+        """The first orbital."""
+        return self.orbitals[0].orbital
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        """The first orbital's coefficients, as in coefficients.csv."""
+        return self.orbitals[0].coefficients
