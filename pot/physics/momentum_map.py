@@ -16,6 +16,7 @@ class MomentumMap:
     intensity: np.ndarray  # (rows, columns), any unit
     kinetic_energy: float | None = None  # eV; None if the source does not say
     notes: tuple[str, ...] = ()  # what was converted or repaired on the way in
+    slice_energy: float | None = None  # eV, on its stack's own scale, which need not be kinetic
 
     def __post_init__(self) -> None:
         for name in ("kx", "ky", "intensity"):

@@ -1,0 +1,155 @@
+"""What an axis is, judged by its name and unit."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pot.physics.units import BOHR
+
+# Length units by the factor that takes their inverse to 1/Å. A character or two outside ASCII is
+# an Å in some other code page.
+_LENGTHS = {
+    r"a|aa|ang|angs|angstroe?ms?|[^\x00-\x7f]{1,2}": 1.0,
+    r"nm|nanomet(er|re)s?": 0.1,
+    r"bohrs?|a0|au": 1 / BOHR,
+    r"m|met(er|re)s?": 1e-10,
+}
+_ENERGIES = {"ev": 1.0, "mev": 1e-3, "kev": 1e3, "electronvolt": 1.0}
+_ANGLE_NAME = r"angle|theta|phi|psi|alpha|beta|polar|azimuth|tilt|deflect|deg|[αβθφϕψ]"
+_MOMENTUM_NAME = r"^[kp][xy12]?$|^[xy]k$|^k[xy]|^k(par|perp|\|\||∥)|momentum|wavevector"
+_KINETIC_NAME = r"kinetic|ekin|^(ek|ke|kinenergy)$"
+_OTHER_ENERGY_NAME = r"bind|fermi|photon|excit|^(be|eb|ef|eef|hv|hnu|hν)$"
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """One dimension of an array, as the file describes it."""
+
+    name: str = ""
+    unit: str = ""
+    values: np.ndarray | None = None
+
+    @classmethod
+    def labelled(cls, label: Any, values: Any = None, unit: Any = "") -> "Axis":
+        """An axis whose label may include the unit: 'kx (1/nm)', 'kx / Å⁻¹', 'kx_invA', 'deg'."""
+        name, unit = as_text(label), as_text(unit)
+        if not name:
+            name, unit = unit, ""
+        if _is_unit(name):
+            name, unit = "", unit or name
+        splits = [(name[: m.start()], name[m.start() :]) for m in re.finditer(r"[(\[ _/,]", name)]
+        for head, tail in splits:
+            tail = re.sub(r"^[\s_/,]*(in )?", "", tail)
+            bracketed = re.fullmatch(r"[(\[](.*)[)\]]", tail)
+            if head and (_is_unit(tail) or (bracketed and _plain(tail) not in ("x", "y"))):
+                name, unit = head.strip(), unit or (bracketed[1] if bracketed else tail)
+                break
+        return cls(name, unit, None if values is None else np.asarray(values, dtype=float))
+
+    @property
+    def kind(self) -> str:
+        """momentum, angle, energy, pixel, unknown (the file does not say) or other."""
+        name, unit = _plain(self.name), _plain(self.unit)
+        if re.fullmatch(r"°|º|deg.*|m?rad.*", unit):
+            return "angle"
+        if unit in _ENERGIES:
+            return "energy"
+        if re.fullmatch(r"px|pix.*|index|channels?", unit):
+            return "pixel"
+        if self.to_inverse_angstrom is not None:
+            return "other" if name == "kz" else "momentum"
+        if unit not in ("", "1", "none"):
+            return "other"
+        if re.search(_ANGLE_NAME, name):
+            return "angle"
+        if re.search(f"energy|^e$|{_KINETIC_NAME}|{_OTHER_ENERGY_NAME}", name):
+            return "energy"
+        if re.search(_MOMENTUM_NAME, name):
+            return "momentum"
+        if re.search(r"pixel|index|channel", name):
+            return "pixel"
+        generic = r"[xyz]?|(phony)?(dim|ax|axis)\d*|rows?|col(umn)?s?|[xy]axis"
+        return "unknown" if re.fullmatch(generic, name) else "other"
+
+    @property
+    def direction(self) -> str | None:
+        """x or y, where the name tells."""
+        found = re.search(
+            r"^(?:k|p|momentum)?([xy])(?:axis|k|momentum)?$|k([xy])", _plain(self.name)
+        )
+        return (found[1] or found[2]) if found else None
+
+    @property
+    def to_inverse_angstrom(self) -> float | None:
+        """The factor that converts the values, or None if the unit is not a momentum's."""
+        if _plain(self.unit) == "au" and re.search(_MOMENTUM_NAME, _plain(self.name)):
+            return 1 / BOHR
+        return _inverse_length(self.unit)
+
+    @property
+    def electronvolts(self) -> np.ndarray | None:
+        if self.kind != "energy" or self.values is None:
+            return None
+        return self.values * _ENERGIES.get(_plain(self.unit), 1.0)
+
+    @property
+    def kinetic(self) -> bool | None:
+        """Whether the name says that the energy is kinetic; None if it leaves that open."""
+        if re.search(_KINETIC_NAME, _plain(self.name)):
+            return not re.search(r"ef$|fermi", _plain(self.name))
+        return None if _plain(self.name) in ("", "e", "energy", "energies", "z") else False
+
+    def __str__(self) -> str:
+        return f"'{self.name}' in {self.unit}" if self.name and self.unit else repr(self.title)
+
+    @property
+    def title(self) -> str:
+        return self.name or self.unit or "unnamed"
+
+
+def as_text(value: Any) -> str:
+    """A string from however HDF5, NumPy or Igor store one."""
+    if isinstance(value, np.ndarray):
+        value = value.item() if value.size == 1 else ""
+    if isinstance(value, bytes):
+        try:
+            value = value.decode()
+        except UnicodeDecodeError:
+            value = value.decode("cp1252", errors="replace")
+    return "" if value is None else str(value).strip("\0\"' \t")
+
+
+def stated_energy(metadata: Mapping[str, Any]) -> float | None:
+    """The kinetic energy in eV among a file's single values, if there is one."""
+    for key, value in metadata.items():
+        axis = Axis.labelled(key)
+        if re.fullmatch(r"kineticenergy|ekin|ekinetic|ek|ke|kinenergy", _plain(axis.name)):
+            found = re.fullmatch(r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)\s*(ev)?", as_text(value).lower())
+            if found and (energy := float(found[1].replace(",", "."))):
+                return energy * _ENERGIES.get(_plain(axis.unit), 1.0)
+    return None
+
+
+def _plain(text: str) -> str:
+    """Lower case, without spacing, punctuation or markup, and with A for every form of Å."""
+    text = unicodedata.normalize("NFKC", text.replace("Ã…", "A").replace("º", "°"))
+    text = re.sub(r"\\[SMB]|\\mathrm|\\text|</?su[pb]>", "", text).lower().replace("å", "a")
+    return re.sub(r"[\s_.,^*${}()\[\]\\−–-]", "", text.replace("ö", "o"))
+
+
+def _inverse_length(unit: str) -> float | None:
+    for length, factor in _LENGTHS.items():
+        inverse = rf"(1/|/|inv|inverse|per|1over|reciprocal)({length})|({length})(1|inv)"
+        if re.fullmatch(inverse, _plain(unit)):
+            return factor
+    return None
+
+
+def _is_unit(text: str) -> bool:
+    plain = _plain(text)
+    known = plain in _ENERGIES or plain in ("deg", "degree", "degrees", "°", "rad", "mm", "au")
+    return known or (_inverse_length(text) is not None and plain[:1] not in "αβθφψ")

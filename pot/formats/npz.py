@@ -1,0 +1,89 @@
+"""NumPy's .npy and .npz, among them the maps.npz of a run. Nothing is ever unpickled."""
+
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.formats.axes import as_text, stated_energy
+from pot.formats.named import from_named
+from pot.formats.stack import MAX_VALUES, Raw, Stack
+from pot.physics.momentum_map import MomentumMap
+from pot.tasks.records import MapFit
+
+_OBJECTS = "it holds Python objects, which are never loaded. Save plain arrays of numbers."
+
+
+def read_npy(path: Path) -> Raw:
+    try:
+        return Raw("NumPy array", np.load(path, mmap_mode="r", allow_pickle=False))
+    except ValueError as error:
+        if "object" in str(error).lower():
+            raise InputError(_OBJECTS) from None
+        raise
+
+
+def read_npz(path: Path) -> Raw | Stack:
+    with zipfile.ZipFile(path) as archive:
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+    if not members:
+        raise InputError("this archive holds no NumPy arrays. Save a spreadsheet as CSV.")
+    if (size := sum(member.file_size for member in members)) > 8 * MAX_VALUES:
+        raise InputError(f"it unpacks to {size / 2**30:.1f} GB, over the limit of 1 GB.")
+    arrays, skipped = {}, False
+    with np.load(path, allow_pickle=False) as file:
+        for member in members:
+            try:
+                arrays[member.filename.removesuffix(".npy")] = file[member.filename]
+            except ValueError as error:
+                if "pickle" not in str(error):
+                    raise
+                skipped = True
+    if skipped and not any(array.ndim > 1 for array in arrays.values()):
+        raise InputError(_OBJECTS)
+    if {"kx", "ky", "measured", "fitted"} <= set(arrays):
+        return _own(arrays)
+    shared = as_text(arrays.get("k_unit", arrays.get("units", arrays.get("unit"))))
+    units = {
+        name: as_text(arrays.get(f"{name}_unit", arrays.get(f"{name}_units")))
+        or (shared if name.lower() in ("kx", "ky") else "")
+        for name in arrays
+    }
+    singles = {name: array for name, array in arrays.items() if array.size == 1}
+    return from_named("NumPy archive", arrays, units, stated_energy(singles))
+
+
+def suffix(index: int) -> str:
+    """What sets the names of a run's second and later maps or orbitals apart: _2, _3, ..."""
+    return f"_{index + 1}" if index else ""
+
+
+def _own(arrays: dict[str, np.ndarray]) -> Stack:
+    maps: list[MomentumMap] = []
+    while f"measured{(end := suffix(len(maps)))}" in arrays:
+        stored = arrays.get(f"kinetic_energy{end}")
+        energy = None if stored is None else float(stored)
+        kx, ky, measured = (arrays[name + end] for name in ("kx", "ky", "measured"))
+        maps.append(MomentumMap(kx, ky, measured, energy, slice_energy=energy))
+
+    def load(indices: list[int]) -> MomentumMap:
+        if len(indices) > 1:
+            raise InputError("the maps of a run cannot be summed; choose one with map.slice.")
+        return maps[indices[0]]
+
+    known = all(one.kinetic_energy is not None for one in maps)
+    energies = np.array([one.kinetic_energy for one in maps]) if known else None
+    return Stack("maps.npz of a run", len(maps), maps[0].intensity.size, load, energies, "E_kin")
+
+
+def write_npz(path: Path, fits: Sequence[MapFit]) -> None:
+    arrays: dict = {}
+    for index, fit in enumerate(fits):
+        one = fit.measured
+        named = {"kx": one.kx, "ky": one.ky, "measured": one.intensity, "fitted": fit.fitted}
+        if one.kinetic_energy is not None:
+            named["kinetic_energy"] = np.array(one.kinetic_energy, dtype=float)
+        arrays |= {name + suffix(index): array for name, array in named.items()}
+    np.savez(path, **arrays)
