@@ -1,51 +1,67 @@
-"""A primal-dual splitting method that never forms the lifted measurement matrix."""
+"""The fast solver: epochs of a primal-dual splitting whose steps adapt, until the gap is proven."""
 
 import time
 
 import numpy as np
 
 from pot.solvers.certificate import Certifier
+from pot.solvers.polish import Candidate, candidate, fit_background, penalty, polished
 from pot.solvers.problem import Problem, Solution, Status
+from pot.solvers.splitting import Epoch
+from pot.solvers.steps import Point, first_steps
+
+MOST_ITERATIONS = 1000
+FIRST_EPOCH, EPOCH_GROWTH = 10, 1.2
+CHECK_EVERY = 4
+RANKS = (1,)
+VERB = 0
 
 
 def solve_fast(
     problem: Problem, tolerance: float, time_limit: float | None, warm: Solution | None
 ) -> Solution:
     """Solve to a certified relative gap."""
-    start = time.perf_counter()
-    op, z, limit = problem.operator, problem.data, problem.lambda_norm
+    began = time.perf_counter()
+    size, pixels = problem.operator.size, problem.operator.pixels
     certifier = Certifier(problem)
-    basis = certifier.basis
-    a = op.rows
-    gram = (np.abs(a @ a.conj().T) ** 2 + np.abs(a @ a.T) ** 2) / 2
-    gram = op.collect(op.collect(gram).T)
-    tau, step = 0.01, 0.1 * np.abs(z).mean() + 1e-12
-    inverse = np.linalg.inv(tau * gram + step * np.eye(len(z)) + 1e3 * step * basis @ basis.T) / 2
-    x, signs = np.zeros((2, op.size, op.size))
-    y, r, smooth = np.zeros((3, len(z)))
-    best, bound, status = (np.inf, x, None), 0.0, Status.ITERATION_LIMIT
-    for iteration in range(1, 3001):  # noqa: B007
-        cost = problem.lambda_tr * np.eye(op.size) + signs - op.adjoint(y)
-        values, vectors = np.linalg.eigh(x - tau * cost)
-        new = (vectors * values.clip(0)) @ vectors.T
-        moved = r + step * y
-        rest = moved - moved.clip(-step, step)
-        level = smooth + 1e3 * step * basis @ (basis.T @ y)
-        y = y + inverse @ (z - op.apply(2 * new - x) - 2 * (rest + level) + r + smooth)
-        signs = (signs + (2 * new - x) / (2 * tau)).clip(-limit, limit)
-        x, r, smooth = new, rest, level
-        if iteration % 25:
-            continue
-        beta = None
-        if problem.background is not None:
-            beta = np.linalg.lstsq(problem.background, smooth)[0]
-        best = min(best, (problem.objective(x, beta), x, beta), key=lambda found: found[0])
-        bound = max(bound, certifier.bound(y, signs))
-        if best[0] - bound <= tolerance * best[0]:
-            status = Status.OPTIMAL
-            break
-        if time_limit is not None and time.perf_counter() - start > time_limit:
-            status = Status.TIME_LIMIT
-            break
-    seconds = time.perf_counter() - start
-    return Solution(best[1], best[2], best[0], bound, status, seconds, iteration)
+    free = certifier.basis
+    steps = first_steps(problem, certifier.spectrum, certifier.axes)
+    point = Point(np.zeros((size, 0)), np.zeros(pixels), np.zeros(pixels), np.zeros((size, size)))
+    best: Candidate = candidate(problem, point.factor, np.zeros(pixels), np.zeros(pixels))
+    bound, iteration, length, status = 0.0, 0, float(FIRST_EPOCH), None
+    while status is None:
+        epoch = Epoch(problem, free, steps, point)
+        for left in reversed(range(round(length))):
+            epoch.advance()
+            iteration += 1
+            point = epoch.point
+            if left % CHECK_EVERY:
+                continue
+            smooth = fit_background(free, problem.data - epoch.model - point.residual, steps.pixels)
+            found = candidate(problem, point.factor, epoch.model, smooth)
+            best = min(best, found, key=lambda c: c.objective)
+            value = problem.data @ point.dual
+            hoped = penalty(problem, point.factor) + np.abs(point.residual).sum()
+            if not left and point.factor.size and best.objective - value > tolerance * value and abs(hoped - value) < 0.2 * (found.objective - value) and abs(hoped - value) < 0.05 * value:
+                for rank in RANKS:
+                    best = min(best, polished(problem, free, found, rank), key=lambda c: c.objective)
+            if not left or best.objective - value < tolerance * best.objective:
+                bound = max(bound, certifier.bound(point.dual, point.signs))
+            if VERB and not left:
+                print(iteration, f"{found.objective:.5f} best {best.objective:.5f} hoped {hoped:.5f} zy {value:.5f} b {bound:.5f} box {abs(point.dual).max():.4f} k {point.factor.shape[1]} r {epoch.preconditioner.rank}", np.linalg.svd(steps.frame)[1][[0, size // 2, -1]] ** 2, np.percentile(steps.pixels, [5, 95]))
+            if best.objective - bound <= tolerance * best.objective:
+                status = Status.OPTIMAL
+            elif time_limit is not None and time.perf_counter() - began > time_limit:
+                status = Status.TIME_LIMIT
+            elif iteration >= MOST_ITERATIONS:
+                status = Status.ITERATION_LIMIT
+            if status:
+                break
+        else:
+            steps = epoch.next_steps(tolerance * best.objective / pixels)
+            length *= EPOCH_GROWTH
+    beta = None
+    if problem.background is not None:
+        beta = np.linalg.lstsq(problem.background, best.smooth)[0]
+    seconds = time.perf_counter() - began
+    return Solution(best.factor @ best.factor.T, beta, best.objective, bound, status, seconds, iteration)
