@@ -71,8 +71,12 @@ def polished(problem: Problem, free: np.ndarray, start: Candidate, rank: int) ->
         ridge += np.diag(1e-14 * normal.diagonal())
         trials = []
         for damping in DAMPINGS:
-            move, offsets = np.split(np.linalg.solve(normal + damping * ridge, gradient), [factor.size])
-            trials.append(evaluate(best.factor + move.reshape(factor.shape), best.smooth + free @ offsets))
+            move, offsets = np.split(
+                np.linalg.solve(normal + damping * ridge, gradient), [factor.size]
+            )
+            trials.append(
+                evaluate(best.factor + move.reshape(factor.shape), best.smooth + free @ offsets)
+            )
         found = min(trials, key=lambda trial: trial.objective)
         gain = best.objective - found.objective
         if gain > 0:

@@ -85,7 +85,9 @@ class Preconditioner:
         factor = gram_factor(parts * np.sqrt(importance)[:, None], NEGLECTED)
         if operator.weights is not None:
             factor /= np.where(importance > 0, importance, np.inf)
-            factor = operator.collect(factor.T).T * scale if len(factor) else np.zeros((0, len(scale)))
+            factor = (
+                operator.collect(factor.T).T * scale if len(factor) else np.zeros((0, len(scale)))
+            )
         self.rank = len(factor)
         # A free column is a row of F whose weight is infinite: it gets no ridge in Woodbury's core.
         self.rows = np.vstack([factor, np.linalg.qr(free)[0].T]) if free.size else factor

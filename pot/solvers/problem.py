@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+# An objective below this share of Σ|z| is an exact fit, whose gap is relative to that share.
+EXACT_FIT = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Operator:
@@ -65,6 +68,11 @@ class Problem:
         if self.data.shape != (self.operator.pixels,):
             raise ValueError(f"{self.data.shape} data for {self.operator.pixels} pixels")
 
+    @property
+    def floor(self) -> float:
+        """The least objective that a gap is taken relative to."""
+        return EXACT_FIT * float(np.abs(self.data).sum())
+
     def objective(self, lifted: np.ndarray, offsets: np.ndarray | None = None) -> float:
         """The program's value at C = `lifted`, β = `offsets`."""
         residual = self.data - self.operator.apply(lifted)
@@ -72,6 +80,11 @@ class Problem:
             residual = residual - self.background @ offsets
         penalty = self.lambda_tr * np.trace(lifted) + self.lambda_norm * np.abs(lifted).sum()
         return float(penalty + np.abs(residual).sum())
+
+
+def relative_gap(objective: float, bound: float, floor: float) -> float:
+    """(objective - bound) / max(objective, floor)."""
+    return max(objective - bound, 0.0) / (max(objective, floor) or 1.0)
 
 
 class Status(StrEnum):
@@ -96,11 +109,12 @@ class Solution:
     iterations: int = 0
     history: tuple[tuple[int, float, float], ...] = ()  # (iteration, objective, gap), thinned
     warm: Any = None  # the solver's own state, to start a neighbouring problem from
+    floor: float = 0.0  # `Problem.floor`
 
     @property
     def gap(self) -> float:
-        """(objective - bound) / objective."""
-        return max(self.objective - self.bound, 0.0) / self.objective if self.objective else 0.0
+        """How far above the optimum the objective can be, as a share of it."""
+        return relative_gap(self.objective, self.bound, self.floor)
 
     def leading(self) -> tuple[np.ndarray, float]:
         """c = √λ₁ u₁, and the share λ₁ / tr C of the trace that it holds."""

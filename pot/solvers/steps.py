@@ -20,7 +20,6 @@ MATRIX_FLOOR, PIXEL_FLOOR = 0.01, 0.1
 LARGEST_CHANGE = 30.0
 # Most of W comes to rest on its bounds, so its movement overstates what lies ahead.
 SIGN_WEIGHT = 0.1
-DFLOOR = 0.1
 
 
 def matrix_function(matrix: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -78,7 +77,9 @@ def first_steps(problem: Problem, spectrum: np.ndarray, axes: np.ndarray) -> Ste
 
 
 def _floored(square: np.ndarray, mean: float) -> np.ndarray:
-    return square + (MATRIX_FLOOR * np.trace(square) + 1e-12 * mean) / len(square) * np.eye(len(square))
+    return square + (MATRIX_FLOOR * np.trace(square) + 1e-12 * mean) / len(square) * np.eye(
+        len(square)
+    )
 
 
 def balanced(
@@ -107,6 +108,8 @@ def balanced(
     residual = (new.residual - old.residual) ** 2 / steps.pixels
     dual = (new.dual - old.dual) ** 2 * steps.pixels
     tiny = 1e-12 * (residual.mean() + dual.mean()) + 1e-300
-    change = (residual + PIXEL_FLOOR * residual.mean() + tiny) / (dual + PIXEL_FLOOR * dual.mean() + tiny)
+    change = (residual + PIXEL_FLOOR * residual.mean() + tiny) / (
+        dual + PIXEL_FLOOR * dual.mean() + tiny
+    )
     pixels = steps.pixels * np.sqrt(change).clip(1 / LARGEST_CHANGE, LARGEST_CHANGE)
-    return Steps(frame, np.maximum(pixels, DFLOOR * smallest), steps.share)
+    return Steps(frame, np.maximum(pixels, 0.1 * smallest), steps.share)
