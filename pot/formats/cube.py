@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from pot.formats.atoms import check_count, element, molecule_of
 from pot.formats.text import expecting, number
 from pot.formats.warning import warn
 from pot.physics.molecule import Molecule
-from pot.physics.orbital import GridOrbital
+from pot.physics.orbital import GridOrbital, Orbital
 from pot.physics.units import BOHR
 
 MAX_VALUES = 20_000_000
@@ -162,6 +162,18 @@ def _vet(values: np.ndarray, header: _Header, path: Path) -> np.ndarray:
     if not normalised:
         warn(path, f"the orbital's square integrates to {norm:.3g}; it was normalised.")
     return np.ascontiguousarray(values if normalised else values / np.sqrt(norm))
+
+
+def on_grid(orbital: Orbital, margin: float = 3.0, points: int = 400_000) -> GridOrbital:
+    """The orbital in a box that reaches `margin` Å beyond its atoms, on about so many points."""
+    molecule = orbital.molecule
+    low, high = molecule.positions.min(axis=0) - margin, molecule.positions.max(axis=0) + margin
+    step = min((np.prod(high - low) / points) ** (1 / 3), 0.25)
+    # Even counts keep the points off the mirror planes, where nuclei and their cusps lie.
+    shape = 2 * np.ceil((high - low) / (2 * step)).astype(int)
+    origin = (low + high - step * (shape - 1)) / 2
+    grid = GridOrbital(molecule, origin, step * np.eye(3), np.empty(shape), orbital.label)
+    return replace(grid, values=orbital.at(grid.points()).reshape(shape))
 
 
 def write_cube(path: Path, orbital: GridOrbital) -> None:

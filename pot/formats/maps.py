@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from pot.errors import InputError
-from pot.formats import hdf5, igor, kmap, netcdf, nexus, npz, sed, table, tiff
+from pot.formats import delimited, hdf5, igor, kmap, netcdf, nexus, npz, sed, tiff
 from pot.formats.geometry import geometry_format
 from pot.formats.kmap import write_kmap
 from pot.formats.stack import MAX_VALUES, Raw, Stack, stack_of
 from pot.formats.text import read_text, reading
+from pot.formats.xyz import is_xyz
 from pot.physics.momentum_map import MomentumMap
 
 __all__ = ["open_stack", "read_map", "read_stack", "write_kmap"]
@@ -134,10 +135,20 @@ def _read_text(path: Path) -> Raw:
     text = read_text(path)
     if text.lstrip()[:5].upper().rstrip() == "IGOR" or path.suffix.lower() == ".itx":
         return igor.parse_itx(text)
-    # Columns of x, y and z are saved as .xyz too.
-    if (kind := geometry_format(text, path)) and (kind != "XYZ" or text.split()[0].isdigit()):
+    if kind := _atoms_format(text, path):
         raise InputError(f"this {kind} file holds atoms, not a map. Give it as molecule.file.")
-    return table.parse_table(text)
+    return delimited.parse_table(text)
+
+
+def holds_atoms(path: Path) -> bool:
+    """Whether a file is a geometry or an orbital, rather than a map."""
+    return not binary_format(path) and bool(_atoms_format(read_text(path), path))
+
+
+def _atoms_format(text: str, path: Path) -> str | None:
+    kind = geometry_format(text, path)
+    # A geometry may have any suffix, and columns of kx, ky and intensity are saved as .xyz too.
+    return kind if kind not in (None, "XYZ") else "XYZ" if is_xyz(text, kind == "XYZ") else None
 
 
 def _within(stack: Stack, window: tuple[float, float]) -> list[int]:

@@ -22,10 +22,6 @@ _SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e", ",": "."
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}$)")
 
 
-class FileError(InputError):
-    """Bad input whose message names its file already."""
-
-
 @contextmanager
 def reading(given: str | Path) -> Iterator[Path]:
     """The path of a file that exists; whatever goes wrong with it is told with its name."""
@@ -39,12 +35,11 @@ def reading(given: str | Path) -> Iterator[Path]:
         if not path.is_file() or not path.stat().st_size:
             raise InputError("the file is empty.")
         yield path
-    except FileError:
-        raise
     except InputError as error:
-        raise FileError(f"{path}: {str(error).strip()}") from None
+        message = str(error).strip().removeprefix(f"{path}: ")  # readers may be nested
+        raise type(error)(f"{path}: {message}") from None
     except OSError as error:
-        raise FileError(f"{path}: cannot be read: {error.strerror or error}.") from None
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}.") from None
 
 
 def read_text(path: str | Path) -> str:

@@ -13,6 +13,15 @@ from pot.physics.units import BOHR
 _COUNT = re.compile(r"\s*\"?(\d+)\"?[\s,;]*(atoms?\b.*|[#!].*)?", re.IGNORECASE)
 
 
+def is_xyz(text: str, named: bool) -> bool:
+    """Whether the text lists atoms. Atomic numbers count only in a file that is `named` .xyz."""
+    lines = [line for line in text[:4000].split("\n") if line.strip()][:20]
+    if named and any(_COUNT.fullmatch(line) for line in lines[:3]):
+        return True
+    atoms = [line for line in lines if _is_atom(line) and len(_words(line)) < 9]
+    return len([line for line in atoms if named or _words(line)[0][0].isalpha()]) > 1
+
+
 def parse_xyz(text: str, path: Path) -> Molecule:
     """The first frame."""
     lines = text.rstrip().split("\n")

@@ -1,0 +1,95 @@
+"""An orbital's isosurface as a shaded image, by following parallel rays into a grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from scipy import ndimage
+from scipy.interpolate import CubicSpline
+
+from pot.figures.style import BLUE, RED
+from pot.physics.orbital import GridOrbital, Orbital
+
+ENCLOSED = 0.8  # share of the density inside the surface
+OPACITY = 0.8
+_LIGHT = np.array([-0.35, 0.45, 0.82])
+_PIXELS = 640  # along the longer side
+
+
+@dataclass(frozen=True, eq=False)
+class Lobes:
+    image: np.ndarray  # (up, across, 4), RGBA
+    depth: np.ndarray  # (up, across), Å towards the viewer; -inf beside the lobes
+    extent: tuple[float, float, float, float]  # Å
+
+    def behind(self, points: np.ndarray) -> np.ndarray:
+        """Whether the surface leaves each of the (n, 3) points in sight."""
+        rows, columns = (
+            np.rint(np.interp(points[:, axis], ends, (0, size - 1))).astype(int)
+            for axis, ends, size in zip(
+                (1, 0), (self.extent[2:], self.extent[:2]), self.depth.shape, strict=True
+            )
+        )
+        return points[:, 2] > self.depth[rows, columns]
+
+
+def sample(orbital: Orbital | GridOrbital, points: np.ndarray) -> np.ndarray:
+    """ψ at (..., 3) points in Å; zero outside a grid."""
+    flat = points.reshape(-1, 3)
+    if isinstance(orbital, Orbital):
+        return orbital.at(flat).reshape(points.shape[:-1])
+    indices = np.linalg.solve(orbital.axes.T, (flat - orbital.origin).T)
+    return ndimage.map_coordinates(orbital.values, indices, order=3).reshape(points.shape[:-1])
+
+
+def isovalue(values: np.ndarray) -> float:
+    """The |ψ| whose surface holds the share ENCLOSED of the density on an even grid."""
+    sizes = np.sort(np.abs(values), axis=None)[::-1]
+    # A point that happens to lie on a nucleus must not count for a whole cell.
+    density = np.cumsum(np.minimum(sizes, sizes[min(30, sizes.size - 1)]) ** 2)
+    return float(sizes[np.searchsorted(density, ENCLOSED * density[-1])])
+
+
+def render(values: np.ndarray, ticks: list[np.ndarray], level: float) -> Lobes:
+    """The surface |ψ| = level. `values` and `ticks` run across, up and towards the viewer."""
+    pitch = max(np.ptp(ticks[0]), np.ptp(ticks[1])) / _PIXELS
+    x, y = (np.linspace(t[0], t[-1], round(np.ptp(t) / pitch) + 1) for t in ticks[:2])
+    z = np.linspace(ticks[2][-1], ticks[2][0], 2 * len(ticks[2]) - 1)
+    (wide, d_wide), (tall, d_tall), (deep, d_deep) = map(_splines, ticks, (x, y, z))
+    values = np.clip(values, -12 * level, 12 * level)  # a cusp would make the splines ring
+    shape = (y.size, x.size)
+    depth, normals, sign = np.full(shape, -np.inf), np.zeros((*shape, 3)), np.zeros(shape)
+    before = np.zeros((4, *shape), np.float32)
+    for height, weights, slopes in zip(z, deep, d_deep, strict=True):
+        plane, slope = ((values @ w).T.astype(np.float32) for w in (weights, slopes))
+        if np.abs(plane).max() < 0.3 * level:
+            continue
+        rows = tall @ plane
+        parts = (rows @ wide.T, rows @ d_wide.T, d_tall @ plane @ wide.T, tall @ slope @ wide.T)
+        now = np.stack(parts)  # ψ and its gradient
+        hit = (np.abs(now[0]) >= level) & (sign == 0)
+        sign[hit] = side = np.sign(now[0][hit])
+        inner, outer = now[:, hit] * side, before[:, hit] * side
+        back = (inner[0] - level) / (inner[0] - outer[0])
+        depth[hit] = height + back * (z[0] - z[1])
+        normals[hit] = -(inner[1:] + back * (outer[1:] - inner[1:])).T
+        before = now
+    return Lobes(_shade(normals, sign), depth, (x[0], x[-1], y[0], y[-1]))
+
+
+def _splines(coarse: np.ndarray, fine: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Matrices from values at `coarse` to values and slopes at `fine`."""
+    spline = CubicSpline(coarse, np.eye(coarse.size))
+    # Far weights are dropped, since arithmetic on denormal numbers is slow.
+    value, slope = (np.round(spline(fine, order), 7).astype(np.float32) for order in (0, 1))
+    return value, slope
+
+
+def _shade(normals: np.ndarray, sign: np.ndarray) -> np.ndarray:
+    normals = normals / np.maximum(np.linalg.norm(normals, axis=2, keepdims=True), 1e-30)
+    halfway = _LIGHT + np.array([0, 0, 1])
+    diffuse = np.clip(normals @ _LIGHT, 0, 1)[..., None]
+    gloss = np.clip(normals @ halfway / np.linalg.norm(halfway), 0, 1)[..., None] ** 40
+    base = np.where(sign[..., None] > 0, to_rgb(RED), to_rgb(BLUE))
+    colour = np.clip(base * (0.45 + 0.7 * diffuse) + 0.35 * gloss, 0, 1)
+    return np.dstack([colour, OPACITY * np.abs(sign)])

@@ -1,0 +1,45 @@
+"""Which computed orbitals a map shows, and at which energies."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pot.figures.style import BLUE, RED, literal, new_figure
+from pot.tasks.records import Candidate, Spectrum
+
+
+def draw_ranking(ranking: Sequence[Candidate], path: Path) -> None:
+    """Each orbital's R² alone and its share of the mixture, the best on top."""
+    figure = new_figure(7.6, 1.2 + 0.32 * len(ranking))
+    alone, mixed = figure.subplots(1, 2, sharey=True)
+    rows = range(len(ranking))
+    for axes, label, values in (
+        (alone, "$R^2$ when fitted alone", [one.r_squared for one in ranking]),
+        (mixed, "share of the mixture", [one.weight for one in ranking]),
+    ):
+        bars = axes.barh(rows, np.maximum(values, 0), color=[BLUE if row else RED for row in rows])
+        axes.bar_label(bars, [f"{value:.3f}" for value in values], padding=3, fontsize=9)
+        axes.set(xlabel=label, xlim=(0, 1.18), xticks=np.linspace(0, 1, 6))
+    names = [f"{literal(one.orbital)} ({one.energy:.2f} eV)".replace("(-", "(−") for one in ranking]
+    alone.set_yticks(rows, names)
+    alone.set_ylim(len(ranking) - 0.4, -0.6)
+    figure.savefig(path)
+
+
+def draw_spectrum(spectrum: Spectrum, path: Path) -> None:
+    """The mixture's weights against energy, the strongest orbital first in the legend."""
+    figure = new_figure(7.2, 4.2)
+    axes = figure.add_subplot(xlabel="energy of the slice (eV)", ylabel="intensity in the map")
+    order = np.argsort(spectrum.energies)
+    for rank, column in enumerate(np.argsort(-spectrum.weights.sum(axis=0), kind="stable")):
+        axes.plot(
+            spectrum.energies[order],
+            spectrum.weights[order, column],
+            ("o-", "s--", "^:")[rank // 10 % 3],
+            ms=4,
+            label=literal(spectrum.orbitals[column]),
+        )
+    columns = len(spectrum.orbitals) // 17 + 1
+    figure.legend(loc="outside right upper", frameon=False, ncols=columns)
+    figure.savefig(path)

@@ -1,0 +1,35 @@
+"""What all pictures share. None uses pyplot, so none needs a display or changes global state."""
+
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+DPI = 160
+BLUE, RED, GREY = "#2166ac", "#d6402b", "#555555"
+
+_ELEMENTS = {
+    "H": "#ffffff",
+    "C": "#4d4d4d",
+    "N": "#3f5fd0",
+    "O": "#e03c31",
+    "F": "#7fcf6a",
+    "P": "#f08c28",
+    "S": "#e8cc2e",
+    "Cl": "#3fae49",
+    "Br": "#9c3a2a",
+}
+
+
+def new_figure(width: float, height: float, layout: str | None = "constrained") -> Figure:
+    """A figure of that size in inches."""
+    figure = Figure((width, height), dpi=DPI, layout=layout)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def element_colours(symbols: tuple[str, ...]) -> list[str]:
+    return [_ELEMENTS.get(symbol, "#c49ac4") for symbol in symbols]
+
+
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib must not take for mathematics."""
+    return text.replace("$", r"\$")

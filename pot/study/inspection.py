@@ -1,0 +1,155 @@
+"""`pot inspect`: how a file is understood, in words and in a picture."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.figures.maps import draw_map
+from pot.figures.orbitals import draw_molecule, draw_orbitals
+from pot.formats.geometry import geometry_format, read_geometry
+from pot.formats.maps import contents, holds_atoms, open_stack
+from pot.formats.orbitals import read_orbitals
+from pot.formats.stack import NoAxesError
+from pot.formats.text import read_text, reading
+from pot.formats.warning import FormatWarning
+from pot.physics.molecule import Molecule
+from pot.physics.orbital import GridOrbital, Orbital, OrbitalSet
+from pot.physics.units import BOHR, wavenumber
+
+Facts = list[tuple[str, str]]
+Findings = tuple[Facts, Callable[[Path], None]]  # and how to draw the picture
+_PICTURES = (".png", ".pdf", ".svg", ".jpg")
+
+
+def inspect_file(
+    path: str | Path, picture: str | Path, *, k_max: float | None = None, slice: int | None = None
+) -> str:
+    """What a map, geometry or orbital file holds. `slice` picks the map or orbital to draw."""
+    picture = Path(picture).expanduser()
+    with reading(path) as file:
+        atoms = holds_atoms(file)
+    if picture.suffix.lower() not in _PICTURES:
+        raise InputError(f"The picture's name must end in {', '.join(_PICTURES)}: {picture}")
+    if picture.resolve() == file.resolve():
+        raise InputError(f"The picture would overwrite {file}. Choose another --picture.")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FormatWarning)
+        facts, draw = _atoms(file, slice) if atoms else _map(file, k_max, slice)
+    said = (str(one.message) for one in caught if one.category is FormatWarning)
+    facts += [("Note", note.removeprefix(f"{file.name}: ")) for note in dict.fromkeys(said)]
+    try:
+        picture.parent.mkdir(parents=True, exist_ok=True)
+        draw(picture)
+        facts.append(("Picture", str(picture)))
+    except OSError as error:
+        facts.append(("Picture", f"not written to {picture}: {error.strerror}. Set --picture."))
+    return "\n".join(f"{name:<16}{value}" for name, value in [("File", str(file)), *facts])
+
+
+def _map(file: Path, k_max: float | None, index: int | None, calibrated: bool = True) -> Findings:
+    try:
+        with open_stack(file, k_max) as stack:
+            facts = [("Format", stack.format)] + [("Stack", contents(stack))] * (stack.size > 1)
+            if index is None:
+                tried = range(0, stack.size, stack.size // 32 + 1)
+                index = max(tried, key=lambda i: np.nansum(stack.load([i]).intensity))
+            elif not 0 <= index < stack.size:
+                raise InputError(f"there is no slice {index}: it holds {contents(stack)}.")
+            one = stack.load([index])
+    except NoAxesError as error:
+        facts, draw = _map(file, 1.0, index, calibrated=False)
+        return [*facts, ("Needs", str(error).removeprefix(f"{file}: "))], draw
+    title = file.name
+    if stack.size > 1:
+        title += f", slice {index}"
+        facts.append(("Shown", f"slice {index}; choose with --slice, and in a run with map.slice"))
+    facts.append(("Pixels", f"{one.kx.size} along k_x, {one.ky.size} along k_y"))
+    for name, k in (("k_x", one.kx), ("k_y", one.ky)) if calibrated else ():
+        facts.append((name, f"{k[0]:.4g} to {k[-1]:.4g} 1/Å, step {np.diff(k).mean():.3g}"))
+    energy = "not in the file; set beam.kinetic_energy or beam.photon_energy"
+    if one.kinetic_energy is not None:
+        horizon = wavenumber(one.kinetic_energy)
+        energy = f"{one.kinetic_energy:.5g} eV, horizon at {horizon:.3g} 1/Å"
+    facts += [("Kinetic energy", energy), ("Intensity", _intensities(one.intensity))]
+    facts += [("Note", note) for note in one.notes if calibrated or "k_max" not in note]
+    return facts, partial(draw_map, one, title=title, calibrated=calibrated)
+
+
+def _intensities(intensity: np.ndarray) -> str:
+    values = intensity[np.isfinite(intensity)]
+    if not values.size:
+        return "no pixel was measured"
+    counts = values.min() >= 0 and np.array_equal(values, np.rint(values))
+    parts = [f"{values.min():.4g} to {values.max():.4g}"]
+    parts += [f"whole numbers that sum to {values.sum():.0f}"] * bool(counts)
+    for what, count in (
+        ("unmeasured", intensity.size - values.size),
+        ("negative", sum(values < 0)),
+    ):
+        parts += [f"{count} pixels {what}"] * bool(count)
+    return "; ".join(parts)
+
+
+def _atoms(file: Path, index: int | None) -> Findings:
+    kind, molecule = geometry_format(read_text(file), file) or "XYZ", read_geometry(file)
+    facts = [("Format", kind), *_geometry(molecule)]
+    if kind not in ("cube", "Molden"):
+        return facts, partial(draw_molecule, molecule, title=file.name)
+    try:
+        found = read_orbitals(file)
+    except InputError as error:
+        facts.append(("No orbital", str(error).removeprefix(f"{file}: ")))
+        return facts, partial(draw_molecule, molecule, title=file.name)
+    count = len(found.energies) if isinstance(found, OrbitalSet) else len(found)
+    if index is not None and not 0 <= index < count:
+        raise InputError(f"{file}: there is no orbital {index}: they run from 0 to {count - 1}.")
+    orbital: Orbital | GridOrbital
+    if isinstance(found, OrbitalSet):
+        index = max(found.homo, 0) if index is None else index
+        orbital = Orbital(found.basis, found.coefficients[:, index])
+        facts += _levels(found)
+    else:
+        orbital = found[index := index or 0]
+        facts += _grid(orbital)
+    facts += [("Shown", f"orbital {index} of 0 to {count - 1}; choose with --slice")] * (count > 1)
+    title = f"{file.name}, orbital {index}" if count > 1 else file.name
+    return facts, partial(draw_orbitals, {title: orbital})
+
+
+def _geometry(molecule: Molecule) -> Facts:
+    counts = Counter(molecule.symbols)
+    order = sorted(counts, key=lambda symbol: (symbol != "C", symbol != "H", symbol))
+    formula = "".join(f"{symbol}{counts[symbol] if counts[symbol] > 1 else ''}" for symbol in order)
+    low, high = (end(molecule.positions, axis=0).round(2) + 0.0 for end in (np.min, np.max))
+    spans = (f"{name} {a:.2f} to {b:.2f}" for name, a, b in zip("xyz", low, high, strict=True))
+    return [
+        ("Molecule", f"{formula}: {len(molecule.symbols)} atoms, {len(molecule.bonds())} bonds"),
+        (
+            "Electrons",
+            f"{molecule.electrons}, {molecule.unpaired} unpaired; charge {molecule.charge}",
+        ),
+        ("Extent", f"{', '.join(spans)} Å"),
+    ]
+
+
+def _levels(found: OrbitalSet) -> Facts:
+    kind = "Cartesian" if found.basis.cart else "spherical"
+    facts = [("Basis", f"{found.basis.nao} {kind} functions")]
+    for name, index in (("HOMO", found.homo), ("LUMO", found.homo + 1)):
+        if 0 <= index < len(found.energies) and found.energies.any():
+            facts.append((name, f"orbital {index} at {found.energies[index]:.2f} eV"))
+    return facts
+
+
+def _grid(orbital: GridOrbital) -> Facts:
+    steps = ", ".join(f"{step:.3f}" for step in np.linalg.norm(orbital.axes, axis=1))
+    norm = np.sum(orbital.values**2) * abs(np.linalg.det(orbital.axes)) / BOHR**3
+    return [
+        ("Grid", f"{' x '.join(map(str, orbital.values.shape))} points, steps {steps} Å"),
+        ("Norm", f"{norm:.4f}"),
+    ]
