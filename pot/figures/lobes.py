@@ -13,12 +13,11 @@ from pot.physics.orbital import GridOrbital, Orbital
 ENCLOSED = 0.8  # share of the density inside the surface
 OPACITY = 0.8
 _LIGHT = np.array([-0.35, 0.45, 0.82])
-_PIXELS = 640  # along the longer side
 
 
 @dataclass(frozen=True, eq=False)
 class Lobes:
-    image: np.ndarray  # (up, across, 4), RGBA
+    image: np.ndarray  # (up, across, 4), RGBA bytes
     depth: np.ndarray  # (up, across), Å towards the viewer; -inf beside the lobes
     extent: tuple[float, float, float, float]  # Å
 
@@ -50,29 +49,31 @@ def isovalue(values: np.ndarray) -> float:
     return float(sizes[np.searchsorted(density, ENCLOSED * density[-1])])
 
 
-def render(values: np.ndarray, ticks: list[np.ndarray], level: float) -> Lobes:
+def render(values: np.ndarray, ticks: list[np.ndarray], level: float, pixels: int) -> Lobes:
     """The surface |ψ| = level. `values` and `ticks` run across, up and towards the viewer."""
-    pitch = max(np.ptp(ticks[0]), np.ptp(ticks[1])) / _PIXELS
+    pitch = np.ptp(ticks[0]) / pixels
     x, y = (np.linspace(t[0], t[-1], round(np.ptp(t) / pitch) + 1) for t in ticks[:2])
     z = np.linspace(ticks[2][-1], ticks[2][0], 2 * len(ticks[2]) - 1)
     (wide, d_wide), (tall, d_tall), (deep, d_deep) = map(_splines, ticks, (x, y, z))
     values = np.clip(values, -12 * level, 12 * level)  # a cusp would make the splines ring
     shape = (y.size, x.size)
     depth, normals, sign = np.full(shape, -np.inf), np.zeros((*shape, 3)), np.zeros(shape)
-    before = np.zeros((4, *shape), np.float32)
-    for height, weights, slopes in zip(z, deep, d_deep, strict=True):
-        plane, slope = ((values @ w).T.astype(np.float32) for w in (weights, slopes))
-        if np.abs(plane).max() < 0.3 * level:
+    before = np.zeros(shape, np.float32)
+    planes, slopes = (
+        np.tensordot(weights, values.T, 1).astype(np.float32) for weights in (deep, d_deep)
+    )
+    for index, height in enumerate(z):
+        if np.abs(planes[index]).max() < 0.3 * level:
             continue
-        rows = tall @ plane
-        parts = (rows @ wide.T, rows @ d_wide.T, d_tall @ plane @ wide.T, tall @ slope @ wide.T)
-        now = np.stack(parts)  # ψ and its gradient
-        hit = (np.abs(now[0]) >= level) & (sign == 0)
-        sign[hit] = side = np.sign(now[0][hit])
-        inner, outer = now[:, hit] * side, before[:, hit] * side
-        back = (inner[0] - level) / (inner[0] - outer[0])
+        now = tall @ planes[index] @ wide.T
+        i, j = hit = np.nonzero((np.abs(now) >= level) & (sign == 0))
+        sign[hit] = side = np.sign(now[hit])
+        back = (now[hit] - side * level) / (now[hit] - before[hit])  # towards the last plane
         depth[hit] = height + back * (z[0] - z[1])
-        normals[hit] = -(inner[1:] + back * (outer[1:] - inner[1:])).T
+        for at, share in ((index, 1 - back), (max(index - 1, 0), back)):
+            factors = ((tall, planes, d_wide), (d_tall, planes, wide), (tall, slopes, wide))
+            gradient = [np.einsum("pk,pk->p", (a @ f[at])[i], b[j]) for a, f, b in factors]
+            normals[hit] -= (side * share * gradient).T
         before = now
     return Lobes(_shade(normals, sign), depth, (x[0], x[-1], y[0], y[-1]))
 
@@ -92,4 +93,8 @@ def _shade(normals: np.ndarray, sign: np.ndarray) -> np.ndarray:
     gloss = np.clip(normals @ halfway / np.linalg.norm(halfway), 0, 1)[..., None] ** 40
     base = np.where(sign[..., None] > 0, to_rgb(RED), to_rgb(BLUE))
     colour = np.clip(base * (0.45 + 0.7 * diffuse) + 0.35 * gloss, 0, 1)
-    return np.dstack([colour, OPACITY * np.abs(sign)])
+    solid = np.dstack([colour, np.full(sign.shape, OPACITY)]) * np.abs(sign)[..., None]
+    # A slight blur smooths the outline; it acts on colours weighted by their opacity.
+    soft = ndimage.gaussian_filter(solid, (0.6, 0.6, 0))
+    soft[..., :3] *= OPACITY / np.maximum(soft[..., 3:], 1e-9)
+    return np.rint(255 * np.clip(soft, 0, 1)).astype(np.uint8)

@@ -1,8 +1,4 @@
-"""Momentum maps: input, fit and residual side by side, or one map alone.
-
-Every run of a sweep draws its maps, and nearly all of Matplotlib's time goes into axes and labels.
-So the empty panels are drawn once for each k range and kept, and a run only paints its pixels in.
-"""
+"""Momentum maps: input, fit and residual side by side, or one map alone."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -10,35 +6,51 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from PIL import Image
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.font_manager import findfont
+from PIL import Image, ImageDraw, ImageFont
 
-from pot.figures.style import DPI, literal, new_figure
+from pot.figures.style import literal, new_figure
 from pot.physics.momentum_map import MomentumMap
 from pot.tasks.records import MapFit
 
-SMALL_DPI = 70
-INTENSITY = colormaps["magma"].with_extremes(bad="#e4e4e4")
-RESIDUAL = colormaps["RdBu_r"].with_extremes(bad="#e4e4e4")
+INTENSITY = colormaps["magma"].with_extremes(bad="#dcdcdc")
+RESIDUAL = colormaps["RdBu_r"].with_extremes(bad="#dcdcdc")
+_COLOURS = (INTENSITY, INTENSITY, RESIDUAL)
 _MOMENTA = {"xlabel": "$k_x$ (Å$^{-1}$)", "ylabel": "$k_y$ (Å$^{-1}$)"}
 _SMALLEST_RESIDUAL = 1e-4  # of the peak; rounding errors should look like nothing
+_ROW = (11.6, 4.0)  # inches
+_MARGINS: dict = {"left": 0.055, "right": 0.91, "bottom": 0.135, "top": 0.86, "wspace": 0}
+_THUMBNAIL_DPI = 64
 
 Extent = tuple[float, float, float, float]
 
 
-def draw_fits(
-    fits: Sequence[MapFit], path: Path, *, model: str = "Fit", small: bool = False
-) -> None:
+def fits_figure(fits: Sequence[MapFit], model: str = "Fit") -> Figure:
     """One row for each map. `model` names the middle panel."""
-    dpi = SMALL_DPI if small else DPI
-    rows = [_panels(_extent(fit.measured), model, dpi).paint(fit) for fit in fits]
-    Image.fromarray(np.concatenate(rows)).save(path, compress_level=1 if small else 6)
+    figure = new_figure(_ROW[0], _ROW[1] * len(fits), fitted=False)
+    for fit, part in zip(fits, figure.subfigures(len(fits), squeeze=False).flat, strict=True):
+        row = _Row(part, _extent(fit.measured), model)
+        for axes, layer, colours in zip(row.panels, row.label(fit), _COLOURS, strict=True):
+            k = (fit.measured.kx, fit.measured.ky)
+            axes.pcolormesh(*k, layer, cmap=colours, vmin=0, vmax=1, rasterized=True)
+    return figure
 
 
-def draw_map(one: MomentumMap, path: Path, title: str, *, calibrated: bool = True) -> None:
+def write_thumbnail(fits: Sequence[MapFit], path: Path, model: str = "Fit") -> None:
+    """`fits_figure` as a small PNG, cheap enough for every run of a sweep.
+
+    Nearly all of Matplotlib's time goes into axes and ticks. So the empty panels are drawn once
+    for each k range and kept, and a run only paints its pixels and a few numbers into them.
+    """
+    rows = [_template(_extent(fit.measured), model).paint(fit) for fit in fits]
+    Image.fromarray(np.concatenate(rows)).convert("RGB").save(path, compress_level=1)
+
+
+def map_figure(one: MomentumMap, title: str, *, calibrated: bool = True) -> Figure:
     """A map in its own unit. Without calibration the axes count pixels."""
     figure = new_figure(5.6, 4.8)
     axes = figure.add_subplot(aspect="equal")
@@ -47,69 +59,81 @@ def draw_map(one: MomentumMap, path: Path, title: str, *, calibrated: bool = Tru
     every = max(one.intensity.shape) // 1024 + 1
     shown = one.intensity[::every, ::every]
     mesh = axes.pcolormesh(kx[::every], ky[::every], shown, cmap=INTENSITY, vmin=low, vmax=high)
+    mesh.set_rasterized(True)
     axes.set(**(_MOMENTA if calibrated else {"xlabel": "column", "ylabel": "row"}))
     axes.set_title(literal(title), fontsize=11)
     figure.colorbar(mesh, label="intensity (grey: not measured)")
-    figure.savefig(path)
+    return figure
 
 
-class _Panels:
+class _Row:
     """Three empty panels with their colour bars."""
 
-    def __init__(self, extent: Extent, model: str, dpi: int) -> None:
-        self.extent = extent
-        figure = new_figure(11.6, 4.0, layout=None)
-        figure.set_dpi(dpi)
-        self.canvas = FigureCanvasAgg(figure)
-        self.panels: list[Axes] = []
-        titles = ("Input", model, f"Input − {model.lower()}")
-        for left, title in zip((0.055, 0.32, 0.665), titles, strict=True):
-            axes = figure.add_axes((left, 0.135, 0.25, 0.725), aspect="equal", title=title)
+    def __init__(self, figure: FigureBase, extent: Extent, model: str) -> None:
+        grid = figure.add_gridspec(1, 5, width_ratios=(25, 1.5, 25, 9, 25), **_MARGINS)
+        self.panels = []
+        for cell, title in ((0, "Input"), (2, model), (4, f"Input − {model.lower()}")):
+            axes = figure.add_subplot(grid[cell], aspect="equal", title=title)
             axes.set(xlim=extent[:2], ylim=extent[2:], **_MOMENTA)
-            axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
-            if left != 0.055:
+            axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
+            if cell:
                 axes.set_ylabel("")
                 axes.tick_params(labelleft=False)
             self.panels.append(axes)
-        self.labels = [figure.text(0.055, 0.95, "", fontsize=12, weight="bold")]
-        for left, colours in ((0.58, INTENSITY), (0.925, RESIDUAL)):
-            bar = figure.add_axes((left, 0.135, 0.01, 0.725))
+        self.texts = [figure.text(0.055, 0.955, "", va="center", fontsize=12, weight="bold")]
+        for axes, colours in zip(self.panels[1:], _COLOURS[1:], strict=True):
+            bar = axes.inset_axes((1.04, 0, 0.04, 1))
             figure.colorbar(ScalarMappable(Normalize(), colours), cax=bar, ticks=[])
-            self.labels += [figure.text(left + 0.014, y, "", va="center") for y in (0.145, 0.85)]
             bar.set_ylabel("relative to the input's peak", color="0.3", fontsize=9)
-        self.canvas.draw()
-        self.empty = self.canvas.copy_from_bbox(figure.bbox)
+            self.texts += [bar.text(1.4, y, "", va="center") for y in (0.01, 0.99)]
 
-    def paint(self, fit: MapFit) -> np.ndarray:
-        """(height, width, 3) bytes."""
+    def label(self, fit: MapFit) -> tuple[np.ndarray, ...]:
+        """Write the heading and the colour bars' ends. Returns each panel's values, from 0 to 1."""
         one = fit.measured
         low, high = _limits(one.intensity)
         residual = (one.intensity - fit.fitted) / high
         reach = max(_limits(np.abs(residual), empty=0.0)[1], _SMALLEST_RESIDUAL)
         energy = f"{one.kinetic_energy:.4g} eV kinetic energy" if one.kinetic_energy else ""
-        heading = literal(", ".join(filter(None, (fit.label, energy))))
-        ends = (f"{low / high:.2g}", "1", f"{-reach:.2g}", f"+{reach:.2g}")
-        self.canvas.restore_region(self.empty)
-        for label, text in zip(self.labels, (heading, *ends), strict=True):
-            label.set_text(text if text is heading else text.replace("-", "−"))
-            self.canvas.figure.draw_artist(label)
-        picture = np.array(self.canvas.buffer_rgba())[:, :, :3]
-        layers = (
-            INTENSITY((one.intensity - low) / (high - low), bytes=True),
-            INTENSITY((fit.fitted - low) / (high - low), bytes=True),
-            RESIDUAL(0.5 + residual / (2 * reach), bytes=True),
-        )
-        for axes, layer in zip(self.panels, layers, strict=True):
+        self.texts[0].set_text(literal(", ".join(filter(None, (fit.label, energy)))))
+        for text, end in zip(self.texts[1:], (low / high, 1, -reach, reach), strict=True):
+            text.set_text(f"{end:.2g}".replace("-", "−"))
+        measured, fitted = ((values - low) / (high - low) for values in (one.intensity, fit.fitted))
+        return measured, fitted, 0.5 + residual / (2 * reach)
+
+
+class _Template(_Row):
+    """A row that has been drawn while empty."""
+
+    def __init__(self, extent: Extent, model: str) -> None:
+        figure = Figure(_ROW, dpi=_THUMBNAIL_DPI)
+        super().__init__(figure, extent, model)
+        self.extent, canvas = extent, FigureCanvasAgg(figure)
+        canvas.draw()
+        self.empty = np.array(canvas.buffer_rgba())
+        self.fonts = [
+            ImageFont.truetype(findfont(font), font.get_size() * _THUMBNAIL_DPI / 72)
+            for font in (text.get_fontproperties() for text in self.texts)
+        ]
+
+    def paint(self, fit: MapFit) -> np.ndarray:
+        """(height, width, 4) bytes."""
+        layers, one = self.label(fit), fit.measured
+        image = Image.fromarray(self.empty).copy()
+        for text, font in zip(self.texts, self.fonts, strict=True):
+            x, y = text.get_transform().transform(text.get_position())
+            ImageDraw.Draw(image).text((x, image.height - y), text.get_text(), "black", font, "lm")
+        picture = np.array(image)
+        for axes, layer, colours in zip(self.panels, layers, _COLOURS, strict=True):
             left, bottom, right, top = np.rint(axes.bbox.extents).astype(int)
-            x, y = np.arange(left + 1, right), np.arange(bottom + 1, top)
-            columns = _nearest(one.kx, np.interp(x + 0.5, (left, right), self.extent[:2]))
-            rows = _nearest(one.ky, np.interp(y - 0.5, (bottom, top), self.extent[2:]))
+            across, up = np.arange(left + 1, right), np.arange(bottom + 1, top)
+            columns = _nearest(one.kx, np.interp(across, (left, right), self.extent[:2]))
+            rows = _nearest(one.ky, np.interp(up, (bottom, top), self.extent[2:]))
             window = picture[len(picture) - top + 1 : len(picture) - bottom, left + 1 : right]
-            window[:] = layer[rows[::-1], :, :3][:, columns]
+            window[:] = colours(layer, bytes=True).take(rows[::-1], 0).take(columns, 1)
         return picture
 
 
-_panels = lru_cache(maxsize=8)(_Panels)
+_template = lru_cache(maxsize=8)(_Template)
 
 
 def _extent(one: MomentumMap) -> Extent:

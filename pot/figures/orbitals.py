@@ -1,66 +1,67 @@
 """Orbitals' signed lobes over their molecule's bonds, from the top and from the side."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from pot.figures.lobes import ENCLOSED, isovalue, render, sample
-from pot.figures.style import literal, new_figure
+from pot.figures.style import BLUE, literal, new_figure
 from pot.figures.view import SIDE, TOP, View, draw_skeleton
 from pot.physics.molecule import Molecule
 from pot.physics.orbital import GridOrbital, Orbital
 
-MARGIN = 2.4  # Å around the atoms
-_POINTS = 120_000  # at which each orbital is evaluated
+MARGIN = 2.2  # Å around the atoms
+_POINTS = 60_000  # at which each orbital is evaluated
 
 
-def draw_orbitals(orbitals: Mapping[str, Orbital | GridOrbital], path: Path) -> None:
+def orbitals_figure(orbitals: Mapping[str, Orbital | GridOrbital]) -> Figure:
     """One titled column for each orbital, all seen alike and at the first one's isovalue."""
     molecules = [orbital.molecule for orbital in orbitals.values()]
     view = View.of(molecules[0])
     low, high = _box(molecules, view, MARGIN)
-    step = np.clip((np.prod(high - low) / _POINTS) ** (1 / 3), 0.12, 0.3)
+    step = np.clip((np.prod(high - low) / _POINTS) ** (1 / 3), 0.14, 0.25)
     ticks = [np.linspace(a, b, round((b - a) / step) + 1) for a, b in zip(low, high, strict=True)]
     points = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1) @ view.directions
     grids = [sample(orbital, points) for orbital in orbitals.values()]
     level = isovalue(grids[0])
 
-    panels = _panels(list(orbitals), view, low, high)
+    figure, panels = _panels(list(orbitals), view, low, high)
     for (top, side), molecule, values in zip(panels.T, molecules, grids, strict=True):
         from_side = values.transpose(0, 2, 1)[:, :, ::-1], [ticks[0], ticks[2], -ticks[1][::-1]]
         for axes, turn, grid in ((top, TOP, (values, ticks)), (side, SIDE, from_side)):
-            lobes = render(*grid, level)
+            lobes = render(*grid, level, pixels=round(1.3 * axes.bbox.width))
             atoms = molecule.positions @ (turn @ view.directions).T
             draw_skeleton(axes, molecule, atoms)
-            axes.imshow(lobes.image, origin="lower", extent=lobes.extent, zorder=2)
+            axes.imshow(
+                lobes.image, origin="lower", extent=lobes.extent, interpolation="nearest", zorder=2
+            )
             draw_skeleton(axes, molecule, atoms, visible=lobes.behind, zorder=3)
-    figure = panels[0, 0].figure
     figure.supxlabel(
         f"ψ = +{level:.2g} (red) and −{level:.2g} (blue) bohr$^{{-3/2}}$, "
         f"around {ENCLOSED:.0%} of the density",
         fontsize=9,
         color="0.3",
     )
-    figure.savefig(path)
+    return figure
 
 
-def draw_molecule(molecule: Molecule, path: Path, title: str) -> None:
+def molecule_figure(molecule: Molecule, title: str) -> Figure:
     """The atoms alone, numbered from 1."""
     view = View.of(molecule)
-    panels = _panels([title], view, *_box([molecule], view, 1.0))
+    figure, panels = _panels([title], view, *_box([molecule], view, 1.0))
     for axes, turn in zip(panels[:, 0], (TOP, SIDE), strict=True):
         draw_skeleton(axes, molecule, molecule.positions @ (turn @ view.directions).T)
     number_atoms(panels[0, 0], molecule, molecule.positions @ view.directions.T)
-    panels[0, 0].figure.savefig(path)
+    return figure
 
 
 def number_atoms(axes: Axes, molecule: Molecule, points: np.ndarray) -> None:
     """Labels such as C12, where there are few enough to read."""
     for atom, symbol in enumerate(molecule.symbols if len(points) <= 100 else ()):
-        where = (points[atom, 0], points[atom, 1])
-        axes.annotate(f"{symbol}{atom + 1}", where, (5, 5), textcoords="offset points", fontsize=7)
+        x, y = points[atom, :2] + 0.17
+        axes.text(x, y, f"{symbol}{atom + 1}", fontsize=8, color=BLUE)
 
 
 def _box(molecules: list[Molecule], view: View, margin: float) -> tuple[np.ndarray, np.ndarray]:
@@ -68,12 +69,15 @@ def _box(molecules: list[Molecule], view: View, margin: float) -> tuple[np.ndarr
     return atoms.min(axis=0) - margin, atoms.max(axis=0) + margin
 
 
-def _panels(titles: list[str], view: View, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _panels(
+    titles: list[str], view: View, low: np.ndarray, high: np.ndarray
+) -> tuple[Figure, np.ndarray]:
     """(2, columns) axes on one scale: the top views, then the side views."""
     length, width, height = high - low
     scale = min(5.2 / length, 5.6 / (width + height))  # inches per Å
     size = (max((scale * length + 0.2) * len(titles) + 0.7, 5), scale * (width + height) + 1.5)
-    panels = new_figure(*size).subplots(
+    figure = new_figure(*size)
+    panels = figure.subplots(
         2, len(titles), squeeze=False, sharex=True, sharey="row", height_ratios=(width, height)
     )
     for row, turn, up, name in zip(panels, (TOP, SIDE), (1, 2), ("top", "side"), strict=True):
@@ -84,4 +88,4 @@ def _panels(titles: list[str], view: View, low: np.ndarray, high: np.ndarray) ->
     for top, side, title in zip(*panels, titles, strict=True):
         top.set_title(literal(title))
         side.set_xlabel(view.label(TOP[0]))
-    return panels
+    return figure, panels

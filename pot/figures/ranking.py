@@ -1,15 +1,15 @@
 """Which computed orbitals a map shows, and at which energies."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from pot.figures.style import BLUE, RED, literal, new_figure
 from pot.tasks.records import Candidate, Spectrum
 
 
-def draw_ranking(ranking: Sequence[Candidate], path: Path) -> None:
+def ranking_figure(ranking: Sequence[Candidate]) -> Figure:
     """Each orbital's R² alone and its share of the mixture, the best on top."""
     figure = new_figure(7.6, 1.2 + 0.32 * len(ranking))
     alone, mixed = figure.subplots(1, 2, sharey=True)
@@ -24,10 +24,10 @@ def draw_ranking(ranking: Sequence[Candidate], path: Path) -> None:
     names = [f"{literal(one.orbital)} ({one.energy:.2f} eV)".replace("(-", "(−") for one in ranking]
     alone.set_yticks(rows, names)
     alone.set_ylim(len(ranking) - 0.4, -0.6)
-    figure.savefig(path)
+    return figure
 
 
-def draw_spectrum(spectrum: Spectrum, path: Path) -> None:
+def spectrum_figure(spectrum: Spectrum) -> Figure:
     """The mixture's weights against energy, the strongest orbital first in the legend."""
     figure = new_figure(7.2, 4.2)
     axes = figure.add_subplot(xlabel="energy of the slice (eV)", ylabel="intensity in the map")
@@ -42,4 +42,4 @@ def draw_spectrum(spectrum: Spectrum, path: Path) -> None:
         )
     columns = len(spectrum.orbitals) // 17 + 1
     figure.legend(loc="outside right upper", frameon=False, ncols=columns)
-    figure.savefig(path)
+    return figure

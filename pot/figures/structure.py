@@ -1,9 +1,8 @@
 """A molecule's fitted shape, and the misfit of the models that were compared."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from pot.figures.orbitals import number_atoms
 from pot.figures.style import BLUE, GREY, RED, element_colours, literal, new_figure
@@ -11,25 +10,27 @@ from pot.figures.view import TOP, View, draw_skeleton
 from pot.tasks.records import Scan, StructureFit
 
 
-def draw_structure(fit: StructureFit, path: Path) -> None:
+def structure_figure(fit: StructureFit) -> Figure:
     """The atoms from the top, and their heights from the side on a stretched scale."""
     molecule = fit.molecule
     view = View.of(molecule, normal=np.array([0.0, 0.0, 1.0]))
     points = molecule.positions @ view.directions.T
     low, high = points.min(axis=0) - 0.9, points.max(axis=0) + 0.9
-    tall = float(np.clip(6.2 * (high[1] - low[1]) / (high[0] - low[0]), 1.5, 4.0))
-    figure = new_figure(7.2, tall + 3.8)
-    top, side = figure.subplots(2, sharex=True, height_ratios=(tall, 2.8))
+    tall = min(6.5 * (high[1] - low[1]) / (high[0] - low[0]), 4.0)  # inches
+    figure = new_figure(7.5, total := tall + 4.6, fitted=False)
+    side = figure.add_axes((0.11, 0.95 / total, 6.5 / 7.5, 2.8 / total))
+    top = figure.add_axes((0.11, 4.2 / total, 6.5 / 7.5, tall / total), sharex=side)
+    top.tick_params(labelbottom=False)
     draw_skeleton(top, molecule, points)
     number_atoms(top, molecule, points)
-    top.update_datalim([low[:2], high[:2]])
-    top.set_aspect("equal", adjustable="datalim")
-    top.margins(0)
+    # A wide molecule gets room on both sides, so that the two panels keep one x axis.
+    spare = max(6.5 * (high[1] - low[1]) / tall - (high[0] - low[0]), 0) / 2
+    top.set(aspect="equal", xlim=(low[0] - spare, high[0] + spare), ylim=(low[1], high[1]))
     top.set(ylabel=view.label(TOP[1]), title="From the top")
     _heights(side, fit, points[:, 0])
     side.set(xlabel=view.label(TOP[0]), ylabel="height (Å)", title="From the side, stretched")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    figure.savefig(path)
+    figure.legend(loc="lower center", ncols=3, frameon=False)
+    return figure
 
 
 def _heights(axes: Axes, fit: StructureFit, x: np.ndarray) -> None:
@@ -54,7 +55,7 @@ def _heights(axes: Axes, fit: StructureFit, x: np.ndarray) -> None:
         axes.set_ylim((low + high) / 2 - 0.05, (low + high) / 2 + 0.05)
 
 
-def draw_scan(scan: Scan, path: Path, estimate: float | None, sigma: float | None) -> None:
+def scan_figure(scan: Scan, estimate: float | None, sigma: float | None) -> Figure:
     """The misfit against the bend h, with the estimate ± sigma; or a bar for each model file."""
     best = int(np.argmin(np.nan_to_num(scan.errors, nan=np.inf)))
     misfit = "misfit to the map (TVD)"
@@ -80,4 +81,4 @@ def draw_scan(scan: Scan, path: Path, estimate: float | None, sigma: float | Non
             axes.set_xlim(limits)
         axes.set(xlabel="bend $h$ (Å)", ylabel=misfit)
         axes.legend()
-    figure.savefig(path)
+    return figure

@@ -1,5 +1,7 @@
 """What all pictures share. None uses pyplot, so none needs a display or changes global state."""
 
+from pathlib import Path
+
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -19,11 +21,19 @@ _ELEMENTS = {
 }
 
 
-def new_figure(width: float, height: float, layout: str | None = "constrained") -> Figure:
-    """A figure of that size in inches."""
-    figure = Figure((width, height), dpi=DPI, layout=layout)
+def new_figure(width: float, height: float, *, fitted: bool = True) -> Figure:
+    """A figure of that size in inches; `fitted` makes room for labels by itself."""
+    figure = Figure((width, height), dpi=DPI, layout="constrained" if fitted else None)
     FigureCanvasAgg(figure)
     return figure
+
+
+def save(figure: Figure, path: Path) -> None:
+    """`savefig` lays a figure out by drawing it twice; once is enough."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    figure.savefig(path)
 
 
 def element_colours(symbols: tuple[str, ...]) -> list[str]:

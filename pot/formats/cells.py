@@ -39,7 +39,7 @@ def value(cell: str) -> float | None:
 
 
 def read_cells(text: str) -> Cells:
-    """Titles, comments, blank rows and a closing remark are passed over; text amid numbers is not."""
+    """Titles, comments, blank rows and a closing remark are skipped; text amid numbers is not."""
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     plain = [line for _, line in lines if not _COMMENT.match(line)]
     delimiter = _delimiter(plain[len(plain) // 3 :: max(len(plain) // 30, 1)])

@@ -81,7 +81,8 @@ def _header(text: str) -> _Header:
     start = text.count("\n", 0, found.start()) if found else 2
     lines = text.split("\n", 10_000)
     rows = iter([i for i in range(start, len(lines)) if lines[i].strip()] + [len(lines)])
-    counts, vectors, fields = [], [], 1
+    counts: list[int] = []
+    vectors, fields = [], 1
     for what in ("the number of atoms and the origin", *["an axis's points and step"] * 3):
         with expecting(what, lines, next(rows)) as line:
             count, x, y, z, *extra = line.replace("−", "-").split()

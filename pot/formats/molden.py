@@ -1,16 +1,15 @@
 """Molden files: their syntax. What each program means by the numbers is in molden_basis.py."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from io import StringIO
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from pot.errors import InputError
 from pot.formats.atoms import element, molecule_of
-from pot.formats.molden_basis import Shell, interpret
+from pot.formats.molden_basis import Shell, interpret, listing
 from pot.formats.text import expecting, number
 from pot.formats.warning import warn
 from pot.physics.molecule import Molecule
@@ -181,19 +180,28 @@ def _with_electrons(molecule: Molecule, cores: int, listed: list[_Listed]) -> Mo
     return Molecule(molecule.symbols, molecule.positions, round(charge), spin if possible else None)
 
 
-def write_molden(path: Path, orbitals: Sequence[Orbital]) -> None:
-    """Orbitals of one basis, in the order given. They have no energies, so all are written as 0."""
-    from pyscf.tools import molden
-
-    basis, count = orbitals[0].basis, len(orbitals)
-    text = StringIO()
-    molden.header(basis, text)
-    molden.orbital_coeff(
-        basis,
-        text,
-        np.column_stack([orbital.coefficients for orbital in orbitals]),
-        symm=[re.sub(r"[^\w+.-]", "_", orbital.label, flags=re.A) or "A" for orbital in orbitals],
-        ene=np.zeros(count),
-        occ=np.ones(count),
-    )
-    path.write_text(text.getvalue(), encoding="ascii")
+def write_molden(path: Path, orbital: Orbital) -> None:
+    """One orbital, singly occupied. It has no energy, so that is written as 0."""
+    basis = orbital.basis
+    shells, coefficients = listing(basis, orbital.coefficients)
+    if len(coefficients) < basis.nao:
+        warn(path, "the Molden format ends at g functions; higher ones were left out.")
+    lines = ["[Molden Format]", "[Atoms] AU"]
+    for atom, (x, y, z) in enumerate(basis.atom_coords().tolist()):
+        name, charge = basis.atom_pure_symbol(atom), basis.atom_charge(atom)
+        lines.append(f"{name:<2} {atom + 1:4d} {charge:3d} {x:20.14f} {y:20.14f} {z:20.14f}")
+    lines.append("[GTO]")
+    for atom, own in groupby(shells, lambda shell: shell.atom):
+        lines.append(f"{atom + 1} 0")
+        for shell in own:
+            lines.append(f" {'spdfg'[shell.degree]} {shell.exponents.size:3d} 1.00")
+            primitives = zip(shell.exponents.tolist(), shell.weights.tolist(), strict=True)
+            lines += [f" {exponent:22.14e} {weight:22.14e}" for exponent, weight in primitives]
+        lines.append("")
+    lines += [] if basis.cart else ["[5D]", "[7F]", "[9G]"]
+    if basis.has_ecp():
+        lines += ["[core]", *(f"{i + 1} : {basis.atom_nelec_core(i)}" for i in range(basis.natm))]
+    name = re.sub(r"[^\w+.-]", "_", orbital.label, flags=re.A) or "A"
+    lines += ["[MO]", f" Sym= {name}", " Ene= 0.0", " Spin= Alpha", " Occup= 1.0"]
+    lines += [f"{n:5d} {value:22.14e}" for n, value in enumerate(coefficients.tolist(), 1)]
+    path.write_text("\n".join(lines) + "\n", encoding="ascii")

@@ -106,6 +106,24 @@ def interpret(
     return next(trial[1:] for trial in trials if trial[0] <= 2 * least)
 
 
+def listing(basis: gto.Mole, coefficients: np.ndarray) -> tuple[list[Shell], np.ndarray]:
+    """A basis's shells up to g, and an orbital's coefficients in the format's order and norm."""
+    shells, parts, start = [], [], 0
+    for index in range(basis.nbas):
+        degree, exponents = basis.bas_angular(index), basis.bas_exp(index)
+        size = basis.bas_len_cart(index) if basis.cart else 2 * degree + 1
+        # PySCF stores the weights multiplied by each primitive's norm.
+        norms = np.sqrt(2 * (2 * exponents) ** (degree + 1.5) / math.gamma(degree + 1.5))
+        stored = basis._env[basis._bas[index, gto.PTR_COEFF] :]
+        for weights in stored[: basis.bas_nctr(index) * norms.size].reshape(-1, norms.size) / norms:
+            own, start = coefficients[start : start + size], start + size
+            if degree < len(_CARTESIAN):
+                shells.append(Shell(basis.bas_atom(index), degree, exponents, weights))
+                block = _angular(degree, not basis.cart, basis.cart, _CONVENTIONS[0])
+                parts.append(np.linalg.solve(block, own) if degree > 1 else own)
+    return shells, np.concatenate(parts)
+
+
 def _size(shells: list[Shell], pure: set[int]) -> int:
     degrees = [shell.degree for shell in shells]
     return sum(2 * n + 1 if n in pure else (n + 1) * (n + 2) // 2 for n in degrees)

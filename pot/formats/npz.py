@@ -1,7 +1,7 @@
 """NumPy's .npy and .npz, among them the maps.npz of a run. Nothing is ever unpickled."""
 
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from pot.errors import InputError
 from pot.formats.axes import as_text, stated_energy
 from pot.formats.named import from_named
 from pot.formats.stack import MAX_VALUES, Raw, Stack
+from pot.formats.text import reading
 from pot.physics.momentum_map import MomentumMap
 from pot.tasks.records import MapFit
 
@@ -60,13 +61,18 @@ def suffix(index: int) -> str:
     return f"_{index + 1}" if index else ""
 
 
-def _own(arrays: dict[str, np.ndarray]) -> Stack:
+def _measured(arrays: Mapping[str, np.ndarray]) -> list[MomentumMap]:
     maps: list[MomentumMap] = []
     while f"measured{(end := suffix(len(maps)))}" in arrays:
         stored = arrays.get(f"kinetic_energy{end}")
         energy = None if stored is None else float(stored)
         kx, ky, measured = (arrays[name + end] for name in ("kx", "ky", "measured"))
         maps.append(MomentumMap(kx, ky, measured, energy, slice_energy=energy))
+    return maps
+
+
+def _own(arrays: dict[str, np.ndarray]) -> Stack:
+    maps = _measured(arrays)
 
     def load(indices: list[int]) -> MomentumMap:
         if len(indices) > 1:
@@ -76,6 +82,13 @@ def _own(arrays: dict[str, np.ndarray]) -> Stack:
     known = all(one.kinetic_energy is not None for one in maps)
     energies = np.array([one.kinetic_energy for one in maps]) if known else None
     return Stack("maps.npz of a run", len(maps), maps[0].intensity.size, load, energies, "E_kin")
+
+
+def read_fits(path: Path, labels: Sequence[str]) -> tuple[MapFit, ...]:
+    """What `write_npz` wrote."""
+    with reading(path), np.load(path, allow_pickle=False) as arrays:
+        pairs = enumerate(zip(_measured(arrays), labels, strict=True))
+        return tuple(MapFit(one, arrays[f"fitted{suffix(i)}"], label) for i, (one, label) in pairs)
 
 
 def write_npz(path: Path, fits: Sequence[MapFit]) -> None:

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from pot.formats.text import read_text
+from pot.physics.orbital import Orbital
 from pot.tasks.records import Candidate, OrbitalFit, Scan, Spectrum, StructureFit
 
 
@@ -16,6 +18,15 @@ def write_coefficients(path: Path, fit: OrbitalFit) -> None:
     atoms, elements, shells = zip(*fit.functions, strict=True)
     columns = {"atom": np.add(atoms, 1), "element": elements, "shell": shells}
     _write(path, {**columns, "coefficient": fit.coefficients, "standard_error": fit.errors})
+
+
+def read_coefficients(path: Path, orbital: Orbital) -> OrbitalFit:
+    rows = list(csv.DictReader(read_text(path).splitlines()))
+    functions = tuple((int(row["atom"]) - 1, row["element"], row["shell"]) for row in rows)
+    numbers = {
+        name: np.array([float(row[name] or "nan") for row in rows]) for name in list(rows[0])[3:]
+    }
+    return OrbitalFit(orbital, functions, numbers["coefficient"], numbers.get("standard_error"))
 
 
 def write_structure(path: Path, fit: StructureFit) -> None:

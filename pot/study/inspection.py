@@ -7,10 +7,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from pot.errors import InputError
-from pot.figures.maps import draw_map
-from pot.figures.orbitals import draw_molecule, draw_orbitals
+from pot.figures.maps import map_figure
+from pot.figures.orbitals import molecule_figure, orbitals_figure
+from pot.figures.style import save
 from pot.formats.geometry import geometry_format, read_geometry
 from pot.formats.maps import contents, holds_atoms, open_stack
 from pot.formats.orbitals import read_orbitals
@@ -22,7 +24,7 @@ from pot.physics.orbital import GridOrbital, Orbital, OrbitalSet
 from pot.physics.units import BOHR, wavenumber
 
 Facts = list[tuple[str, str]]
-Findings = tuple[Facts, Callable[[Path], None]]  # and how to draw the picture
+Findings = tuple[Facts, Callable[[], Figure]]  # and how to draw the picture
 _PICTURES = (".png", ".pdf", ".svg", ".jpg")
 
 
@@ -44,7 +46,7 @@ def inspect_file(
     facts += [("Note", note.removeprefix(f"{file.name}: ")) for note in dict.fromkeys(said)]
     try:
         picture.parent.mkdir(parents=True, exist_ok=True)
-        draw(picture)
+        save(draw(), picture)
         facts.append(("Picture", str(picture)))
     except OSError as error:
         facts.append(("Picture", f"not written to {picture}: {error.strerror}. Set --picture."))
@@ -77,7 +79,7 @@ def _map(file: Path, k_max: float | None, index: int | None, calibrated: bool = 
         energy = f"{one.kinetic_energy:.5g} eV, horizon at {horizon:.3g} 1/Å"
     facts += [("Kinetic energy", energy), ("Intensity", _intensities(one.intensity))]
     facts += [("Note", note) for note in one.notes if calibrated or "k_max" not in note]
-    return facts, partial(draw_map, one, title=title, calibrated=calibrated)
+    return facts, partial(map_figure, one, title=title, calibrated=calibrated)
 
 
 def _intensities(intensity: np.ndarray) -> str:
@@ -99,12 +101,12 @@ def _atoms(file: Path, index: int | None) -> Findings:
     kind, molecule = geometry_format(read_text(file), file) or "XYZ", read_geometry(file)
     facts = [("Format", kind), *_geometry(molecule)]
     if kind not in ("cube", "Molden"):
-        return facts, partial(draw_molecule, molecule, title=file.name)
+        return facts, partial(molecule_figure, molecule, title=file.name)
     try:
         found = read_orbitals(file)
     except InputError as error:
         facts.append(("No orbital", str(error).removeprefix(f"{file}: ")))
-        return facts, partial(draw_molecule, molecule, title=file.name)
+        return facts, partial(molecule_figure, molecule, title=file.name)
     count = len(found.energies) if isinstance(found, OrbitalSet) else len(found)
     if index is not None and not 0 <= index < count:
         raise InputError(f"{file}: there is no orbital {index}: they run from 0 to {count - 1}.")
@@ -118,7 +120,7 @@ def _atoms(file: Path, index: int | None) -> Findings:
         facts += _grid(orbital)
     facts += [("Shown", f"orbital {index} of 0 to {count - 1}; choose with --slice")] * (count > 1)
     title = f"{file.name}, orbital {index}" if count > 1 else file.name
-    return facts, partial(draw_orbitals, {title: orbital})
+    return facts, partial(orbitals_figure, {title: orbital})
 
 
 def _geometry(molecule: Molecule) -> Facts:
