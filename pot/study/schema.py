@@ -68,6 +68,8 @@ class ReferenceSettings(Section):
     basis: str | None = None
     file: str | None = None
     geometry: str | None = None
+    # The true bend in Å, where it differs from molecule.bend.
+    bend: Number | None = None
 
 
 class BeamSettings(Section):
@@ -148,14 +150,23 @@ class StructureSettings(Section):
 
 class TrackingSettings(Section):
     uri: str | None = None
-    experiment: str = "pot"
+    experiment: Annotated[str, Field(min_length=1, max_length=200)] = "pot"
     # None: `full` for a single run, `light` in a sweep.
     artifacts: Literal["full", "light"] | None = None
+    # Seconds to wait, after the last run, for a store that is not answering.
+    patience: NonNegative = 60.0
 
 
 class RunnerSettings(Section):
     n_jobs: Count | None = None
     backend: Literal["local", "slurm"] = "local"
+    time_limit: Positive | None = None  # seconds for one run
+    # The rest is for Slurm, and applies to each job of the array.
+    partition: Annotated[str, Field(pattern=r"^[\w.,-]+$")] | None = None
+    account: Annotated[str, Field(pattern=r"^[\w.-]+$")] | None = None
+    job_minutes: Count = 60
+    memory_gb: Positive | None = None
+    runs_per_job: Count = 10
 
 
 OrbitalName = Index | str

@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from pot.errors import InputError, suggest
-from pot.study.schema import Settings
+from pot.study.schema import FILE_KEYS, Settings
 
 
 def _walk(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -21,6 +21,9 @@ def _walk(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, Any]]
 # Every dotted key, with its type. A value may itself be a list or a mapping.
 KEYS = dict(_walk(Settings))
 SECTIONS = tuple(dict.fromkeys(key.partition(".")[0] for key in KEYS if "." in key))
+# Keys that hold names and paths, which must never be read as numbers.
+TEXT_KEYS = {*FILE_KEYS, *(key for key, kind in KEYS.items() if kind in (str, str | None))}
+TEXT_KEYS |= {"runner.partition", "runner.account"}
 
 
 def validate(data: Mapping[str, Any]) -> Settings:
@@ -31,8 +34,33 @@ def validate(data: Mapping[str, Any]) -> Settings:
         raise InputError(_explain(error.errors())) from None
 
 
+def flatten(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested settings under their dotted keys."""
+    flat = {}
+    for name, value in data.items():
+        if name in SECTIONS and isinstance(value, Mapping):
+            flat.update({f"{name}.{key}": item for key, item in value.items()})
+        else:
+            flat[name] = value
+    return flat
+
+
+def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """The inverse of `flatten`."""
+    data: dict[str, Any] = {}
+    for key, value in flat.items():
+        section, _, name = str(key).partition(".")
+        if name and section in SECTIONS and section not in flat:
+            data.setdefault(section, {})[name] = value
+        else:
+            data[key] = value
+    return data
+
+
 def unknown_key(key: str) -> InputError:
     """The error for a key that does not exist, naming the nearest that does."""
+    if key.startswith("hydra"):
+        return InputError(f"Unknown key '{key}'. Use runner.n_jobs and runner.backend to launch.")
     last = key.rpartition(".")[2].lower()
     namesakes = [known for known in KEYS if known.rpartition(".")[2].lower() == last]
     hint = f"Did you mean '{namesakes[0]}'?" if len(namesakes) == 1 else None
@@ -62,11 +90,11 @@ def _explain(errors: list[Any]) -> str:
         return f"{key} lacks '{best['loc'][-1]}'."
     if best["type"] == "extra_forbidden":
         return f"{key} has no part '{best['loc'][-1]}'. It takes start, stop and step."
-    if words and isinstance(given, str):
+    if words and isinstance(given, str) and given not in words:
         numbers = any(error["type"].endswith("_parsing") for error in own)
         hint = f"Give a number or '{words[0]}'." if numbers else suggest(given, words)
         return f"{key} cannot be '{given}'. {hint}"
-    if best["type"] == "list_type" and isinstance(given, str | int | float):
+    if best["type"] == "list_type" and best["loc"][depth + 2 :] == () and given is not None:
         return f"{key} takes a list: write {key}=[{given}]."
     return f"{key} cannot be {given!r}: {_cause(best)}."
 

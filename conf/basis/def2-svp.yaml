@@ -1,0 +1,1 @@
+name: def2-svp

@@ -1,0 +1,1 @@
+name: sto-3g

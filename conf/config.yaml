@@ -1,0 +1,8 @@
+# The groups and their default choices. `pot run --cfg` prints every key with its value.
+defaults:
+  - molecule: f4tcnq
+  - basis: sto-3g
+  - solver: fast
+  - noise: none
+  - structure: coarse
+  - _self_

@@ -1,0 +1,2 @@
+name: acetamide
+file: null

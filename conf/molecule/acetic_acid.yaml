@@ -1,0 +1,2 @@
+name: acetic_acid
+file: null

@@ -1,0 +1,2 @@
+name: aniline
+file: null

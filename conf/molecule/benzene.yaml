@@ -1,0 +1,2 @@
+name: benzene
+file: null

@@ -1,0 +1,2 @@
+name: f4tcnq
+file: null

@@ -1,0 +1,2 @@
+name: nitrogen
+file: null

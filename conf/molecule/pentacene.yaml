@@ -1,0 +1,2 @@
+name: pentacene
+file: null

@@ -1,0 +1,2 @@
+name: ptcda
+file: null

@@ -1,0 +1,2 @@
+name: sulfuric_acid
+file: null

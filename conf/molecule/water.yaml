@@ -1,0 +1,2 @@
+name: water
+file: null

@@ -1,0 +1,1 @@
+h_grid: {start: 0, stop: 1.2, step: 0.01}

@@ -1,0 +1,126 @@
+"""The `pot` command: arguments in, exit code out. Heavy libraries load only when needed."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from pot.errors import InputError, suggest
+
+_EXAMPLES = """\
+examples:
+  pot run molecule=water
+  pot run molecule.file=mine.xyz map.file=map.csv map.k_max=2.7 beam.kinetic_energy=30
+  pot run -m molecule=acetamide noise.T=1e4 solver.lambda_norm=0,0.01,1 'seed=range(5)'
+  pot run --cfg          every key and its value
+  pot study paper        the paper's experiments, and a report
+
+exit code: 0 every run finished, 1 some run failed, 2 bad input"""
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "overrides": {"nargs": "*", "metavar": "key=value", "help": "in Hydra's override grammar"},
+    "-m --multirun": {"action": "store_true", "help": "sweep a,b,c, range(...) and logrange(...)"},
+    "-c --cfg": {"action": "store_true", "help": "print the resolved config and stop"},
+    "-cd --config-dir": {"type": Path, "metavar": "DIR", "help": "a folder of your own configs"},
+    "-cn --config-name": {"default": "config", "metavar": "NAME", "help": "the primary config"},
+    "--dry-run": {"action": "store_true", "help": "check and list the runs, and stop"},
+    "--force": {"action": "store_true", "help": "also do the runs that are already done"},
+    "--out": {"type": Path, "metavar": "DIR", "help": "the report's folder (pot-reports/NAME)"},
+    "--uri": {"help": "the MLflow store, as in tracking.uri"},
+    "name": {"nargs": "?", "metavar": "NAME|FILE", "help": "leave out to list the studies"},
+    "source": {"metavar": "RUN_ID|config.yaml", "help": "the start of an id is enough"},
+    "experiment": {"nargs": "?", "help": "by default the one with the latest run"},
+    "--sweep": {"metavar": "RUN_ID", "help": "this sweep only"},
+    "--port": {"type": int, "help": "by default the first free one from 5000"},
+    "file": {"type": Path},
+    "--picture": {"type": Path, "metavar": "PNG", "help": "by default FILE's name + .png, here"},
+    "--k-max": {"type": float, "help": "half-range in 1/Å of a map that has no axes"},
+    "--slice": {"type": int, "help": "which map of a stack, from 0"},
+}
+_COMMANDS = {
+    "run": ("one run, or with -m a sweep", "overrides -m -c -cd -cn --dry-run --force"),
+    "study": ("a named study, then its report", "name overrides -cd --dry-run --force --out"),
+    "rerun": ("run a snapshot again and say whether it matches", "source overrides"),
+    "report": ("tables and figures from tracked runs", "experiment --out --sweep --uri"),
+    "inspect": ("how a map, geometry or orbital file is read", "file --picture --k-max --slice"),
+    "ui": ("the MLflow UI for this store, on 127.0.0.1", "--port --uri"),
+}
+# Options that may also be given as the config keys they stand for.
+_KEYS = {"tracking.uri": "--uri", "map.k_max": "--k-max", "map.slice": "--slice"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code."""
+    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except InputError as error:
+        return _complain(str(error), 2)
+    except KeyboardInterrupt:
+        return _complain("Interrupted. Repeat the command to do what is missing.", 130)
+    except BrokenPipeError:  # as in `pot run --cfg | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        if not error.strerror:
+            return _complain(str(error), 1)
+        place = f" ({error.filename})" if error.filename else ""
+        return _complain(f"{error.strerror}{place}. Finished runs are kept.", 1)
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _complain(text: str, code: int) -> int:
+    print(f"pot: {text}", file=sys.stderr)
+    return code
+
+
+def _dispatch(argv: list[str]) -> int:
+    if argv == ["--version"]:
+        from importlib.metadata import version
+
+        print(f"pot-study {version('pot-study')}")
+        return 0
+    if not argv or argv[0] in ("-h", "--help"):
+        print("usage: pot COMMAND [--help] ...\n\nPhotoemission orbital tomography.\n\ncommands:")
+        print(*(f"  {name:<9}{about}" for name, (about, _) in _COMMANDS.items()), sep="\n")
+        print(f"\n{_EXAMPLES}")
+        return 0
+    if (command := argv[0]) not in _COMMANDS:
+        raise InputError(f"Unknown command '{command}'. {suggest(command, _COMMANDS)}")
+    options = _parse(command, argv[1:])
+
+    if command == "inspect":
+        from pot.study.inspection import inspect_file
+
+        file = options.pop("file")
+        picture = options.pop("picture") or Path(f"{file.name}.png")
+        print(inspect_file(file, picture, **options))
+        return 0
+    from pot.study import commands
+
+    return getattr(commands, command)(**options)
+
+
+def _parse(command: str, argv: list[str]) -> dict[str, Any]:
+    about, names = _COMMANDS[command]
+    parser = _Parser(f"pot {command}", description=f"{about[0].upper()}{about[1:]}.")
+    for flags, option in _OPTIONS.items():
+        if flags.split()[0] in names.split():
+            parser.add_argument(*flags.split(), **option)
+    words = []
+    for previous, word in zip(["", *argv], argv, strict=False):
+        key, _, value = word.partition("=")
+        if _KEYS.get(key) in names.split():
+            words.append(f"{_KEYS[key]}={value}")
+        elif not (word == "job" and previous in ("-c", "--cfg")):  # Hydra's way to ask
+            words.append(word)
+    return vars(parser.parse_intermixed_args(words))

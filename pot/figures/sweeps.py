@@ -1,0 +1,166 @@
+"""Pictures of many runs. A frame has a row for each run and a column `state`.
+
+Lines and cells are medians, and bands span the 10th to the 90th percentile. Runs whose state is
+`unconverged` count towards them and are crossed; `failed` ones are counted beside the picture.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pot.figures.style import literal, new_figure
+
+# Errors below this are rounding; a logarithmic axis draws them here.
+FLOOR = 1e-10
+_LABELS = {
+    "mo_error": "MO-error",
+    "tvd": "TVD of the fit",
+    "tvd_noise": "TVD of the noise",
+    "r_squared": "R²",
+    "h_estimate": "estimated bend (Å)",
+    "h_sigma": "error bar of the bend (Å)",
+    "height_error_max": "largest height error (Å)",
+    "solve_seconds": "convex solve (s)",
+    "noise.T": "noise.T (photoelectrons)",
+    "beam.photon_energy": "beam.photon_energy (eV)",
+    "beam.kinetic_energy": "beam.kinetic_energy (eV)",
+    "molecule.bend": "molecule.bend (Å)",
+    "molecule.name": "molecule",
+    "basis.name": "basis",
+    "solver.name": "solver",
+}
+_VERDICTS = {"reliable": "#029e73", "ambiguous": "#de8f05", "poor_fit": "#b2182b"}
+
+
+def sweep_figure(
+    runs: pd.DataFrame, x: str, metrics: Sequence[str], hue: str | None, scatter: bool = False
+) -> Figure:
+    """A panel for each metric against `x`: lines over numbers, dots over names, or a scatter."""
+    numeric = pd.api.types.is_numeric_dtype(runs[x])
+    runs = runs.assign(**{key: _names(runs[key]) for key in (hue, None if numeric else x) if key})
+    crowded = not numeric and sum(map(len, runs[x].unique())) > 36
+    figure = new_figure(3.9 * len(metrics) + 1.6, 3.5 + 0.6 * crowded)
+    palette = _palette(runs[hue]) if hue else None
+    for axes, y in zip(figure.subplots(1, len(metrics), squeeze=False)[0], metrics, strict=True):
+        data = runs.assign(**{y: _scale(axes, "y", runs[y])})
+        look: dict[str, Any] = {"x": x, "y": y, "ax": axes, "legend": False}
+        look |= {"hue": hue, "palette": palette} if hue else {"color": _colours(1)[0]}
+        if numeric:
+            data[x] = _scale(axes, "x", data[x], setting=not scatter)
+            if not scatter:
+                sns.lineplot(data, estimator="median", errorbar=("pi", 80), marker="o", **look)
+        else:
+            _spread(axes, data, x, hue, crowded)
+        if scatter or not numeric:
+            sns.scatterplot(data, s=30, alpha=0.85, linewidth=0.3, **look)
+        slow = data[data["state"] == "unconverged"]
+        axes.plot(slow[x], slow[y], "kx", markersize=7)
+        axes.set(xlabel=_label(x), ylabel=_label(y))
+        axes.grid(color="0.92")
+        axes.set_axisbelow(True)
+        sns.despine(ax=axes)
+    _legend(figure, runs, hue, palette or {})
+    return figure
+
+
+def heat_map(runs: pd.DataFrame, x: str, y: str, metric: str) -> Figure:
+    """The median of a metric for each pair of values of two settings."""
+    cells = [runs[key].fillna("null") if runs[key].hasnans else runs[key] for key in (y, x)]
+    rows, columns = (_names(_sorted(cell)).unique() for cell in cells)
+    groups = runs.groupby([_names(cell) for cell in cells])
+    table = groups[metric].median().unstack().reindex(index=rows[::-1], columns=columns)
+    size = np.clip([2.6 + 0.85 * len(columns), 1.4 + 0.5 * len(rows)], [5, 2.8], [12, 9])
+    figure = new_figure(*size)
+    axes = figure.subplots()
+    wide = _is_wide(table.stack())
+    sns.heatmap(
+        table.clip(lower=FLOOR) if wide else table,
+        ax=axes,
+        norm=LogNorm() if wide else Normalize(),
+        cmap="mako_r",
+        annot=table if max(table.shape) <= 12 else False,
+        fmt=".2g",
+        linewidths=0.5,
+        cbar_kws={"label": _label(metric)},
+    )
+    for (row, column), states in groups["state"]:
+        counts = states[states != "finished"].value_counts()
+        if len(counts):
+            place = (table.columns.get_loc(column) + 0.5, table.index.get_loc(row) + 0.95)
+            text = ", ".join(f"{count} {state}" for state, count in counts.items())
+            box = {"color": "white", "pad": 0.8}
+            axes.text(*place, text, size=6, color="#b2182b", ha="center", va="bottom", bbox=box)
+    axes.set(xlabel=_label(x), ylabel=_label(y))
+    axes.tick_params(axis="y", labelrotation=0)
+    return figure
+
+
+def _spread(axes: Axes, data: pd.DataFrame, x: str, hue: str | None, crowded: bool) -> None:
+    """Put names along x, and the hues side by side at each."""
+    places, names = pd.factorize(data[x])
+    shifts, hues = pd.factorize(data[hue]) if hue else (0, [""])
+    data[x] = places + (shifts - (len(hues) - 1) / 2) * 0.5 / len(hues)
+    tilt: dict[str, Any] = {"rotation": 35, "ha": "right"} if crowded else {}
+    axes.set_xticks(range(len(names)), list(names), **tilt)
+    axes.set_xlim(-0.5, len(names) - 0.5)
+
+
+def _scale(axes: Axes, which: str, values: pd.Series, setting: bool = False) -> pd.Series:
+    """Make an axis logarithmic if its values span decades, and return the values to draw."""
+    set_scale = axes.set_xscale if which == "x" else axes.set_yscale
+    if not _is_wide(values[values != 0] if setting else values):
+        return values
+    if setting and (values == 0).any():
+        set_scale("symlog", linthresh=10 ** np.floor(np.log10(values[values > 0].min())))
+        return values
+    set_scale("log")
+    return values if setting else values.clip(lower=FLOOR)
+
+
+def _is_wide(values: pd.Series) -> bool:
+    return bool(values.min() > -FLOOR and values.max() > 20 * max(values.min(), FLOOR))
+
+
+def _legend(figure: Figure, runs: pd.DataFrame, hue: str | None, palette: dict[str, Any]) -> None:
+    entries = {name: Line2D([], [], color=c, marker="o", ls="") for name, c in palette.items()}
+    for state, count in runs["state"][runs["state"] != "finished"].value_counts().items():
+        marker = "x" if state == "unconverged" else ""
+        entries[f"{count} {state}"] = Line2D([], [], color="k", marker=marker, ls="")
+    if entries:
+        title = hue and _label(hue)
+        figure.legend(
+            entries.values(), entries, title=title, loc="outside right upper", frameon=False
+        )
+
+
+def _palette(names: pd.Series) -> dict[str, Any]:
+    levels = list(names.unique())
+    if pd.to_numeric(names, errors="coerce").notna().all():
+        levels.sort(key=float)
+    colours = zip(levels, _colours(len(levels)), strict=True)
+    return {name: _VERDICTS.get(name, colour) for name, colour in colours}
+
+
+def _colours(count: int) -> Any:
+    return sns.color_palette("colorblind" if count <= 10 else "husl", count)
+
+
+def _sorted(values: pd.Series) -> pd.Series:
+    return values.sort_values() if pd.api.types.is_numeric_dtype(values) else values
+
+
+def _names(values: pd.Series) -> pd.Series:
+    return values.map(
+        lambda v: "null" if pd.isna(v) else f"{v:g}" if type(v) is float else literal(str(v))
+    )
+
+
+def _label(key: str) -> str:
+    return _LABELS.get(key, literal(key))

@@ -1,0 +1,209 @@
+"""Any MLflow store, through MLflow's client, and the folders that pot keeps beside it."""
+
+import logging
+import os
+import re
+import uuid
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import unquote, urlparse
+
+from filelock import FileLock
+
+from pot.errors import InputError, suggest
+
+QUIET_MLFLOW = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    # A request that is repeated blindly may log a run twice; the runner repeats them knowingly.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+}
+ATTEMPT = "pot.attempt"  # the tag by which a half-logged run is found again
+
+Point = tuple[str, int, float]  # a metric's key, step and value
+
+
+class StoreError(OSError):
+    """The store could not be read or written."""
+
+
+class StoredRun(NamedTuple):
+    """A run as a store holds it."""
+
+    name: str
+    status: str
+    start: int  # ms
+    end: int | None
+    params: dict[str, str]
+    tags: dict[str, str]
+    metrics: dict[str, float]  # the last value of each
+    run_id: str = ""
+    artifact_uri: str = ""
+
+
+def quiet_mlflow() -> None:
+    """To be called before MLflow is imported. What the user has set stays."""
+    for name, value in QUIET_MLFLOW.items():
+        os.environ.setdefault(name, value)
+    import mlflow  # noqa: F401
+
+    logging.getLogger("mlflow").setLevel(logging.CRITICAL)
+
+
+class Store:
+    """The store at `uri`. The names of pot's own folders begin with `stem`."""
+
+    def __init__(self, uri: str, stem: Path) -> None:
+        self.uri = uri
+        self.name = re.sub(r"//[^/]*@", "//", uri)  # without a password
+        self.artifacts = Path(f"{stem}-artifacts")
+        self.pending = Path(f"{stem}-pending")
+
+    @cached_property
+    def client(self) -> Any:
+        quiet_mlflow()
+        from mlflow.tracking import MlflowClient
+
+        return MlflowClient(self.uri)
+
+    def lock(self) -> FileLock:
+        """The lock that commands on this store take for their short shared steps."""
+        self.pending.mkdir(parents=True, exist_ok=True)
+        return FileLock(self.pending / "lock", is_singleton=True)
+
+    @contextmanager
+    def errors(self) -> Iterator[None]:
+        """Turn whatever MLflow, a database or a disk raises into a StoreError of one line."""
+        try:
+            yield
+        except StoreError:
+            raise
+        except Exception as error:
+            library = type(error).__module__.startswith(("mlflow", "sqlalchemy", "sqlite3"))
+            if not (library or isinstance(error, OSError | ImportError)):
+                raise
+            cause = f"{error} ".lstrip().partition("\n")[0].replace(self.uri, self.name).strip()
+            if re.search("Max retries exceeded|Connection aborted|timed out", cause):
+                cause = "the server does not answer"
+            raise StoreError(f"Cannot use the MLflow store {self.name}: {cause[:300]}") from error
+
+    def experiment(self, name: str) -> str:
+        """The id of the experiment to log to, which is made if need be."""
+        with self.errors(), self.lock():
+            if live := [number for number, title in self._experiments().items() if title == name]:
+                return live[0]
+            found = self.client.get_experiment_by_name(name)
+            if found and found.lifecycle_stage == "deleted":
+                # A deleted experiment blocks its name, and only a live one can be renamed.
+                number = found.experiment_id
+                self.client.restore_experiment(number)
+                self.client.rename_experiment(number, f"{name} (deleted, {number})")
+                self.client.delete_experiment(number)
+            location = self.artifacts / uuid.uuid4().hex[:8]
+            served = self.uri.startswith(("http", "databricks"))
+            if not served:
+                location.mkdir(parents=True)
+            kind = {"mlflow.experimentKind": "custom_model_development"}  # the UI's plain view
+            try:
+                return self.client.create_experiment(name, None if served else str(location), kind)
+            except Exception:
+                # Another machine may have been quicker.
+                if found := self.client.get_experiment_by_name(name):
+                    return found.experiment_id
+                raise
+
+    def experiments(self, name: str | None = None) -> dict[str, str]:
+        """Ids and names of the live experiments, or of the one that is named."""
+        with self.errors():
+            known = self._experiments()
+        if name is not None and name not in known.values():
+            raise InputError(f"There is no experiment '{name}'. {suggest(name, known.values())}")
+        return {number: title for number, title in known.items() if name in (None, title)}
+
+    def latest(self) -> str:
+        """The id of the experiment that has the newest run."""
+        newest = {number: next(self.runs(number), None) for number in self.experiments()}
+        starts = {number: run.start for number, run in newest.items() if run}
+        if not starts:
+            raise InputError(f"There are no runs in {self.name}. Start with `pot run`.")
+        return max(starts, key=starts.__getitem__)
+
+    def runs(
+        self, experiment: str, tag: str = "pot.key", values: Collection[str] | None = None
+    ) -> Iterator[StoredRun]:
+        """The live runs that have this tag, with one of `values` if given; newest first."""
+        few = values is not None and len(values) < 10
+        for test in [f"= '{value}'" for value in values or ()] if few else ["!= ''"]:
+            for run in self._search(experiment, f"tags.{tag} {test}"):
+                info, data = run.info, run.data
+                if values is None or data.tags[tag] in values:
+                    head = (info.run_name, info.status, info.start_time, info.end_time)
+                    body = (data.params, data.tags, data.metrics)
+                    yield StoredRun(*head, *body, info.run_id, info.artifact_uri)
+
+    def add(
+        self, experiment: str, run: StoredRun, points: Sequence[Point], files: Path
+    ) -> StoredRun:
+        """Log a run, or complete what an earlier try began. Returns it with its id."""
+        with self.errors():
+            client = self.client
+            from mlflow.entities import Metric, Param
+
+            begun = next(self.runs(experiment, ATTEMPT, [run.tags[ATTEMPT]]), None)
+            info = begun or client.create_run(experiment, run.start, run.tags, run.name).info
+            run = run._replace(run_id=info.run_id, artifact_uri=info.artifact_uri)
+            metrics = [Metric(key, y, run.end or run.start, step) for key, step, y in points]
+            client.log_batch(run.run_id, metrics, [Param(*item) for item in run.params.items()])
+        self.attach(run, files)
+        if run.end:
+            self.set_status(run.run_id, run.status, run.end)
+        return run
+
+    def attach(self, run: StoredRun, files: Path) -> None:
+        """Add a folder's contents, which must not change afterwards, to a run's artifacts."""
+        with self.errors():
+            self.client.log_artifacts(run.run_id, str(files))
+
+    def set_status(self, run_id: str, status: str, end: int) -> None:
+        with self.errors():
+            self.client.set_terminated(run_id, status, end)
+
+    def delete(self, run_id: str) -> None:
+        """Mark a run as deleted, from which MLflow's UI can restore it."""
+        with self.errors():
+            self.client.delete_run(run_id)
+
+    def download(self, run_id: str, artifact_uri: str, scratch: Path, name: str = "") -> Path:
+        """A run's artifact, or all of them: in place if local, else copied to `scratch`."""
+        if folder := local_folder(artifact_uri):
+            return folder / name
+        (scratch / run_id).mkdir(exist_ok=True)
+        with self.errors():
+            return Path(self.client.download_artifacts(run_id, name, str(scratch / run_id)))
+
+    def _experiments(self) -> dict[str, str]:
+        return {one.experiment_id: one.name for one in self.client.search_experiments()}
+
+    def _search(self, experiment: str, query: str) -> Iterator[Any]:
+        token = None
+        while True:
+            with self.errors():
+                page = self.client.search_runs(
+                    [experiment], query, max_results=200, page_token=token
+                )
+            yield from page
+            if not (token := page.token):
+                return
+
+
+def local_folder(uri: str) -> Path | None:
+    """The folder that an artifact URI names, if it is on this file system."""
+    if uri.startswith("file:"):
+        return Path(unquote(urlparse(uri).path))
+    return Path(uri) if uri.startswith("/") else None

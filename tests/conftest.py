@@ -1,0 +1,31 @@
+"""What all tests share: one BLAS thread, no telemetry, and nothing written to the user's home."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+for library in ("OMP", "OPENBLAS", "MKL"):
+    os.environ[f"{library}_NUM_THREADS"] = "1"
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+
+
+@pytest.fixture(scope="session")
+def common_folder(tmp_path_factory):
+    """A temporary folder that is the same for all of pytest-xdist's workers."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _orbital_cache(common_folder):
+    os.environ.setdefault("POT_CACHE_DIR", str(common_folder / "orbitals"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of other programs' files. A test that asks for it is skipped without one."""
+    if not os.environ.get("POT_TEST_DATA"):
+        pytest.skip("POT_TEST_DATA is not set")
+    return Path(os.environ["POT_TEST_DATA"])
