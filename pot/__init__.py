@@ -1,1 +1,40 @@
-"""Photoemission orbital tomography."""
+"""Photoemission orbital tomography: orbitals and molecular shape from momentum maps."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pot.errors import InputError
+
+if TYPE_CHECKING:
+    from pot.formats.maps import read_map
+    from pot.physics.momentum_map import MomentumMap
+    from pot.study.api import discriminate, estimate, identify, reconstruct, simulate
+    from pot.study.runs import load_runs
+
+__all__ = [
+    "InputError",
+    "MomentumMap",
+    "discriminate",
+    "estimate",
+    "identify",
+    "load_runs",
+    "read_map",
+    "reconstruct",
+    "simulate",
+]
+_HOMES = {
+    "MomentumMap": "physics.momentum_map",
+    "read_map": "formats.maps",
+    "load_runs": "study.runs",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `pot --help` loads no heavy library."""
+    if name not in __all__:
+        raise AttributeError(f"module 'pot' has no attribute '{name}'")
+    return getattr(import_module(f"pot.{_HOMES.get(name, 'study.api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -8,10 +8,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from pyscf import dft, gto
+from pyscf import dft, gto, scf
 from pyscf.geomopt.geometric_solver import optimize
 
 FOLDER = Path(__file__).parents[2] / "conf" / "molecule"
+MOST_ATOMS_FOR_DFT = 14
 FLIP_X, FLIP_Y, FLIP_Z = (np.diag(d) for d in ([-1, 1, 1], [1, -1, 1], [1, 1, -1]))
 TURN_60 = np.array([[0.5, -(0.75**0.5), 0], [0.75**0.5, 0.5, 0], [0, 0, 1]])
 D2H = [FLIP_X, FLIP_Y, FLIP_Z]
@@ -86,8 +87,13 @@ def compute(name: str) -> None:
             image = operation @ np.array(position, dtype=float)
             if not any(np.allclose(image, known) for _, known in atoms):
                 atoms.append((symbol, image))
-    molecule = gto.M(atom=atoms, basis="6-31g*", verbose=0, max_memory=6000)
-    method = dft.RKS(molecule, xc="b3lyp").density_fit(auxbasis="def2-universal-jkfit")
+    if len(atoms) <= MOST_ATOMS_FOR_DFT:
+        level = "B3LYP/6-31G* (density fitted)"
+        method = dft.RKS(gto.M(atom=atoms, basis="6-31g*", verbose=0), xc="b3lyp")
+        method = method.density_fit(auxbasis="def2-universal-jkfit")
+    else:
+        level = "RHF/3-21G"
+        method = scf.RHF(gto.M(atom=atoms, basis="3-21g", verbose=0, max_memory=8000))
     found = optimize(method, convergence_set="GAU_LOOSE").atom_coords(unit="Angstrom")
     found -= found.mean(axis=0)
     exact = np.zeros_like(found)
@@ -95,7 +101,7 @@ def compute(name: str) -> None:
         images = found @ operation.T
         exact += images[np.linalg.norm(found[:, None] - images, axis=2).argmin(axis=1)]
     exact = np.round(exact / len(group), 10) + 0.0
-    lines = [str(len(atoms)), f"{name}, {label}; B3LYP/6-31G* (density fitted), PySCF + geomeTRIC"]
+    lines = [str(len(atoms)), f"{name}, {label}; {level}, PySCF + geomeTRIC"]
     for (symbol, _), position in zip(atoms, exact, strict=True):
         lines.append(f"{symbol:2}" + "".join(f"{value:16.10f}" for value in position))
     (FOLDER / f"{name}.xyz").write_text("\n".join(lines) + "\n")

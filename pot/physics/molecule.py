@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from pyscf.data import elements, radii
+from scipy.optimize import linear_sum_assignment
 
 from pot.errors import InputError, suggest
 from pot.physics.units import BOHR
@@ -61,11 +62,28 @@ class Molecule:
         """(atoms, atoms), Å."""
         return np.linalg.norm(self.positions[:, None] - self.positions, axis=2)
 
+    @property
+    def diameter(self) -> float:
+        """The largest distance between two atoms, Å."""
+        return float(self.distances().max())
+
+    @property
+    def centre(self) -> np.ndarray:
+        return self.positions.mean(axis=0)
+
     def bonds(self) -> list[tuple[int, int]]:
         """Pairs of atoms closer than 1.25 times the sum of their covalent radii."""
         radius = radii.COVALENT[self.numbers] * BOHR
         bonded = np.triu(self.distances() < 1.25 * (radius[:, None] + radius), 1)
         return [(int(i), int(j)) for i, j in np.argwhere(bonded)]
+
+    def in_order_of(self, other: "Molecule") -> "Molecule":
+        """The same atoms, each at the index of the one that lies under it in `other`."""
+        ours, theirs = ((m.positions - m.centre)[:, :2] for m in (self, other))
+        gaps = np.linalg.norm(theirs[:, None] - ours, axis=2) ** 2
+        gaps += 1e6 * (other.numbers[:, None] != self.numbers) - 1e-2 * np.eye(len(ours))
+        order = linear_sum_assignment(gaps)[1]
+        return replace(self, symbols=other.symbols, positions=self.positions[order])
 
     def raised(self, heights: np.ndarray) -> "Molecule":
         """The same atoms with `heights` (Å) added to their z."""

@@ -1,10 +1,11 @@
 """Orbitals, as coefficients of Gaussian functions or as values on a grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyscf import gto
 
+from pot.physics.basis import moved
 from pot.physics.molecule import Molecule
 from pot.physics.units import BOHR
 
@@ -30,6 +31,10 @@ class Orbital:
     @property
     def molecule(self) -> Molecule:
         return atoms_of(self.basis)
+
+    def shifted(self, offset: np.ndarray) -> "Orbital":
+        """The same orbital, `offset` Å away."""
+        return replace(self, basis=moved(self.basis, self.molecule.positions + offset))
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """ψ in bohr^-3/2 at (n, 3) points in Å."""

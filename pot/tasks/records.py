@@ -1,6 +1,6 @@
 """What tasks return."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,11 @@ class OrbitalFit:
     errors: np.ndarray | None = None  # standard errors, (functions,)
     reference: Orbital | GridOrbital | None = None  # set by scoring; same overall sign
     rival: Orbital | None = None  # a clearly different orbital that fits about as well
+
+    def shifted(self, offset: np.ndarray) -> "OrbitalFit":
+        """The same, `offset` Å away."""
+        rival = self.rival.shifted(offset) if self.rival else None
+        return replace(self, orbital=self.orbital.shifted(offset), rival=rival)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,59 @@
+"""Distances between maps, between orbitals and between shapes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pyscf import gto
+
+from pot.physics.orbital import GridOrbital, Orbital
+
+
+def tvd(first: np.ndarray, second: np.ndarray) -> float:
+    """‖z/‖z‖₁ - z'/‖z'‖₁‖₁ as in the paper, without the factor 1/2. NaNs are left out."""
+    shares = [z / (np.nansum(np.abs(z)) or 1.0) for z in (first, second)]
+    return float(np.nansum(np.abs(shares[0] - shares[1])))
+
+
+def r_squared(measured: np.ndarray, fitted: np.ndarray) -> float:
+    """The share of the measured map's variance that the fit explains."""
+    total = np.nansum((measured - np.nanmean(measured)) ** 2)
+    return float(1 - np.nansum((measured - fitted) ** 2) / total) if total else 0.0
+
+
+def cosine(orbital: Orbital, other: Orbital | GridOrbital) -> float:
+    """⟨ψ|ψ'⟩ / (‖ψ‖ ‖ψ'‖), in any two bases; against a grid, all three are sums on that grid."""
+    if isinstance(other, GridOrbital):
+        ours, theirs = orbital.at(other.points()), other.values.ravel()
+        return float(ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) or 1.0))
+    norms = _overlap(orbital, orbital) * _overlap(other, other)
+    return _overlap(orbital, other) / (np.sqrt(norms) or 1.0)
+
+
+def _overlap(first: Orbital, second: Orbital) -> float:
+    cartesian = first.basis.cart or second.basis.cart
+    left, right = (
+        o.basis.cart2sph_coeff() @ o.coefficients
+        if cartesian and not o.basis.cart
+        else o.coefficients
+        for o in (first, second)
+    )
+    name = "int1e_ovlp_cart" if cartesian else "int1e_ovlp_sph"
+    return float(left @ gto.intor_cross(name, first.basis, second.basis) @ right)
+
+
+def mo_error(orbital: Orbital, level: Sequence[Orbital | GridOrbital]) -> float:
+    """1 - |cosine| to the nearest mixture of a level's orthogonal members."""
+    return max(0.0, 1 - float(np.linalg.norm([cosine(orbital, member) for member in level])))
+
+
+def align_heights(truth: np.ndarray, found: np.ndarray, may_flip: bool) -> tuple[np.ndarray, int]:
+    """`truth` shifted, and turned over if allowed, for the least largest error; and the sign used.
+
+    NaN in `found` marks atoms that are not compared.
+    """
+    known = np.isfinite(found)
+    sign = min(
+        (1, -1) if may_flip else (1,), key=lambda s: round(np.ptp((found - s * truth)[known]), 9)
+    )
+    gaps = (found - sign * truth)[known]
+    return sign * truth + (gaps.max() + gaps.min()) / 2, sign

@@ -1,0 +1,124 @@
+"""The PhaseLift program for the maps of one orbital."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator
+
+from pot.solvers.backends import solve
+from pot.solvers.likelihood import Channel
+from pot.solvers.problem import Operator, Problem, Solution, Status
+from pot.tasks.inputs import Options
+
+# The λ depend on scale. Σ|z| is set to this, and so is the average Gaussian's summed intensity:
+# about what the paper's unscaled maps add up to.
+TOTAL = 2500.0
+
+
+@dataclass(frozen=True, eq=False)
+class Convex:
+    """A solution, and the maps that it gives."""
+
+    solution: Solution
+    vector: np.ndarray  # c = √λ₁ u₁
+    rank_one_fraction: float
+    maps: list[np.ndarray]  # from c
+    lifted_maps: list[np.ndarray]  # from C
+
+
+def build_problem(
+    operators: Sequence[Operator], channels: Sequence[Channel], options: Options
+) -> Problem:
+    """Map j's unknown scale 1 - t_j enters as free columns, with Σt = 0, so it stays convex."""
+    data = np.concatenate([channel.data for channel in channels])
+    scale = TOTAL / len(data)
+    each = linalg.block_diag(*(channel.data[:, None] for channel in channels))
+    free = np.hstack(
+        [each[:, 1:] - each[:, :1], linalg.block_diag(*(c.background for c in channels))]
+    )
+    rows = np.vstack([operator.rows for operator in operators]) * np.sqrt(scale)
+    operator = Operator(np.ascontiguousarray(rows), _side_by_side(operators))
+    return Problem(
+        operator,
+        scale * data,
+        options.lambda_tr,
+        options.lambda_norm,
+        scale * free if free.size else None,
+    )
+
+
+def solve_convex(
+    operators: Sequence[Operator],
+    channels: Sequence[Channel],
+    options: Options,
+    warm: Convex | None = None,
+) -> Convex:
+    solution = solve(
+        build_problem(operators, channels, options),
+        options.solver,
+        tolerance=options.tolerance,
+        time_limit=options.time_limit,
+        warm=warm.solution if warm else None,
+    )
+    vector, fraction = solution.leading()
+    free = np.zeros(0) if solution.offsets is None else solution.offsets
+    shifts, offsets = np.split(free, [len(channels) - 1])
+    scales = np.maximum(1 - np.concatenate([[-shifts.sum()], shifts]), 1e-9)
+    parts = np.split(offsets, np.cumsum([channel.background.shape[1] for channel in channels]))
+    maps, lifted_maps = [], []
+    for operator, channel, scale, part in zip(operators, channels, scales, parts, strict=False):
+        background = channel.background @ part
+        maps.append((operator.intensity(vector) + background) / scale)
+        lifted_maps.append((operator.apply(solution.lifted) + background) / scale)
+    return Convex(solution, vector, fraction, maps, lifted_maps)
+
+
+def without_state(convex: Convex) -> Convex:
+    """Light enough to pass between processes."""
+    return replace(convex, solution=replace(convex.solution, warm=None))
+
+
+def convex_report(used: Sequence[Convex], others: Sequence[Convex] = ()) -> dict[str, Any]:
+    """`Result` fields for the solves behind the answer; `others` count for time and status."""
+    every = [convex.solution for convex in (*used, *others) if convex is not None]
+    every = list({id(solution): solution for solution in every}.values())
+    history = used[0].solution.history
+    stopped = [solution for solution in every if solution.status != Status.OPTIMAL]
+    return {
+        "metrics": {
+            "objective": sum(convex.solution.objective for convex in used),
+            "gap": max(solution.gap for solution in every),
+            "rank_one_fraction": min(convex.rank_one_fraction for convex in used),
+            "solve_seconds": sum(solution.seconds for solution in every),
+        },
+        "curves": {
+            "history.objective": [(step, value) for step, value, _ in history],
+            "history.gap": [(step, gap) for step, _, gap in history],
+        },
+        "status": str(stopped[0].status if stopped else Status.OPTIMAL),
+    }
+
+
+def _side_by_side(operators: Sequence[Operator]) -> Any:
+    """The block-diagonal weights of several maps."""
+    if len(operators) == 1 or all(operator.weights is None for operator in operators):
+        return operators[0].weights
+    if not any(isinstance(operator.weights, LinearOperator) for operator in operators):
+        blocks = [sparse.eye_array(o.pixels) if o.weights is None else o.weights for o in operators]
+        return sparse.block_diag(blocks, format="csr")
+    terms = np.cumsum([len(operator.rows) for operator in operators])
+    pixels = np.cumsum([operator.pixels for operator in operators])
+
+    def collect(values: np.ndarray) -> np.ndarray:
+        parts = zip(operators, np.split(values, terms[:-1]), strict=True)
+        return np.concatenate([operator.collect(part) for operator, part in parts])
+
+    def distribute(values: np.ndarray) -> np.ndarray:
+        parts = zip(operators, np.split(values, pixels[:-1]), strict=True)
+        return np.concatenate([operator.distribute(part) for operator, part in parts])
+
+    shape = (pixels[-1], terms[-1])
+    return LinearOperator(shape, collect, distribute, collect, float, distribute)

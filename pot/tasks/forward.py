@@ -1,0 +1,135 @@
+"""From functions on a molecule to the solvers' operators, as settings and shape vary."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from pot.physics.basis import moved, transform
+from pot.physics.functions import Functions
+from pot.physics.instrument import Instrument
+from pot.physics.measurement import sampling
+from pot.solvers.likelihood import Channel
+from pot.solvers.problem import Operator
+from pot.solvers.rank_one import Nuisance, RankOne
+from pot.tasks.inputs import Experiment
+from pot.tasks.knobs import KNOBS, adjusted, starting_values
+from pot.tasks.observe import background_columns
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """Ways in which the molecule may deform, with a Gaussian prior about no deformation."""
+
+    modes: np.ndarray  # (modes, atoms, 3): Å for one unit of each
+    precision: np.ndarray  # (modes, modes)
+    rigid: bool = False  # shift the functions without turning them, which is much quicker
+
+
+@dataclass(frozen=True, eq=False)
+class Forward:
+    """The maps' model. Its parameters θ are the fitted settings, then the shape's amplitudes."""
+
+    experiment: Experiment
+    functions: Functions
+    shape: Shape | None = None
+    _rows: dict[Any, Any] = field(default_factory=dict, init=False)
+    _gains: dict[Any, float] = field(default_factory=dict, init=False)
+
+    @property
+    def knobs(self) -> tuple[str, ...]:
+        return self.experiment.options.fit
+
+    def start(self) -> np.ndarray:
+        amplitudes = np.zeros(len(self.shape.modes) if self.shape else 0)
+        return np.concatenate([starting_values(self.experiment), amplitudes])
+
+    def instrument_at(self, theta: np.ndarray) -> Instrument:
+        return adjusted(self.experiment.instrument, self.knobs, theta)
+
+    def positions_at(self, theta: np.ndarray) -> np.ndarray:
+        positions = self.experiment.molecule.positions
+        if self.shape is None:
+            return positions
+        return positions + np.tensordot(theta[len(self.knobs) :], self.shape.modes, axes=1)
+
+    def functions_at(self, theta: np.ndarray) -> Functions:
+        if self.shape is None:
+            return self.functions
+        if self.shape.rigid:
+            basis = moved(self.functions.basis, self.positions_at(theta))
+            return replace(self.functions, basis=basis)
+        return self.functions.moved(self.positions_at(theta)).orthonormal()
+
+    def operators(self, theta: np.ndarray, columns: Sequence[np.ndarray]) -> list[Operator]:
+        """One for each map. `columns` holds, for each orbital, its combinations of functions."""
+        key = theta.tobytes()
+        if key not in self._rows:
+            self._rows.clear()
+            self._rows[key] = self._transforms(theta)
+        vectors, transforms = self._rows[key]
+        labels, operators = self.experiment.labels, []
+        for observation, (rows, weights) in zip(
+            self.experiment.observations, transforms, strict=True
+        ):
+            mixture = vectors @ columns[labels.index(observation.label)]
+            # As pairs of reals the product takes half the work.
+            operators.append(Operator((mixture.T @ rows.T.view(float)).view(complex).T, weights))
+        return operators
+
+    def _transforms(self, theta: np.ndarray) -> tuple[np.ndarray, list[tuple[np.ndarray, Any]]]:
+        """Scaled so that the average Gaussian gives an average pixel of 1, like the data."""
+        functions, instrument = self.functions_at(theta), self.instrument_at(theta)
+        made: dict[Any, tuple[np.ndarray, Any]] = {}
+        keys = []
+        for observation in self.experiment.observations:
+            pixels = observation.pixels
+            grid = (pixels.kx.tobytes(), pixels.ky.tobytes(), pixels.mask.tobytes())
+            keys.append(key := (pixels.kinetic_energy, pixels.width, *grid))
+            if key in made:
+                continue
+            samples = sampling(pixels, instrument, self.experiment.molecule.diameter)
+            rows = transform(functions.basis, samples.momenta)
+            if key not in self._gains:
+                response = samples.intensity(np.linalg.norm(rows, axis=1)).mean() / rows.shape[1]
+                self._gains[key] = response**-0.5
+            made[key] = rows * self._gains[key], samples.weights
+        return functions.vectors, [made[key] for key in keys]
+
+    def channels(self) -> list[Channel]:
+        labels, degree = self.experiment.labels, self.experiment.options.background
+        return [
+            Channel(
+                observation.values,
+                observation.pixels.neighbours(),
+                background_columns(observation.pixels, degree),
+                observation.unit,
+                labels.index(observation.label),
+            )
+            for observation in self.experiment.observations
+        ]
+
+    def rank_one(self, columns: Sequence[np.ndarray], theta: np.ndarray | None = None) -> RankOne:
+        """The model to refine, with θ free or held at `theta`."""
+        sizes = [part.shape[1] for part in columns]
+        if theta is not None:
+            fixed = self.operators(theta, columns)
+            return RankOne(self.channels(), lambda _: fixed, sizes, Nuisance())
+        centre = self.start()
+        blocks = [np.diag([KNOBS[name].reach ** -2.0 for name in self.knobs])]
+        steps = [1e-5 * KNOBS[name].reach for name in self.knobs]
+        if self.shape:
+            blocks.append(self.shape.precision)
+            steps += [1e-6] * len(self.shape.modes)
+        precision = linalg.block_diag(*blocks).reshape(len(centre), len(centre))
+        nuisance = Nuisance(centre, precision, np.array(steps))
+        return RankOne(self.channels(), lambda at: self.operators(at, columns), sizes, nuisance)
+
+    def only(self, label: str) -> "Forward":
+        """The same for the maps of one orbital."""
+        if self.experiment.labels == [label]:
+            return self
+        kept = tuple(item for item in self.experiment.observations if item.label == label)
+        return replace(self, experiment=replace(self.experiment, observations=kept))

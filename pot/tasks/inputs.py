@@ -1,0 +1,62 @@
+"""What a task is given. Nothing here knows the true orbital or the true shape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pot.physics.instrument import Instrument
+from pot.physics.measurement import Pixels
+from pot.physics.molecule import Molecule
+from pot.physics.momentum_map import MomentumMap
+from pot.physics.subspace import Shells
+from pot.tasks.records import MapFit
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """One map, ready to be fitted."""
+
+    map: MomentumMap  # NaN wherever `pixels` has none
+    pixels: Pixels
+    values: np.ndarray  # (pixels,), with a mean absolute value of 1
+    scale: float  # from `values` to the map's unit
+    unit: float | None  # one count in `values`, if the map looks like counts
+    label: str  # maps with one label show one orbital
+
+    def with_fit(self, fitted: np.ndarray, label: str | None = None) -> MapFit:
+        return MapFit(self.map, self.pixels.image(fitted * self.scale), label or self.label)
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to search; docs/configuration.md explains each."""
+
+    method: str = "refined"
+    basis: str = "sto-3g"
+    functional: str = "pbe"
+    parent: str = "def2-svp"
+    shells: Shells = "all"
+    symmetry: str = "auto"
+    symmetry_tolerance: float = 0.02
+    solver: str = "fast"
+    lambda_tr: float = 1.0
+    lambda_norm: float = 0.01
+    tolerance: float = 1e-3
+    time_limit: float | None = None
+    background: int | None = None  # the polynomial's degree
+    fit: tuple[str, ...] = ()  # settings such as "sample.theta"
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Maps of a molecule, and what is known of how they were taken."""
+
+    molecule: Molecule
+    observations: tuple[Observation, ...]
+    instrument: Instrument
+    options: Options
+
+    @property
+    def labels(self) -> list[str]:
+        """The orbitals that the maps show."""
+        return list(dict.fromkeys(observation.label for observation in self.observations))

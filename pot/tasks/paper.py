@@ -1,0 +1,92 @@
+"""Robust sparse PhaseLift as published: one convex solve, then the leading eigenvector."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.physics.subspace import Subspace
+from pot.tasks.convex import Convex, convex_report, solve_convex
+from pot.tasks.forward import Forward
+from pot.tasks.inputs import Experiment
+from pot.tasks.records import MapFit, Result
+from pot.tasks.space import Space, build_space
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """Each orbital of an experiment, solved on its own."""
+
+    space: Space
+    subspaces: list[Subspace]
+    convex: list[Convex]
+    maps: tuple[MapFit, ...]  # in the experiment's order
+
+
+def solve_paper(experiment: Experiment, neighbour: Solved | None = None) -> Solved:
+    """`neighbour`, the same maps solved on a similar geometry, gives a warm start."""
+    options = experiment.options
+    space = build_space(experiment.molecule, options)
+    forward = Forward(experiment, space.functions)
+    subspaces, solves = [], []
+    for i, label in enumerate(experiment.labels):
+        part, subspace = forward.only(label), space.free
+        warm = neighbour.convex[i] if neighbour and options.symmetry == "none" else None
+        if options.symmetry == "auto":
+            lifted = _solve_in(part, subspace).solution.lifted
+            subspace = space.symmetric[_irrep_weights(space, lifted).argmax()]
+        elif options.symmetry != "none":
+            subspace = space.named(options.symmetry)
+        subspaces.append(subspace)
+        solves.append(_solve_in(part, subspace, warm))
+    return Solved(space, subspaces, solves, maps_in_order(experiment, [c.maps for c in solves]))
+
+
+def _solve_in(forward: Forward, subspace: Subspace, warm: Convex | None = None) -> Convex:
+    operators = forward.operators(np.zeros(0), [subspace.columns])
+    return solve_convex(operators, forward.channels(), forward.experiment.options, warm)
+
+
+def _irrep_weights(space: Space, lifted: np.ndarray) -> np.ndarray:
+    """Each irrep's share of tr C, for C over the chosen functions."""
+    blocks = (subspace.columns[space.chosen] for subspace in space.symmetric)
+    return np.array([np.sum(block * (lifted @ block)) for block in blocks]) / (lifted.trace() or 1)
+
+
+def maps_in_order(experiment: Experiment, by_orbital: list[list[np.ndarray]]) -> tuple[MapFit, ...]:
+    waiting = dict(zip(experiment.labels, map(iter, by_orbital), strict=True))
+    return tuple(item.with_fit(next(waiting[item.label])) for item in experiment.observations)
+
+
+def require_orbital(convex: Convex) -> None:
+    """C = 0 is the optimum when most pixels are empty or λ is large; it names no orbital."""
+    if np.trace(convex.solution.lifted) < 1e-6:
+        raise InputError(
+            "The program's optimum is C = 0, so it gives no orbital: the map has too few counts "
+            "for these λ. Use method=refined, fewer pixels, or a smaller solver.lambda_norm and "
+            "solver.lambda_tr."
+        )
+
+
+def paper_result(experiment: Experiment, solved: Solved) -> Result:
+    space, orbitals, notes = solved.space, [], []
+    for label, subspace, convex in zip(
+        experiment.labels, solved.subspaces, solved.convex, strict=True
+    ):
+        require_orbital(convex)
+        orbitals.append(space.report(space.functions, subspace.columns @ convex.vector, label))
+        if convex.rank_one_fraction < 0.9:
+            notes.append(
+                f"{label}: the leading eigenvector holds only {convex.rank_one_fraction:.0%} of "
+                "tr C, so the program did not settle on one orbital."
+            )
+    details = {}
+    if experiment.options.symmetry != "none":
+        details["symmetry"] = [space.describe(subspace) for subspace in solved.subspaces]
+    return Result(
+        solved.maps,
+        tuple(orbitals),
+        notes=tuple(notes),
+        details=details,
+        **convex_report(solved.convex),
+    )

@@ -1,0 +1,212 @@
+"""method=refined: choose each orbital, fit all together, and report with error bars."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pot.physics.subspace import Subspace
+from pot.solvers.likelihood import Noise, rough_noise
+from pot.solvers.refinement import Fit, refine
+from pot.tasks.convex import convex_report
+from pot.tasks.forward import Forward
+from pot.tasks.knobs import coarse_search, knob_metrics
+from pot.tasks.records import OrbitalFit, Result
+from pot.tasks.selection import Choice, choose
+from pot.tasks.space import Space
+from pot.tasks.trials import Trials
+from pot.tasks.verdict import Doubt, doubts_of, judged
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """All orbitals of an experiment in one fit."""
+
+    forward: Forward
+    space: Space
+    subspaces: list[Subspace]
+    fit: Fit
+    theta: np.ndarray
+
+    @property
+    def vectors(self) -> list[np.ndarray]:
+        """Each orbital over all functions."""
+        return [part.columns @ self.fit.vector(i) for i, part in enumerate(self.subspaces)]
+
+
+def fit_jointly(
+    forward: Forward,
+    space: Space,
+    subspaces: list[Subspace],
+    vectors: Sequence[np.ndarray],
+    theta: np.ndarray,
+    *,
+    hold: bool = False,
+    noises: Sequence[Noise] | None = None,
+    rounds: int = 12,
+) -> Joint:
+    """Refine from `vectors` and θ, which moves unless held. The noise is learnt unless given."""
+    model = forward.rank_one([part.columns for part in subspaces], theta if hold else None)
+    starts = [vector @ part.columns for vector, part in zip(vectors, subspaces, strict=True)]
+    x = model.start(starts, theta[:0] if hold else theta)
+    first = noises or [
+        rough_noise(*pair) for pair in zip(model.channels, model.predict(x), strict=True)
+    ]
+    priors = [space.prior(part) for part in subspaces]
+    fit = refine(model, x, priors, first, learn=noises is None, rounds=rounds)
+    return Joint(forward, space, subspaces, fit, theta if hold else fit.theta)
+
+
+def choose_each(
+    forward: Forward,
+    theta: np.ndarray,
+    space: Space,
+    hints: Sequence[np.ndarray] | None = None,
+    quick: bool = False,
+) -> list[Choice]:
+    return [
+        choose(forward.only(label), theta, space, [hints[i]] if hints else [], quick)
+        for i, label in enumerate(forward.experiment.labels)
+    ]
+
+
+def from_choices(forward: Forward, space: Space, choices: list[Choice], theta: np.ndarray) -> Joint:
+    subspaces = [choice.best.subspace for choice in choices]
+    if len(choices) == 1 and not theta.size:
+        return Joint(forward, space, subspaces, choices[0].best.fit, theta)
+    return fit_jointly(forward, space, subspaces, [c.best.vector for c in choices], theta)
+
+
+def starting_theta(forward: Forward, space: Space) -> np.ndarray:
+    """θ at which some simple orbital fits best, from a coarse search over the fitted angles."""
+    part = forward.only(forward.experiment.labels[0])
+    symmetry = forward.experiment.options.symmetry
+    subspaces = space.symmetric if symmetry in ("auto", "none") else [space.named(symmetry)]
+
+    def cost(theta: np.ndarray) -> float:
+        trials = Trials(part, theta, space)
+        found = (t for sub in subspaces for t in trials.screen(sub, trials.spectral(sub, 2)))
+        return min(trial.fit.surprise for trial in found)
+
+    return coarse_search(forward.knobs, forward.start(), cost)
+
+
+def settle(joint: Joint) -> tuple[Joint, list[Choice]]:
+    """Choose again where θ has moved to, until the choice stands."""
+    forward, space = joint.forward, joint.space
+    for _ in range(3):
+        choices = choose_each(forward, joint.theta, space, joint.vectors)
+        before = zip(choices, joint.subspaces, joint.vectors, strict=True)
+        if all(
+            choice.best.subspace is part and abs(choice.best.vector @ v) > 0.99 * np.linalg.norm(v)
+            for choice, part, v in before
+        ):
+            break
+        joint = from_choices(forward, space, choices, joint.theta)
+    return joint, choices
+
+
+def solve_refined(forward: Forward, space: Space) -> tuple[Joint, list[Choice]]:
+    theta = starting_theta(forward, space)
+    choices = choose_each(forward, theta, space, quick=bool(theta.size))
+    joint = from_choices(forward, space, choices, theta)
+    return settle(joint) if theta.size else (joint, choices)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """A joint fit's uncertainty, with the core functions that it left out."""
+
+    subspaces: list[Subspace]
+    fit: Fit
+    covariance: np.ndarray
+
+    @classmethod
+    def of(cls, joint: Joint) -> "Posterior":
+        space, fit = joint.space, joint.fit
+        wider = [space.with_cores(part) for part in joint.subspaces]
+        held = None if fit.theta.size else joint.theta
+        model = joint.forward.rank_one([part.columns for part in wider], held)
+        vectors, variances = [], []
+        for part, span in zip(wider, fit.model.vectors, strict=True):
+            vectors.append(np.pad(fit.x[span], (0, part.size - len(fit.x[span]))))
+            cores = space.prior(part).learn(vectors[-1], np.ones(part.size))[len(fit.x[span]) :]
+            variances += [fit.variances[span], cores]
+        x = np.concatenate([*vectors, fit.x[len(fit.variances) :]])
+        fit = Fit(model, x, np.concatenate(variances), fit.noises, fit.cost, model.jacobian(x))
+        return cls(wider, fit, fit.bounded_covariance())
+
+    @property
+    def theta_covariance(self) -> np.ndarray:
+        return self.covariance[self.fit.model.theta, self.fit.model.theta]
+
+
+def refined_result(
+    joint: Joint, choices: list[Choice], more_doubts: Sequence[Doubt] = ()
+) -> tuple[Result, Posterior]:
+    forward, space, experiment = joint.forward, joint.space, joint.forward.experiment
+    posterior = Posterior.of(joint)
+    orbitals, predicted, doubts, notes = [], [], list(more_doubts), []
+    for i, (label, choice) in enumerate(zip(experiment.labels, choices, strict=True)):
+        orbital, error = _with_errors(joint, posterior, i)
+        if choice.rival:
+            rival = space.report(forward.functions_at(joint.theta), choice.rival.vector, "rival")
+            orbital = replace(orbital, rival=rival.orbital)
+        orbitals.append(orbital)
+        predicted.append(error)
+        prefix = f"{label}: " if len(choices) > 1 else ""
+        own = [k for k, channel in enumerate(joint.fit.model.channels) if channel.orbital == i]
+        found = doubts_of(experiment, space, choice, [joint.fit.noises[k] for k in own], error)
+        doubts += [replace(doubt, reason=prefix + doubt.reason) for doubt in found]
+        notes += [prefix + note for note in _symmetry_notes(space, choice)]
+    report = convex_report([choice.convex for choice in choices])
+    report["metrics"]["mo_error_predicted"] = max(predicted)
+    report["metrics"]["misfit"] = joint.fit.misfit
+    errors = np.sqrt(np.diag(posterior.theta_covariance))
+    report["metrics"] |= knob_metrics(forward.knobs, forward.instrument_at(joint.theta), errors)
+    details = {
+        "symmetry": [space.describe(part) for part in joint.subspaces],
+        "noise": ["poisson" if n.variance is None else "student" for n in joint.fit.noises],
+    }
+    pairs = zip(experiment.observations, joint.fit.maps, strict=True)
+    maps = tuple(observation.with_fit(fitted) for observation, fitted in pairs)
+    result = Result(maps, tuple(orbitals), notes=tuple(notes), details=details, **report)
+    return judged(result, doubts), posterior
+
+
+def _with_errors(joint: Joint, posterior: Posterior, index: int) -> tuple[OrbitalFit, float]:
+    """One orbital with its standard errors, and its expected MO-error."""
+    forward, space, model = joint.forward, joint.space, posterior.fit.model
+    subspace, span, vector = posterior.subspaces[index], model.vectors[index], joint.vectors[index]
+    functions, length = forward.functions_at(joint.theta), np.linalg.norm(vector)
+    orbital = space.report(functions, vector, forward.experiment.labels[index])
+
+    # Lengthening c changes nothing, since the orbital is normalised.
+    across = (
+        (np.eye(len(vector)) - np.outer(vector, vector) / length**2) @ subspace.columns / length
+    )
+    shown = space.to_shown(functions)
+    slopes = np.zeros((len(shown), model.size))
+    slopes[:, span] = shown @ across
+    for i in range(len(forward.knobs), posterior.fit.theta.size):
+        moved = forward.functions_at(joint.theta + 1e-5 * np.eye(joint.theta.size)[i])
+        slopes[:, model.theta.start + i] = (space.to_shown(moved) - shown) @ vector / length / 1e-5
+    errors = np.sqrt(np.maximum(np.sum((slopes @ posterior.covariance) * slopes, axis=1), 0))
+    errors[errors < 1e-10] = 0
+
+    level = space.level(subspace, vector)
+    outside = (subspace.columns - level @ (level.T @ subspace.columns)) / length
+    variance = np.sum((outside @ posterior.covariance[span, span]) * outside)
+    return replace(orbital, errors=errors), float(1 - (1 + variance) ** -0.5)
+
+
+def _symmetry_notes(space: Space, choice: Choice) -> list[str]:
+    group, irrep = space.describe(choice.best.subspace).values()
+    if choice.rejected:
+        return [f"The map does not have the molecule's {group} symmetry, so none was imposed."]
+    if irrep is None or group == "C1":
+        return []
+    notes = [f"The orbital has the symmetry {irrep} of {group}."]
+    if choice.best.subspace.irrep and choice.best.subspace.irrep.dimension > 1:
+        notes.append("Its level is degenerate: the result is one mixture of the partners.")
+    return notes

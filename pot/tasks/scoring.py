@@ -1,0 +1,113 @@
+"""The one place where a result meets the truth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pot.physics.basis import moved, rotation_matrix
+from pot.physics.metrics import align_heights, cosine, mo_error, r_squared, tvd
+from pot.physics.molecule import Molecule
+from pot.physics.orbital import GridOrbital, Orbital
+from pot.tasks.records import MapFit, OrbitalFit, Result
+
+Level = Sequence[Orbital | GridOrbital]
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What is known beside the maps. Any part may be missing."""
+
+    levels: dict[str, Level] = field(default_factory=dict)  # by label: the orbital, then partners
+    simulated: tuple[MapFit, ...] = ()
+    molecule: Molecule | None = None  # in the model's atom order
+
+
+def score(result: Result, truth: Truth) -> Result:
+    """Add the metrics that compare; the answer itself stays as it is."""
+    metrics, notes = dict(result.metrics), list(result.notes)
+    metrics["tvd"] = float(np.mean([tvd(m.measured.intensity, m.fitted) for m in result.maps]))
+    metrics["r_squared"] = min(r_squared(m.measured.intensity, m.fitted) for m in result.maps)
+    if truth.simulated:
+        noise = [tvd(m.measured.intensity, m.fitted) for m in truth.simulated]
+        metrics["tvd_noise"] = float(np.mean(noise))
+
+    structure, turns = result.structure, [np.eye(3)]
+    if structure is not None:
+        may_flip = bool(result.details.get("up_or_down_unknown"))
+        turns += [-np.eye(3), np.diag([1.0, 1.0, -1.0])] * may_flip
+        if truth.molecule is not None and np.isfinite(structure.heights).any():
+            heights, _ = align_heights(truth.molecule.positions[:, 2], structure.heights, may_flip)
+            metrics["height_error_max"] = float(np.nanmax(np.abs(heights - structure.heights)))
+            structure = replace(structure, true_heights=heights)
+
+    orbitals, errors, misses = list(result.orbitals), [], []
+    for i, found in enumerate(result.orbitals):
+        # Identification names its orbital itself, so the order pairs them, not the label.
+        if (level := dict(enumerate(truth.levels.values())).get(i)) is None:
+            continue
+        images = [
+            [_carried(member, turn, found.orbital.molecule) for member in level] for turn in turns
+        ]
+        error, level = min(
+            ((mo_error(found.orbital, x), x) for x in images), key=lambda p: round(p[0], 9)
+        )
+        errors.append(error)
+        orbitals[i] = replace(found, reference=_nearest(found.orbital, level))
+        misses.append(_misses(orbitals[i]))
+        if len(level) > 1:
+            notes.append(
+                f"{found.orbital.label} is {len(level)}-fold degenerate; mo_error is taken against "
+                "the nearest mixture of the level."
+            )
+    if errors:
+        metrics["mo_error"] = max(errors)
+        if (ratios := np.concatenate(misses)).size:
+            metrics["coverage"] = float(np.mean(ratios < 1.96))
+    return replace(
+        result, metrics=metrics, notes=tuple(notes), orbitals=tuple(orbitals), structure=structure
+    )
+
+
+def _carried(
+    orbital: Orbital | GridOrbital, turn: np.ndarray, onto: Molecule
+) -> Orbital | GridOrbital:
+    """Turned about its centre, which then goes to that of `onto`: a map shows no position."""
+    molecule = orbital.molecule
+    positions = (molecule.positions - molecule.centre) @ turn + onto.centre
+    if np.allclose(positions, molecule.positions, atol=1e-9) and turn.trace() == 3:
+        return orbital
+    if isinstance(orbital, GridOrbital):
+        origin = (orbital.origin - molecule.centre) @ turn + onto.centre
+        atoms = replace(molecule, positions=positions)
+        return replace(orbital, molecule=atoms, origin=origin, axes=orbital.axes @ turn)
+    coefficients = orbital.coefficients
+    if turn.trace() != 3:
+        if orbital.basis.cart:
+            return orbital
+        coefficients = rotation_matrix(orbital.basis, turn) @ coefficients
+    return replace(orbital, basis=moved(orbital.basis, positions), coefficients=coefficients)
+
+
+def _nearest(orbital: Orbital, level: Level) -> Orbital | GridOrbital:
+    """The level's mixture, sign included, that is nearest to the orbital."""
+    weights = np.array([cosine(orbital, member) for member in level])
+    weights = weights / np.linalg.norm(weights) if weights.any() else np.eye(len(level))[0]
+    first = level[0]
+    if isinstance(first, GridOrbital):
+        return replace(first, values=np.copysign(1, weights[0]) * first.values)
+    members = [member.coefficients for member in level if isinstance(member, Orbital)]
+    return replace(first, coefficients=weights @ members)
+
+
+def _misses(found: OrbitalFit) -> np.ndarray:
+    """|error| / standard error of each coefficient, if the reference is in the same functions."""
+    true, ours = found.reference, found.orbital
+    if found.errors is None or not isinstance(true, Orbital):
+        return np.zeros(0)
+    if not len(found.coefficients) == ours.basis.nao == true.basis.nao:
+        return np.zeros(0)
+    if ours.basis._basis != true.basis._basis or ours.molecule.symbols != true.molecule.symbols:
+        return np.zeros(0)
+    free = found.errors > 0
+    return np.abs(found.coefficients - true.coefficients)[free] / found.errors[free]

@@ -1,0 +1,188 @@
+"""Which orbital a map shows: the convex solve proposes, and the likelihood refines and tests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pot.physics.subspace import Subspace
+from pot.tasks.convex import Convex, solve_convex, without_state
+from pot.tasks.forward import Forward
+from pot.tasks.space import Space
+from pot.tasks.trials import Trial, Trials
+
+DIFFERENT = 0.05  # the MO-error from which two orbitals are clearly different
+CLOSE = 5.0  # nats of evidence within which two fits are about as good
+# A small basis misses a real orbital's map by up to this much (relative RMS), and a wrong
+# orbital with more coefficients can make that up.
+BASIS_MISFIT = 0.12
+_CONVEX_VOTE = 3.0  # nats for the irrep that holds all of the convex solution
+_FINALISTS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    best: Trial
+    convex: Convex
+    rival: Trial | None = None
+    rejected: Trial | None = None  # the best symmetric fit, if the data refused it
+
+
+def choose(
+    forward: Forward,
+    theta: np.ndarray,
+    space: Space,
+    hints: Sequence[np.ndarray] = (),
+    quick: bool = False,
+) -> Choice:
+    """The orbital for the maps of `forward`. `hints` are further starts, over all functions.
+
+    `quick` leaves the symmetry untested, for a θ that is only a start.
+    """
+    options = forward.experiment.options
+    named = options.symmetry not in ("auto", "none")
+    whole = space.named(options.symmetry) if named else space.free
+    operators = forward.operators(theta, [whole.columns])
+    convex = without_state(solve_convex(operators, forward.channels(), options))
+    lifted = whole.columns @ convex.solution.lifted @ whole.columns.T
+    trials = Trials(forward, theta, space, convex.lifted_maps)
+    screened = _screen(trials, [whole] if named else space.symmetric, lifted, hints)
+
+    if options.symmetry == "none" and len(space.group) > 1:
+        # Symmetric fits serve as starts only, and are nudged off their saddle point.
+        nudge = next(trials.draws(whole, lifted, 1))
+        nudge *= 0.05 / np.linalg.norm(nudge)
+        starts = [trial.vector + nudge for trial in _distinct(screened)[:3]]
+        screened = _screen(trials, [whole], lifted, [*starts, *hints])
+    best, rival = _contest(trials, screened, lifted)
+    if options.symmetry == "auto" and len(space.group) > 1 and not (quick or best.fit.exact):
+        free = _without_symmetry(trials, best, lifted, hints)
+        if free is not None:
+            return Choice(free, convex, _twin(trials, free), best)
+    return Choice(best, convex, rival or _twin(trials, best))
+
+
+def _share(subspace: Subspace, lifted: np.ndarray) -> float:
+    return float(np.sum(subspace.columns * (lifted @ subspace.columns)) / (lifted.trace() or 1))
+
+
+def _screen(
+    trials: Trials, subspaces: list[Subspace], lifted: np.ndarray, hints: Sequence[np.ndarray]
+) -> list[Trial]:
+    """A few starts in every subspace, and more in the most promising ones; best first."""
+    found = []
+    for part in subspaces:
+        found += trials.screen(
+            part, [*hints, *trials.leading(part, lifted), *trials.spectral(part, 1)]
+        )
+    found.sort(key=lambda trial: trial.fit.surprise)
+    settled = np.linalg.eigvalsh(lifted)[-1] > 0.98 * lifted.trace()
+    if not (settled and _residual(found[0]) < 0.02):
+        promising = [max(subspaces, key=lambda part: _share(part, lifted))]
+        for part in list(dict.fromkeys(promising + [trial.subspace for trial in found]))[:3]:
+            count = min(part.size - 1, 6)
+            found += trials.screen(
+                part, [*trials.spectral(part, 3), *trials.draws(part, lifted, count)][1:]
+            )
+    return sorted(found, key=lambda trial: trial.fit.surprise)
+
+
+def _distinct(trials: list[Trial]) -> list[Trial]:
+    kept: list[Trial] = []
+    for trial in trials:
+        if all(trial.distance(other) > 0.01 for other in kept):
+            kept.append(trial)
+    return kept
+
+
+def _residual(trial: Trial, maps: Sequence[np.ndarray] | None = None) -> float:
+    """The RMS distance of the trial's maps from `maps` or the data, relative to its signal."""
+    fit = trial.fit
+    target = np.concatenate(maps or [channel.data for channel in fit.model.channels])
+    signal = np.linalg.norm(np.concatenate(fit.model.signals(fit.x)))
+    return float(np.linalg.norm(np.concatenate(fit.maps) - target) / (signal or 1e-9))
+
+
+def _contest(
+    trials: Trials, screened: list[Trial], lifted: np.ndarray
+) -> tuple[Trial, Trial | None]:
+    """The winner, and a clearly different orbital that comes close to it."""
+    finalists = _distinct(screened)[:_FINALISTS]
+    favourite = max(screened, key=lambda trial: round(_share(trial.subspace, lifted), 6))
+    if all(favourite is not trial for trial in finalists):
+        finalists.append(favourite)
+    if _residual(finalists[0]) < 0.03:
+        # Without noise, only fits that were nearly exact can become exact.
+        near = [t for t in finalists if _residual(t) < max(0.01, 3 * _residual(finalists[0]))]
+        exact = [trial for trial in map(trials.polish, near) if trial.fit.exact]
+        if exact:
+            best = min(exact, key=lambda trial: float(np.linalg.norm(trial.fit.vector())))
+            return best, next((t for t in exact if _differ(trials.space, best, t, 5e-4)), None)
+
+    # All are judged under one noise. The favourite's misfit sets it, as long as a basis could
+    # cause that misfit: a closer fit by another orbital then proves little.
+    judge = trials.polish(favourite)
+    if favourite is not finalists[0] and judge.fit.misfit > BASIS_MISFIT:
+        leader = trials.polish(finalists[0])
+        judge = leader if judge.fit.misfit > 2 * leader.fit.misfit else judge
+
+    def score(trial: Trial) -> float:
+        return trial.fit.surprise - _CONVEX_VOTE * _share(trial.subspace, lifted)
+
+    hopeless = finalists[0].fit.surprise + 150
+    finalists = [t for t in finalists if t is favourite or t.fit.surprise < hopeless]
+    ranked = sorted((trials.polish(trial, judge.fit.noises) for trial in finalists), key=score)
+    best = trials.polish(ranked[0])
+    for trial in ranked[1:]:
+        simpler = trial.subspace.size < best.subspace.size
+        alike = simpler and _residual(trial, best.fit.maps) < BASIS_MISFIT
+        if _differ(trials.space, best, trial) and (
+            alike or score(trial) < score(ranked[0]) + CLOSE
+        ):
+            return best, trial
+    return best, None
+
+
+def _differ(space: Space, best: Trial, other: Trial, limit: float = DIFFERENT) -> bool:
+    """Whether `other` lies outside the level that `best` belongs to."""
+    level = space.level(best.subspace, best.vector)
+    return bool(1 - np.linalg.norm(other.vector @ level) > limit)
+
+
+def _without_symmetry(
+    trials: Trials, symmetric: Trial, lifted: np.ndarray, hints: Sequence[np.ndarray]
+) -> Trial | None:
+    """A fit with no symmetry, if the data call for one."""
+    misfit, free = symmetric.fit.misfit, trials.space.free
+    if not misfit:
+        return None
+    nudges = trials.draws(free, lifted, 1)
+    nudged = [symmetric.vector + 0.2 * nudge / np.linalg.norm(nudge) for nudge in nudges]
+    screened = trials.screen(free, [*trials.leading(free, lifted), *nudged, *hints])
+    if misfit > BASIS_MISFIT:
+        screened += trials.screen(free, trials.draws(free, lifted, 4))
+    found = trials.polish(min(screened, key=lambda trial: trial.fit.surprise))
+    if found.fit.exact:
+        return found
+    # Breaking a symmetry changes the map at least as much as the orbital. A large change of the
+    # orbital for a small gain is the basis's error being absorbed.
+    plausible = misfit > BASIS_MISFIT or found.distance(symmetric) < misfit / 4
+    if not plausible or found.fit.misfit > misfit / 3:
+        return None
+    kept = trials.polish(symmetric, found.fit.noises)
+    return found if found.fit.surprise < kept.fit.surprise - CLOSE else None
+
+
+def _twin(trials: Trials, best: Trial) -> Trial | None:
+    """An image of the orbital under the molecule's symmetry that gives the same map: ψ(-r), say."""
+    fit, subspace = best.fit, best.subspace
+    if subspace.irrep:
+        return None
+    for image in trials.space.matrices @ best.vector:
+        if 1 - abs(image @ best.vector) > (5e-4 if fit.exact else DIFFERENT):
+            x = fit.x.copy()
+            x[fit.model.vectors[0]] = np.linalg.norm(fit.vector()) * image @ subspace.columns
+            maps = zip(fit.noises, fit.model.predict(x), fit.maps, strict=True)
+            if sum(noise.loss(new) - noise.loss(old) for noise, new, old in maps) < CLOSE:
+                return Trial(subspace, replace(fit, x=x))
+    return None

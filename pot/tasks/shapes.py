@@ -1,0 +1,102 @@
+"""What the structure tasks share: the search over shapes, and what no map can show."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.physics.frames import Frames
+from pot.physics.molecule import Molecule
+from pot.physics.symmetry import find_operations
+from pot.tasks.forward import Forward
+from pot.tasks.inputs import Experiment
+from pot.tasks.records import Result, StructureFit
+from pot.tasks.refined import Joint, choose_each, fit_jointly, starting_theta
+from pot.tasks.space import Space
+
+MapFunction = Callable[[Callable, Iterable], Iterable]
+UP = np.array([0.0, 0.0, 1.0])
+
+
+def check_lies_flat(molecule: Molecule) -> None:
+    frames = Frames(molecule)
+    if frames.flat and (abs(frames.normal[2]) > 0.5 if frames.linear else frames.normal[2] < 0.8):
+        raise InputError(
+            "Heights are along z, but this molecule does not lie in the xy plane. Turn it in its "
+            "file, and describe a tilt with sample.theta."
+        )
+
+
+def up_or_down_unknown(experiment: Experiment) -> bool:
+    """Whether a symmetry that turns the molecule over leaves the map as it is.
+
+    ψ(-r) has the map of ψ(r), so the inversion always does; domains can add others.
+    """
+    group = find_operations(experiment.molecule, experiment.options.symmetry_tolerance)
+    turn, domains = experiment.instrument.orientation(), experiment.instrument.domains()
+    seen = -turn.T @ group.matrices[group.matrices[:, 2, 2] < -0.99] @ turn
+    return bool(np.any(np.einsum("gij,dij->gd", seen, domains) > 2.99))
+
+
+def with_structure(
+    result: Result, experiment: Experiment, structure: StructureFit, metrics: dict[str, float]
+) -> Result:
+    """The result with its shape, and with what cannot be known about it."""
+    flips = up_or_down_unknown(experiment)
+    note = "The overall height cannot be known from a map"
+    note += "; nor, for this molecule, whether it bends up or down." if flips else "."
+    return replace(
+        result,
+        structure=structure,
+        metrics=result.metrics | metrics,
+        notes=(*result.notes, note),
+        details=result.details | {"overall_height_unknown": True, "up_or_down_unknown": flips},
+    )
+
+
+def search_shapes(
+    forward: Forward, space: Space, starts: Sequence[np.ndarray], map_function: MapFunction
+) -> list[Joint]:
+    """Fits from each starting shape, best first and all under the best one's noise."""
+    knobs = starting_theta(forward, space)[: len(forward.knobs)]
+    thetas = [np.concatenate([knobs, start]) for start in starts]
+    found = list(map_function(partial(_descend, forward, space), thetas))
+    found.sort(key=lambda outcome: outcome[0])
+    joints: list[Joint] = []
+    for _, indices, vectors, theta in found:
+        if any(np.abs(theta - joint.theta).max() < 0.005 for joint in joints):
+            continue
+        parts = [space.symmetric[i] if i >= 0 else space.free for i in indices]
+        noises = joints[0].fit.noises if joints else None
+        rounds = (1 if joints[0].fit.exact else 3) if joints else 12
+        joints.append(
+            fit_jointly(forward, space, parts, vectors, theta, noises=noises, rounds=rounds)
+        )
+    return sorted(joints, key=lambda joint: joint.fit.surprise)
+
+
+def _descend(
+    forward: Forward, space: Space, theta: np.ndarray
+) -> tuple[float, list[int], list[np.ndarray], np.ndarray]:
+    """Plain arrays go back, since this may run in another process."""
+    choices = choose_each(forward, theta, space, quick=True)
+    parts, is_pi = [choice.best.subspace for choice in choices], space.functions.is_pi
+    # At a wrong shape, σ functions make up for the heights; without them the shape must move.
+    vectors = [choice.best.vector for choice in choices]
+    vectors = [v * (is_pi == (v @ (v * is_pi) > 0.3)) for v in vectors]
+    joint = fit_jointly(forward, space, parts, vectors, theta, rounds=6)
+    pairs = zip(joint.fit.maps, joint.fit.model.channels, strict=True)
+    residual = sum(np.sum((f - c.data) ** 2 / (np.abs(f) + 0.3)) for f, c in pairs)
+    indices = [space.symmetric.index(part) if part.irrep else -1 for part in parts]
+    return float(residual), indices, joint.vectors, joint.theta
+
+
+def turned_over(joint: Joint) -> Joint:
+    """The fit that starts from the mirror image of this one in the molecule's plane."""
+    forward, space = joint.forward, joint.space
+    theta = joint.theta * np.where(np.arange(joint.theta.size) < len(forward.knobs), 1, -1)
+    vectors = [vector * np.where(space.functions.is_pi, 1, -1) for vector in joint.vectors]
+    other = fit_jointly(forward, space, joint.subspaces, vectors, theta, noises=joint.fit.noises)
+    return other if other.fit.surprise < joint.fit.surprise + 3 else joint

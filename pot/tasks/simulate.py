@@ -1,0 +1,69 @@
+"""The map that an orbital gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.physics.basis import build_basis, labels
+from pot.physics.instrument import Instrument
+from pot.physics.measurement import Pixels, amplitudes, inside_horizon, sampling
+from pot.physics.momentum_map import MomentumMap
+from pot.physics.noise import draw_counts
+from pot.physics.orbital import GridOrbital, Orbital
+from pot.physics.units import BOHR
+from pot.tasks.records import MapFit, OrbitalFit
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The detector's grid, and how many electrons reach it."""
+
+    pixels: int = 41
+    k_max: float = 4.0
+    counts: int | None = None  # None: noiseless
+    background: float = 0.0  # flat, as a multiple of the orbital's mean intensity
+
+    def grid(self, kinetic_energy: float) -> Pixels:
+        axis = np.linspace(-self.k_max, self.k_max, self.pixels)
+        return Pixels(axis, axis, inside_horizon(axis, axis, kinetic_energy), kinetic_energy)
+
+
+def simulate_map(
+    orbital: Orbital | GridOrbital,
+    kinetic_energy: float,
+    instrument: Instrument,
+    exposure: Exposure,
+    generator: np.random.Generator,
+) -> MapFit:
+    """The map as it is recorded and, in the same unit, without noise."""
+    pixels = exposure.grid(kinetic_energy)
+    samples = sampling(pixels, instrument, orbital.molecule.diameter)
+    clean = np.maximum(samples.intensity(amplitudes(orbital, samples.momenta)), 0)
+    if not clean.max() > 1e-20:
+        raise InputError(f"{orbital.label} gives no intensity with this light and these pixels.")
+    recorded = clean = clean + exposure.background * clean.mean()
+    if exposure.counts is not None:
+        recorded = draw_counts(clean, exposure.counts, generator)
+        clean = clean * exposure.counts / clean.sum()
+    measured = MomentumMap(pixels.kx, pixels.ky, pixels.image(recorded), kinetic_energy)
+    return MapFit(measured, pixels.image(clean), orbital.label)
+
+
+def nearest_in_basis(orbital: GridOrbital, name: str) -> Orbital:
+    """The orbital of the named basis that comes closest on the grid."""
+    basis = build_basis(orbital.molecule, name)
+    gram, right = np.zeros((basis.nao, basis.nao)), np.zeros(basis.nao)
+    count = orbital.values.size // 20_000 + 1
+    blocks = (np.array_split(part, count) for part in (orbital.points(), orbital.values.ravel()))
+    for points, values in zip(*blocks, strict=True):
+        functions = basis.eval_gto("GTOval", points / BOHR)
+        gram += functions.T @ functions
+        right += values @ functions
+    found = np.linalg.lstsq(gram, right, rcond=1e-8)[0]
+    return Orbital(basis, found / np.sqrt(found @ basis.intor("int1e_ovlp") @ found), orbital.label)
+
+
+def as_given(orbital: Orbital) -> OrbitalFit:
+    """A known orbital in the record of a fitted one."""
+    return OrbitalFit(orbital, labels(orbital.basis), orbital.coefficients)
