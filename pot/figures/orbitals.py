@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.spatial.distance import cdist
 
 from pot.figures.lobes import ENCLOSED, isovalue, render, sample
 from pot.figures.style import BLUE, literal, new_figure
@@ -13,6 +14,7 @@ from pot.physics.molecule import Molecule
 from pot.physics.orbital import GridOrbital, Orbital
 
 MARGIN = 2.2  # Å around the atoms
+_AROUND = np.array([(np.cos(angle), np.sin(angle)) for angle in np.radians(range(0, 360, 30))])
 _POINTS = 60_000  # at which each orbital is evaluated
 
 
@@ -58,10 +60,12 @@ def molecule_figure(molecule: Molecule, title: str) -> Figure:
 
 
 def number_atoms(axes: Axes, molecule: Molecule, points: np.ndarray) -> None:
-    """Labels such as C12, where there are few enough to read."""
+    """Labels such as C12, each on its atom's freest side, if there are few enough to read."""
     for atom, symbol in enumerate(molecule.symbols if len(points) <= 100 else ()):
-        x, y = points[atom, :2] + 0.17
-        axes.text(x, y, f"{symbol}{atom + 1}", fontsize=8, color=BLUE)
+        spots = points[atom, :2] + 0.42 * _AROUND
+        others = np.delete(points[:, :2], atom, axis=0)
+        x, y = spots[np.sum(np.exp(-2 * cdist(spots, others)), axis=1).round(6).argmin()]
+        axes.text(x, y, f"{symbol}{atom + 1}", fontsize=8, color=BLUE, ha="center", va="center")
 
 
 def _box(molecules: list[Molecule], view: View, margin: float) -> tuple[np.ndarray, np.ndarray]:

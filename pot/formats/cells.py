@@ -3,7 +3,9 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -11,15 +13,25 @@ from pot.errors import InputError
 from pot.formats.text import number
 
 _MISSING = {"", "na", "n/a", "#n/a", "#nv", "#num!", "null", "none", "-", "--", "-nan(ind)"}
-_COMMENT = re.compile(r"\s*(#(?!N/A|NV|NUM!)|%|!|//)")
+_COMMENT = re.compile(r"\s*(#(?!N/A|NV|[A-Z/0]+[!?])|%|!|//)")
 _COMMA_DECIMAL = re.compile(r"[-+−]?\d+(,\d+)?([eEdD][-+]?\d+)?|[A-Za-z]+|\"[^\"]*\"")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+MAX_CELLS = 5_000_000
+WIDEST_LIST = 6  # columns; no map is so narrow
+
+Row = list[float | None]
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    values: np.ndarray  # (rows, columns); NaN where a cell is empty
-    above: list[str]  # the non-blank lines before the numbers
+    values: np.ndarray  # (rows, columns); NaN where a cell is empty or marked as missing
+    empty: np.ndarray  # like values; True where a cell holds nothing at all
+    above: dict[int, str]  # the non-blank lines before the numbers, by their number
     delimiter: str | None  # None: white space
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
@@ -39,50 +51,101 @@ def value(cell: str) -> float | None:
 
 
 def read_cells(text: str) -> Cells:
-    """Titles, comments, blank rows and a closing remark are skipped; text amid numbers is not."""
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
-    plain = [line for _, line in lines if not _COMMENT.match(line)]
-    delimiter = _delimiter(plain[len(plain) // 3 :: max(len(plain) // 30, 1)])
+    """Titles, comments, blank lines and a closing remark are skipped; text amid numbers is not.
+
+    Rows of nothing but delimiters are kept, since they may be a map's unmeasured rim.
+    """
+    _check_cells(text.count("\n"))
+    lines = {n: line for n, line in enumerate(text.split("\n"), 1) if line.strip(" ")}
+    plain = {n: line for n, line in lines.items() if not is_comment(line)}
+    body = [line for line in plain.values() if line.strip(' \t,;"')]
+    delimiter = _delimiter(body[len(body) // 3 :: max(len(body) // 30, 1)])
+    _check_cells(
+        sum(len(body) * len(split(line, delimiter)) for line in body[len(body) // 2 :][:1])
+    )
+    words = {n: split(line.split(" #")[0], delimiter) for n, line in plain.items()}
+    rows = _without_text_columns({n: list(map(value, row)) for n, row in words.items() if any(row)})
+    # A row of dashes under a header says that the columns have no unit.
     rows = {
-        n: [value(cell) for cell in split(line.split(" #")[0], delimiter)]
-        for n, line in lines
-        if not _COMMENT.match(line) and line.strip(' \t,;"')
+        n: row for n, row in rows.items() if len(row) > WIDEST_LIST or _filled(row) or None in row
     }
     numeric = [n for n, row in rows.items() if None not in row and len(row) > 1]
     if len(numeric) < 2:
         raise InputError("found no table of numbers, so this is not a momentum map.")
     width = Counter(len(rows[n]) for n in numeric).most_common(1)[0][0]
     first, last = numeric[0], numeric[-1]
-    source = dict(lines)
     # A short line of numbers on top is a header: the sizes, or k_x without a corner cell.
     if _filled(rows[first]) <= 3 < width - 2 and len(rows[first]) < width:
         first = numeric[1]
     elif len(rows[first]) == width - 1:
         rows[first].insert(0, np.nan)
+        words[first].insert(0, "")
+    above = {n: line for n, line in lines.items() if n < first and line.strip(' \t,;"')}
     for n, row in rows.items():
-        mostly_numbers = _filled(row[1:]) > max(len(row) / 2, 1) - (n > first)
-        if None in row and (
-            first <= n <= last or (mostly_numbers and (n > last or None in row[1:]))
-        ):
-            if n == first or source[n] not in (line for m, line in lines[:50] if m < first):
-                cell = split(source[n], delimiter)[row.index(None)]
-                raise InputError(f"line {n}: {cell[:30]!r} is not a number.")
-        elif first <= n <= last and len(row) != width and _filled(row[width:]) + (len(row) < width):
+        inside = first <= n <= last
+        if None in row and (inside or _is_damaged(row, width, after=n > last)):
+            if n < first or lines[n] not in above.values():  # a header may be repeated
+                raise not_a_number(n, words[n][row.index(None)])
+        elif inside and len(row) != width and (_filled(row[width:]) or len(row) < width):
             raise InputError(f"line {n} has {len(row)} values, but the other rows have {width}.")
     kept = [n for n in rows if first <= n <= last and None not in rows[n]]
-    values = np.array([rows[n][:width] for n in kept], dtype=float)
-    if delimiter and all(source[n].rstrip(" ").endswith(delimiter) for n in kept):
-        values = values[:, :-1] if not _blank_rim(values) else values
-    return Cells(values, [line for n, line in lines if n < first], delimiter)
+    _check_marks({n: words[n] for n in kept})
+    kept = sorted(kept + [n for n, row in words.items() if len(row) == width and not any(row)])
+    kept = [n for n in kept if n > max(above, default=0)]
+    values = np.array([rows.get(n, [np.nan] * width)[:width] for n in kept], dtype=float)
+    empty = np.array([[not word for word in words[n][:width]] for n in kept])
+    return Cells(values, empty, above, delimiter)
 
 
-def _filled(row: list[float | None]) -> int:
+def not_a_number(line: int, cell: str) -> InputError:
+    return InputError(f"line {line}: {cell[:30]!r} is not a number.")
+
+
+def _check_cells(count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(f"the table is over the limit of {MAX_CELLS:,} cells. Save it as .npy.")
+
+
+def _filled(row: Row) -> int:
     return sum(cell is not None and cell == cell for cell in row)
 
 
-def _blank_rim(values: np.ndarray) -> bool:
-    """Whether the first column is empty too, as in a map whose rim lies beyond the horizon."""
-    return bool(np.isnan(values[:, 0]).all())
+def _is_damaged(row: Row, width: int, after: bool) -> bool:
+    """Whether a row at either end is data with a bad cell, rather than a title or a remark."""
+    if after:
+        return len(row) >= width and _filled(row) >= width / 2
+    # Text in the first cell alone may be the corner above a matrix's axes.
+    used = [cell for cell in row if cell == cell]
+    return None in used[1:] and len(row) == width and _filled(row) > len(used) / 2
+
+
+def _without_text_columns(rows: dict[int, Row]) -> dict[int, Row]:
+    """A list of points may carry a column of remarks or names."""
+    mixed = [row for row in rows.values() if _filled(row) >= 3]
+    if not mixed or len(mixed[-1]) > WIDEST_LIST:
+        return rows
+    texts = Counter(i for row in mixed for i, cell in enumerate(row) if cell is None)
+    columns = [i for i in texts if not any(_filled(row[i : i + 1]) for row in mixed)]
+    for row in mixed:
+        row[:] = [np.nan if i in columns else cell for i, cell in enumerate(row)]
+    return rows
+
+
+def _check_marks(rows: dict[int, list[str]]) -> None:
+    """Refuse 1,234 and 1.234 where the mark may separate thousands."""
+
+    def having(test: Callable[[str], object]) -> Iterator[tuple[int, str]]:
+        return ((n, cell) for n, row in rows.items() for cell in row if test(cell))
+
+    for mark, other in (",.", ".,"):
+        marked = having(re.compile(rf"\d[{mark}]\d").search)
+        first = next(marked, None)
+        if first and all(_GROUPED.fullmatch(cell) for _, cell in chain([first], marked)):
+            for _ in having(re.compile(rf"\d[{other}]\d|^[1-9]\d?\d?$").search):
+                raise InputError(
+                    f"line {first[0]}: {first[1]!r} may have a thousands separator. Save the "
+                    "numbers without one."
+                )
 
 
 def _delimiter(sample: list[str]) -> str | None:
@@ -100,6 +163,8 @@ def _delimiter(sample: list[str]) -> str | None:
         return ","
     if usual(",") and not any(re.search(r"\d,\d", line) for line in sample):
         return ","
+    if not usual("\t") or any(re.search(r"\d +[-+.\d]", line) for line in sample):
+        return None
     # Tabs delimit empty cells, unless they only pad columns of numbers.
-    widths = {len(row) for row in words}
-    return "\t" if usual("\t") and len(widths) > 1 else None
+    padded = len({len(row) for row in words}) == 1 and "\t\t" in "".join(map(str.strip, sample))
+    return None if padded or len({line.count("\t") for line in sample}) > 2 else "\t"

@@ -169,7 +169,7 @@ def on_grid(orbital: Orbital, margin: float = 3.0, points: int = 400_000) -> Gri
     """The orbital in a box that reaches `margin` Å beyond its atoms, on about so many points."""
     molecule = orbital.molecule
     low, high = molecule.positions.min(axis=0) - margin, molecule.positions.max(axis=0) + margin
-    step = min((np.prod(high - low) / points) ** (1 / 3), 0.25)
+    step = np.clip((np.prod(high - low) / points) ** (1 / 3), 0.12, 0.25)
     # Even counts keep the points off the mirror planes, where nuclei and their cusps lie.
     shape = 2 * np.ceil((high - low) / (2 * step)).astype(int)
     origin = (low + high - step * (shape - 1)) / 2

@@ -6,29 +6,65 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.axes import Axis, stated_energy
-from pot.formats.cells import Cells, read_cells, split, value
+from pot.formats.cells import WIDEST_LIST, Cells, is_comment, not_a_number, read_cells, split, value
 from pot.formats.stack import Raw, check_size
-
-WIDEST_LIST = 6  # columns; no map is so narrow
 
 
 def parse_table(text: str) -> Raw:
     cells = read_cells(text)
-    pairs = re.findall(r"([A-Za-z][\w ()\[\]]*?)\s*[=:]\s*(\d[\d.,]*)", "\n".join(cells.above))
+    heading = "\n".join(cells.above.values())
+    pairs = re.findall(r"([A-Za-z][\w ()\[\]]*?)\s*[=:]\s*(\d[\d.,]*)", heading)
     energy = stated_energy({key: number.rstrip(",.") for key, number in pairs})
     rows, columns = cells.values.shape
     if columns <= WIDEST_LIST and (rows > 2 * columns or _header(cells)):
+        _top_row(cells, axis=False)
         return _columns(cells, energy)
     return _matrix(cells, energy)
 
 
+def _top_row(cells: Cells, axis: bool) -> tuple[str, np.ndarray] | None:
+    """A last line of the heading that is text in one cell only: k_x after a corner, or damage."""
+    number = max(cells.above, default=0)
+    words = split(cells.above.get(number, ""), cells.delimiter)
+    used = np.flatnonzero(~cells.empty.all(axis=0))
+    width, start = cells.values.shape[1], used[0]
+    if cells.delimiter is None and axis and len(words) > width:  # a corner with spaces in it
+        words = [" ".join(words[: 1 - width]), *words[1 - width :]]
+    if len(words) != width or None in (rest := [value(word) for word in words[start + 1 :]]):
+        return None
+    row = np.array([np.nan] * (start + 1) + rest)
+    if axis and _is_axis(row[np.isfinite(row)]):
+        return words[start], row
+    if np.isfinite(row).sum() >= max(2, width / 2) and not is_comment(cells.above[number]):
+        raise not_a_number(number, words[start])
+    return None
+
+
+def _trimmed(cells: Cells) -> tuple[np.ndarray, list[str]]:
+    """A matrix without a spreadsheet's empty margins, but with a map's unmeasured rim."""
+    values, empty = cells.values, cells.empty
+    rows, columns = (np.flatnonzero(~empty.all(axis=axis)) for axis in (1, 0))
+    core = np.ix_(rows, np.arange(columns[0], columns[-1] + 1))
+    if values[core].shape == values.shape:
+        return values, []
+    if empty[:, -1].all() and values.shape[1] == len(values) + 1:  # rows end in a delimiter
+        values = values[:, :-1]
+    square, square_core = (len(set(one.shape)) == 1 for one in (values, values[core]))
+    holes, unbroken = empty[core].mean() > 0.01, np.ptp(rows) == rows.size - 1
+    wide_rim = len(values) - rows.size + values.shape[1] - columns.size > 2
+    if not (holes or (square and unbroken and wide_rim and not square_core)):
+        values = values[core]
+    what = "were skipped" if values.shape == cells.values[core].shape else "count as unmeasured"
+    size = f"{len(values)} rows of {values.shape[1]}"
+    return values, [f"Empty rows and columns {what}, which leaves {size} pixels."]
+
+
 def _matrix(cells: Cells, energy: float | None) -> Raw:
-    values, corner = cells.values, ""
-    if cells.above:  # a first row of momenta whose corner cell is text
-        label, *rest = split(cells.above[-1], cells.delimiter) or [""]
-        top = np.array([value(cell) for cell in rest[: values.shape[1] - 1]], dtype=float)
-        if top.size == values.shape[1] - 1 and _is_axis(top):
-            values, corner = np.vstack([[np.nan, *top], values]), label
+    values, corner = cells.values[~cells.empty.all(axis=1)], ""
+    used = ~cells.empty.all(axis=0)
+    if top := _top_row(cells, axis=True):
+        corner, values, used = top[0], np.vstack([top[1], values]), used | np.isfinite(top[1])
+    values = values[:, used]
     if _is_axis(values[0, 1:]) and _is_axis(values[1:, 0]):
         names = re.split(r"\\|(?<=[xy)\]])\s*[/|]\s*(?=k)", corner)
         down, across = names if len(names) == 2 else ("", "")
@@ -36,7 +72,7 @@ def _matrix(cells: Cells, energy: float | None) -> Raw:
         unit = axes[0].unit or axes[1].unit or Axis.labelled(corner).unit
         framed = tuple(Axis(axis.name, axis.unit or unit, axis.values) for axis in axes)
         return Raw("text matrix with axes", values[1:, 1:], framed, energy)
-    notes = []
+    values, notes = (values, []) if top else _trimmed(cells)
     if np.array_equal(values[0], np.arange(values.shape[1])):
         values = values[1:]
         notes.append("The first row numbers the columns and was left out.")
@@ -44,10 +80,11 @@ def _matrix(cells: Cells, energy: float | None) -> Raw:
         values = values[:, 1:]
         notes.append("The first column numbers the rows and was left out.")
     for name, line in (("row", values[0]), ("column", values[:, 0])):
-        if _is_axis(line) and line.min() < 0 < line.max():
+        line = line[1:][np.isfinite(line[1:])]
+        if top or (_is_axis(line) and line.min() < 0 < line.max()):
             raise InputError(
-                f"the first {name} looks like an axis, but the other axis is missing. Give both, "
-                "or remove it and set map.k_max."
+                f"the first {name} looks like an axis, but the other axis is missing or has a "
+                "gap. Give both in full, or neither and set map.k_max."
             )
     return Raw("text matrix", values, (), energy, tuple(notes))
 
@@ -63,7 +100,7 @@ def _is_axis(line: np.ndarray) -> bool:
 def _header(cells: Cells) -> list[Axis] | None:
     """The columns' labels; a line of units may follow the line of names."""
     found: list[list[str]] = []
-    for line in reversed(cells.above[-3:]):
+    for line in reversed(list(cells.above.values())[-3:]):
         line = line.strip(" ").lstrip("#%!/ ")
         joined = re.sub(r"\s+(?=[(\[])|(?<=\w) (?=/ )|(?<= /) ", "", line)
         options = (
@@ -72,7 +109,7 @@ def _header(cells: Cells) -> list[Axis] | None:
         )
         width = cells.values.shape[1]
         fitting = [row[:width] for row in options if len(row) >= width and not any(row[width:])]
-        found += fitting[:1]
+        found += [row for row in fitting[:1] if any(cell.strip("-") for cell in row)]
     for index, names in enumerate(found):
         units = found[index - 1] if index else [""] * len(names)
         axes = [Axis.labelled(name) for name in names]
@@ -83,8 +120,9 @@ def _header(cells: Cells) -> list[Axis] | None:
 
 
 def _columns(cells: Cells, energy: float | None) -> Raw:
-    labels, values, notes = _header(cells), cells.values, []
+    labels, values, notes = _header(cells), cells.values[~cells.empty.all(axis=1)], []
     if labels is None:
+        values = values[:, np.isfinite(values).any(axis=0)]
         if values.shape[1] != 3:
             raise InputError(
                 f"{values.shape[1]} columns without a header. Give three (kx, ky, intensity) or "
@@ -96,14 +134,15 @@ def _columns(cells: Cells, energy: float | None) -> Raw:
     kinds = ("momentum", "angle", "energy")
     along = [i for i in named if labels[i].kind in kinds or labels[i].direction]
     rest = [i for i in named if i not in along and labels[i].kind != "pixel"]
+    rest = [i for i in rest if np.isfinite(values[:, i]).any()]
     usual = [i for i in rest if re.match(r"(?i)i$|int|count|signal|meas", labels[i].name)]
     if len(along) not in (2, 3) or len(usual or rest) != 1:
         raise InputError(
             f"the columns {', '.join(map(str, labels))} are not those of a map: expected kx, ky "
             "and intensity, and perhaps an energy."
         )
-    if not np.isfinite(values[:, along]).all():
-        raise InputError("a row has no value for one of its axes.")
+    for row, column in np.argwhere(~np.isfinite(values[:, along])):
+        raise InputError(f"row {row + 1} of the numbers has no value for {labels[along[column]]}.")
     grids, places = zip(*(_grid(values[:, i]) for i in along), strict=True)
     shape = [grid.size for grid in grids]
     if np.prod(shape, dtype=float) > 10 * len(values):

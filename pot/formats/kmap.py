@@ -40,7 +40,8 @@ def read_kmap(file: Any) -> Raw:
     if shape != data.shape:
         check_size(data.size)
         data = data[()][None]
-    return Raw("kMap HDF5", data, tuple(axes), energy_in(file))
+    marked = as_text(small(file.get("unmeasured"))) == "NaN"
+    return Raw("kMap HDF5", data, tuple(axes), energy_in(file), true_zeros=marked)
 
 
 def _old_layout(file: Any) -> Raw:
@@ -85,6 +86,7 @@ def write_kmap(path: str | Path, maps: Sequence[MomentumMap], name: str | None =
             # kMap needs a range that ascends, even for one slice.
             ends = values[[0, -1]]
             file[f"axis_{n}_range"] = ends if ends[0] < ends[1] else ends.mean() + _NARROW
+        file["unmeasured"] = "NaN"
         file["slice_energies"] = levels  # a range cannot tell uneven energies
 
 

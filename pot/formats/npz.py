@@ -1,15 +1,17 @@
 """NumPy's .npy and .npz, among them the maps.npz of a run. Nothing is ever unpickled."""
 
+import math
 import zipfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.lib import format as npy
 
 from pot.errors import InputError
 from pot.formats.axes import as_text, stated_energy
 from pot.formats.named import from_named
-from pot.formats.stack import MAX_VALUES, Raw, Stack
+from pot.formats.stack import Raw, Stack, check_size
 from pot.formats.text import reading
 from pot.physics.momentum_map import MomentumMap
 from pot.tasks.records import MapFit
@@ -28,16 +30,15 @@ def read_npy(path: Path) -> Raw:
 
 def read_npz(path: Path) -> Raw | Stack:
     with zipfile.ZipFile(path) as archive:
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        members = [name for name in archive.namelist() if name.endswith(".npy")]
+        check_size(sum(_announced(archive, member) for member in members))
     if not members:
         raise InputError("this archive holds no NumPy arrays. Save a spreadsheet as CSV.")
-    if (size := sum(member.file_size for member in members)) > 8 * MAX_VALUES:
-        raise InputError(f"it unpacks to {size / 2**30:.1f} GB, over the limit of 1 GB.")
     arrays, skipped = {}, False
     with np.load(path, allow_pickle=False) as file:
         for member in members:
             try:
-                arrays[member.filename.removesuffix(".npy")] = file[member.filename]
+                arrays[member.removesuffix(".npy")] = file[member]
             except ValueError as error:
                 if "pickle" not in str(error):
                     raise
@@ -54,6 +55,14 @@ def read_npz(path: Path) -> Raw | Stack:
     }
     singles = {name: array for name, array in arrays.items() if array.size == 1}
     return from_named("NumPy archive", arrays, units, stated_energy(singles))
+
+
+def _announced(archive: zipfile.ZipFile, member: str) -> int:
+    """How many values an array's header asks room for; a wide value counts as several."""
+    with archive.open(member) as file:
+        old = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+    return math.prod(shape) * max(dtype.itemsize // 8, 1)
 
 
 def suffix(index: int) -> str:

@@ -14,7 +14,7 @@ from pot.physics.momentum_map import MomentumMap
 
 MAX_PIXELS = 4096**2  # in one map
 MAX_VALUES = 2**27  # held in memory at once: 1 GB
-LARGEST_MOMENTUM = 10.0  # 1/Å, or 380 eV; an axis without a unit that goes beyond is in another
+LARGEST_MOMENTUM = 10.0  # 1/Å, or 380 eV; half of it for an axis with neither name nor unit
 DEEPEST_VALENCE = 15.0  # eV; an unspecified energy above it is no frontier orbital's binding energy
 
 
@@ -31,6 +31,7 @@ class Raw:
     axes: tuple[Axis, ...] = ()  # one for each dimension, or none
     kinetic_energy: float | None = None  # eV, where stated apart from the axes
     notes: tuple[str, ...] = ()
+    true_zeros: bool = False  # the file says that it marks unmeasured pixels by NaN alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,7 @@ def stack_of(raw: Raw, k_max: float | None) -> Stack:
             seen += np.isfinite(plane)
         # A pixel that some slices lack is scaled up to the full number.
         total *= len(indices) / np.where(seen > 0, seen, np.nan)
-        blank = unmeasured(total)
+        blank = np.zeros(total.shape, bool) if raw.true_zeros else unmeasured(total)
         total[blank] = np.nan
         masked = [f"{blank.sum()} pixels in zero-filled regions were taken as unmeasured."]
         level = None if energies is None else float(energies[indices].mean())
@@ -188,7 +189,9 @@ def _could_be_momenta(axis: Axis, values: np.ndarray, k_max: float | None) -> bo
         return False
     if axis.kind == "momentum":
         return True
-    return values.min() < 0 < values.max() and (k_max is None or math.isclose(k_max, reach))
+    if k_max is not None:
+        return math.isclose(k_max, reach) and values.min() < 0
+    return values.min() < 0 < values.max() and reach <= LARGEST_MOMENTUM / 2
 
 
 def _is_kinetic(axis: Axis, stated: float | None, notes: list[str]) -> bool:

@@ -17,7 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e", ",": "."})
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e", ",": ".", "．": ".", "－": "-"})
 # Fortran drops the E from a three-digit exponent: 0.1234-101.
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}$)")
 

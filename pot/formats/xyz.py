@@ -51,6 +51,11 @@ def parse_xyz(text: str, path: Path) -> Molecule:
         if re.search(r"\bbohrs?\b|\ba\.u\.|atomic units", comment, re.I):
             warn(path, "positions were converted from bohr, as the comment line says.")
             return molecule_of(atoms, BOHR, charge)
+        if count > 2 and {"C", "H"} & set(molecule.symbols):
+            raise InputError(
+                "no two atoms are within bonding distance. If the positions are in bohr, write "
+                "'bohr' in the comment line."
+            )
         warn(path, "no two atoms are within bonding distance. Are the positions in Å?")
     return molecule
 
