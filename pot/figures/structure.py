@@ -45,7 +45,7 @@ def _heights(axes: Axes, fit: StructureFit, x: np.ndarray) -> None:
         axes.errorbar(x, shown, errors, fmt="none", ecolor=GREY, capsize=3, zorder=2)
     colours = np.array(element_colours(fit.molecule.symbols))[known]
     label = "fitted" if fit.errors is None else "fitted ± standard error"
-    axes.scatter(x[known], shown[known], 60, colours, edgecolors="k", zorder=3, label=label)
+    axes.scatter(x[known], shown[known], 36, colours, edgecolors="k", zorder=3, label=label)
     if not known.all():
         axes.plot(x[~known], shown[~known], "o", mfc="none", mec="0.6", label="undetermined")
     if fit.true_heights is not None:
@@ -73,7 +73,7 @@ def scan_figure(scan: Scan, estimate: float | None, sigma: float | None) -> Figu
         size = 5 if order.size < 40 else 2.5
         axes.plot(scan.bends[order], scan.errors[order], "o-", color=BLUE, ms=size, label="models")
         h = scan.bends[best] if estimate is None else estimate
-        spread = f" ± {sigma:.2g}" if sigma else ""
+        spread = f" ± {sigma:.3f}" if sigma and sigma >= 5e-4 else ""
         axes.axvline(h, color=RED, label=f"h = {h:.3f}{spread} Å")
         if sigma and np.isfinite(sigma):
             limits = axes.get_xlim()

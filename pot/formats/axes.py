@@ -19,6 +19,7 @@ _LENGTHS = {
     r"m|met(er|re)s?": 1e-10,
 }
 _ENERGIES = {"ev": 1.0, "mev": 1e-3, "kev": 1e3, "electronvolt": 1.0}
+_NUMBER = r"\d+(?:[.,]\d*)?(?:e[-+]?\d+)?"
 _ANGLE_NAME = r"angle|theta|phi|psi|alpha|beta|polar|azimuth|tilt|deflect|deg|[αβθφϕψ]"
 _MOMENTUM_NAME = r"^[kp][xy12]?$|^[xy]k$|^k[xy]|^k(par|perp|\|\||∥)|momentum|wavevector"
 _KINETIC_NAME = r"kinetic|ekin|^(ek|ke|kinenergy)$"
@@ -128,10 +129,25 @@ def stated_energy(metadata: Mapping[str, Any]) -> float | None:
     for key, value in metadata.items():
         axis = Axis.labelled(key)
         if re.fullmatch(r"kineticenergy|ekin|ekinetic|ek|ke|kinenergy", _plain(axis.name)):
-            found = re.fullmatch(r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)\s*(ev)?", as_text(value).lower())
+            found = re.fullmatch(rf"({_NUMBER})\s*(ev)?", as_text(value).lower())
             if found and (energy := float(found[1].replace(",", "."))):
                 return energy * _ENERGIES.get(_plain(axis.unit), 1.0)
     return None
+
+
+def noted_energy(text: str) -> float | None:
+    """The kinetic energy in eV among the `key = value` pairs of a title or a note."""
+    pair = rf"(?i)([a-z][\w ()\[\]]{{0,40}}?)\s*[=:]\s*({_NUMBER})(?: *ev)?"
+    return stated_energy(dict(re.findall(pair, text.replace("\\r", "\n"))))
+
+
+def noted_units(text: str) -> set[str]:
+    """The units of momentum that a title mentions."""
+    words = re.split(r"[\s=:;,()\[\]]+", text)
+    found = {
+        _inverse_length(word): word for word in words if re.search(r"^1/|[-−^⁻]\{?-?[1¹]", word)
+    }
+    return {word.rstrip(".") for factor, word in found.items() if factor}
 
 
 def _plain(text: str) -> str:

@@ -1,11 +1,12 @@
 """Maps as text: a matrix, a matrix framed by its axes, or columns of kx, ky and intensity."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from pot.errors import InputError
-from pot.formats.axes import Axis, stated_energy
+from pot.formats.axes import Axis, noted_energy, noted_units
 from pot.formats.cells import WIDEST_LIST, Cells, is_comment, not_a_number, read_cells, split, value
 from pot.formats.stack import Raw, check_size
 
@@ -13,13 +14,27 @@ from pot.formats.stack import Raw, check_size
 def parse_table(text: str) -> Raw:
     cells = read_cells(text)
     heading = "\n".join(cells.above.values())
-    pairs = re.findall(r"([A-Za-z][\w ()\[\]]*?)\s*[=:]\s*(\d[\d.,]*)", heading)
-    energy = stated_energy({key: number.rstrip(",.") for key, number in pairs})
     rows, columns = cells.values.shape
     if columns <= WIDEST_LIST and (rows > 2 * columns or _header(cells)):
         _top_row(cells, axis=False)
-        return _columns(cells, energy)
-    return _matrix(cells, energy)
+        raw = _columns(cells, noted_energy(heading))
+    else:
+        raw = _matrix(cells, noted_energy(heading))
+    return replace(raw, axes=tuple(_with_unit(axis, heading) for axis in raw.axes))
+
+
+def _with_unit(axis: Axis, heading: str) -> Axis:
+    """An axis without a unit takes the one that the title lines mention."""
+    if axis.unit or axis.kind not in ("momentum", "unknown"):
+        return axis
+    if len(units := noted_units(heading)) == 1:
+        return replace(axis, unit=units.pop())
+    if units or (axis.kind == "unknown" and re.search(r"(?i)angle|\bdeg|°", heading)):
+        raise InputError(
+            "the axes have no unit, and the title speaks of angles or of several units. If they "
+            "are momenta, label them like 'kx (1/Å)'."
+        )
+    return axis
 
 
 def _top_row(cells: Cells, axis: bool) -> tuple[str, np.ndarray] | None:
@@ -73,15 +88,15 @@ def _matrix(cells: Cells, energy: float | None) -> Raw:
         framed = tuple(Axis(axis.name, axis.unit or unit, axis.values) for axis in axes)
         return Raw("text matrix with axes", values[1:, 1:], framed, energy)
     values, notes = (values, []) if top else _trimmed(cells)
-    if np.array_equal(values[0], np.arange(values.shape[1])):
+    if _counts_up(values[0, 1:]) and not values[0, 0] > 1:
         values = values[1:]
         notes.append("The first row numbers the columns and was left out.")
-    if any(np.array_equal(values[:, 0], np.arange(len(values)) + start) for start in (0, 1)):
+    if _counts_up(values[:, 0]):
         values = values[:, 1:]
         notes.append("The first column numbers the rows and was left out.")
-    for name, line in (("row", values[0]), ("column", values[:, 0])):
-        line = line[1:][np.isfinite(line[1:])]
-        if top or (_is_axis(line) and line.min() < 0 < line.max()):
+    for name, lines in (("row", values[:2, 1:]), ("column", values[1:, :2].T)):
+        outer, inner = (line[np.isfinite(line)] for line in lines[[0, -1]])
+        if top or (outer.size > 5 and _is_axis(outer) and not _is_axis(inner, slack=0.9)):
             raise InputError(
                 f"the first {name} looks like an axis, but the other axis is missing or has a "
                 "gap. Give both in full, or neither and set map.k_max."
@@ -89,12 +104,16 @@ def _matrix(cells: Cells, energy: float | None) -> Raw:
     return Raw("text matrix", values, (), energy, tuple(notes))
 
 
-def _is_axis(line: np.ndarray) -> bool:
+def _counts_up(line: np.ndarray) -> bool:
+    return line.size > 1 and line[0] in (0, 1, 2) and bool(np.all(np.diff(line) == 1))
+
+
+def _is_axis(line: np.ndarray, slack: float = 0.25) -> bool:
     """Whether the values step evenly, as intensities at a map's edge do not."""
     if line.size < 3 or not np.isfinite(line).all():
         return False
     steps = np.diff(line)
-    return bool(np.all(np.abs(steps - steps.mean()) < 0.25 * abs(steps.mean())))
+    return bool(np.all(np.abs(steps - steps.mean()) < slack * abs(steps.mean())))
 
 
 def _header(cells: Cells) -> list[Axis] | None:
@@ -102,7 +121,8 @@ def _header(cells: Cells) -> list[Axis] | None:
     found: list[list[str]] = []
     for line in reversed(list(cells.above.values())[-3:]):
         line = line.strip(" ").lstrip("#%!/ ")
-        joined = re.sub(r"\s+(?=[(\[])|(?<=\w) (?=/ )|(?<= /) ", "", line)
+        # Spaces before and inside brackets, and around a slash, do not part the names.
+        joined = re.sub(r"\s+(?=[(\[])| (?=[^(\[]*[)\]])|(?<=\w) (?=/ )|(?<= /) ", "", line)
         options = (
             split(line, cells.delimiter),
             *(split(joined, mark) for mark in ("\t", None, ",")),

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pot.errors import InputError
-from pot.formats.axes import Axis, as_text, stated_energy
+from pot.formats.axes import Axis, as_text, noted_energy
 from pot.formats.stack import Raw, check_size
 from pot.formats.text import number
 
@@ -36,7 +36,8 @@ def read_ibw(path: Path) -> Raw:
         name = labels[0] if len(labels) == 1 else ""
         values = header["sfB"][dimension] + header["sfA"][dimension] * np.arange(size)
         axes.append(_axis(dimension, name, unit, values))
-    return Raw("Igor binary wave", data, tuple(axes), _noted_energy(as_text(wave["note"])))
+    energy = noted_energy(as_text(wave["note"]))
+    return Raw("Igor binary wave", data, tuple(axes), energy, _unscaled(axes))
 
 
 def _check_length(path: Path) -> None:
@@ -81,8 +82,15 @@ def parse_itx(text: str) -> Raw:
             scale = start + stop * np.arange(size) if mode.upper() == "/P" else scale
             axes[dimension] = _axis(dimension, _label(text, dimension), unit, scale)
     notes = (f"The file holds {len(waves)} maps; the first, '{name}', was taken.",)
-    energy = _noted_energy(text.replace(found[2], ""))
-    return Raw("Igor text wave", data, tuple(axes), energy, notes if len(waves) > 1 else ())
+    energy = noted_energy(text.replace(found[2], ""))
+    return Raw(
+        "Igor text wave", data, tuple(axes), energy, notes * (len(waves) > 1) + _unscaled(axes)
+    )
+
+
+def _unscaled(axes: list[Axis]) -> tuple[str, ...]:
+    note = "The wave has no scaling, so its rows were taken as k_y. Igor draws them along x."
+    return () if any(axis.values is not None for axis in axes[:2]) else (note,)
 
 
 def _label(text: str, dimension: int) -> str:
@@ -98,8 +106,3 @@ def _axis(dimension: int, name: str | bytes, unit: str | bytes, values: np.ndarr
         return Axis()
     default = "xyzt"[dimension] if axis.kind in ("momentum", "unknown") else ""
     return Axis(axis.name or default, axis.unit, values)
-
-
-def _noted_energy(note: str) -> float | None:
-    pairs = re.findall(r"([A-Za-z][\w ()\[\]]*?)\s*[=:]\s*([^;\r\n\"\\]+)", note)
-    return stated_energy(dict(pairs))

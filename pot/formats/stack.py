@@ -64,6 +64,11 @@ def stack_of(raw: Raw, k_max: float | None) -> Stack:
         raise InputError(
             f"{shape[rows]} x {shape[columns]} pixels are over the limit of 4096 x 4096 for a map."
         )
+    if (narrow := min(shape[rows], shape[columns])) < 5 and pixels > 10 * narrow**2:
+        raise InputError(
+            f"an array of shape {shape} is a list of points, not an image. Save it as text, with "
+            "columns kx, ky and intensity."
+        )
     kx, ky = _momenta((axes[columns], axes[rows]), (shape[columns], shape[rows]), k_max, notes)
     single = [axis for axis, n in zip(axes, shape, strict=True) if n == 1 and axis.kind == "energy"]
     third = axes[depth] if depth is not None else single[0] if single else Axis()

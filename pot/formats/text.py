@@ -42,20 +42,26 @@ def reading(given: str | Path) -> Iterator[Path]:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}.") from None
 
 
-def read_text(path: str | Path) -> str:
-    """A text file's contents, whatever its encoding, with \\n for line ends."""
+def read_text(path: str | Path, *, names: bool = False) -> str:
+    """A text file's contents, whatever its encoding, with \\n for line ends.
+
+    `names` says that its words are used, so that a code page is not to be guessed at.
+    """
     with reading(path) as file:
         if (size := file.stat().st_size) > MAX_TEXT_BYTES:
             raise InputError(
                 f"{size / 2**20:.0f} MB is over the limit of {MAX_TEXT_BYTES >> 20} MB for text."
             )
-        text = _decode(file.read_bytes()).lstrip("\ufeff").rstrip("\x1a\0")
+        text = _decode(file.read_bytes(), names).lstrip("\ufeff").rstrip("\x1a\0")
         if "\0" in text:
-            raise InputError("this is binary data in no format that can be read here.")
+            raise InputError(
+                "this is binary data, not text. Only maps may be binary: HDF5, netCDF, Igor, "
+                "TIFF, .npy or .npz."
+            )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, names: bool) -> str:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     if encoding == "utf-8":
         # Without a mark, UTF-16 shows as a zero in every other byte.
@@ -67,6 +73,10 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"the {encoding.upper()} text is damaged or cut short.") from None
+        # Western text has its accents one at a time; other scripts come in runs.
+        if names and (run := re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", data)):
+            line = data.count(b"\n", 0, run.start()) + 1
+            raise InputError(f"line {line} is in an unknown code page. Save as UTF-8.") from None
         # Code pages agree on digits and element symbols, so a wrong guess alters only titles.
         return data.decode("cp1252", errors="replace")
 

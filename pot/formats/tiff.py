@@ -2,12 +2,15 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pot.errors import InputError
 from pot.formats.axes import Axis
 from pot.formats.stack import Raw, check_size
+
+_LZW = 5
 
 
 def read_tiff(path: Path) -> Raw:
@@ -22,8 +25,21 @@ def read_tiff(path: Path) -> Raw:
         pages = [one for one in file.series if one.shape == series.shape]
         check_size(math.prod(series.shape) * len(pages))
         if len(pages) > 1:  # slices that were appended one by one
-            array, letters = np.stack([one.asarray() for one in pages]), "Q" + series.axes
+            array, letters = np.stack([_pixels(path, one) for one in pages]), "Q" + series.axes
         else:
-            array, letters = series.asarray(), series.axes
+            array, letters = _pixels(path, series), series.axes
     names = {"X": "x", "Y": "y"} if file.is_imagej else {}
     return Raw("TIFF", array, tuple(Axis(names.get(letter, "")) for letter in letters))
+
+
+def _pixels(path: Path, series: Any) -> np.ndarray:
+    if series.keyframe.compression != _LZW:
+        return series.asarray()
+    from PIL import Image  # tifffile needs another package for this common compression
+
+    planes = []
+    with Image.open(path) as image:
+        for page in series.pages:
+            image.seek(page.index)
+            planes.append(np.array(image))
+    return np.reshape(planes, series.shape)

@@ -100,4 +100,4 @@ def test_the_scan_is_drawn_in_order_with_its_estimate():
     scan = Scan(("a", "b", "c"), np.array([0.4, 0.0, 0.2]), np.array([0.3, 0.2, 0.1]))
     curve, estimate = scan_figure(scan, 0.17, 0.02).axes[0].lines
     assert_allclose(curve.get_xydata(), [[0, 0.2], [0.2, 0.1], [0.4, 0.3]])
-    assert estimate.get_label() == "h = 0.170 ± 0.02 Å"
+    assert estimate.get_label() == "h = 0.170 ± 0.020 Å"

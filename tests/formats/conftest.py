@@ -7,6 +7,7 @@ import pytest
 import tifffile
 import xarray as xr
 from igorwriter import IgorWave
+from PIL import Image
 
 from pot.physics.momentum_map import MomentumMap
 from pot.physics.units import BOHR
@@ -84,6 +85,11 @@ def igor(path, one, depth):
     (wave.save if path.suffix == ".ibw" else wave.save_itx)(str(path))
 
 
+def lzw(path, one):
+    first, *rest = map(Image.fromarray, stacked(one)[0].astype("f4"))
+    first.save(path, save_all=True, append_images=rest, compression="tiff_lzw")
+
+
 def columns(path, one, **options):
     kx, ky = (k.ravel() for k in np.meshgrid(one.kx, one.ky))
     frame = pd.DataFrame({"ky (1/Å)": ky, "kx (1/Å)": kx, "Intensity": one.intensity.ravel()})
@@ -119,6 +125,7 @@ WRITERS = {
         lambda path, one: tifffile.imwrite(path, stacked(one)[0].astype("f4"), imagej=True),
         "S",
     ),
+    "lzw.tif": (lzw, "S"),
     "map.npy": (lambda path, one: np.save(path, one.intensity), ""),
     "stack.npy": (lambda path, one: np.save(path, stacked(one)[0]), "S"),
     "map.npz": (lambda path, one: np.savez(path, kx=one.kx, ky=one.ky, I=one.intensity), "k"),

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pot.errors import InputError
 from pot.formats.maps import read_map
+from pot.formats.text import read_text
 
 KX, KY = np.linspace(-2, 2, 9), np.linspace(-1.5, 1.5, 7)
 VALUES = np.random.default_rng(0).normal(500, 400, (7, 9)).round(2)
@@ -105,12 +106,45 @@ def test_a_header_gives_units_and_the_energy(read):
 
 
 @pytest.mark.parametrize(
+    "heading",
+    [
+        "# hv=35 eV Ekin=29.6 eV, momenta in 1/bohr\n# kx ky I",
+        "E_kin: 29,6\nk_x [bohr^-1]  k_y [bohr^-1]  Intensity [arb. units]",
+    ],
+)
+def test_a_title_gives_units_and_the_energy(read, heading):
+    found = read(f"{heading}\n{table(POINTS).replace(',', ' ')}")
+    assert found.kinetic_energy == 29.6
+    assert_allclose(found.kx, KX / 0.52917721)
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_numbered_columns_are_not_pixels(read, start):
+    assert_array_equal(read(table([range(start, 9 + start), *VALUES]), k_max=2).intensity, VALUES)
+
+
+def test_a_sloping_background_is_no_axis(read):
+    values = 7.5 + KX + 0.1 * KY[:, None] ** 2
+    assert_array_equal(read(table(values), k_max=2).intensity, values)
+
+
+def test_names_in_an_unknown_code_page_are_not_guessed(tmp_path):
+    (tmp_path / "a.yaml").write_bytes("a: März\nb: Опыт".encode("cp1251", errors="ignore"))
+    with pytest.raises(InputError, match="line 2 is in an unknown code page"):
+        read_text(tmp_path / "a.yaml", names=True)
+    (tmp_path / "a.yaml").write_bytes("a: Größe".encode("cp1252"))
+    assert read_text(tmp_path / "a.yaml", names=True) == "a: Größe"
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         (LAYOUTS["matrix"], "set map.k_max"),
         (LAYOUTS["columns"].replace("kx (1/Å)", "Angle (deg)"), "not a momentum map"),
         (LAYOUTS["framed"].replace("ky\\kx (1/Å)", "Energy (eV)\\kx"), "not a momentum map"),
         (table((4 * x, 4 * y, z) for x, y, z in POINTS), "no stated unit"),
+        ("# polar angle against tilt\n" + table(POINTS), "speaks of angles"),
+        (table(np.column_stack([28 + KY, VALUES])), "looks like an axis"),
         (table([KX, *VALUES]), "looks like an axis"),
         (LAYOUTS["framed"].replace("\n0.5,", "\n,"), "has a gap"),
         (table([*POINTS, POINTS[0]]), "repeat"),

@@ -189,6 +189,7 @@ def test_oversized_maps_are_refused_before_they_are_loaded(tmp_path, name):
     ("array", "cause"),
     [
         (np.ones((9, 9), complex), "real numbers"),
+        (np.ones((81, 3)), "list of points"),
         (np.ones(9), "two dimensions"),
         (np.ones((3, 4, 9, 9)), "two dimensions"),
         (np.zeros((9, 9)), "no positive intensity"),
