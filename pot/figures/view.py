@@ -27,7 +27,9 @@ class View:
         """The input's own axes wherever they suit the molecule, and else its principal ones."""
         offsets = molecule.positions - molecule.positions.mean(axis=0)
         if normal is None:
-            normal = _extreme(offsets, np.eye(3)[::-1], widest=False)
+            thin, middle, _ = np.linalg.eigvalsh(offsets.T @ offsets)
+            flat = thin < 0.2 * middle + 1e-6
+            normal = _extreme(offsets, np.eye(3)[::-1], widest=False) if flat else np.eye(3)[2]
         inside = np.eye(3) - np.outer(normal, normal)
         lengths = np.linalg.norm(inside, axis=1)
         first = inside[np.argmax(lengths > 0.7)] / lengths[np.argmax(lengths > 0.7)]

@@ -3,40 +3,67 @@
 import numpy as np
 
 SMALLEST_REGION = 0.005  # of the map's area
-CLEAR_COUNTS = 8  # next to a block of true zeros, so many counts do not occur
+FEWEST_CLIFFS = 5  # and 3 % of a region's edge
 
 
 def unmeasured(intensity: np.ndarray) -> np.ndarray:
     """True in the large regions of exact zeros at whose edge a clear signal breaks off.
 
-    Nodal lines are too thin to be such a region. The zeros of sparse counts, of rounded numbers
-    and of clipped noise border on values that are hardly above zero themselves.
+    Nodal lines are too thin to be such a region. Next to the zeros of sparse counts, of rounded
+    numbers and of clipped noise, the signal is hardly above zero or only begins to rise.
     """
     zero = intensity == 0
-    blank = np.zeros_like(zero)
     size = np.abs(np.nan_to_num(intensity))
     smallest = max(9, SMALLEST_REGION * zero.size)
     if zero.sum() < smallest or not size.any():
-        return blank
+        return np.zeros_like(zero)
     from scipy import ndimage
 
     square, signal = np.ones((3, 3), bool), size > 0
     thick = ndimage.binary_opening(~signal, square) & zero
-    # Zeros scattered through the signal show that zero is an ordinary value in this map.
-    speckled = (zero & ~thick).sum() > 0.03 * signal.sum()
-    count = size[signal].min() if speckled else np.diff(np.unique(size)).min()
-    level = max((CLEAR_COUNTS - 0.5) * count, 0.02 * size[signal].mean())
-    clear = ndimage.binary_opening(signal, square) & (size > level)
+    evidence = _cliffs(size, thick)
 
-    labels, _ = ndimage.label(thick)
-    for label in np.flatnonzero(np.bincount(labels[thick]) >= smallest):
-        region = labels == label
-        near = ndimage.binary_dilation(region)
-        edge, behind = near & signal, ndimage.binary_dilation(near) & ~near & signal
-        if clear[edge].sum() < max(3, 0.1 * edge.sum()):
-            continue
-        if speckled and behind.any() and size[edge].mean() < 0.75 * size[behind].mean():
-            continue  # the signal fades out instead of breaking off
-        # The tip of a sector is thinner than the square.
-        blank |= ndimage.binary_dilation(region, square, iterations=4, mask=zero)
-    return blank
+    def broken_off(regions: np.ndarray) -> np.ndarray:
+        labels, _ = ndimage.label(regions)
+        cliffs, edges = (np.bincount(labels.ravel(), one.ravel()) for one in evidence)
+        large = np.bincount(labels.ravel()) >= smallest
+        return regions & (large & (cliffs >= np.maximum(FEWEST_CLIFFS, 0.03 * edges)))[labels]
+
+    # A dark valley that opens onto a zero-filled rim must show cliffs of its own.
+    radius = np.hypot(*np.meshgrid(*(np.linspace(-1, 1, n) for n in zero.shape), indexing="ij"))
+    amid = radius < radius[signal].max() - 2 / min(zero.shape)
+    blank = (broken_off(thick) & ~amid) | broken_off(thick & amid)
+    # The tip of a sector is thinner than the square.
+    blank = ndimage.binary_dilation(blank, square, iterations=3, mask=zero & ~thick)
+    return blank | (zero & (_empty_side(size)[:, None] | _empty_side(size.T)))
+
+
+def _cliffs(size: np.ndarray, thick: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each pixel of `thick`: on how many sides a full signal begins at once, and any signal."""
+    values = size[size > 0]
+    count = values.min()
+    # Counts and rounded numbers are multiples of their smallest step; other noise has a width.
+    stepped = np.abs(values / count - np.rint(values / count)).max() < 1e-3
+    speckled = np.sum((size == 0) & ~thick & (np.roll(size, 1, 0) * np.roll(size, -1, 0) > 0))
+    if not stepped:
+        count = np.median(values) if speckled > 0.03 * values.size else 0.005 * values.mean()
+    elif not speckled:  # zero is no ordinary value here, so the smallest may be many steps
+        count = np.diff(np.unique(size)).min()
+    padded, (rows, columns) = np.pad(size, 2), size.shape
+    cliffs, edges = np.zeros((2, rows, columns))
+    for down, right in ((0, 1), (1, 0), (0, -1), (-1, 0)):
+        near, far = (padded[2 + n * down :, 2 + n * right :][:rows, :columns] for n in (1, 2))
+        edges += thick & (near > 0)
+        cliffs += thick & (near > 3.5 * count) & (far > 2.5 * count) & (near > 0.6 * far)
+    return cliffs, edges
+
+
+def _empty_side(size: np.ndarray) -> np.ndarray:
+    """The empty rows at one end, if those opposite are bright: half a map, cut along a node."""
+    found = np.zeros(len(size), bool)
+    for rows, marks in ((size, found), (size[::-1], found[::-1])):
+        empty = int(np.argmax(rows.any(axis=1)))
+        opposite = rows[::-1][:empty]
+        if empty > len(size) / 3 and np.count_nonzero(opposite) > 30:
+            marks[:empty] = opposite.sum() > 0.4 * size.sum()
+    return found

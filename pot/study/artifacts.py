@@ -87,7 +87,11 @@ def _draw_orbital(fit: OrbitalFit, folder: Path, end: str, title: str) -> None:
     def titled(role: str, orbital: Orbital | GridOrbital | None) -> dict:
         if orbital is None:
             return {}
-        return {f"{role}: {orbital.label}" if orbital.label else role: orbital}
+        return {
+            f"{role}: {orbital.label}"
+            if orbital.label.lower() not in ("", "rival")
+            else role: orbital
+        }
 
     own = titled(title, fit.orbital)
     save(orbitals_figure(own | titled("Reference", fit.reference)), folder / f"orbital{end}.png")

@@ -35,3 +35,17 @@ def test_clipped_noise_is_data():
 def test_a_zero_filled_sector_and_rim_are_found(intensity):
     found = unmeasured(np.where(MISSING, 0, intensity))
     assert np.sum(found != MISSING) < 0.01 * MISSING.sum()
+
+
+def test_half_a_map_is_found_even_when_cut_along_a_node():
+    found = unmeasured(np.where(Y < 0, 0, counts(1e3)))
+    assert found[Y < 0].all()
+    assert not found[Y > 0.3].any()
+
+
+def test_a_zero_filled_rim_does_not_spread_into_dark_valleys():
+    outside = np.hypot(X, Y) > 2.8
+    stripes = np.random.default_rng(0).poisson(30 * np.cos(X) ** 8).astype(float)
+    found = unmeasured(np.where(outside, 0, stripes))
+    assert found[outside].mean() > 0.99
+    assert not found[np.hypot(X, Y) < 1.8].any()
