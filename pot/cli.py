@@ -113,9 +113,9 @@ def _dispatch(argv: list[str]) -> int:
 def _parse(command: str, argv: list[str]) -> dict[str, Any]:
     about, names = _COMMANDS[command]
     parser = _Parser(f"pot {command}", description=f"{about[0].upper()}{about[1:]}.")
-    for flags, option in _OPTIONS.items():
-        if flags.split()[0] in names.split():
-            parser.add_argument(*flags.split(), **option)
+    options = {flags.split()[0]: (flags.split(), option) for flags, option in _OPTIONS.items()}
+    for flags, option in map(options.__getitem__, names.split()):
+        parser.add_argument(*flags, **option)
     words = []
     for previous, word in zip(["", *argv], argv, strict=False):
         key, _, value = word.partition("=")

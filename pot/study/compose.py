@@ -3,10 +3,12 @@
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import OmegaConf
@@ -14,6 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from pot.errors import InputError, suggest
+from pot.formats.text import read_text
 from pot.study.overrides import DEFAULT
 from pot.study.resources import CONF
 from pot.study.schema import Settings
@@ -40,6 +43,7 @@ class Composer:
         self.groups: dict[str, list[str]] = {}
         for path in sorted(path for root in self.folders for path in root.glob("*/*.yaml")):
             self.groups.setdefault(path.parent.name, []).append(path.stem)
+        self._staged = folder and _stage(folder)
         self._composed: dict[tuple[str, ...], dict[str, Any]] = {}
         self._listed: set[str] = set()
         self._compose(())
@@ -74,9 +78,9 @@ class Composer:
     def _compose(self, groups: tuple[str, ...]) -> dict[str, Any]:
         if groups not in self._composed:
             # hydra.compose() would put the user's folder last, and needs global state.
-            path = create_config_search_path(str(self.folders[0]))
-            for root in self.folders[1:]:
-                path.append("pot", str(root))
+            path = create_config_search_path(str(CONF))
+            if self._staged:
+                path.prepend("user", self._staged.name, SearchPathQuery("main"))
             try:
                 with warnings.catch_warnings(action="ignore"):
                     loader = ConfigLoaderImpl(path)
@@ -89,6 +93,7 @@ class Composer:
                 OSError,
             ) as error:
                 cause = " ".join(str(error).split("\n\n")[0].split())
+                cause = cause.replace(f"{self._staged.name}/", "") if self._staged else cause
                 raise InputError(f"Cannot read the configs in {self.folders[0]}: {cause}") from None
             if not groups:
                 self._listed = set(config.hydra.runtime.choices)
@@ -96,6 +101,16 @@ class Composer:
             del data["hydra"]
             self._composed[groups] = flatten(data)
         return self._composed[groups]
+
+
+def _stage(folder: Path) -> TemporaryDirectory:
+    """A copy of the user's configs in UTF-8, which is all that Hydra reads."""
+    staged = TemporaryDirectory()
+    for path in (path for depth in range(3) for path in folder.glob("*/" * depth + "*.yaml")):
+        copy = Path(staged.name, path.relative_to(folder))
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_text(read_text(path) if path.stat().st_size else "", encoding="utf-8")
+    return staged
 
 
 def _assign(flat: dict[str, Any], key: str, value: Any) -> None:

@@ -30,6 +30,10 @@ def open_store(uri: str | None = None, create: bool = False) -> Store:
     uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{HOME}/mlflow.db"
     if not (file := _sqlite_file(uri)):
         return Store(uri, HOME.absolute() / f"server-{digest(uri)[:8]}")
+    if odd := re.search(r"%[0-9A-Fa-f]{2}|[?#]", str(file)):
+        raise InputError(
+            f"MLflow would misread the '{odd[0]}' in {file}. Rename it, or set tracking.uri."
+        )
     store = SqliteStore(file)
     with store.errors():
         if not file.exists() or not file.stat().st_size:

@@ -1,6 +1,7 @@
 """Jobs on local cores. Each worker has a joblib executor to itself, so it can die alone."""
 
 import contextlib
+import multiprocessing
 import os
 import queue
 import signal
@@ -11,14 +12,15 @@ from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
-import psutil
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
+from pot.study.offspring import follow
 from pot.study.outcome import Order
+from pot.study.resources import ONE_THREAD
 from pot.study.worker import fail, run_order, warm_up
 
-_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "RAYON")
-ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
+# Workers are forked from one process that has done the imports, so a new one costs little.
+_CONTEXT = multiprocessing.get_context("forkserver")
 
 
 class Pool:
@@ -27,7 +29,7 @@ class Pool:
     def __init__(self, size: int) -> None:
         self._todo: queue.SimpleQueue[Order | None] = queue.SimpleQueue()
         self._done: queue.SimpleQueue[Path | Exception] = queue.SimpleQueue()
-        self._closed = False
+        self._closed = threading.Event()
         self._executors: dict[int, Any] = {}
         self._spawning = threading.Lock()
         self._size = size
@@ -52,7 +54,7 @@ class Pool:
     def close(self) -> None:
         """Kill the workers, whatever they are doing."""
         with self._spawning:
-            self._closed = True
+            self._closed.set()
         for slot in range(len(self._threads)):
             self._kill(slot)
             self._todo.put(None)
@@ -63,7 +65,7 @@ class Pool:
         """Feed one worker, and replace it when it dies."""
         with contextlib.suppress(Exception):  # met again, and reported, with the first order
             self._executor(slot)
-        while (order := self._todo.get()) and not self._closed:
+        while (order := self._todo.get()) and not self._closed.is_set():
             try:
                 self._attempt(slot, order)
                 self._done.put(order.folder)
@@ -82,21 +84,24 @@ class Pool:
             reason = f"Stopped at the time limit, runner.time_limit={limit:g} s."
         except BrokenProcessPool as error:
             codes = str(error).partition("exit codes of the workers are ")[2].partition("\n")[0]
-            reason = f"The worker was killed {codes.strip('{}')}, as happens when memory runs out."
+            reason = f"The worker died: {codes.strip('{}') or 'no exit code'}."
+            reason += " The system sends that when memory runs out." * ("SIGKILL" in codes)
+            self._closed.wait(0.5)  # The signal that ended it may be on its way to us too.
             if again and not order.draft.exists() and not order.folder.exists():
                 self._kill(slot)  # It died between jobs, which is no fault of this one.
                 return self._attempt(slot, order, again=False)
         self._kill(slot)
-        if not self._closed and not order.folder.exists():
+        if not self._closed.is_set() and not order.folder.exists():
             fail(order, reason, start)
 
     def _executor(self, slot: int) -> Any:
         with self._spawning:
-            if self._closed:
+            if self._closed.is_set():
                 raise RuntimeError("The pool is closed.")
             if slot not in self._executors:
+                _CONTEXT.set_forkserver_preload(["pot.study.preload"])
                 executor = ProcessPoolExecutor(
-                    1, initializer=_follow, initargs=(os.getpid(),), env=ONE_THREAD
+                    1, context=_CONTEXT, initializer=follow, initargs=(os.environ | ONE_THREAD,)
                 )
                 # Ctrl-C is the parent's to handle. Workers inherit this mask, which the start
                 # of a resource tracker would clear.
@@ -109,18 +114,3 @@ class Pool:
     def _kill(self, slot: int) -> None:
         if executor := self._executors.pop(slot, None):
             executor.shutdown(kill_workers=True)
-
-
-def _follow(parent: int) -> None:
-    """In a worker: end with the parent, even one that was killed outright."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        for child in psutil.Process().children(recursive=True):
-            with contextlib.suppress(psutil.Error):
-                child.kill()
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()

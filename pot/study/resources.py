@@ -1,4 +1,4 @@
-"""Folders that ship with the package: inside it in a wheel, beside it in a checkout."""
+"""What runs draw on: folders inside a wheel or beside a checkout, and one thread each."""
 
 from pathlib import Path
 
@@ -7,6 +7,9 @@ _ROOT = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent
 
 CONF = _ROOT / "conf"
 EXPERIMENTS = _ROOT / "experiments"
+
+_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "RAYON")
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
 
 
 def builtin_molecules() -> list[str]:

@@ -53,6 +53,8 @@ def refusals(jobs: Iterable[Job]) -> Iterator[InputError | None]:
                 answers[kind] = None
             except InputError as error:
                 answers[kind] = error
+            except Exception:  # a fault of ours, which the job meets again and logs in full
+                answers[kind] = None
         yield answers[kind]
 
 

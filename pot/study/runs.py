@@ -46,8 +46,9 @@ def frame_of(store: Store, experiments: Mapping[str, str]) -> pd.DataFrame:
 
 
 def _row(run: StoredRun, experiment: str) -> dict[str, Any]:
+    curves = run.tags.get("pot.curves", "").split()  # whose last point is no result
     return {
-        **run.metrics,
+        **{key: value for key, value in run.metrics.items() if key not in curves},
         **{key: param_value(key, text) for key, text in run.params.items()},
         **{column: run.tags.get(tag) for column, tag in _TAGS.items()},
         "run_id": run.run_id,

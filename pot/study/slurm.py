@@ -5,6 +5,7 @@ An array carries its session's name, so any later command can ask squeue about i
 
 import math
 import shutil
+import signal
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,8 @@ from pathlib import Path
 
 from pot.errors import InputError
 from pot.study.outcome import Order
-from pot.study.pool import ONE_THREAD, Pool
+from pot.study.pool import Pool
+from pot.study.resources import ONE_THREAD
 from pot.study.schema import RunnerSettings
 from pot.study.worker import fail
 
@@ -105,6 +107,7 @@ def _parameters(settings: RunnerSettings) -> dict[str, object]:
 
 def _run_batch(orders: list[Order]) -> None:
     """On a node. The pool keeps a run that hangs or is killed from taking the rest with it."""
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # submitit would ignore Slurm's notice
     with closing(Pool(1)) as pool:
         for _ in pool.run(orders):
             pass

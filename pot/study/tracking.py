@@ -32,12 +32,15 @@ class Row:
     status: str
     artifact_uri: str
     tags: dict[str, str]  # without the prefix "pot."
-    metrics: dict[str, float]  # without the mirrored settings
+    metrics: dict[str, float]  # without curves and mirrored settings
 
     @classmethod
     def of(cls, run: StoredRun) -> "Row":
         told = {tag: run.tags[f"pot.{tag}"] for tag in _TOLD if f"pot.{tag}" in run.tags}
-        found = {sys.intern(key): value for key, value in run.metrics.items() if key not in KEYS}
+        curves = run.tags.get("pot.curves", "").split()
+        found = {
+            sys.intern(k): y for k, y in run.metrics.items() if k not in KEYS and k not in curves
+        }
         return cls(run.run_id, run.name, run.status, run.artifact_uri, told, found)
 
 
@@ -46,6 +49,8 @@ def log_outcome(store: Store, experiment: str, folder: Path, outcome: Outcome) -
     tags = {key: _storable(value)[:5000] for key, value in _signed(outcome.tags).items()}
     if "pot.error" in tags:
         tags["mlflow.note.content"] = tags["pot.error"]
+    if curves := sorted(outcome.curves.keys() - outcome.metrics.keys()):
+        tags["pot.curves"] = " ".join(curves)
     params = {key: _storable(value)[:6000] for key, value in outcome.params.items()}
     points = list(_points(outcome))
     head = (_storable(outcome.name), outcome.status, outcome.start, outcome.end)

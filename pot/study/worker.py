@@ -5,13 +5,13 @@ import shutil
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Iterable
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pot.errors import InputError
 from pot.study.jobs import kept_path, with_files
+from pot.study.offspring import parallel_map
 from pot.study.outcome import Order, Outcome, link_or_copy
 from pot.study.snapshot import write_snapshot
 from pot.study.validation import nest, validate
@@ -98,7 +98,7 @@ def _execute(order: Order) -> "Result":
     if order.job.inputs:
         settings = validate(nest(with_files(order.job.flat(), partial(_frozen, order))))
     check(settings)
-    return execute(settings, partial(_parallel_map, order.cores) if order.cores > 1 else map)
+    return execute(settings, partial(parallel_map, order.cores))
 
 
 def _frozen(order: Order, path: str) -> str:
@@ -110,12 +110,3 @@ def _as_typed(order: Order, text: str) -> str:
     for path in order.job.inputs:
         text = text.replace(_frozen(order, path), path)
     return text
-
-
-def _parallel_map(cores: int, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    from joblib import Parallel, delayed, parallel_config
-
-    todo = list(items)
-    with parallel_config(backend="loky", inner_max_num_threads=1):
-        parallel = Parallel(cores if len(todo) > 1 else 1, max_nbytes=None)
-        return parallel(delayed(function)(item) for item in todo)
