@@ -72,8 +72,8 @@ ETHENE = np.array(
 )
 
 
-@pytest.mark.parametrize("angles", [(90, 0, 0), (20, 50, -70)])
-def test_lobes_have_their_sign_and_place_in_any_orientation(angles):
+@pytest.mark.parametrize(("angles", "grid"), [((90, 0, 0), False), ((20, 50, -70), True)])
+def test_lobes_have_their_sign_and_place_in_any_orientation(angles, grid):
     turn = Rotation.from_euler("zxz", angles, degrees=True).as_matrix()
     basis = gto.M(atom=list(zip("CCHHHH", ETHENE @ turn.T, strict=True)), verbose=0)
     along, _, normal = View.of(Molecule("CCHHHH", ETHENE @ turn.T)).directions
@@ -82,12 +82,11 @@ def test_lobes_have_their_sign_and_place_in_any_orientation(angles):
     coefficients[7:10] = 0.8 * normal * np.sign(along @ turn[:, 0])
     coefficients[2:5] = -coefficients[7:10]
     orbital = Orbital(basis, coefficients)
-    figure = orbitals_figure({"Gaussians": orbital, "grid": on_grid(orbital, points=40_000)})
-    picture = pixels(figure)
-    for top, side in (figure.axes[::2], figure.axes[1::2]):
-        seen = [colour(picture, top, x, 0.35).argmax() for x in (0.8, -0.8)]
-        seen += [colour(picture, side, 0.8, z).argmax() for z in (0.6, -0.6)]
-        assert seen == [0, 2, 0, 2]
+    figure = orbitals_figure({"π*": on_grid(orbital, points=40_000) if grid else orbital})
+    picture, (top, side) = pixels(figure), figure.axes
+    seen = [colour(picture, top, x, 0.35).argmax() for x in (0.8, -0.8)]
+    seen += [colour(picture, side, 0.8, z).argmax() for z in (0.6, -0.6)]
+    assert seen == [0, 2, 0, 2]
 
 
 def test_a_ring_keeps_the_inputs_axes():

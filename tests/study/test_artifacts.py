@@ -150,7 +150,7 @@ def test_uneven_axes_are_not_exported_as_even(plain, tmp_path):
     (fit,) = plain.maps
     uneven = replace(fit, measured=replace(fit.measured, kx=np.sinh(fit.measured.kx / 2)))
     with pytest.warns(FormatWarning, match="evenly spaced"):
-        write_artifacts(replace(plain, maps=(uneven,)), tmp_path, full=True)
+        write_artifacts(replace(plain, maps=(uneven,), orbitals=()), tmp_path, full=True)
     assert not list(tmp_path.glob("*.hdf5"))
 
 
