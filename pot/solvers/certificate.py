@@ -22,6 +22,15 @@ def background_basis(problem: Problem) -> np.ndarray:
     return linalg.orth(problem.background[:, lengths > 0] / lengths[lengths > 0])
 
 
+def background_offsets(problem: Problem, smooth: np.ndarray) -> np.ndarray | None:
+    """β with B β = `smooth`, however different the lengths of B's columns are."""
+    if problem.background is None:
+        return None
+    lengths = np.linalg.norm(problem.background, axis=0)
+    lengths[lengths == 0] = 1
+    return np.linalg.lstsq(problem.background / lengths, smooth)[0] / lengths
+
+
 class Certifier:
     """Turns any (y, W) into a feasible dual point, and returns its value.
 
@@ -43,23 +52,28 @@ class Certifier:
         usable = [d for d in DEPTHS if d * self.spectrum[0] > -self.shift / 2]
         self.depths = [0.0] if self.basis.size else usable
 
-    def bound(self, dual: np.ndarray, signs: np.ndarray) -> float:
-        """A lower bound on the optimum from y = `dual` and W = `signs`, feasible or not."""
+    def bound(self, dual: np.ndarray, signs: np.ndarray, wanted: float = 0.0) -> float:
+        """A lower bound on the optimum from y = `dual` and W = `signs`, feasible or not.
+
+        No work is spent on a point that cannot reach `wanted`.
+        """
         if not (np.isfinite(dual).all() and np.isfinite(signs).all()):
             return 0.0
         limit = self.problem.lambda_norm
         cost = np.clip((signs + signs.T) / 2, -limit, limit)
         np.fill_diagonal(cost, self.shift)
         candidates = [dual] if np.abs(dual).max() <= 1 else [dual, np.clip(dual, -1, 1)]
-        return max(0.0, *(self._repaired(candidate, cost) for candidate in candidates))
+        return max(0.0, *(self._repaired(candidate, cost, wanted) for candidate in candidates))
 
-    def _repaired(self, dual: np.ndarray, cost: np.ndarray) -> float:
+    def _repaired(self, dual: np.ndarray, cost: np.ndarray, wanted: float) -> float:
         data = self.problem.data
         dual = dual - self.basis @ (self.basis.T @ dual)
-        slack = self.axes.T @ (cost - self.problem.operator.adjoint(dual)) @ self.axes
         excess = max(np.abs(dual).max(), 1.0)
-        slack = slack / excess + np.eye(len(slack)) * self.shift * (1 - 1 / excess)
         value = data @ dual / excess
+        if value <= wanted:
+            return 0.0
+        slack = self.axes.T @ (cost - self.problem.operator.adjoint(dual)) @ self.axes
+        slack = slack / excess + np.eye(len(slack)) * self.shift * (1 - 1 / excess)
         values = []
         for depth in self.depths:
             scale = (self.shift + depth * self.spectrum) ** -0.5

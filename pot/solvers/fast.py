@@ -1,62 +1,20 @@
 """The fast solver: epochs of a primal-dual splitting whose steps adapt, until the gap is proven."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
-from pot.solvers.certificate import Certifier
-from pot.solvers.polish import candidate, fit_background, penalty, polished
-from pot.solvers.problem import Problem, Solution, Status, relative_gap
+from pot.solvers.bracket import Bracket
+from pot.solvers.certificate import background_offsets
+from pot.solvers.problem import Problem, Solution, Status
 from pot.solvers.splitting import Epoch
-from pot.solvers.steps import Point, Steps, first_steps
+from pot.solvers.steps import Pair, Point, Steps, expected_trace, first_steps
 
 MOST_ITERATIONS = 3000
-FIRST_EPOCH, EPOCH_GROWTH = 10, 1.2
+FIRST_EPOCH, EPOCH_GROWTH, LONGEST_EPOCH = 10, 1.2, 100
 CHECK_EVERY = 4
 HISTORY_LENGTH = 60
-
-
-class Bracket:
-    """The best feasible point and the best lower bound so far."""
-
-    def __init__(self, problem: Problem, tolerance: float) -> None:
-        self.problem, self.tolerance = problem, tolerance
-        self.certifier = Certifier(problem)
-        nothing = np.zeros(problem.operator.pixels)
-        self.best = candidate(problem, np.zeros((problem.operator.size, 0)), nothing, nothing)
-        self.bound = 0.0
-
-    @property
-    def gap(self) -> float:
-        return relative_gap(self.best.objective, self.bound, self.problem.floor)
-
-    def narrow(self, epoch: Epoch, thorough: bool) -> None:
-        """Take what the iterate offers. The costly parts run if they can close the gap."""
-        problem, point, free = self.problem, epoch.point, self.certifier.basis
-        left = problem.data - epoch.model - point.residual
-        smooth = fit_background(free, left, epoch.steps.pixels)
-        found = candidate(problem, point.factor, epoch.model, smooth)
-        self.best = min(self.best, found, key=lambda c: c.objective)
-        value = problem.data @ point.dual
-        if thorough and point.factor.size and not self._within(value):
-            hoped = penalty(problem, point.factor) + np.abs(point.residual).sum()
-            if abs(hoped - value) < min(0.2 * (found.objective - value), 0.05 * value):
-                self.best = min(
-                    self.best, polished(problem, free, found, 1), key=lambda c: c.objective
-                )
-        if thorough or self._within(value):
-            self.bound = max(self.bound, self.certifier.bound(point.dual, point.signs))
-
-    def _within(self, value: float) -> bool:
-        return relative_gap(self.best.objective, value, self.problem.floor) <= self.tolerance
-
-
-def _start(problem: Problem, certifier: Certifier, warm: Solution | None) -> tuple[Point, Steps]:
-    size, pixels = problem.operator.size, problem.operator.pixels
-    steps = first_steps(problem, certifier.spectrum, certifier.axes)
-    return Point(
-        np.zeros((size, 0)), np.zeros(pixels), np.zeros(pixels), np.zeros((size, size))
-    ), steps
 
 
 def solve_fast(
@@ -65,7 +23,7 @@ def solve_fast(
     """Solve to a certified relative gap."""
     began = time.perf_counter()
     bracket = Bracket(problem, tolerance)
-    point, steps = _start(problem, bracket.certifier, warm)
+    point, steps = _start(bracket, warm)
     history = [(0, bracket.best.objective, bracket.gap)]
     iteration, length = 0, float(FIRST_EPOCH)
 
@@ -76,35 +34,64 @@ def solve_fast(
             return Status.TIME_LIMIT
         return Status.ITERATION_LIMIT if iteration >= MOST_ITERATIONS else None
 
-    while not (status := ending()):
-        epoch = Epoch(problem, bracket.certifier.basis, steps, point)
+    status = Status.OPTIMAL if bracket.gap <= tolerance else None
+    while not status:
+        epoch = Epoch(problem, bracket.free, steps, point)
         for left in reversed(range(round(length))):
             epoch.advance()
             iteration += 1
-            if left % CHECK_EVERY == 0:
-                bracket.narrow(epoch, thorough=not left)
-                history.append((iteration, bracket.best.objective, bracket.gap))
-                if ending():
-                    break
-        else:
-            scale = max(bracket.best.objective, problem.floor)
-            steps = epoch.next_steps(tolerance * scale / problem.operator.pixels)
-            length *= EPOCH_GROWTH
+            if not left or ending():
+                bracket.examine(epoch)
+            elif left % CHECK_EVERY == 0:
+                bracket.glance(epoch)
+            else:
+                continue
+            history.append((iteration, bracket.best.objective, bracket.gap))
+            if status := ending():
+                break
         point = epoch.point
+        steps = epoch.steps if status else _next_steps(bracket, epoch)
+        length = min(length * EPOCH_GROWTH, LONGEST_EPOCH)
+        del epoch  # its factor is the largest array there is
 
-    best, offsets = bracket.best, None
-    if problem.background is not None:
-        offsets = np.linalg.lstsq(problem.background, best.smooth)[0]
+    best = bracket.best
     kept = np.unique(np.linspace(0, len(history) - 1, HISTORY_LENGTH).round().astype(int))
     return Solution(
         best.factor @ best.factor.T,
-        offsets,
+        background_offsets(problem, best.smooth),
         best.objective,
         bracket.bound,
         status,
         time.perf_counter() - began,
         iteration,
         tuple(history[index] for index in kept),
-        (point, steps),
+        (point, steps.frame) if iteration else None,
         problem.floor,
     )
+
+
+def _start(bracket: Bracket, warm: Solution | None) -> tuple[Point, Steps]:
+    """The origin, or where the solve of a problem of the same shape ended."""
+    problem, certifier = bracket.problem, bracket.certifier
+    size, pixels = problem.operator.size, problem.operator.pixels
+    origin = Point.origin(size, pixels)
+    steps = first_steps(problem, certifier.spectrum, certifier.axes)
+    if warm is None or warm.warm is None:
+        return origin, steps
+    point, frame = warm.warm
+    if (len(point.factor), len(point.pixels.dual)) != (size, pixels):
+        return origin, steps
+    dual = point.pixels.dual - bracket.free @ (point.pixels.dual @ bracket.free)
+    signs = point.entries.dual.clip(-problem.lambda_norm, problem.lambda_norm) * (1 - np.eye(size))
+    point = Point(point.factor, Pair(point.pixels.value, dual), Pair(point.entries.value, signs))
+    # The other steps were fitted to the last digits of the old solution, and would hold it there.
+    return point, replace(steps, frame=frame)
+
+
+def _next_steps(bracket: Bracket, epoch: Epoch) -> Steps:
+    """Balanced steps, kept from running away where one side has stopped moving."""
+    problem = bracket.problem
+    trace = max(expected_trace(problem, bracket.certifier.spectrum), (epoch.point.factor**2).sum())
+    longest = trace / bracket.certifier.shift
+    smallest = 0.1 * bracket.allowance / problem.operator.pixels
+    return epoch.next_steps(bracket.bias).limited(longest, smallest)

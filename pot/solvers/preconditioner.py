@@ -5,7 +5,7 @@ K_st = (|a_s·a_t|² + |a_s·ā_t|²) / 2, has a numerical rank of a few hundred
 """
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy import linalg
 
 from pot.solvers.problem import Operator
 
@@ -13,45 +13,84 @@ from pot.solvers.problem import Operator
 BLOCK = 48
 # Trace of what the factor may leave out, next to the identity's eigenvalues of one.
 NEGLECTED = 0.2
-# Below this share of its diagonal entry, what is left of a term is rounding.
-ROUNDING = 1e-14
+RIDGE = 1.2
+# The largest tr K whose rounding stays below the identity, in single and in double precision.
+SINGLE, DOUBLE = 2e6, 1e14
 
 
-def gram_factor(parts: np.ndarray, neglected: float) -> np.ndarray:
-    """F, (rank, terms), with K - FᵀF ⪰ 0 of trace `neglected`: randomly pivoted Cholesky.
+def gram_diagonal(parts: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """K_tt, for `parts` as in `Operator.parts`."""
+    first = _overlaps(parts)
+    return np.einsum(
+        "p,pt,pt->t",
+        np.array([1, 2, 1], parts.dtype),
+        first,
+        first if second is parts else _overlaps(second),
+    )
 
-    `parts` is (2, terms, L), the rows' real and imaginary parts.
+
+def _overlaps(parts: np.ndarray) -> np.ndarray:
+    real, imag = np.split(parts, 2, axis=1)
+    return np.array(
+        [np.einsum("lt,lt->t", *pair) for pair in ((real, real), (real, imag), (imag, imag))]
+    )
+
+
+def gram_factor(parts: np.ndarray, second: np.ndarray, neglected: float) -> np.ndarray:
+    """F, (rank, terms), with K - FᵀF ⪰ 0 of trace `neglected`.
+
+    This is the randomly pivoted Cholesky factorisation of Chen, Epperly, Tropp and Webber, by blocks.
     """
-    _, terms, size = parts.shape
-    flat = parts.reshape(2 * terms, size)
-    left = (np.einsum("ptl,qtl->pqt", parts, parts) ** 2).sum(axis=(0, 1))
-    floor = ROUNDING * left
-    most = min(terms, size * (size + 1) // 2)
-    factor, rank = np.empty((min(most, 8 * BLOCK), terms)), 0
+    size, terms = len(parts), parts.shape[1] // 2
+    pivoted, invert = linalg.get_lapack_funcs(("pstrf", "trtri"), (parts,))
+    left = gram_diagonal(parts, second)
+    floor = 8 * np.finfo(parts.dtype).eps * left
+    most = min(terms, size * (size + 1) // 2, size * len(second))
+    # Rows that are never written take no memory.
+    factor, rank = np.empty((min(most, 16 * BLOCK), terms), parts.dtype), 0
     generator = np.random.default_rng(0)
     while left.sum() > neglected and rank < most:
         (open_terms,) = left.nonzero()
         # Drawn in proportion to what is left: the largest ones would all be neighbours.
-        order = np.argsort(generator.exponential(size=len(open_terms)) / left[open_terms])
-        pivots = open_terms[order[: min(BLOCK, most - rank)]]
-        products = parts[:, pivots].reshape(-1, size) @ flat.T
-        products = products.reshape(2, len(pivots), 2, terms)
-        columns = np.einsum("pbqt,pbqt->bt", products, products)
-        columns -= factor[:rank, pivots].T @ factor[:rank]
-        smallest = max(0.1 * neglected / terms, 1e-6 * left[pivots].max())
-        root, chosen, count, _ = lapack.dpstrf(columns[:, pivots], lower=1, tol=smallest)
+        waits = generator.exponential(size=len(open_terms)) / left[open_terms]
+        pivots = open_terms[np.argsort(waits)[:BLOCK]]
+        known = factor[:rank, pivots]
+        block = _gram(parts, second, pivots, pivots) - known.T @ known
+        smallest = max(0.1 * neglected / terms, 1e-3 * left[pivots].max(), floor[pivots].max())
+        root, order, count, _ = pivoted(block, lower=1, tol=smallest)
+        count = min(count, most - rank)
         if not count:
-            left[pivots] = 0
+            left[pivots[floor[pivots].argmax()]] = 0
             continue
         if rank + count > len(factor):
             factor.resize((min(most, rank + 4 * BLOCK), terms), refcheck=False)
+        chosen = order[:count] - 1
+        rows = _gram(parts, second, pivots[chosen])
+        rows -= known[:, chosen].T @ factor[:rank]
         new = factor[rank : rank + count]
-        inverse = np.tril(lapack.dtrtri(root[:count, :count], lower=1)[0])
-        np.matmul(inverse, columns[chosen[:count] - 1], out=new)
+        np.matmul(np.tril(invert(root[:count, :count], lower=1)[0]), rows, out=new)
         rank += count
         left -= np.einsum("bt,bt->t", new, new)
+        left[pivots[chosen]] = 0
         left[left < floor] = 0
     return factor[:rank]
+
+
+def _columns(parts: np.ndarray, terms: np.ndarray | None) -> np.ndarray:
+    return (
+        parts if terms is None else parts[:, np.concatenate([terms, terms + parts.shape[1] // 2])]
+    )
+
+
+def _gram(
+    parts: np.ndarray, second: np.ndarray, rows: np.ndarray, columns: np.ndarray | None = None
+) -> np.ndarray:
+    """A block of K; all its columns unless some are named."""
+    products = [
+        (_columns(array, rows).T @ _columns(array, columns)).reshape(2, len(rows), 2, -1)
+        for array in ([parts] if second is parts else [parts, second])
+    ]
+    return np.einsum("pbqt,pbqt->bt", products[0], products[-1])
 
 
 def _term_importance(operator: Operator, scale: np.ndarray) -> np.ndarray:
@@ -76,32 +115,50 @@ def _term_importance(operator: Operator, scale: np.ndarray) -> np.ndarray:
 class Preconditioner:
     """P = (1 + ε) I + FᵀF ⪰ I + E 𝒜𝒜* E with E = diag(`scale`), solved subject to `free`ᵀy = 0."""
 
-    ridge = 1 + NEGLECTED
-
     def __init__(
-        self, operator: Operator, parts: np.ndarray, scale: np.ndarray, free: np.ndarray
+        self,
+        operator: Operator,
+        parts: np.ndarray,
+        scale: np.ndarray,
+        free: np.ndarray,
+        second: np.ndarray | None = None,
     ) -> None:
         importance = _term_importance(operator, scale)
-        factor = gram_factor(parts * np.sqrt(importance)[:, None], NEGLECTED)
+        arrays = [parts] if second is None else [parts, second]
+        trace = gram_diagonal(parts, arrays[-1]) @ importance**2
+        self.trace = trace
+        self.precision = np.float32 if trace < SINGLE else np.float64
+        self.ridge = RIDGE * max(1.0, trace / DOUBLE)
+        scaled = [
+            np.multiply(a, np.tile(np.sqrt(importance), 2), dtype=self.precision) for a in arrays
+        ]
+        factor = gram_factor(scaled[0], scaled[-1], NEGLECTED * self.ridge / RIDGE)
+        del scaled
         if operator.weights is not None:
             factor /= np.where(importance > 0, importance, np.inf)
-            factor = (
-                operator.collect(factor.T).T * scale if len(factor) else np.zeros((0, len(scale)))
-            )
+            terms, factor = factor, np.empty((len(factor), len(scale)), self.precision)
+            for start in range(0, len(terms), BLOCK):
+                block = slice(start, start + BLOCK)
+                factor[block] = operator.collect(terms[block].T).T * scale
         self.rank = len(factor)
-        # A free column is a row of F whose weight is infinite: it gets no ridge in Woodbury's core.
-        self.rows = np.vstack([factor, np.linalg.qr(free)[0].T]) if free.size else factor
-        core = self.rows @ self.rows.T
-        ridges = np.where(np.arange(len(core)) < self.rank, self.ridge, 0.0)
-        core[np.diag_indices_from(core)] = core.diagonal() * (1 + ROUNDING) + ridges
-        self.root = lapack.dpotrf(core.T, overwrite_a=1)[0] if len(core) else core
-
-    def apply(self, vector: np.ndarray) -> np.ndarray:
-        factor = self.rows[: self.rank]
-        return self.ridge * vector + (factor @ vector) @ factor
+        self.free = np.linalg.qr(free)[0] if free.size else free
+        if free.size:
+            basis = self.free.astype(self.precision)
+            factor -= (factor @ basis) @ basis.T
+        self.factor = factor
+        core = factor @ factor.T
+        core[np.diag_indices_from(core)] += self.ridge
+        self.root = linalg.cholesky(core.T, overwrite_a=True, check_finite=False)
+        self.substitute = linalg.get_blas_funcs("trsv", (core,))
 
     def solve(self, vector: np.ndarray) -> np.ndarray:
-        if not len(self.rows):
-            return vector / self.ridge
-        inner = blas.dtrsv(self.root, blas.dtrsv(self.root, self.rows @ vector, trans=1))
-        return (vector - inner @ self.rows) / self.ridge
+        """Woodbury's identity, in the space orthogonal to the free columns."""
+        vector = self._project(vector)
+        if self.rank:
+            inner = self.factor @ vector.astype(self.precision)
+            inner = self.substitute(self.root, self.substitute(self.root, inner, trans=1))
+            vector = self._project(vector - inner @ self.factor)
+        return vector / self.ridge
+
+    def _project(self, vector: np.ndarray) -> np.ndarray:
+        return vector - self.free @ (vector @ self.free) if self.free.size else vector

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 # An objective below this share of Σ|z| is an exact fit, whose gap is relative to that share.
 EXACT_FIT = 1e-6
+# Columns in one matrix product: few enough to stay in the cache.
+BLOCK = 2500
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +41,33 @@ class Operator:
         """The transpose of `collect`."""
         return pixels if self.weights is None else self.weights.T @ pixels
 
+    @cached_property
+    def parts(self) -> np.ndarray:
+        """(L, 2 · terms): the rows' real parts as columns, then their imaginary parts."""
+        return np.ascontiguousarray(np.hstack([self.rows.real.T, self.rows.imag.T]), dtype=float)
+
     def apply(self, lifted: np.ndarray) -> np.ndarray:
         """𝒜(C)."""
-        parts = (self.rows.real, self.rows.imag)
-        return self.collect(sum(np.einsum("tl,tl->t", part @ lifted, part) for part in parts))
+        return self._paired(lifted @ self.parts, self.parts)
 
-    def adjoint(self, dual: np.ndarray) -> np.ndarray:
-        """𝒜*(y), real symmetric."""
-        scale = self.distribute(dual)
-        real, imag = self.rows.real, self.rows.imag
-        return (real.T * scale) @ real + (imag.T * scale) @ imag
+    def model(self, factor: np.ndarray) -> np.ndarray:
+        """𝒜(Y Yᵀ) for Y = `factor`, (L, rank)."""
+        amplitudes = factor.T @ self.parts
+        return self._paired(amplitudes, amplitudes)
+
+    def _paired(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return self.collect(np.einsum("kt,kt->t", left, right).reshape(2, -1).sum(axis=0))
+
+    def adjoint(self, dual: np.ndarray, parts: np.ndarray | None = None) -> np.ndarray:
+        """𝒜*(y), real symmetric; with `parts` = Tᵀ self.parts, Tᵀ 𝒜*(y) T in their precision."""
+        parts = self.parts if parts is None else parts
+        scale = self.distribute(dual).astype(parts.dtype, copy=False)
+        scale = np.concatenate([scale, scale])
+        total = np.zeros((len(parts), len(parts)))
+        for start in range(0, len(scale), BLOCK):
+            block = parts[:, start : start + BLOCK]
+            total += (block * scale[start : start + BLOCK]) @ block.T
+        return total
 
     def intensity(self, vector: np.ndarray) -> np.ndarray:
         """𝒜(c cᵀ)."""
@@ -67,8 +87,12 @@ class Problem:
     def __post_init__(self) -> None:
         if self.data.shape != (self.operator.pixels,):
             raise ValueError(f"{self.data.shape} data for {self.operator.pixels} pixels")
+        if not (np.isfinite(self.data).all() and np.isfinite(self.operator.rows).all()):
+            raise ValueError("The data and the operator's rows must be finite")
+        if not (self.lambda_tr >= 0 and self.lambda_norm >= 0):
+            raise ValueError("lambda_tr and lambda_norm must not be negative")
 
-    @property
+    @cached_property
     def floor(self) -> float:
         """The least objective that a gap is taken relative to."""
         return EXACT_FIT * float(np.abs(self.data).sum())
@@ -78,8 +102,11 @@ class Problem:
         residual = self.data - self.operator.apply(lifted)
         if self.background is not None and offsets is not None:
             residual = residual - self.background @ offsets
-        penalty = self.lambda_tr * np.trace(lifted) + self.lambda_norm * np.abs(lifted).sum()
-        return float(penalty + np.abs(residual).sum())
+        return self.penalty(lifted) + float(np.abs(residual).sum())
+
+    def penalty(self, lifted: np.ndarray) -> float:
+        """λ_tr tr C + λ_norm Σ|C_ij|."""
+        return float(self.lambda_tr * np.trace(lifted) + self.lambda_norm * np.abs(lifted).sum())
 
 
 def relative_gap(objective: float, bound: float, floor: float) -> float:
