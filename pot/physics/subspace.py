@@ -17,11 +17,13 @@ Shells = str | Mapping[str, Sequence[str] | str]
 
 @dataclass(frozen=True, eq=False)
 class Subspace:
-    """Orthonormal combinations of functions; each column combines functions of one kind."""
+    """Orthonormal combinations of functions; without `shares`, each is of one kind."""
 
     columns: np.ndarray  # (functions, L)
     members: np.ndarray  # (L,): one function that each column contains
     irrep: Irrep | None = None
+    # (L,): for a prior about one column, marked by 0, the others' variances relative to it
+    shares: np.ndarray | None = None
 
     @classmethod
     def of(cls, chosen: np.ndarray) -> "Subspace":

@@ -23,7 +23,7 @@ class Operations:
         return len(self.matrices)
 
     def find(self, matrices: np.ndarray) -> np.ndarray:
-        """The index of the operation nearest to each of (..., 3, 3) matrices; -1 if none is near."""
+        """The index of the operation nearest to each (..., 3, 3) matrix; -1 if none is near."""
         overlap = np.einsum("...ij,gij->...g", matrices, self.matrices)
         return np.where(overlap.max(axis=-1) > 2.97, overlap.argmax(axis=-1), -1)
 

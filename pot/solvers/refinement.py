@@ -87,7 +87,7 @@ class Fit:
 
     @property
     def surprise(self) -> float:
-        """Minus the logarithm of the evidence, by Laplace's method. Compare under one noise only."""
+        """-log evidence, by Laplace's method. It compares fits under one noise only."""
         return self.cost + self._posterior[1]
 
     def vector(self, orbital: int = 0) -> np.ndarray:

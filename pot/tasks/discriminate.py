@@ -11,9 +11,10 @@ from pot.physics.molecule import Molecule
 from pot.solvers.likelihood import Noise, rough_noise
 from pot.tasks.forward import Forward, Shape
 from pot.tasks.inputs import Experiment
+from pot.tasks.joint import Joint, fit_jointly, settle, solve_refined
 from pot.tasks.paper import paper_result, solve_paper
 from pot.tasks.records import Result, Scan, StructureFit
-from pot.tasks.refined import Joint, fit_jointly, refined_result, settle, solve_refined
+from pot.tasks.refined import refined_result
 from pot.tasks.selection import CLOSE
 from pot.tasks.shapes import (
     UP,

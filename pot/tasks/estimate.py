@@ -8,8 +8,9 @@ from pot.physics.molecule import Molecule
 from pot.physics.symmetry import find_operations
 from pot.tasks.forward import Forward, Shape
 from pot.tasks.inputs import Experiment
+from pot.tasks.joint import Joint, settle
 from pot.tasks.records import Result, StructureFit
-from pot.tasks.refined import Joint, refined_result, settle
+from pot.tasks.refined import refined_result
 from pot.tasks.selection import CLOSE
 from pot.tasks.shapes import (
     UP,

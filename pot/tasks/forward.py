@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import linalg
 from pot.physics.basis import moved, transform
 from pot.physics.functions import Functions
 from pot.physics.instrument import Instrument
-from pot.physics.measurement import sampling
+from pot.physics.measurement import Pixels, Sampling, sampling
 from pot.solvers.likelihood import Channel
 from pot.solvers.problem import Operator
 from pot.solvers.rank_one import Nuisance, RankOne
@@ -36,6 +37,7 @@ class Forward:
     functions: Functions
     shape: Shape | None = None
     _rows: dict[Any, Any] = field(default_factory=dict, init=False)
+    _sampled: dict[Instrument, dict] = field(default_factory=dict, init=False)
     _gains: dict[Any, float] = field(default_factory=dict, init=False)
 
     @property
@@ -80,24 +82,44 @@ class Forward:
         return operators
 
     def _transforms(self, theta: np.ndarray) -> tuple[np.ndarray, list[tuple[np.ndarray, Any]]]:
-        """Scaled so that the average Gaussian gives an average pixel of 1, like the data."""
-        functions, instrument = self.functions_at(theta), self.instrument_at(theta)
-        made: dict[Any, tuple[np.ndarray, Any]] = {}
-        keys = []
+        """The functions in Gaussians; and for each map the Gaussians' rows, and their weights."""
+        instrument, functions = self.instrument_at(theta), self.functions_at(theta)
+        if instrument not in self._sampled:
+            self._sampled.clear()
+            self._sampled[instrument] = {}
+        sampled, made, keys = self._sampled[instrument], {}, []
         for observation in self.experiment.observations:
             pixels = observation.pixels
             grid = (pixels.kx.tobytes(), pixels.ky.tobytes(), pixels.mask.tobytes())
             keys.append(key := (pixels.kinetic_energy, pixels.width, *grid))
-            if key in made:
-                continue
-            samples = sampling(pixels, instrument, self.experiment.molecule.diameter)
-            rows = transform(functions.basis, samples.momenta)
-            if key not in self._gains:
-                response = samples.intensity(np.linalg.norm(rows, axis=1)).mean() / rows.shape[1]
-                self._gains[key] = response**-0.5
-            made[key] = rows * self._gains[key], samples.weights
+            if key not in sampled:
+                sampled[key] = self._sample(pixels, instrument, key)
+            if key not in made:
+                samples, rows = sampled[key]
+                made[key] = self._displaced(rows, samples.momenta, theta), samples.weights
         return functions.vectors, [made[key] for key in keys]
 
+    def _sample(
+        self, pixels: Pixels, instrument: Instrument, key: Any
+    ) -> tuple[Sampling, np.ndarray]:
+        """Scaled so that the average Gaussian gives an average pixel of 1, like the data."""
+        samples = sampling(pixels, instrument, self.experiment.molecule.diameter)
+        rows = transform(self.functions.basis, samples.momenta)
+        if key not in self._gains:
+            response = samples.intensity(np.linalg.norm(rows, axis=1)).mean() / rows.shape[1]
+            self._gains[key] = response**-0.5
+        return samples, rows * self._gains[key]
+
+    def _displaced(self, rows: np.ndarray, k: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        """Moving an atom multiplies its Gaussians' transforms by a phase."""
+        if self.shape is None:
+            return rows
+        offsets = self.positions_at(theta) - self.experiment.molecule.positions
+        distinct, index = np.unique(offsets, axis=0, return_inverse=True)
+        counts = np.diff(self.functions.basis.aoslice_by_atom()[:, 2:]).ravel()
+        return (rows.T * np.exp(-1j * (distinct @ k.T))[np.repeat(index.ravel(), counts)]).T
+
+    @cached_property
     def channels(self) -> list[Channel]:
         labels, degree = self.experiment.labels, self.experiment.options.background
         return [
@@ -116,7 +138,7 @@ class Forward:
         sizes = [part.shape[1] for part in columns]
         if theta is not None:
             fixed = self.operators(theta, columns)
-            return RankOne(self.channels(), lambda _: fixed, sizes, Nuisance())
+            return RankOne(self.channels, lambda _: fixed, sizes, Nuisance())
         centre = self.start()
         blocks = [np.diag([KNOBS[name].reach ** -2.0 for name in self.knobs])]
         steps = [1e-5 * KNOBS[name].reach for name in self.knobs]
@@ -125,7 +147,7 @@ class Forward:
             steps += [1e-6] * len(self.shape.modes)
         precision = linalg.block_diag(*blocks).reshape(len(centre), len(centre))
         nuisance = Nuisance(centre, precision, np.array(steps))
-        return RankOne(self.channels(), lambda at: self.operators(at, columns), sizes, nuisance)
+        return RankOne(self.channels, lambda at: self.operators(at, columns), sizes, nuisance)
 
     def only(self, label: str) -> "Forward":
         """The same for the maps of one orbital."""

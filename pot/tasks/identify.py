@@ -73,7 +73,8 @@ def identify(
     seen, knobs = experiment.observations[0], experiment.options.fit
     comparison = _Comparison(experiment, orbitals, chosen, seen)
     theta, slopes, is_mixture = _fit_settings(comparison)
-    order = np.argsort(comparison.lowest, kind="stable")
+    squares = np.sum(comparison.alone(theta) ** 2, axis=0)
+    order = np.argsort(squares, kind="stable")
     mixture, weights = comparison.mixed(theta)
     residual = mixture if is_mixture else comparison.alone(theta)[:, order[0]]
 
@@ -83,7 +84,7 @@ def identify(
         Candidate(
             names[i],
             float(orbitals.energies[chosen[i]]),
-            float(1 - comparison.lowest[i] / total),
+            float(1 - squares[i] / total),
             float(shares[i]),
         )
         for i in order
@@ -92,14 +93,16 @@ def identify(
     noise = learn_noise(channel, seen.values - residual, comparison.maps(theta) @ weights)
     variance = noise.temper * max(np.mean(residual**2), 1e-10)
     doubts = misfit_doubts(noise.misfit, experiment) if noise.misfit > _FAR_OFF else []
-    lead = np.diff(comparison.lowest[order[:2]]).sum() / (2 * variance)
+    # The runner-up may use the settings that suit it best.
+    second = min(order[1:], key=comparison.lowest.__getitem__, default=order[0])
+    lead = (comparison.lowest[second] - squares[order[0]]) / (2 * variance)
     if is_mixture:
         parts = ", ".join(f"{c.weight:.0%} {c.orbital}" for c in ranking if c.weight > 0.05)
         doubts.append(
             Doubt("ambiguous", f"A mixture fits far better than any one orbital: {parts}.")
         )
     elif len(ranking) > 1 and lead < _DECISIVE:
-        reason = f"{ranking[1].orbital} fits about as well as {ranking[0].orbital}."
+        reason = f"{names[second]} fits about as well as {ranking[0].orbital}."
         doubts.append(Doubt("ambiguous", reason))
 
     # The sandwich form, since bright pixels are noisier than dark ones.

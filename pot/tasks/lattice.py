@@ -98,7 +98,7 @@ def _solve(heights: np.ndarray, present: np.ndarray, forward: Forward) -> Convex
         Operator(np.hstack([layer.rows for layer in each]), each[0].weights)
         for each in zip(*layers, strict=True)
     ]
-    return without_state(solve_convex(operators, forward.channels(), forward.experiment.options))
+    return without_state(solve_convex(operators, forward.channels, forward.experiment.options))
 
 
 def _votes(table: np.ndarray, atoms: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ def solve_paper(experiment: Experiment, neighbour: Solved | None = None) -> Solv
 
 def _solve_in(forward: Forward, subspace: Subspace, warm: Convex | None = None) -> Convex:
     operators = forward.operators(np.zeros(0), [subspace.columns])
-    return solve_convex(operators, forward.channels(), forward.experiment.options, warm)
+    return solve_convex(operators, forward.channels, forward.experiment.options, warm)
 
 
 def _irrep_weights(space: Space, lifted: np.ndarray) -> np.ndarray:

@@ -2,9 +2,10 @@
 
 from pot.tasks.forward import Forward
 from pot.tasks.inputs import Experiment
+from pot.tasks.joint import solve_refined
 from pot.tasks.paper import paper_result, solve_paper
 from pot.tasks.records import Result
-from pot.tasks.refined import refined_result, solve_refined
+from pot.tasks.refined import refined_result
 from pot.tasks.shape_check import shape_doubts
 from pot.tasks.space import build_space
 

@@ -1,4 +1,4 @@
-"""method=refined: choose each orbital, fit all together, and report with error bars."""
+"""The result of method=refined: orbitals with error bars, and the verdict."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,111 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pot.physics.subspace import Subspace
-from pot.solvers.likelihood import Noise, rough_noise
-from pot.solvers.refinement import Fit, refine
+from pot.solvers.refinement import Fit
 from pot.tasks.convex import convex_report
-from pot.tasks.forward import Forward
-from pot.tasks.knobs import coarse_search, knob_metrics
+from pot.tasks.joint import Joint
+from pot.tasks.knobs import knob_metrics
 from pot.tasks.records import OrbitalFit, Result
-from pot.tasks.selection import Choice, choose
+from pot.tasks.selection import Choice
 from pot.tasks.space import Space
-from pot.tasks.trials import Trials
 from pot.tasks.verdict import Doubt, doubts_of, judged
-
-
-@dataclass(frozen=True, eq=False)
-class Joint:
-    """All orbitals of an experiment in one fit."""
-
-    forward: Forward
-    space: Space
-    subspaces: list[Subspace]
-    fit: Fit
-    theta: np.ndarray
-
-    @property
-    def vectors(self) -> list[np.ndarray]:
-        """Each orbital over all functions."""
-        return [part.columns @ self.fit.vector(i) for i, part in enumerate(self.subspaces)]
-
-
-def fit_jointly(
-    forward: Forward,
-    space: Space,
-    subspaces: list[Subspace],
-    vectors: Sequence[np.ndarray],
-    theta: np.ndarray,
-    *,
-    hold: bool = False,
-    noises: Sequence[Noise] | None = None,
-    rounds: int = 12,
-) -> Joint:
-    """Refine from `vectors` and θ, which moves unless held. The noise is learnt unless given."""
-    model = forward.rank_one([part.columns for part in subspaces], theta if hold else None)
-    starts = [vector @ part.columns for vector, part in zip(vectors, subspaces, strict=True)]
-    x = model.start(starts, theta[:0] if hold else theta)
-    first = noises or [
-        rough_noise(*pair) for pair in zip(model.channels, model.predict(x), strict=True)
-    ]
-    priors = [space.prior(part) for part in subspaces]
-    fit = refine(model, x, priors, first, learn=noises is None, rounds=rounds)
-    return Joint(forward, space, subspaces, fit, theta if hold else fit.theta)
-
-
-def choose_each(
-    forward: Forward,
-    theta: np.ndarray,
-    space: Space,
-    hints: Sequence[np.ndarray] | None = None,
-    quick: bool = False,
-) -> list[Choice]:
-    return [
-        choose(forward.only(label), theta, space, [hints[i]] if hints else [], quick)
-        for i, label in enumerate(forward.experiment.labels)
-    ]
-
-
-def from_choices(forward: Forward, space: Space, choices: list[Choice], theta: np.ndarray) -> Joint:
-    subspaces = [choice.best.subspace for choice in choices]
-    if len(choices) == 1 and not theta.size:
-        return Joint(forward, space, subspaces, choices[0].best.fit, theta)
-    return fit_jointly(forward, space, subspaces, [c.best.vector for c in choices], theta)
-
-
-def starting_theta(forward: Forward, space: Space) -> np.ndarray:
-    """θ at which some simple orbital fits best, from a coarse search over the fitted angles."""
-    part = forward.only(forward.experiment.labels[0])
-    symmetry = forward.experiment.options.symmetry
-    subspaces = space.symmetric if symmetry in ("auto", "none") else [space.named(symmetry)]
-
-    def cost(theta: np.ndarray) -> float:
-        trials = Trials(part, theta, space)
-        found = (t for sub in subspaces for t in trials.screen(sub, trials.spectral(sub, 2)))
-        return min(trial.fit.surprise for trial in found)
-
-    return coarse_search(forward.knobs, forward.start(), cost)
-
-
-def settle(joint: Joint) -> tuple[Joint, list[Choice]]:
-    """Choose again where θ has moved to, until the choice stands."""
-    forward, space = joint.forward, joint.space
-    for _ in range(3):
-        choices = choose_each(forward, joint.theta, space, joint.vectors)
-        before = zip(choices, joint.subspaces, joint.vectors, strict=True)
-        if all(
-            choice.best.subspace is part and abs(choice.best.vector @ v) > 0.99 * np.linalg.norm(v)
-            for choice, part, v in before
-        ):
-            break
-        joint = from_choices(forward, space, choices, joint.theta)
-    return joint, choices
-
-
-def solve_refined(forward: Forward, space: Space) -> tuple[Joint, list[Choice]]:
-    theta = starting_theta(forward, space)
-    choices = choose_each(forward, theta, space, quick=bool(theta.size))
-    joint = from_choices(forward, space, choices, theta)
-    return settle(joint) if theta.size else (joint, choices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +61,7 @@ def refined_result(
         own = [k for k, channel in enumerate(joint.fit.model.channels) if channel.orbital == i]
         found = doubts_of(experiment, space, choice, [joint.fit.noises[k] for k in own], error)
         doubts += [replace(doubt, reason=prefix + doubt.reason) for doubt in found]
-        notes += [prefix + note for note in _symmetry_notes(space, choice)]
+        notes += [prefix + note for note in _prior_notes(space, choice)]
     report = convex_report([choice.convex for choice in choices])
     report["metrics"]["mo_error_predicted"] = max(predicted)
     report["metrics"]["misfit"] = joint.fit.misfit
@@ -200,13 +103,17 @@ def _with_errors(joint: Joint, posterior: Posterior, index: int) -> tuple[Orbita
     return replace(orbital, errors=errors), float(1 - (1 + variance) ** -0.5)
 
 
-def _symmetry_notes(space: Space, choice: Choice) -> list[str]:
+def _prior_notes(space: Space, choice: Choice) -> list[str]:
     group, irrep = space.describe(choice.best.subspace).values()
     if choice.rejected:
         return [f"The map does not have the molecule's {group} symmetry, so none was imposed."]
-    if irrep is None or group == "C1":
-        return []
-    notes = [f"The orbital has the symmetry {irrep} of {group}."]
+    notes = []
+    if choice.best.subspace.shares is not None:
+        notes.append(
+            "Given the misfit, the orbital was drawn towards the Hückel orbital that fits best."
+        )
+    if irrep is not None and group != "C1":
+        notes.append(f"The orbital has the symmetry {irrep} of {group}.")
     if choice.best.subspace.irrep and choice.best.subspace.irrep.dimension > 1:
         notes.append("Its level is degenerate: the result is one mixture of the partners.")
     return notes

@@ -18,6 +18,9 @@ CLOSE = 5.0  # nats of evidence within which two fits are about as good
 BASIS_MISFIT = 0.12
 _CONVEX_VOTE = 3.0  # nats for the irrep that holds all of the convex solution
 _FINALISTS = 6
+# At the paper's λ_tr the trace is a thousandth of a noisy map's objective, and lets large,
+# nearly cancelling coefficients fit the noise. The refinement removes the bias that this adds.
+_TRACE_FACTOR = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +40,15 @@ def choose(
 ) -> Choice:
     """The orbital for the maps of `forward`. `hints` are further starts, over all functions.
 
-    `quick` leaves the symmetry untested, for a θ that is only a start.
+    `quick` gives a rough answer, for a θ that is only a start.
     """
     options = forward.experiment.options
     named = options.symmetry not in ("auto", "none")
     whole = space.named(options.symmetry) if named else space.free
     operators = forward.operators(theta, [whole.columns])
-    convex = without_state(solve_convex(operators, forward.channels(), options))
+    tolerance = max(options.tolerance, 0.02 * quick)
+    options = replace(options, lambda_tr=_TRACE_FACTOR * options.lambda_tr, tolerance=tolerance)
+    convex = without_state(solve_convex(operators, forward.channels, options))
     lifted = whole.columns @ convex.solution.lifted @ whole.columns.T
     trials = Trials(forward, theta, space, convex.lifted_maps)
     screened = _screen(trials, [whole] if named else space.symmetric, lifted, hints)
@@ -54,8 +59,10 @@ def choose(
         nudge *= 0.05 / np.linalg.norm(nudge)
         starts = [trial.vector + nudge for trial in _distinct(screened)[:3]]
         screened = _screen(trials, [whole], lifted, [*starts, *hints])
+    if quick:
+        return Choice(screened[0], convex)
     best, rival = _contest(trials, screened, lifted)
-    if options.symmetry == "auto" and len(space.group) > 1 and not (quick or best.fit.exact):
+    if options.symmetry == "auto" and len(space.group) > 1 and not best.fit.exact:
         free = _without_symmetry(trials, best, lifted, hints)
         if free is not None:
             return Choice(free, convex, _twin(trials, free), best)
@@ -121,6 +128,8 @@ def _contest(
 
     # All are judged under one noise. The favourite's misfit sets it, as long as a basis could
     # cause that misfit: a closer fit by another orbital then proves little.
+    if _simpler_twin(finalists[0], favourite):
+        favourite = finalists[0]
     judge = trials.polish(favourite)
     if favourite is not finalists[0] and judge.fit.misfit > BASIS_MISFIT:
         leader = trials.polish(finalists[0])
@@ -134,13 +143,19 @@ def _contest(
     ranked = sorted((trials.polish(trial, judge.fit.noises) for trial in finalists), key=score)
     best = trials.polish(ranked[0])
     for trial in ranked[1:]:
-        simpler = trial.subspace.size < best.subspace.size
-        alike = simpler and _residual(trial, best.fit.maps) < BASIS_MISFIT
+        faultless = best.fit.misfit and not any(n.misfit for n in trial.fit.noise_seen())
+        alike = faultless or _simpler_twin(trial, best)
         if _differ(trials.space, best, trial) and (
             alike or score(trial) < score(ranked[0]) + CLOSE
         ):
             return best, trial
     return best, None
+
+
+def _simpler_twin(trial: Trial, other: Trial) -> bool:
+    """Whether `trial` has fewer coefficients, and a map that a basis's error could make up for."""
+    simpler = trial.subspace.size < other.subspace.size
+    return simpler and _residual(trial, other.fit.maps) < BASIS_MISFIT
 
 
 def _differ(space: Space, best: Trial, other: Trial, limit: float = DIFFERENT) -> bool:

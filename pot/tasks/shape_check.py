@@ -12,7 +12,7 @@ from pot.physics.metrics import cosine
 from pot.physics.molecule import Molecule
 from pot.solvers.refinement import refine
 from pot.tasks.forward import Forward, Shape
-from pot.tasks.refined import Joint
+from pot.tasks.joint import Joint
 from pot.tasks.verdict import Doubt
 
 _TRIAL_BEND = 0.35  # Å

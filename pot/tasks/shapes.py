@@ -12,12 +12,13 @@ from pot.physics.molecule import Molecule
 from pot.physics.symmetry import find_operations
 from pot.tasks.forward import Forward
 from pot.tasks.inputs import Experiment
+from pot.tasks.joint import Joint, choose_each, fit_jointly, starting_settings
 from pot.tasks.records import Result, StructureFit
-from pot.tasks.refined import Joint, choose_each, fit_jointly, starting_theta
 from pot.tasks.space import Space
 
 MapFunction = Callable[[Callable, Iterable], Iterable]
 UP = np.array([0.0, 0.0, 1.0])
+_HOPELESS = 30.0  # nats behind the best start
 
 
 def check_lies_flat(molecule: Molecule) -> None:
@@ -59,22 +60,26 @@ def with_structure(
 def search_shapes(
     forward: Forward, space: Space, starts: Sequence[np.ndarray], map_function: MapFunction
 ) -> list[Joint]:
-    """Fits from each starting shape, best first and all under the best one's noise."""
-    knobs = starting_theta(forward, space)[: len(forward.knobs)]
-    thetas = [np.concatenate([knobs, start]) for start in starts]
-    found = list(map_function(partial(_descend, forward, space), thetas))
-    found.sort(key=lambda outcome: outcome[0])
+    """Fits from each starting shape, best first and all under one noise."""
+    settings = starting_settings(forward, space)[0][: len(forward.knobs)]
+    thetas = [np.concatenate([settings, start]) for start in starts]
+    found = sorted(map_function(partial(_descend, forward, space), thetas), key=lambda f: f[0])
     joints: list[Joint] = []
-    for _, indices, vectors, theta in found:
-        if any(np.abs(theta - joint.theta).max() < 0.005 for joint in joints):
+    tried: list[np.ndarray] = []
+    for cost, indices, vectors, theta in found:
+        if cost > found[0][0] + _HOPELESS or any(np.abs(theta - t).max() < 0.01 for t in tried):
             continue
+        tried.append(theta)
         parts = [space.symmetric[i] if i >= 0 else space.free for i in indices]
-        noises = joints[0].fit.noises if joints else None
-        rounds = (1 if joints[0].fit.exact else 3) if joints else 12
-        joints.append(
-            fit_jointly(forward, space, parts, vectors, theta, noises=noises, rounds=rounds)
-        )
-    return sorted(joints, key=lambda joint: joint.fit.surprise)
+        joint = fit_jointly(forward, space, parts, vectors, theta, rounds=1)
+        joints.append(joint.under(joints[0].fit.noises if joints else None))
+        if joints[0].fit.exact:
+            break
+    best = min(joints, key=lambda joint: joint.fit.surprise)
+    if best is not joints[0]:
+        best, joints = best.under(None), [joint for joint in joints if joint is not best]
+        joints = [best, *(joint.under(best.fit.noises) for joint in joints)]
+    return joints
 
 
 def _descend(
@@ -86,11 +91,9 @@ def _descend(
     # At a wrong shape, σ functions make up for the heights; without them the shape must move.
     vectors = [choice.best.vector for choice in choices]
     vectors = [v * (is_pi == (v @ (v * is_pi) > 0.3)) for v in vectors]
-    joint = fit_jointly(forward, space, parts, vectors, theta, rounds=6)
-    pairs = zip(joint.fit.maps, joint.fit.model.channels, strict=True)
-    residual = sum(np.sum((f - c.data) ** 2 / (np.abs(f) + 0.3)) for f, c in pairs)
+    joint = fit_jointly(forward, space, parts, vectors, theta)
     indices = [space.symmetric.index(part) if part.irrep else -1 for part in parts]
-    return float(residual), indices, joint.vectors, joint.theta
+    return joint.fit.surprise, indices, joint.vectors, joint.theta
 
 
 def turned_over(joint: Joint) -> Joint:
@@ -99,4 +102,4 @@ def turned_over(joint: Joint) -> Joint:
     theta = joint.theta * np.where(np.arange(joint.theta.size) < len(forward.knobs), 1, -1)
     vectors = [vector * np.where(space.functions.is_pi, 1, -1) for vector in joint.vectors]
     other = fit_jointly(forward, space, joint.subspaces, vectors, theta, noises=joint.fit.noises)
-    return other if other.fit.surprise < joint.fit.surprise + 3 else joint
+    return other.under(None) if other.fit.surprise < joint.fit.surprise + 3 else joint

@@ -35,7 +35,8 @@ class Space:
     chosen: np.ndarray  # (functions,) mask
     group: Operations
     matrices: np.ndarray  # (operations, functions, functions)
-    shown: Functions | None  # what users see coefficients of; None: the Gaussians
+    atomic: Functions  # before orthonormalisation
+    adapted: bool  # users see coefficients of `atomic` then, and else of the Gaussians
 
     @cached_property
     def free(self) -> Subspace:
@@ -57,6 +58,9 @@ class Space:
         raise InputError(f"No {irrep.name} orbital can be made of these functions; only {names}.")
 
     def prior(self, subspace: Subspace) -> Prior:
+        if subspace.shares is not None:
+            alike = np.zeros(subspace.size, dtype=int)
+            return Prior(alike, alike, subspace.shares)
         tiers = self.functions.tiers[subspace.members]
         fixed = np.select([tiers == CORE, tiers == VALENCE], [_CORE_SHARE, 0.0], _EXTRA_SHARE)
         families = self.functions.is_pi[subspace.members].astype(int)
@@ -72,7 +76,10 @@ class Space:
         if subspace.irrep:
             extra = within_irrep(cores, kinds(functions), self.matrices, subspace.irrep)
         columns = np.hstack([subspace.columns, extra.columns])
-        return Subspace(columns, np.concatenate([subspace.members, extra.members]), subspace.irrep)
+        shares = subspace.shares
+        if shares is not None:
+            shares = np.append(shares, np.full(extra.size, _CORE_SHARE / len(shares)))
+        return Subspace(columns, np.append(subspace.members, extra.members), subspace.irrep, shares)
 
     def level(self, subspace: Subspace, vector: np.ndarray) -> np.ndarray:
         """(functions, degeneracy): orthonormal partners that span the orbital's level."""
@@ -87,9 +94,9 @@ class Space:
 
     def to_shown(self, functions: Functions) -> np.ndarray:
         """From coefficients of `functions`, which may have moved, to those that users see."""
-        if self.shown is None:
+        if not self.adapted:
             return functions.vectors
-        shown = self.shown.moved(functions.positions)
+        shown = self.atomic.moved(functions.positions)
         dual = shown.vectors.T @ functions.basis.intor_symmetric("int1e_ovlp")
         return np.linalg.solve(dual @ shown.vectors, dual @ functions.vectors)
 
@@ -104,15 +111,14 @@ class Space:
 
 def build_space(molecule: Molecule, options: Options, like: Molecule | None = None) -> Space:
     """`like` is a deformed copy of the molecule, if only the symmetry that it keeps may be used."""
-    shown = None
-    if options.basis.lower() == "adapted":
-        functions = shown = adapted_functions(molecule, options.functional, options.parent)
+    if adapted := options.basis.lower() == "adapted":
+        functions = adapted_functions(molecule, options.functional, options.parent)
     elif options.method == "paper":
         local = options.shells in ("pi", "sigma")
         functions = plain_functions(molecule, options.basis, local_axes=local)
     else:
         functions = atomic_functions(molecule, options.basis)
-    chosen = choose_shells(functions, options.shells)
+    atomic, chosen = functions, choose_shells(functions, options.shells)
     if options.method == "refined":
         functions = functions.orthonormal()
         chosen &= functions.tiers != CORE
@@ -127,4 +133,4 @@ def build_space(molecule: Molecule, options: Options, like: Molecule | None = No
     # A choice of shells such as 2px alone need not have all the molecule's symmetry.
     kind = np.where(chosen, kinds(functions), -1)
     keeps = np.abs(matrices * (kind[:, None] != kind)).max(axis=(1, 2)) < 0.2
-    return Space(functions, chosen, group.where(keeps), matrices[keeps], shown)
+    return Space(functions, chosen, group.where(keeps), matrices[keeps], atomic, adapted)

@@ -18,11 +18,12 @@ from pot.tasks.space import Space
 class Trial:
     subspace: Subspace
     fit: Fit
+    orbital: int = 0  # which of the fit's
 
     @property
     def vector(self) -> np.ndarray:
         """The orbital as a unit vector over all functions."""
-        vector = self.subspace.columns @ self.fit.vector()
+        vector = self.subspace.columns @ self.fit.vector(self.orbital)
         return vector / (np.linalg.norm(vector) or 1.0)
 
     def distance(self, other: "Trial") -> float:
@@ -38,12 +39,11 @@ class Trials:
         forward: Forward,
         theta: np.ndarray,
         space: Space,
-        approximate: Sequence[np.ndarray] | None = None,
+        approximate: Sequence[np.ndarray],
     ) -> None:
         self.forward, self.theta, self.space = forward, theta, space
-        channels = forward.channels()
-        maps = approximate or [channel.data for channel in channels]
-        self.rough = [rough_noise(*pair) for pair in zip(channels, maps, strict=True)]
+        channels = forward.channels
+        self.rough = [rough_noise(*pair) for pair in zip(channels, approximate, strict=True)]
         self._models: dict[Subspace, RankOne] = {}
 
     def model(self, subspace: Subspace) -> RankOne:

@@ -91,7 +91,7 @@ def doubts_of(
 def _why_uncertain(noises: Sequence[Noise], predicted: float) -> str:
     expected = f"an MO-error of about {predicted:.2g} is expected"
     if any(noise.misfit for noise in noises):
-        return f"The misfit leaves the orbital loose: {expected}. Improve the model or narrow the prior."
+        return f"The misfit leaves the orbital loose: {expected}. Improve the model."
     cure = "Count for longer, add a map at another energy, or narrow prior.orbitals."
     channels = [noise.channel for noise in noises]
     if all(channel.unit for channel in channels):
