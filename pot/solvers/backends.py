@@ -20,7 +20,11 @@ def solve(
     time_limit: float | None = None,
     warm: Solution | None = None,
 ) -> Solution:
-    """Solve to a certified relative gap of `tolerance`, or say in the status why not."""
+    """Solve to a certified relative gap of `tolerance`, or say in the status why not.
+
+    `time_limit` is in seconds. `warm`, the solution of a similar problem, saves the fast solver
+    iterations; one of another shape, or from another solver, is ignored.
+    """
     _check(solver)
     if solver == "fast":
         return solve_fast(problem, tolerance, time_limit, warm)
@@ -32,7 +36,13 @@ def solve(
 def memory_needed(solver: str, pixels: int, terms: int, size: int) -> float:
     """An estimate of a solve's peak memory in bytes."""
     _check(solver)
-    if solver == "fast":
-        return 40.0 * terms**2 + 400.0 * size**2
     entries = size * (size + 1) / 2
-    return 300.0 * pixels * entries + (60.0 * entries**2 if solver == "clarabel" else 0)
+    if solver == "fast":
+        # The Gram matrix's rank grows with the molecule's area, and so about as L does.
+        rank = min(terms, entries, 8 * size)
+        return 8.0 * rank * (terms + pixels) + (80.0 * size + 3000) * terms + 400.0 * size**2
+    return (
+        300.0 * pixels * entries
+        + 40.0 * terms * size
+        + (60.0 * entries**2 if solver == "clarabel" else 0)
+    )

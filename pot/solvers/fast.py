@@ -7,14 +7,13 @@ import numpy as np
 
 from pot.solvers.bracket import Bracket
 from pot.solvers.certificate import background_offsets
-from pot.solvers.problem import Problem, Solution, Status
+from pot.solvers.problem import Problem, Solution, Status, thinned
 from pot.solvers.splitting import Epoch
 from pot.solvers.steps import Pair, Point, Steps, expected_trace, first_steps
 
 MOST_ITERATIONS = 3000
 FIRST_EPOCH, EPOCH_GROWTH, LONGEST_EPOCH = 10, 1.2, 100
 CHECK_EVERY = 4
-HISTORY_LENGTH = 60
 
 
 def solve_fast(
@@ -55,7 +54,6 @@ def solve_fast(
         del epoch  # its factor is the largest array there is
 
     best = bracket.best
-    kept = np.unique(np.linspace(0, len(history) - 1, HISTORY_LENGTH).round().astype(int))
     return Solution(
         best.factor @ best.factor.T,
         background_offsets(problem, best.smooth),
@@ -64,7 +62,7 @@ def solve_fast(
         status,
         time.perf_counter() - began,
         iteration,
-        tuple(history[index] for index in kept),
+        thinned(history),
         (point, steps.frame) if iteration else None,
         problem.floor,
     )

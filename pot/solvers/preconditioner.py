@@ -39,7 +39,7 @@ def _overlaps(parts: np.ndarray) -> np.ndarray:
 def gram_factor(parts: np.ndarray, second: np.ndarray, neglected: float) -> np.ndarray:
     """F, (rank, terms), with K - FᵀF ⪰ 0 of trace `neglected`.
 
-    This is the randomly pivoted Cholesky factorisation of Chen, Epperly, Tropp and Webber, by blocks.
+    This is a randomly pivoted Cholesky factorisation, by blocks and with a fixed seed.
     """
     size, terms = len(parts), parts.shape[1] // 2
     pivoted, invert = linalg.get_lapack_funcs(("pstrf", "trtri"), (parts,))

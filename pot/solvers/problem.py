@@ -11,6 +11,7 @@ import numpy as np
 EXACT_FIT = 1e-6
 # Columns in one matrix product: few enough to stay in the cache.
 BLOCK = 2500
+HISTORY_LENGTH = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +113,12 @@ class Problem:
 def relative_gap(objective: float, bound: float, floor: float) -> float:
     """(objective - bound) / max(objective, floor)."""
     return max(objective - bound, 0.0) / (max(objective, floor) or 1.0)
+
+
+def thinned(history: list[tuple[int, float, float]]) -> tuple[tuple[int, float, float], ...]:
+    """At most `HISTORY_LENGTH` evenly spread entries, the first and the last among them."""
+    kept = np.unique(np.linspace(0, len(history) - 1, HISTORY_LENGTH).round().astype(int))
+    return tuple(history[index] for index in kept)
 
 
 class Status(StrEnum):

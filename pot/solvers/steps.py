@@ -10,7 +10,7 @@ import numpy as np
 
 from pot.solvers.problem import Problem
 
-# Share of the mean movement that every direction of C, and every pixel or row of Z, is credited with.
+# Share of the mean movement that each direction of C, pixel and row of Z is credited with.
 MATRIX_FLOOR, ENTRY_FLOOR = 0.01, 0.1
 # No step changes by more than this factor at a time.
 LARGEST_CHANGE = 30.0
