@@ -1,6 +1,7 @@
 """Which computed orbital a map shows, and which mixture of them."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import optimize
@@ -62,6 +63,14 @@ class _Comparison:
         weights = optimize.nnls(maps, self.target, maxiter=1000)[0]
         return self.target - maps @ weights, weights
 
+    def needs_mixture(self, alone: np.ndarray, theta: np.ndarray) -> bool:
+        """Whether a mixture removes most of what the noise leaves of the residual `alone`."""
+        mixed, weights = self.mixed(theta)
+        white = np.mean(np.diff(mixed[self.seen.pixels.neighbours()], axis=0) ** 2) / 2
+        smooth = max(mixed @ mixed - white * len(mixed), 0)
+        gain = alone @ alone - mixed @ mixed
+        return bool(gain > 2 * smooth + 100 * white and weights.max() < 0.9 * weights.sum())
+
 
 def identify(
     experiment: Experiment, orbitals: OrbitalSet, stack: Sequence[Observation] = ()
@@ -73,93 +82,101 @@ def identify(
     seen, knobs = experiment.observations[0], experiment.options.fit
     comparison = _Comparison(experiment, orbitals, chosen, seen)
     theta, slopes, is_mixture = _fit_settings(comparison)
-    squares = np.sum(comparison.alone(theta) ** 2, axis=0)
+    alone, (mixture, weights) = comparison.alone(theta), comparison.mixed(theta)
+    squares = np.sum(alone**2, axis=0)
     order = np.argsort(squares, kind="stable")
-    mixture, weights = comparison.mixed(theta)
-    residual = mixture if is_mixture else comparison.alone(theta)[:, order[0]]
+    residual = mixture if is_mixture else alone[:, order[0]]
 
     total = np.sum((seen.values - seen.values.mean()) ** 2) or 1.0
-    shares = weights / (weights.sum() or 1.0)
-    ranking = tuple(
-        Candidate(
-            names[i],
-            float(orbitals.energies[chosen[i]]),
-            float(1 - squares[i] / total),
-            float(shares[i]),
-        )
-        for i in order
-    )
+    columns = (orbitals.energies[chosen], 1 - squares / total, weights / (weights.sum() or 1.0))
+    ranking = tuple(Candidate(names[i], *(float(part[i]) for part in columns)) for i in order)
+    leaders = ", ".join(f"{c.orbital} (R² {c.r_squared:.3f})" for c in ranking[:3])
+    notes = [f"Best first: {leaders}."]
+
     channel = Channel(seen.values, seen.pixels.neighbours(), comparison.background, seen.unit)
     noise = learn_noise(channel, seen.values - residual, comparison.maps(theta) @ weights)
     variance = noise.temper * max(np.mean(residual**2), 1e-10)
     doubts = misfit_doubts(noise.misfit, experiment) if noise.misfit > _FAR_OFF else []
     # The runner-up may use the settings that suit it best.
-    second = min(order[1:], key=comparison.lowest.__getitem__, default=order[0])
-    lead = (comparison.lowest[second] - squares[order[0]]) / (2 * variance)
+    second = min(order[1:], key=comparison.lowest.__getitem__, default=None)
     if is_mixture:
         parts = ", ".join(f"{c.weight:.0%} {c.orbital}" for c in ranking if c.weight > 0.05)
+        doubts.append(Doubt("ambiguous", f"A mixture fits far better than one orbital: {parts}."))
+    elif (
+        second is not None and comparison.lowest[second] - squares.min() < 2 * _DECISIVE * variance
+    ):
         doubts.append(
-            Doubt("ambiguous", f"A mixture fits far better than any one orbital: {parts}.")
+            Doubt("ambiguous", f"{names[second]} fits about as well as {ranking[0].orbital}.")
         )
-    elif len(ranking) > 1 and lead < _DECISIVE:
-        reason = f"{names[second]} fits about as well as {ranking[0].orbital}."
-        doubts.append(Doubt("ambiguous", reason))
+    elif ranking[0].weight < 0.9:
+        notes.append(
+            "A mixture is not needed: the other orbitals' weights take up noise and misfit."
+        )
 
-    # The sandwich form, since bright pixels are noisier than dark ones.
-    bread = np.linalg.inv(
-        slopes.T @ slopes + np.diag([variance / KNOBS[k].reach ** 2 for k in knobs])
-    )
-    meat = noise.temper * (slopes.T * residual**2) @ slopes
-    meat += np.diag([(variance / KNOBS[k].reach) ** 2 for k in knobs])
-    instrument = adjusted(experiment.instrument, knobs, theta)
-    metrics = knob_metrics(knobs, instrument, np.sqrt(np.diag(bread @ meat @ bread)))
+    errors = _standard_errors(knobs, slopes, residual, noise.temper)
+    metrics = knob_metrics(knobs, adjusted(experiment.instrument, knobs, theta), errors)
     metrics |= {"r_squared_mixture": float(1 - mixture @ mixture / total), "misfit": noise.misfit}
     best = Orbital(orbitals.basis, orbitals.coefficients[:, chosen[order[0]]], ranking[0].orbital)
-    spectrum = None
-    if stack:
-        slices = (_Comparison(experiment, orbitals, chosen, item) for item in stack)
-        heights = [c.mixed(theta)[1][order] * c.seen.scale * len(c.target) for c in slices]
-        energies = [
-            i if s.map.slice_energy is None else s.map.slice_energy for i, s in enumerate(stack)
-        ]
-        spectrum = Spectrum(
-            np.array(energies), tuple(c.orbital for c in ranking), np.array(heights)
-        )
     result = Result(
         (seen.with_fit(seen.values - residual, "mixture" if is_mixture else best.label),),
         (as_given(best),),
         metrics,
-        notes=(
-            "Best first: "
-            + ", ".join(f"{c.orbital} (R² {c.r_squared:.3f})" for c in ranking[:3])
-            + ".",
-        ),
+        notes=tuple(notes),
         ranking=ranking,
-        spectrum=spectrum,
+        spectrum=_spectrum(experiment, orbitals, chosen[order], stack, theta) if stack else None,
     )
     return judged(result, doubts)
+
+
+def _spectrum(
+    experiment: Experiment,
+    orbitals: OrbitalSet,
+    chosen: np.ndarray,
+    stack: Sequence[Observation],
+    theta: np.ndarray,
+) -> Spectrum:
+    weights = [
+        _Comparison(experiment, orbitals, chosen, seen).mixed(theta)[1]
+        * seen.scale
+        * len(seen.values)
+        for seen in stack
+    ]
+    energies = [
+        i if s.map.slice_energy is None else s.map.slice_energy for i, s in enumerate(stack)
+    ]
+    names = tuple(orbital_name(index, orbitals.homo) for index in chosen)
+    return Spectrum(np.array(energies), names, np.array(weights))
+
+
+def _standard_errors(
+    knobs: Sequence[str], slopes: np.ndarray, residual: np.ndarray, temper: float
+) -> np.ndarray:
+    """The sandwich form, since bright pixels are noisier than dark ones."""
+    variance = temper * max(np.mean(residual**2), 1e-10)
+    prior = np.diag([variance / KNOBS[name].reach ** 2 for name in knobs])
+    bread = np.linalg.inv(slopes.T @ slopes + prior)
+    meat = temper * (slopes.T * residual**2) @ slopes + variance * prior
+    return np.sqrt(np.diag(bread @ meat @ bread))
 
 
 def _fit_settings(comparison: _Comparison) -> tuple[np.ndarray, np.ndarray, bool]:
     """θ, the residual's slopes there, and whether the map needs a mixture."""
     knobs = comparison.experiment.options.fit
     start = starting_values(comparison.experiment)
-    comparison.alone(start)
-    slopes = np.zeros((len(comparison.target), 0))
     if not knobs:
-        mixture = comparison.mixed(start)[0]
-        return start, slopes, bool(mixture @ mixture < 0.3 * comparison.lowest.min() - 1e-6)
+        best = comparison.alone(start)[:, comparison.lowest.argmin()]
+        return start, np.zeros((len(best), 0)), comparison.needs_mixture(best, start)
 
+    comparison.alone(start)
     coarse_search(knobs, start, lambda theta: np.sum(comparison.alone(theta) ** 2, axis=0).min())
-    settings = {"x_scale": [KNOBS[name].reach / 10 for name in knobs], "ftol": 1e-4, "max_nfev": 25}
+    scales = [KNOBS[name].reach / 10 for name in knobs]
+    descend = partial(optimize.least_squares, x_scale=scales, ftol=1e-4, max_nfev=25)
     fits = [
-        optimize.least_squares(
-            lambda t, i=i: comparison.alone(t)[:, i], comparison.best_at[i], **settings
-        )
+        descend(lambda theta, i=i: comparison.alone(theta)[:, i], comparison.best_at[i])
         for i in np.argsort(comparison.lowest)[:3]
     ]
     alone = min(fits, key=lambda fit: fit.cost)
-    mixed = optimize.least_squares(lambda theta: comparison.mixed(theta)[0], alone.x, **settings)
-    is_mixture = bool(mixed.cost < 0.3 * alone.cost - 1e-6)
-    best = mixed if is_mixture else alone
-    return best.x, best.jac, is_mixture
+    mixed = descend(lambda theta: comparison.mixed(theta)[0], alone.x)
+    if comparison.needs_mixture(alone.fun, mixed.x):
+        return mixed.x, mixed.jac, True
+    return alone.x, alone.jac, False

@@ -10,12 +10,11 @@ from pot.solvers.likelihood import Noise, rough_noise
 from pot.solvers.refinement import Fit, refine
 from pot.tasks.bonding import best_templates
 from pot.tasks.forward import Forward
-from pot.tasks.selection import CLOSE, DIFFERENT, Choice, choose
+from pot.tasks.selection import CLOSE, DIFFERENT, POOR_FIT, Choice, choose
 from pot.tasks.space import Space
 from pot.tasks.trials import Trial
 
 _TEMPLATES = 3
-_NEEDS_BONDING = 0.06  # misfit from which the data alone cannot be trusted to pick the orbital
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +146,7 @@ def with_bonding(joint: Joint, choices: list[Choice]) -> tuple[Joint, list[Choic
     forward, space = joint.forward, joint.space
     for i, label in enumerate(forward.experiment.labels):
         own = [noise.misfit for noise in joint.fit.noises if noise.channel.orbital == i]
-        if max(own) < _NEEDS_BONDING:
+        if max(own) < POOR_FIT:
             continue
         alone = len(choices) == 1 and forward.shape is None
         theta = forward.start() if alone else joint.theta

@@ -66,7 +66,7 @@ def lattice_heights(
         tables[-1][present] = convex.vector
         votes += _votes(tables[-1] * (space.functions.tiers != CORE), atoms)
     votes[:, anchors] = (np.arange(len(heights)) == np.abs(heights).argmin())[:, None]
-    known = votes.any(axis=0)
+    known = votes.sum(axis=0) > 0
     found = _fill_in(flat, heights @ votes / np.maximum(votes.sum(axis=0), 1), known)
     molecule = flat.raised(found)
 

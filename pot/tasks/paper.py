@@ -6,6 +6,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.physics.subspace import Subspace
+from pot.solvers.problem import Status
 from pot.tasks.convex import Convex, convex_report, solve_convex
 from pot.tasks.forward import Forward
 from pot.tasks.inputs import Experiment
@@ -61,6 +62,8 @@ def maps_in_order(experiment: Experiment, by_orbital: list[list[np.ndarray]]) ->
 def require_orbital(convex: Convex) -> None:
     """C = 0 is the optimum when most pixels are empty or λ is large; it names no orbital."""
     if np.trace(convex.solution.lifted) < 1e-6:
+        if convex.solution.status == Status.TIME_LIMIT:
+            raise InputError("The solver found no orbital within solver.time_limit. Raise it.")
         raise InputError(
             "The program's optimum is C = 0, so it gives no orbital: the map has too few counts "
             "for these λ. Use method=refined, fewer pixels, or a smaller solver.lambda_norm and "

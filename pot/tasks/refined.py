@@ -13,7 +13,7 @@ from pot.tasks.knobs import knob_metrics
 from pot.tasks.records import OrbitalFit, Result
 from pot.tasks.selection import Choice
 from pot.tasks.space import Space
-from pot.tasks.verdict import Doubt, doubts_of, judged
+from pot.tasks.verdict import Doubt, doubts_of, judged, name_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,8 @@ def refined_result(
     for i, (label, choice) in enumerate(zip(experiment.labels, choices, strict=True)):
         orbital, error = _with_errors(joint, posterior, i)
         if choice.rival:
-            rival = space.report(forward.functions_at(joint.theta), choice.rival.vector, "rival")
+            name = name_of(space, choice.rival)
+            rival = space.report(forward.functions_at(joint.theta), choice.rival.vector, name)
             orbital = replace(orbital, rival=rival.orbital)
         orbitals.append(orbital)
         predicted.append(error)

@@ -13,6 +13,7 @@ from pot.tasks.trials import Trial, Trials
 
 DIFFERENT = 0.05  # the MO-error from which two orbitals are clearly different
 CLOSE = 5.0  # nats of evidence within which two fits are about as good
+POOR_FIT = 0.06  # relative RMS misfit from which the data alone cannot be trusted
 # A small basis misses a real orbital's map by up to this much (relative RMS), and a wrong
 # orbital with more coefficients can make that up.
 BASIS_MISFIT = 0.12

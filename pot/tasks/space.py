@@ -25,7 +25,7 @@ from pot.tasks.inputs import Options
 from pot.tasks.records import OrbitalFit
 
 # Variances as shares of the valence functions'. One sphere cannot tell these shells from those.
-_CORE_SHARE = 3e-4
+_CORE_SHARE = 8e-5
 _EXTRA_SHARE = 3e-3
 
 

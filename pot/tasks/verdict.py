@@ -9,7 +9,7 @@ from pot.solvers.likelihood import Noise
 from pot.tasks.inputs import Experiment
 from pot.tasks.observe import nyquist_step
 from pot.tasks.records import Result
-from pot.tasks.selection import BASIS_MISFIT, Choice
+from pot.tasks.selection import POOR_FIT, Choice
 from pot.tasks.space import Space
 from pot.tasks.trials import Trial
 
@@ -36,7 +36,7 @@ def judged(result: Result, doubts: Sequence[Doubt]) -> Result:
 
 
 def misfit_doubts(misfit: float, experiment: Experiment) -> list[Doubt]:
-    if misfit <= BASIS_MISFIT:
+    if misfit <= POOR_FIT:
         return []
     options = experiment.options
     advice = ["the energy, the geometry and its orientation (sample.*, fit=[...])"]
@@ -57,8 +57,8 @@ def doubts_of(
     doubts = misfit_doubts(misfit, experiment)
     if choice.rival:
         reason = (
-            f"A clearly different orbital, {_name(space, choice.rival)}, fits about as well as "
-            f"this one, {_name(space, choice.best)}; their overlap is "
+            f"A clearly different orbital, {name_of(space, choice.rival)}, fits about as well as "
+            f"this one, {name_of(space, choice.best)}; their overlap is "
             f"{1 - choice.best.distance(choice.rival):.2f}. It is saved as the rival. A map at "
             "another energy, prior.orbitals or prior.symmetry can decide."
         )
@@ -100,10 +100,10 @@ def _why_uncertain(noises: Sequence[Noise], predicted: float) -> str:
     return f"The map is too noisy for what it can show: {expected}. {cure}"
 
 
-def _name(space: Space, trial: Trial) -> str:
-    """Such as "a π orbital (B3u)"."""
+def name_of(space: Space, trial: Trial) -> str:
+    """Such as "a π orbital of symmetry B3u"."""
     share = np.sum(trial.vector[space.functions.is_pi] ** 2)
     kind = "a π" if share > 0.8 else "a σ" if share < 0.2 else "a mixed σ and π"
-    name = f"{kind} orbital" if space.functions.frames.flat else "one"
+    name = f"{kind} orbital" if space.functions.frames.flat else "an orbital"
     irrep = trial.subspace.irrep
     return f"{name} of symmetry {irrep.name}" if irrep else f"{name} without symmetry"
