@@ -9,6 +9,7 @@ set:
   molecule.bend: 0.6
 sweep:
   structure: [coarse, fine]
+figures: []
 source: Niki et al.
 published:
   - {label: steps of 0.2 Å, where: {structure.h_grid.step: 0.2}, values: {h_estimate: 0.6}}

@@ -1,5 +1,7 @@
 title: Orbitals of eight molecules from noiseless maps
-description: The HOMO in STO-3G, from one simulated map at 55 eV.
+description: >
+  The HOMO in STO-3G, from one simulated map at 55 eV. One map cannot tell an atom's 1s from its 2s
+  function, which limits this method for σ orbitals such as nitrogen's HOMO.
 set:
   method: paper
 sweep:

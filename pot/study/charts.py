@@ -38,7 +38,7 @@ def charts(section: Section) -> Iterator[Chart]:
     if runs.empty or not section.metrics:
         return
     axes = _independent(runs, section.swept)
-    for spec in section.figures or _choose(runs, axes, section):
+    for spec in _choose(runs, axes, section) if section.figures is None else section.figures:
         yield _draw(spec, runs, axes, section)
 
 
@@ -78,8 +78,9 @@ def _independent(runs: pd.DataFrame, swept: list[str]) -> list[str]:
 
 def _choose(runs: pd.DataFrame, axes: list[str], section: Section) -> Iterator[FigureSpec]:
     metrics = [key for key in HEADLINE if key in section.metrics]
-    if {"h_estimate", "height_error_max"} & set(metrics):
-        metrics.reverse()
+    if "mo_error" in metrics and "r_squared" in metrics:
+        metrics.remove("r_squared")
+    metrics.sort(key=lambda key: not key.startswith(("h_", "height_")))
     metrics = metrics[:3] or section.metrics[:3]
     if not axes and "seed" in section.swept:
         yield FigureSpec(x="seed", y=metrics)

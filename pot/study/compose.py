@@ -109,7 +109,9 @@ def _stage(folder: Path) -> TemporaryDirectory:
     for path in (path for depth in range(3) for path in folder.glob("*/" * depth + "*.yaml")):
         copy = Path(staged.name, path.relative_to(folder))
         copy.parent.mkdir(parents=True, exist_ok=True)
-        copy.write_text(read_text(path) if path.stat().st_size else "", encoding="utf-8")
+        copy.write_text(
+            read_text(path, names=True) if path.stat().st_size else "", encoding="utf-8"
+        )
     return staged
 
 

@@ -38,7 +38,7 @@ class StudyFile(_Strict):
     include: list[str] = []
     set: dict[str, Any] = {}
     sweep: dict[str, Any] | list[dict[str, Any]] = []
-    figures: list[FigureSpec] = []
+    figures: list[FigureSpec] | None = None  # None: those that suit the sweep
     source: str = ""
     published: list[Published] = []
 

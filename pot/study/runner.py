@@ -156,6 +156,8 @@ class _Command:
         if self.summary.sweep:
             tags |= {"mlflow.parentRunId": self.summary.sweep, "pot.sweep": self.summary.sweep}
         jobs = [job for job in jobs if job.key not in rows]
+        # Long jobs go first, so that no core is left to finish one alone.
+        jobs.sort(key=lambda job: job.settings.task not in ("discriminate", "estimate"))
         cores = plan.runner.n_jobs or cpu_count() if plan.runner.backend == "local" else 1
         return [
             Order(

@@ -29,7 +29,7 @@ class Section:
     runs: pd.DataFrame  # as from `load_runs`, with a column `state`
     swept: list[str]
     description: str = ""
-    figures: list[FigureSpec] = field(default_factory=list)
+    figures: list[FigureSpec] | None = None
     source: str = ""
     published: list[Published] = field(default_factory=list)
 
@@ -111,7 +111,7 @@ def _parts(manifest: dict[str, Any], runs: pd.DataFrame, sweep: str) -> Iterator
             _with_state(own),
             part["swept"],
             f"{part['description']} {f'Changed on the command line: {changes}' * bool(changes)}",
-            [FigureSpec(**spec) for spec in part.get("figures", ())],
+            part.get("figures") and [FigureSpec(**spec) for spec in part["figures"]],
             part.get("source", ""),
             [Published(**entry) for entry in part.get("published", ())],
         )

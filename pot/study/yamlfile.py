@@ -48,7 +48,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than the {MAX_BYTES // 10**6} MB a config may have.")
     try:
-        data = yaml.load(read_text(path), _Loader)
+        data = yaml.load(read_text(path, names=True), _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line} is not plain YAML: {error.problem}.") from None

@@ -93,7 +93,7 @@ def test_any_sweep_is_reported_even_with_runs_or_files_missing(pot, swept):
     for part in ("5 finished", "1 not run", "files cannot be read", "Medians over seed"):
         assert part in text
     assert [path.name for path in Path("sent/figures").iterdir()] == [
-        "01-01-mo_error-tvd-r_squared-against-solver.lambda_norm.pdf"
+        "01-01-mo_error-tvd-against-solver.lambda_norm.pdf"
     ]
 
 

@@ -53,6 +53,11 @@ sweep:
     ]
 
 
+def test_the_manuals_study_is_valid(folder):
+    manual = (Path(__file__).parents[2] / "docs" / "studies.md").read_text(encoding="utf-8")
+    assert len(points(re.search(r"```yaml\n(.*?)```", manual, re.DOTALL)[1], "seed")) == 12
+
+
 def test_overrides_displace_the_files_values(folder):
     text = "set: {noise.T: 5}\nsweep: {seed: range(9), solver.name: [scs, clarabel]}"
     found = points(text, "seed noise.T solver.name", "seed=3,4", "noise=high", "solver=fast")
@@ -73,7 +78,7 @@ def test_files_are_sought_beside_the_study(folder):
     assert job.settings.molecule.file == str(folder / "sub" / "gas.xyz")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_studies_as_editors_save_them(folder, encoding):
     Path("mine.yaml").write_bytes("title: Å\r\nsweep:\r\n  seed: [4, 5]\r\n".encode(encoding))
     plan = plan_study("mine", [])
@@ -100,6 +105,12 @@ def test_studies_as_editors_save_them(folder, encoding):
 def test_mistakes_are_named(folder, text, told):
     with pytest.raises(InputError, match=re.escape(told)):
         points(text, "seed")
+
+
+def test_a_code_page_is_not_guessed(folder):
+    Path("mine.yaml").write_bytes("set: {tracking.experiment: опыт}".encode("cp1251"))
+    with pytest.raises(InputError, match="UTF-8"):
+        plan_study("mine", [])
 
 
 def test_listing_and_dry_run_start_nothing(pot, mlflow_runs):
