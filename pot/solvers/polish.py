@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pot.solvers.gram import Gram
 from pot.solvers.preconditioner import Preconditioner
 from pot.solvers.problem import Problem
 
@@ -62,7 +63,7 @@ def polished(
     cost = DAMPING * np.abs(problem.data).sum() / (factor**2).sum()
     frame = frame / (np.linalg.norm(frame, 2) * np.sqrt(cost))
     parts, slopes = frame.T @ operator.parts, 2 * factor.T @ operator.parts
-    inverse = Preconditioner(operator, parts, scale, free * scale[:, None], slopes)
+    inverse = Preconditioner(operator, Gram(parts, slopes), scale, free * scale[:, None])
     last = np.inf
     for _ in range(MOST_STEPS):
         weights = np.tile(operator.distribute(scale * inverse.solve(scale * error)), 2)

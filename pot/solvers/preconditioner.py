@@ -1,96 +1,15 @@
-"""The inverse of I + 𝒜𝒜* through a low-rank factor, at a cost linear in the pixels.
-
-A map is band-limited by the molecule's size, so the Gram matrix of the terms,
-K_st = (|a_s·a_t|² + |a_s·ā_t|²) / 2, has a numerical rank of a few hundred however fine the grid.
-"""
+"""The inverse of I + 𝒜𝒜* through a low-rank factor, at a cost linear in the pixels."""
 
 import numpy as np
 from scipy import linalg
 
+from pot.solvers.gram import BLOCK, Gram
 from pot.solvers.problem import Operator
 
-# Pivots tried at a time: enough for matrix products to run at full speed.
-BLOCK = 48
 # Trace of what the factor may leave out, next to the identity's eigenvalues of one.
 NEGLECTED = 0.2
-RIDGE = 1.2
 # The largest tr K whose rounding stays below the identity, in single and in double precision.
 SINGLE, DOUBLE = 2e6, 1e14
-
-
-def gram_diagonal(parts: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """K_tt, for `parts` as in `Operator.parts`."""
-    first = _overlaps(parts)
-    return np.einsum(
-        "p,pt,pt->t",
-        np.array([1, 2, 1], parts.dtype),
-        first,
-        first if second is parts else _overlaps(second),
-    )
-
-
-def _overlaps(parts: np.ndarray) -> np.ndarray:
-    real, imag = np.split(parts, 2, axis=1)
-    return np.array(
-        [np.einsum("lt,lt->t", *pair) for pair in ((real, real), (real, imag), (imag, imag))]
-    )
-
-
-def gram_factor(parts: np.ndarray, second: np.ndarray, neglected: float) -> np.ndarray:
-    """F, (rank, terms), with K - FᵀF ⪰ 0 of trace `neglected`.
-
-    This is a randomly pivoted Cholesky factorisation, by blocks and with a fixed seed.
-    """
-    size, terms = len(parts), parts.shape[1] // 2
-    pivoted, invert = linalg.get_lapack_funcs(("pstrf", "trtri"), (parts,))
-    left = gram_diagonal(parts, second)
-    floor = 8 * np.finfo(parts.dtype).eps * left
-    most = min(terms, size * (size + 1) // 2, size * len(second))
-    # Rows that are never written take no memory.
-    factor, rank = np.empty((min(most, 16 * BLOCK), terms), parts.dtype), 0
-    generator = np.random.default_rng(0)
-    while left.sum() > neglected and rank < most:
-        (open_terms,) = left.nonzero()
-        # Drawn in proportion to what is left: the largest ones would all be neighbours.
-        waits = generator.exponential(size=len(open_terms)) / left[open_terms]
-        pivots = open_terms[np.argsort(waits)[:BLOCK]]
-        known = factor[:rank, pivots]
-        block = _gram(parts, second, pivots, pivots) - known.T @ known
-        smallest = max(0.1 * neglected / terms, 1e-3 * left[pivots].max(), floor[pivots].max())
-        root, order, count, _ = pivoted(block, lower=1, tol=smallest)
-        count = min(count, most - rank)
-        if not count:
-            left[pivots[floor[pivots].argmax()]] = 0
-            continue
-        if rank + count > len(factor):
-            factor.resize((min(most, rank + 4 * BLOCK), terms), refcheck=False)
-        chosen = order[:count] - 1
-        rows = _gram(parts, second, pivots[chosen])
-        rows -= known[:, chosen].T @ factor[:rank]
-        new = factor[rank : rank + count]
-        np.matmul(np.tril(invert(root[:count, :count], lower=1)[0]), rows, out=new)
-        rank += count
-        left -= np.einsum("bt,bt->t", new, new)
-        left[pivots[chosen]] = 0
-        left[left < floor] = 0
-    return factor[:rank]
-
-
-def _columns(parts: np.ndarray, terms: np.ndarray | None) -> np.ndarray:
-    return (
-        parts if terms is None else parts[:, np.concatenate([terms, terms + parts.shape[1] // 2])]
-    )
-
-
-def _gram(
-    parts: np.ndarray, second: np.ndarray, rows: np.ndarray, columns: np.ndarray | None = None
-) -> np.ndarray:
-    """A block of K; all its columns unless some are named."""
-    products = [
-        (_columns(array, rows).T @ _columns(array, columns)).reshape(2, len(rows), 2, -1)
-        for array in ([parts] if second is parts else [parts, second])
-    ]
-    return np.einsum("pbqt,pbqt->bt", products[0], products[-1])
 
 
 def _term_importance(operator: Operator, scale: np.ndarray) -> np.ndarray:
@@ -113,37 +32,29 @@ def _term_importance(operator: Operator, scale: np.ndarray) -> np.ndarray:
 
 
 class Preconditioner:
-    """P = (1 + ε) I + FᵀF ⪰ I + E 𝒜𝒜* E with E = diag(`scale`), solved subject to `free`ᵀy = 0."""
+    """P = (1 + ε) I + FᵀF ⪰ I + E K E with E = diag(`scale`), solved subject to `free`ᵀy = 0.
 
-    def __init__(
-        self,
-        operator: Operator,
-        parts: np.ndarray,
-        scale: np.ndarray,
-        free: np.ndarray,
-        second: np.ndarray | None = None,
-    ) -> None:
+    K is the pixels' Gram matrix: that of the terms, `gram`, summed by the operator's weights.
+    """
+
+    def __init__(self, operator: Operator, gram: Gram, scale: np.ndarray, free: np.ndarray) -> None:
         importance = _term_importance(operator, scale)
-        arrays = [parts] if second is None else [parts, second]
-        trace = gram_diagonal(parts, arrays[-1]) @ importance**2
-        self.trace = trace
-        self.precision = np.float32 if trace < SINGLE else np.float64
-        self.ridge = RIDGE * max(1.0, trace / DOUBLE)
-        scaled = [
-            np.multiply(a, np.tile(np.sqrt(importance), 2), dtype=self.precision) for a in arrays
-        ]
-        factor = gram_factor(scaled[0], scaled[-1], NEGLECTED * self.ridge / RIDGE)
-        del scaled
+        self.trace = gram.diagonal() @ importance**2
+        precision = np.float32 if self.trace < SINGLE else np.float64
+        growth = max(1.0, self.trace / DOUBLE)
+        self.ridge = (1 + NEGLECTED) * growth
+        root = np.tile(np.sqrt(importance), 2)
+        sides = (np.multiply(side, root, dtype=precision) for side in gram.sides)
+        factor = Gram(*sides).factor(NEGLECTED * growth)
         if operator.weights is not None:
             factor /= np.where(importance > 0, importance, np.inf)
-            terms, factor = factor, np.empty((len(factor), len(scale)), self.precision)
+            terms, factor = factor, np.empty((len(factor), len(scale)), precision)
             for start in range(0, len(terms), BLOCK):
                 block = slice(start, start + BLOCK)
                 factor[block] = operator.collect(terms[block].T).T * scale
-        self.rank = len(factor)
         self.free = np.linalg.qr(free)[0] if free.size else free
         if free.size:
-            basis = self.free.astype(self.precision)
+            basis = self.free.astype(precision)
             factor -= (factor @ basis) @ basis.T
         self.factor = factor
         core = factor @ factor.T
@@ -154,8 +65,8 @@ class Preconditioner:
     def solve(self, vector: np.ndarray) -> np.ndarray:
         """Woodbury's identity, in the space orthogonal to the free columns."""
         vector = self._project(vector)
-        if self.rank:
-            inner = self.factor @ vector.astype(self.precision)
+        if len(self.factor):
+            inner = self.factor @ vector.astype(self.factor.dtype)
             inner = self.substitute(self.root, self.substitute(self.root, inner, trans=1))
             vector = self._project(vector - inner @ self.factor)
         return vector / self.ridge

@@ -16,6 +16,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import lapack
 
+from pot.solvers.gram import Gram
 from pot.solvers.preconditioner import Preconditioner
 from pot.solvers.problem import Problem
 from pot.solvers.steps import Pair, Point, Steps, balanced
@@ -24,7 +25,7 @@ RELAXATION = 1.6
 # Share of the step budget that goes to W; the rest goes to y.
 SPARSITY_SHARE = 0.2
 # The largest tr 𝒜𝒜* at which changes of the dual slack are computed in single precision.
-SINGLE = 1e9
+SINGLE = 1e12
 
 
 def positive_root(matrix: np.ndarray, expected_rank: int) -> np.ndarray:
@@ -77,7 +78,7 @@ class Epoch:
 
         parts, root = frame.T @ operator.parts, np.sqrt(steps.pixels)
         scale = 1 / (root * np.sqrt(1 - SPARSITY_SHARE * self.sparse))
-        self.preconditioner = Preconditioner(operator, parts, scale, free / root[:, None])
+        self.preconditioner = Preconditioner(operator, Gram(parts), scale, free / root[:, None])
         # C has no negative diagonal entry, so that part of Σ|C_ij| joins the trace.
         cost = (problem.lambda_tr + problem.lambda_norm) * identity + start.entries.dual
         self.slack = frame.T @ cost @ frame - operator.adjoint(start.pixels.dual, parts)
@@ -88,14 +89,12 @@ class Epoch:
         weight = problem.lambda_norm * (1 - identity)
         self.entries = Shrinkage(weight, unit * unit.T, start.entries, start.lifted)
 
-        self.precision = np.float32 if self.preconditioner.trace < SINGLE else np.float64
+        self.parts = parts.astype(np.float32) if self.preconditioner.trace < SINGLE else parts
         damping = 1 / (1 + np.outer(lengths, lengths) ** 2 / SPARSITY_SHARE)
-        self.parts, self.frame, self.axes, self.damping = (
-            array.astype(self.precision, copy=False) for array in (parts, frame, axes, damping)
-        )
+        self.frame, self.axes, self.damping = (a.astype(np.float32) for a in (frame, axes, damping))
 
     def _solve_entries(self, missing: np.ndarray) -> np.ndarray:
-        turned = self.axes.T @ missing.astype(self.precision) @ self.axes
+        turned = self.axes.T @ missing.astype(np.float32) @ self.axes
         move = self.axes @ (turned * self.damping) @ self.axes.T
         return (move + move.T) / 2
 
@@ -110,7 +109,7 @@ class Epoch:
         entries = old.entries
         if self.sparse:
             entries = self.entries.advance(factor @ factor.T, self._solve_entries)
-            change = (entries.dual - old.entries.dual).astype(self.precision)
+            change = (entries.dual - old.entries.dual).astype(np.float32)
             self.slack += self.frame.T @ change @ self.frame
         self.argument += RELAXATION * (self.inner @ self.inner.T - self.slack - self.argument)
         self.point = Point(factor, pixels, entries)
