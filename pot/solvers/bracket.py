@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pot.solvers.certificate import Certifier
-from pot.solvers.polish import Candidate, candidate, fit_background, polished
+from pot.solvers.polish import Candidate, aligned_dual, candidate, fit_background, polished
 from pot.solvers.problem import Problem, relative_gap
 from pot.solvers.splitting import Epoch
 
@@ -54,21 +54,32 @@ class Bracket:
         dual = problem.data @ point.pixels.dual
         doubt = min(abs(primal - dual), abs(primal - self.bound))
 
-        vectors, lengths, _ = np.linalg.svd(point.factor, full_matrices=False)
-        ranks = [1] if len(lengths) and lengths[0] ** 2 > DOMINANT * (lengths**2).sum() else []
-        if len(lengths) > 1 and doubt < SETTLED * primal:
-            ranks.append(len(lengths))
-        for rank in ranks:
-            room = self.best.objective - primal
-            if self.gap > self.tolerance and room > max(3 * doubt, self.allowance / 2):
-                start = replace(found, objective=np.inf, factor=(vectors * lengths)[:, :rank])
-                better = polished(problem, self.free, start, point.pixels.value, epoch.steps.frame)
-                self.best = min(self.best, better)
+        self._polish(epoch, found, primal, doubt)
 
         middle = min(max((primal + dual) / 2, self.bound), self.best.objective)
         shared = doubt + 0.3 * self.allowance
         lag = max(middle - self.bound + shared, 0.0) / (self.best.objective - middle + shared)
         self.bias = float(np.clip(np.sqrt(lag), 1 / LARGEST_BIAS, LARGEST_BIAS))
+
+    def _polish(self, epoch: Epoch, found: Candidate, estimate: float, doubt: float) -> None:
+        """Polish where the optimum, at about `estimate` ± `doubt`, leaves something to gain."""
+        point, frame = epoch.point, epoch.steps.frame
+        vectors, lengths, _ = np.linalg.svd(point.factor, full_matrices=False)
+
+        def attempt(rank: int, least_gain: float) -> None:
+            if self.gap > self.tolerance and self.best.objective - estimate > least_gain:
+                start = replace(found, objective=np.inf, factor=(vectors * lengths)[:, :rank])
+                better = polished(self.problem, self.free, start, point.pixels.value, frame)
+                self.best = min(self.best, better)
+
+        if len(lengths) and lengths[0] ** 2 > DOMINANT * (lengths**2).sum():
+            attempt(1, 0.0 if self.gap < 10 * self.tolerance else 3 * doubt)
+        if self.gap > self.tolerance and self.best.factor.shape[1] == 1:
+            signs = point.entries.dual
+            dual = aligned_dual(self.certifier, self.best.factor, point.pixels.dual, signs, frame)
+            self.bound = max(self.bound, self.certifier.bound(dual, signs, self.bound))
+        if len(lengths) > 1 and doubt < SETTLED * estimate:
+            attempt(len(lengths), max(3 * doubt, self.allowance / 2))
 
     def _take(self, epoch: Epoch) -> Candidate:
         left = self.problem.data - epoch.model - epoch.point.pixels.value

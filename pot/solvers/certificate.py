@@ -52,6 +52,13 @@ class Certifier:
         usable = [d for d in DEPTHS if d * self.spectrum[0] > -self.shift / 2]
         self.depths = [0.0] if self.basis.size else usable
 
+    def cost(self, signs: np.ndarray) -> np.ndarray:
+        """λ_tr I + W for the feasible W nearest to `signs`."""
+        limit = self.problem.lambda_norm
+        cost = np.clip((signs + signs.T) / 2, -limit, limit)
+        np.fill_diagonal(cost, self.shift)
+        return cost
+
     def bound(self, dual: np.ndarray, signs: np.ndarray, wanted: float = 0.0) -> float:
         """A lower bound on the optimum from y = `dual` and W = `signs`, feasible or not.
 
@@ -59,9 +66,7 @@ class Certifier:
         """
         if not (np.isfinite(dual).all() and np.isfinite(signs).all()):
             return 0.0
-        limit = self.problem.lambda_norm
-        cost = np.clip((signs + signs.T) / 2, -limit, limit)
-        np.fill_diagonal(cost, self.shift)
+        cost = self.cost(signs)
         candidates = [dual] if np.abs(dual).max() <= 1 else [dual, np.clip(dual, -1, 1)]
         return max(0.0, *(self._repaired(candidate, cost, wanted) for candidate in candidates))
 

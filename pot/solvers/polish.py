@@ -1,4 +1,4 @@
-"""Better primal points from an iterate: its background, and a factor of C that fits the map.
+"""Better points from an iterate: a factor of C that fits the map, and a y that suits the factor.
 
 On a noiseless map an error of 1e-6 in C already costs 1e-3 of the objective through the misfit,
 and the splitting takes long to get there. A few Gauss-Newton steps on C = Y Yᵀ do it at once.
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pot.solvers.certificate import Certifier
 from pot.solvers.gram import Gram
 from pot.solvers.preconditioner import Preconditioner
 from pot.solvers.problem import Problem
@@ -15,6 +16,8 @@ from pot.solvers.problem import Problem
 # What a step ΔY is taken to cost, as a share of Σ|z| ‖ΔY‖² / ‖Y‖².
 DAMPING = 0.004
 MOST_STEPS = 8
+# How much more the slack along Y counts, in units of λ, than a change of y in units of its room.
+STIFFNESS = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,3 +80,24 @@ def polished(
             break
         last = found.objective
     return best
+
+
+def aligned_dual(
+    certifier: Certifier, factor: np.ndarray, dual: np.ndarray, signs: np.ndarray, frame: np.ndarray
+) -> np.ndarray:
+    """A y near `dual` and inside its box whose slack has S Y ≈ 0, as it must at the optimum.
+
+    This is a ridge regression in which each pixel moves as far as its room to ±1 allows.
+    """
+    operator, free = certifier.problem.operator, certifier.basis
+    dual = dual.clip(-1, 1)
+    room = 1 - np.abs(dual) + 1e-6
+    if free.size:
+        dual = dual - room * np.linalg.lstsq(free.T * room, dual @ free)[0]
+    frame = frame / np.linalg.norm(frame, 2)
+    factor = factor * (STIFFNESS / (certifier.shift * np.linalg.norm(factor, 2)))
+    parts, slopes = frame.T @ operator.parts, factor.T @ operator.parts
+    inverse = Preconditioner(operator, Gram(parts, slopes), room, free * room[:, None])
+    weights = np.tile(operator.distribute(dual), 2)
+    left = frame.T @ (certifier.cost(signs) @ factor) - parts @ (slopes * weights).T
+    return dual + room * inverse.solve(room * operator.paired(left.T @ parts, slopes))

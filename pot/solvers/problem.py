@@ -49,14 +49,15 @@ class Operator:
 
     def apply(self, lifted: np.ndarray) -> np.ndarray:
         """𝒜(C)."""
-        return self._paired(lifted @ self.parts, self.parts)
+        return self.paired(lifted @ self.parts, self.parts)
 
     def model(self, factor: np.ndarray) -> np.ndarray:
         """𝒜(Y Yᵀ) for Y = `factor`, (L, rank)."""
         amplitudes = factor.T @ self.parts
-        return self._paired(amplitudes, amplitudes)
+        return self.paired(amplitudes, amplitudes)
 
-    def _paired(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    def paired(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """𝒜(U Vᵀ) from `left` = Uᵀ parts and `right` = Vᵀ parts."""
         return self.collect(np.einsum("kt,kt->t", left, right).reshape(2, -1).sum(axis=0))
 
     def adjoint(self, dual: np.ndarray, parts: np.ndarray | None = None) -> np.ndarray:
