@@ -1,6 +1,7 @@
 """The `pot` command: arguments in, exit code out. Heavy libraries load only when needed."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -59,6 +60,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # which may not know Å, or a file's name
+        sys.stdout.reconfigure(errors="replace")
     before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     try:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))

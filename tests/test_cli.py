@@ -11,10 +11,11 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("arguments", ["--help", "run --help"])
+@pytest.mark.parametrize("arguments", ["--help", "inspect --help"])
 def test_help_imports_no_heavy_library(arguments):
     command = [sys.executable, "-X", "importtime", "-m", "pot", *arguments.split()]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    narrow = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(command, env=narrow, capture_output=True, text=True, check=True)
     assert "usage: pot" in done.stdout
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "pot.cli" in imported

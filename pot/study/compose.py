@@ -16,11 +16,11 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from pot.errors import InputError, suggest
-from pot.formats.text import read_text
 from pot.study.overrides import DEFAULT
 from pot.study.resources import CONF
 from pot.study.schema import Settings
 from pot.study.validation import KEYS, SECTIONS, flatten, nest, unknown_key
+from pot.study.yamlfile import config_text
 
 _DEFAULTS = flatten(Settings().model_dump())
 
@@ -109,9 +109,7 @@ def _stage(folder: Path) -> TemporaryDirectory:
     for path in (path for depth in range(3) for path in folder.glob("*/" * depth + "*.yaml")):
         copy = Path(staged.name, path.relative_to(folder))
         copy.parent.mkdir(parents=True, exist_ok=True)
-        copy.write_text(
-            read_text(path, names=True) if path.stat().st_size else "", encoding="utf-8"
-        )
+        copy.write_text(config_text(path), encoding="utf-8")
     return staged
 
 

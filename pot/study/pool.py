@@ -113,4 +113,7 @@ class Pool:
 
     def _kill(self, slot: int) -> None:
         if executor := self._executors.pop(slot, None):
-            executor.shutdown(kill_workers=True)
+            # shutdown(kill_workers=True) prints a traceback if a job was submitted just before.
+            for process in list((executor._processes or {}).values()):
+                process.kill()
+            executor.shutdown()

@@ -77,7 +77,7 @@ def read_snapshot(path: Path) -> Snapshot:
     """Read config.yaml. Its `tracking` and `runner` keys, if it has any, are dropped."""
     data = read_yaml(path)
     version = data.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if str(version) != str(FORMAT_VERSION):
         raise InputError(
             f"{path} has format_version {version!r}, and this pot reads {FORMAT_VERSION}. "
             "Upgrade pot-study."

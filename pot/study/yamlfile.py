@@ -43,12 +43,17 @@ _Loader.add_implicit_resolver(
 )
 
 
+def config_text(path: Path) -> str:
+    """A config's text. What is copied from a web page is often indented with no-break spaces."""
+    return read_text(path, names=True).replace("\N{NO-BREAK SPACE}", " ")
+
+
 def read_yaml(path: Path) -> dict[str, Any]:
     """The mapping in a YAML file. No tag builds an object, and nothing is interpolated."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than the {MAX_BYTES // 10**6} MB a config may have.")
     try:
-        data = yaml.load(read_text(path, names=True), _Loader)
+        data = yaml.load(config_text(path), _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line} is not plain YAML: {error.problem}.") from None

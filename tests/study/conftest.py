@@ -124,8 +124,8 @@ def undisturbed(common_folder, empty_store, quick):
             assert main(["run", *sweep, f"tracking.uri={uri}"]) == 0
 
     def numbers(runs):
-        runs = runs.sort_values("name")
-        return runs[["name", "status", "mo_error", "tvd", "objective"]].to_dict("records")
+        runs = runs.set_index(["solver.lambda_norm", "seed"])
+        return runs[["status", "mo_error", "tvd", "objective"]].to_dict("index")
 
     def check(runs):
         from pot.study.runs import load_runs

@@ -91,6 +91,12 @@ def test_own_configs_come_before_built_in_ones(folder, encoding):
     assert job.settings.molecule.file == str(folder / "mine/molecule/gas.xyz")
 
 
+def test_an_empty_config_does_not_stand_for_the_default_molecule(pot):
+    Path("mine/molecule").mkdir(parents=True)
+    Path("mine/molecule/lost.yaml").touch()
+    assert "lost.yaml: the file is empty" in pot("run", "-cd", "mine", "molecule=lost", code=2)
+
+
 def test_cfg_prints_the_resolved_config(pot):
     config = yaml.safe_load(pot("run", "--cfg", "job", "solver=scs", "method=paper"))
     assert (config["solver"]["name"], config["prior"]["symmetry"]) == ("scs", "none")

@@ -100,7 +100,7 @@ class Line:
         threading.Thread(target=self._accept, daemon=True).start()
 
     def cut(self):
-        self.open = False
+        self.open, self.refused = False, False
         for end in self.ends:
             with suppress(OSError), end:
                 end.shutdown(socket.SHUT_RDWR)
@@ -110,6 +110,7 @@ class Line:
             while near := self.listener.accept()[0]:
                 if not self.open:
                     near.close()
+                    self.refused = True
                     continue
                 far = socket.create_connection(("127.0.0.1", self.target))
                 self.ends += [near, far]
@@ -151,20 +152,33 @@ def server(tmp_path, empty_store, until):
 def test_a_server_that_goes_away_for_a_while(pot, server, until, undisturbed, mlflow_runs):
     where = [f"tracking.uri={server.uri}", "tracking.experiment=far"]
 
-    def interrupt():
-        until(lambda: any(Path("pot-store").glob("server-*/pot-*/done/*")))
-        server.cut()
+    def interrupt(mend):
+        def waiting():
+            return len(list(Path("pot-store").glob("server-*/pot-*/done/*/outcome.json")))
 
-    threading.Thread(target=interrupt, daemon=True).start()
-    said = pot("run", *undisturbed.sweep, *where, "tracking.patience=0", code=1)
+        until(waiting)
+        server.cut()
+        if mend:
+            until(lambda: server.refused)
+            server.open = True
+
+    # It stays away for longer than the command waits.
+    threading.Thread(target=interrupt, args=(False,), daemon=True).start()
+    said = pot(
+        "run", *undisturbed.sweep, *where, "solver.lambda_norm=0", "tracking.patience=0", code=1
+    )
     assert "the server does not answer" in said
     assert "finished runs are kept" in said
 
     server.open = True
-    assert "6 already done" in pot("run", *undisturbed.sweep, *where)
+    assert "3 already done" in pot("run", *undisturbed.sweep, *where, "solver.lambda_norm=0")
+
+    # It comes back in time.
+    threading.Thread(target=interrupt, args=(True,), daemon=True).start()
+    assert "the server does not answer" in pot("run", *undisturbed.sweep, *where)
     runs = load_runs("far", server.uri)
     undisturbed.check(runs)
-    assert [run.info.status for run in mlflow_runs(server.uri)] == ["FINISHED"] * 7
+    assert [run.info.status for run in mlflow_runs(server.uri)] == ["FINISHED"] * 8
     said = pot("rerun", runs["run_id"][0], where[0], "tracking.artifacts=light")
     assert "matches the snapshot" in said
 

@@ -80,7 +80,7 @@ def test_files_are_sought_beside_the_study(folder):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_studies_as_editors_save_them(folder, encoding):
-    Path("mine.yaml").write_bytes("title: Å\r\nsweep:\r\n  seed: [4, 5]\r\n".encode(encoding))
+    Path("mine.yaml").write_bytes("title: Å\r\nsweep:\r\n\xa0 seed: [4, 5]\r\n".encode(encoding))
     plan = plan_study("mine", [])
     assert [job.settings.seed for job in plan.jobs] == [4, 5]
     assert plan.about["title"] == "Å"
