@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -17,6 +18,7 @@ class Knob:
     least: float = 0.0  # a width starts at least here, since its slope is zero at zero
 
 
+_MOST_TRIALS = 600
 _TURNS = tuple(range(-170, 181, 10))
 KNOBS = {
     "sample.phi": Knob(180, _TURNS),
@@ -79,17 +81,31 @@ def adjusted(instrument: Instrument, names: Sequence[str], values: np.ndarray) -
 def coarse_search(
     names: Sequence[str], start: np.ndarray, cost: Callable[[np.ndarray], float]
 ) -> np.ndarray:
-    """Try each angle over its range in turn. Among equal fits the nearest to the start wins."""
+    """Try the angles over their ranges. Among equal fits the nearest to the start wins."""
     searched = [i for i, name in enumerate(names) if KNOBS[name].trials]
     if not searched:
         return start
     best, lowest = start, cost(start)
-    for i in searched * min(len(searched), 2):
-        for value in sorted(KNOBS[names[i]].trials, key=lambda v: abs(v - start[i])):
-            if value != best[i]:
-                trial = np.where(np.arange(len(best)) == i, value, best)
-                if (found := cost(trial)) < lowest - 1e-3 * abs(lowest):
-                    best, lowest = trial, found
+
+    def attempt(indices: list[int], values: Sequence[float]) -> None:
+        nonlocal best, lowest
+        trial = best.copy()
+        trial[indices] = values
+        if (found := cost(trial)) < 0.999 * lowest:
+            best, lowest = trial, found
+
+    def one_at_a_time() -> None:
+        for i in searched:
+            for value in sorted(KNOBS[names[i]].trials, key=lambda v: abs(v - start[i])):
+                attempt([i], [value])
+
+    one_at_a_time()
+    if len(searched) > 1:  # one at a time can miss a peak that needs two angles to change
+        grid = np.array(list(product(*(KNOBS[names[i]].trials for i in searched))), dtype=float)
+        grid = np.random.default_rng(0).permutation(grid)[:_MOST_TRIALS]
+        for values in sorted(grid, key=lambda values: np.abs(values - start[searched]).sum()):
+            attempt(searched, values)
+        one_at_a_time()
     return best
 
 

@@ -59,10 +59,10 @@ def shape_doubts(joint: Joint) -> list[Doubt]:
         change = max(change, 1 - abs(cosine(before, after)))
     if change < _MATTERS:
         return []
+    bend = np.ptp(best.theta @ profiles)
     reason = (
-        f"The map fits better if the molecule bends by about {np.ptp(best.theta @ profiles):.1g} Å, "
-        f"and that changes the orbital by an MO-error of {change:.2f}. Check the geometry, or run "
-        "task=estimate."
+        f"The map fits better if the molecule bends by about {bend:.1g} Å, and that changes the "
+        f"orbital by an MO-error of {change:.2f}. Check the geometry, or run task=estimate."
     )
     return [Doubt("poor_fit", reason)]
 

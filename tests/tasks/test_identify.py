@@ -1,0 +1,69 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pot
+
+
+def clean_map(orbital, **settings):
+    source = pot.simulate(molecule="acetamide", orbital=orbital, **settings).maps[0].measured
+    return replace(source, intensity=source.intensity / np.nansum(source.intensity))
+
+
+def test_the_simulated_orbital_comes_first():
+    result = pot.identify(molecule="acetamide", orbital="HOMO-2", noise={"T": 1e4})
+    assert (result.ranking[0].orbital, result.verdict) == ("HOMO-2", "reliable")
+    assert result.ranking[0].weight > 0.9
+    assert np.all(np.diff([candidate.r_squared for candidate in result.ranking]) <= 0)
+
+
+def test_a_noisy_mixture_is_taken_apart():
+    first, second = clean_map("HOMO"), clean_map("HOMO-1")
+    mean = np.nan_to_num(0.7 * first.intensity + 0.3 * second.intensity)
+    counts = np.random.default_rng(0).poisson(2e4 * mean)
+    result = pot.identify(molecule="acetamide", map=replace(first, intensity=counts))
+    weights = {candidate.orbital: candidate.weight for candidate in result.ranking}
+    assert (weights["HOMO"], weights["HOMO-1"]) == pytest.approx((0.7, 0.3), abs=0.04)
+    assert result.verdict == "ambiguous"
+
+
+def test_two_angles_are_found_from_far_away():
+    source = clean_map("HOMO", sample={"theta": 27, "phi": 40}, noise={"T": 1e5})
+    result = pot.identify(molecule="acetamide", map=source, fit=["sample.theta", "sample.phi"])
+    assert result.ranking[0].orbital == "HOMO"
+    for key, value in (("sample.theta", 27), ("sample.phi", 40)):
+        assert (
+            abs(result.metrics[f"fit.{key}"] - value) < 4 * result.metrics[f"fit_sigma.{key}"] < 1
+        )
+
+
+def test_a_stack_gives_weights_against_energy(tmp_path):
+    import xarray
+
+    slices = [clean_map(o, beam={"kinetic_energy": e}) for o, e in (("HOMO-1", 50), ("HOMO", 51))]
+    axes = {"Ekin": ("eV", [50.0, 51.0]), "ky": ("1/A", slices[0].ky), "kx": ("1/A", slices[0].kx)}
+    coordinates = {name: (name, values, {"units": unit}) for name, (unit, values) in axes.items()}
+    stack = xarray.DataArray(
+        [2 * slices[0].intensity, 5 * slices[1].intensity], coordinates, list(axes)
+    )
+    stack.to_netcdf(tmp_path / "stack.nc", engine="h5netcdf")
+    spectrum = pot.identify(molecule="acetamide", map=tmp_path / "stack.nc").spectrum
+    weights = dict(zip(spectrum.orbitals, spectrum.weights.T, strict=True))
+    assert spectrum.energies.tolist() == [50, 51]
+    np.testing.assert_allclose([weights["HOMO-1"], weights["HOMO"]], [[2, 0], [0, 5]], atol=1e-4)
+
+
+def test_the_measured_pentacene_map_is_the_homo(data):
+    result = pot.identify(
+        molecule=data / "orbitals" / "pentacene_HOMO.cube",
+        map={"file": data / "measured" / "pentacene_3271.hdf5", "slice": 2, "background": 2},
+        beam={"incidence": 40},
+        detector={"analyser": "toroidal"},
+        sample={"phi": 90, "psi": 90, "rotations": 2},
+        fit=["sample.theta", "sample.spread", "detector.blur"],
+    )
+    first, second = result.ranking[:2]
+    assert first.orbital == "HOMO"
+    assert first.r_squared >= max(0.95, second.r_squared + 0.1)
+    assert 20 <= result.metrics["fit.sample.theta"] <= 28

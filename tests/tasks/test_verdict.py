@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+import pot
+from pot.physics.metrics import cosine
+
+
+@pytest.mark.parametrize(
+    ("settings", "verdict", "words"),
+    [
+        ({"molecule": "acetic_acid", "noise": {"T": 100}}, "ambiguous", "Too few counts"),
+        ({"molecule": "benzene", "detector": {"pixels": 9}}, "ambiguous", "too coarse"),
+        ({"molecule": "water", "orbital": "HOMO-1", "basis": "6-31g"}, "ambiguous", "no trace"),
+        ({"molecule": "benzene", "prior": {"symmetry": "A1g"}}, "poor_fit", "beyond the noise"),
+        (
+            {"molecule": "aniline", "reference": {"bend": 0.2}, "noise": {"T": 1e4}},
+            "poor_fit",
+            "if the molecule bends",
+        ),
+    ],
+)
+def test_each_doubt_has_its_reason(settings, verdict, words):
+    result = pot.reconstruct(**settings)
+    assert result.verdict == verdict
+    assert words in " ".join(result.reasons)
+
+
+def test_the_inverted_twin_is_named_as_a_rival():
+    from pot.physics.instrument import Instrument
+    from pot.physics.orbital import Orbital
+    from pot.tasks.simulate import Exposure, simulate_map
+
+    even, odd = (pot.simulate(molecule="nitrogen", orbital=o).orbital for o in ("HOMO", "HOMO-1"))
+    lopsided = Orbital(even.basis, even.coefficients + 0.6 * odd.coefficients)
+    source = simulate_map(lopsided, 55.0, Instrument(), Exposure(), np.random.default_rng(0))
+    result = pot.reconstruct(molecule="nitrogen", map=source.measured)
+    assert result.verdict == "ambiguous"
+    pair = (result.orbital, result.orbitals[0].rival)
+    assert sorted(abs(cosine(found, lopsided)) > 0.999 for found in pair) == [False, True]
+
+
+def test_error_bars_cover_and_the_predicted_error_is_of_the_right_size():
+    runs = [pot.reconstruct(molecule="sulfuric_acid", noise={"T": 1e5}, seed=s) for s in range(10)]
+    mean = {key: np.mean([run.metrics[key] for run in runs]) for key in runs[0].metrics}
+    assert 0.88 <= mean["coverage"] <= 0.995
+    assert 0.5 < mean["mo_error_predicted"] / mean["mo_error"] < 2
+    assert {run.verdict for run in runs} == {"reliable"}
+
+
+def test_the_bonding_prior_recovers_the_measured_pentacene_homo(data):
+    cube = data / "orbitals" / "pentacene_HOMO.cube"
+    result = pot.reconstruct(
+        molecule=cube,
+        reference=cube,
+        map={"file": data / "measured" / "pentacene_3271.hdf5", "slice": 2, "background": 2},
+        beam={"incidence": 40},
+        detector={"analyser": "toroidal", "blur": 0.15},
+        sample={"phi": 90, "theta": 22, "psi": 90, "rotations": 2, "spread": 10},
+        prior={"orbitals": "pi"},
+    )
+    assert result.metrics["mo_error"] < 0.05
+    assert result.verdict != "reliable"
