@@ -24,11 +24,13 @@ def _load(name: str, symbol: str) -> tuple[list, list]:
     # PySCF would read such a name as basis data, and evaluate it as Python.
     if not re.fullmatch(r"[\w+*(),. -]+", name) or Path(name).is_file():
         raise InputError(f"A basis is given by its name, such as 'sto-3g', not as {name[:40]!r}.")
+    if re.search("gth|ccecp|bfd|vszp", name.lower()):
+        raise InputError(f"Basis '{name}' needs a pseudopotential of its own. Try 'def2-svp'.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # PySCF advertises another package on every miss
         try:
             shells = gto.format_basis({symbol: name})[symbol]
-        except (RuntimeError, KeyError, OSError, ValueError):
+        except (RuntimeError, LookupError, OSError, ValueError):
             if symbol != "C":
                 _load(name, "C")
                 raise InputError(f"Basis '{name}' lacks {symbol}. Try 'def2-svp'.") from None
@@ -52,7 +54,13 @@ def build_basis(molecule: Molecule, name: str) -> gto.Mole:
         spin=molecule.unpaired,
         verbose=0,
     )
-    return basis.build(dump_input=False, parse_arg=False)
+    basis.build(dump_input=False, parse_arg=False)
+    if not molecule.unpaired <= basis.nelectron <= 2 * basis.nao - molecule.unpaired:
+        raise InputError(
+            f"Basis '{name}' cannot hold {molecule.electrons} electrons, {molecule.unpaired} of "
+            "them unpaired. Check molecule.charge and molecule.spin."
+        )
+    return basis
 
 
 def moved(basis: gto.Mole, positions: np.ndarray) -> gto.Mole:

@@ -1,5 +1,7 @@
 """The atom-centred functions in which an orbital is sought."""
 
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -86,8 +88,29 @@ def adapted_functions(molecule: Molecule, functional: str, parent: str) -> Funct
 
     orbitals = compute_orbitals(molecule, functional, parent)
     occupied = orbitals.coefficients[:, : orbitals.homo + 1]
-    minimal = iao.reference_mol(orbitals.basis)
+    minimal = minimal_basis(orbitals.basis)
     return _assemble(molecule, orbitals.basis, minimal, iao.iao(orbitals.basis, occupied), True)
+
+
+def minimal_basis(parent: gto.Mole) -> gto.Mole:
+    """The free atoms' orbitals, of which `adapted_functions` are the polarised copies."""
+    from pyscf.lo import iao
+
+    with warnings.catch_warnings(), suppress(RuntimeError):
+        warnings.simplefilter("ignore")  # PySCF advertises another package on every miss
+        minimal = iao.reference_mol(parent)
+        if parent.nelec[0] <= minimal.nao <= parent.nao:
+            return minimal
+    raise InputError(
+        "basis=adapted has no free-atom orbitals for these elements with this basis.parent. Use "
+        "a fixed basis such as 'def2-svp'."
+    )
+
+
+def core_count(basis: gto.Mole) -> int:
+    """How many of the lowest orbitals are cores."""
+    labels = gaussians.labels(basis)
+    return sum(_tier(gto.charge(element), shell) == CORE for _, element, shell in labels)
 
 
 def _assemble(
@@ -123,7 +146,10 @@ def _free_atom(symbol: str, name: str) -> np.ndarray:
     from pyscf.scf import atom_hf
 
     basis = gaussians.build_basis(Molecule((symbol,), np.zeros((1, 3))), name)
-    _, energies, orbitals, _ = atom_hf.get_atm_nrhf(basis)[symbol]
+    with warnings.catch_warnings():
+        # PySCF's atom solver calls a function that PySCF itself has deprecated.
+        warnings.filterwarnings("ignore", message=".*remove_linear_dep")
+        _, energies, orbitals, _ = atom_hf.get_atm_nrhf(basis)[symbol]
     overlap = basis.intor_symmetric("int1e_ovlp")
     fock = overlap @ (orbitals * energies) @ orbitals.T @ overlap
     angular = np.array([shell[-1] + part for *_, shell, part in basis.ao_labels(fmt=False)])

@@ -81,8 +81,7 @@ def sampling(pixels: Pixels, instrument: Instrument, diameter: float) -> Samplin
     factor = sparse.diags_array(instrument.polarisation_factor(k, pixels.kinetic_energy))
     domains = instrument.domains()
     if instrument.spread:
-        degree = int(wavenumber(pixels.kinetic_energy) * diameter * 1.05) + 10
-        k, spreading = spread_on_sphere(k, instrument, degree)
+        k, spreading = spread_on_sphere(k, instrument, _band_limit(pixels, diameter))
         weights = aslinearoperator(factor) @ spreading
     elif len(domains) > 1 or instrument.analyser != "none":
         k = (k @ domains.transpose(0, 2, 1)).reshape(-1, 3)
@@ -94,6 +93,27 @@ def sampling(pixels: Pixels, instrument: Instrument, diameter: float) -> Samplin
             blurring, weights = aslinearoperator(blurring), aslinearoperator(weights)
         weights = blurring if weights is None else blurring @ weights
     return Sampling(k @ instrument.orientation().T, weights)
+
+
+def sampling_size(pixels: Pixels, instrument: Instrument, diameter: float) -> tuple[float, float]:
+    """About how many momenta and how many weights `sampling` makes, without making them."""
+    points, weights = float(pixels.mask.sum()), 0.0
+    if instrument.blur:
+        axes = (pixels.kx, pixels.ky)
+        reach = np.array([9 * instrument.blur * (len(axis) - 1) / np.ptp(axis) for axis in axes])
+        widened = reach + [len(axis) for axis in axes]
+        points, weights = points * widened.prod() / pixels.mask.size, widened.prod() * reach.sum()
+    elif any(pixels.width):
+        points *= 4
+    if instrument.spread:
+        return 2.0 * _band_limit(pixels, diameter) ** 2, weights + 36 * points
+    points *= len(instrument.domains())
+    return points, weights + points
+
+
+def _band_limit(pixels: Pixels, diameter: float) -> int:
+    """The highest degree of spherical harmonics that the intensity holds."""
+    return int(wavenumber(pixels.kinetic_energy) * diameter * 1.05) + 10
 
 
 def _blurred(pixels: Pixels, sigma: np.ndarray) -> tuple[np.ndarray, Any]:

@@ -43,7 +43,7 @@ def _overlap(first: Orbital, second: Orbital) -> float:
 
 def mo_error(orbital: Orbital, level: Sequence[Orbital | GridOrbital]) -> float:
     """1 - |cosine| to the nearest mixture of a level's orthogonal members."""
-    return max(0.0, 1 - float(np.linalg.norm([cosine(orbital, member) for member in level])))
+    return float(np.maximum(0, 1 - np.linalg.norm([cosine(orbital, member) for member in level])))
 
 
 def align_heights(truth: np.ndarray, found: np.ndarray, may_flip: bool) -> tuple[np.ndarray, int]:

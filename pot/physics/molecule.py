@@ -77,6 +77,10 @@ class Molecule:
         bonded = np.triu(self.distances() < 1.25 * (radius[:, None] + radius), 1)
         return [(int(i), int(j)) for i, j in np.argwhere(bonded)]
 
+    def has_atoms_of(self, other: "Molecule") -> bool:
+        """Whether the two have one chemical formula."""
+        return sorted(self.symbols) == sorted(other.symbols)
+
     def in_order_of(self, other: "Molecule") -> "Molecule":
         """The same atoms, each at the index of the one that lies under it in `other`."""
         ours, theirs = ((m.positions - m.centre)[:, :2] for m in (self, other))

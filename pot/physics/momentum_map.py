@@ -24,6 +24,8 @@ class MomentumMap:
         for axis in (self.kx, self.ky):
             if axis.ndim != 1 or axis.size < 2 or not np.all(np.diff(axis) > 0):
                 raise InputError("A map's kx and ky must each be two or more ascending values.")
+            if not np.isfinite(axis).all():
+                raise InputError("A map's kx and ky must be finite.")
         if self.intensity.shape != (self.ky.size, self.kx.size):
             raise InputError(
                 f"A map with {self.ky.size} ky and {self.kx.size} kx values needs intensities of "

@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import re
-import zipfile
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -31,11 +30,19 @@ def check_method(method: str) -> None:
         return
     from pyscf.dft import libxc
 
+    if re.search(r"-(d[234]|d$|3c)", method.lower()):
+        raise InputError(
+            f"Method '{method}' has a dispersion correction, which is not supported and changes no "
+            "orbital. Name a functional without one, such as 'b3lyp'."
+        )
     try:
-        libxc.parse_xc(method)
-    except (KeyError, ValueError, RuntimeError):
+        exact_exchange, terms = libxc.parse_xc(method)
+        known = bool(terms or any(exact_exchange)) and not libxc.needs_laplacian(method)
+    except (LookupError, ValueError, RuntimeError):
+        known = False
+    if not known:
         choices = ["hf", "lda", "pbe", "pbe0", "b3lyp", "hse06", "scan", "camb3lyp"]
-        raise InputError(f"Unknown method '{method}'. {suggest(method, choices)}") from None
+        raise InputError(f"Unknown method '{method}'. {suggest(method, choices)}")
 
 
 def orbital_index(name: int | str, homo: int, count: int) -> int:
@@ -60,6 +67,13 @@ def orbital_name(index: int, homo: int) -> str:
     """The inverse of `orbital_index`."""
     name, offset = ("HOMO", index - homo) if index <= homo else ("LUMO", index - homo - 1)
     return f"{name}{offset:+d}" if offset else name
+
+
+def tidy_name(name: int | str) -> str:
+    """The usual spelling of an orbital's name, where there is no calculation to look it up in."""
+    far = 10**6
+    index = orbital_index(name, far, 2 * far)
+    return str(index) if str(name).strip().isdecimal() else orbital_name(index, far)
 
 
 def levels(energies: np.ndarray) -> list[np.ndarray]:
@@ -95,7 +109,7 @@ def _cached(key: str) -> OrbitalSet:
             try:
                 with np.load(path) as stored:
                     return OrbitalSet(basis, *(stored[name] for name in _FIELDS))
-            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            except Exception:  # absent, or damaged in any of a zip file's many ways
                 orbitals = _solve(basis, method)
             partial = path.with_suffix(".partial.npz")
             np.savez(partial, **{name: getattr(orbitals, name) for name in _FIELDS})

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.transform import Rotation
 
 from pot.physics.molecule import Molecule
 
 LINEAR_ORDER = 8  # stands in for the infinite axis: it tells σ, π, δ and φ apart
+_SAME_ATOM = 0.25  # Å that an atom may lie off in two geometries of one molecule
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,9 @@ def find_operations(molecule: Molecule, tolerance: float) -> Operations:
         guesses = _about_axis(axis)
     else:
         similar = alike & (np.abs(radii[:, None] - radii) < 2 * tolerance)
-        guesses = _from_pairs(points, radii.argmax(), off_axis.argmax(), similar, tolerance)
+        guesses = _from_pairs(
+            points, points, (radii.argmax(), off_axis.argmax()), similar, tolerance
+        )
     matrices, images = [], []
     for matrix in guesses:
         gaps = np.linalg.norm((points @ matrix.T)[:, None] - points, axis=2)
@@ -71,6 +75,28 @@ def find_operations(molecule: Molecule, tolerance: float) -> Operations:
     return found if found.table().min() >= 0 else find_operations(molecule, tolerance / 2)
 
 
+def overlay_gaps(first: Molecule, second: Molecule, *, from_above: bool) -> tuple[float, float]:
+    """The RMS distance in Å between the same atoms in any order, with the centres brought together:
+    as the two lie, and after the best turn or reflection. `from_above` leaves the heights out.
+    """
+    ours, theirs = ((m.positions - m.centre) * [1, 1, not from_above] for m in (first, second))
+    alike = first.numbers[:, None] == second.numbers
+
+    def matched(matrix: np.ndarray) -> np.ndarray:
+        squares = np.sum(((ours @ matrix.T)[:, None] - theirs) ** 2, axis=2)
+        return theirs[linear_sum_assignment(squares + 1e6 * ~alike)[1]]
+
+    def gap(matrix: np.ndarray) -> float:
+        return float(np.linalg.norm(ours @ matrix.T - matched(matrix)) / np.sqrt(len(ours)))
+
+    radii = np.linalg.norm(ours, axis=1)
+    similar = alike & (np.abs(radii[:, None] - np.linalg.norm(theirs, axis=1)) < 2 * _SAME_ATOM)
+    off_axis = np.linalg.norm(np.cross(ours, ours[radii.argmax()]), axis=1)
+    guesses = _from_pairs(ours, theirs, (radii.argmax(), off_axis.argmax()), similar, _SAME_ATOM)
+    best = min([np.eye(3), *guesses], key=gap)
+    return gap(np.eye(3)), gap(_best_fit(ours, matched(best), np.linalg.det(best)))
+
+
 def _about_axis(axis: np.ndarray) -> list[np.ndarray]:
     across = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
     mirror = np.eye(3) - 2 * np.outer(across, across) / (across @ across)
@@ -80,14 +106,14 @@ def _about_axis(axis: np.ndarray) -> list[np.ndarray]:
 
 
 def _from_pairs(
-    points: np.ndarray, first: np.intp, second: np.intp, similar: np.ndarray, tolerance: float
+    points: np.ndarray, targets: np.ndarray, atoms: tuple, similar: np.ndarray, tolerance: float
 ) -> list[np.ndarray]:
     """An operation is fixed by where it sends two atoms, and by whether it mirrors."""
-    pair = points[[first, second]]
+    pair = points[list(atoms)]
     return [
-        _best_fit(pair, points[[i, j]], sign)
-        for i, j in product(np.flatnonzero(similar[first]), np.flatnonzero(similar[second]))
-        if abs(np.linalg.norm(points[i] - points[j]) - np.linalg.norm(pair[0] - pair[1]))
+        _best_fit(pair, targets[[i, j]], sign)
+        for i, j in product(*(np.flatnonzero(similar[atom]) for atom in atoms))
+        if abs(np.linalg.norm(targets[i] - targets[j]) - np.linalg.norm(pair[0] - pair[1]))
         < 2 * tolerance
         for sign in (1, -1)
     ]

@@ -11,7 +11,9 @@ from threadpoolctl import threadpool_limits
 from pot.errors import InputError
 from pot.physics.momentum_map import MomentumMap
 from pot.study import pipeline
-from pot.study.validation import SECTIONS, validate
+from pot.study.resources import builtin_molecules
+from pot.study.sources import as_list
+from pot.study.validation import flatten, nest, validate
 from pot.tasks.records import Result
 
 # The key that a bare value stands for, as in molecule="water".
@@ -54,33 +56,36 @@ def identify(**settings: Any) -> Result:
 def _run(task: str, given: dict[str, Any]) -> Result:
     if given.get("task", task) != task:
         raise InputError(f"pot.{task} takes no task={given['task']!r}.")
-    data: dict[str, Any] = {}
-    for key, value in given.items():
-        section, _, name = key.partition(".")
-        if name and section in SECTIONS:
-            value = {name: value}
-        elif key in _SHORT and not isinstance(value, Mapping):
-            is_file = key == "molecule" and Path(str(value)).suffix
-            value = {"file" if is_file else _SHORT[key]: value}
-        elif key not in SECTIONS or not isinstance(value, Mapping):
-            data[key] = _plain(value)
-            continue
-        data[section] = {**data.get(section, {}), **_plain(value)}
-    if file := data.get("molecule", {}).get("file"):
-        data["molecule"].setdefault("name", Path(file).stem)
-    source = data.get("map", {}).get("file")
-    maps = [
-        m for m in (source if isinstance(source, list) else [source]) if isinstance(m, MomentumMap)
-    ]
-    if maps:
-        if isinstance(source, list) and len(maps) < len(source):
-            raise InputError("Give the maps all as files or all as MomentumMap objects.")
-        data["map"]["file"] = "(in memory)"
-    settings = validate(data | {"task": task})
+    flat = {_full_key(key, value): value for key, value in flatten(_plain(given)).items()}
+    if file := flat.get("molecule.file"):
+        flat.setdefault("molecule.name", Path(str(file)).stem)
+    if maps := _maps_in_memory(flat.get("map.file")):
+        flat["map.file"] = "(in memory)"
+    settings = validate(nest(flat | {"task": task}))
     # Threads would change the last digits, and do not pay at these sizes.
     with threadpool_limits(1):
         pipeline.check(settings, maps)
         return pipeline.execute(settings, maps=maps)
+
+
+def _full_key(key: str, value: Any) -> str:
+    if key == "molecule" and str(value) not in builtin_molecules():
+        path = Path(str(value))
+        if path.suffix or len(path.parts) > 1 or path.is_file():
+            return "molecule.file"
+    return f"{key}.{_SHORT[key]}" if key in _SHORT else key
+
+
+def _maps_in_memory(source: Any) -> list[MomentumMap]:
+    items = as_list(source)
+    if all(isinstance(item, MomentumMap) for item in items):
+        return items
+    if not all(isinstance(item, str) for item in items):
+        raise InputError(
+            "Give the maps all as files, or all as pot.MomentumMap(kx, ky, intensity, "
+            "kinetic_energy)."
+        )
+    return []
 
 
 def _plain(value: Any) -> Any:

@@ -2,21 +2,23 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import fields, replace
-from pathlib import Path
 
 import numpy as np
 
 from pot.errors import InputError
 from pot.formats.warning import FormatWarning
 from pot.physics.instrument import Instrument
+from pot.physics.molecule import Molecule
 from pot.physics.momentum_map import MomentumMap
-from pot.physics.orbital import GridOrbital, Orbital, OrbitalSet
+from pot.physics.orbital import GridOrbital, Orbital
 from pot.physics.scf import compute_orbitals
-from pot.study.preflight import check_combination, check_search
+from pot.study.combinations import check_combination, idle_notes
+from pot.study.preflight import check_cube, check_sampling, check_search
+from pot.study.reference import STRUCTURE_TASKS
 from pot.study.schema import Range, Settings
-from pot.study.sources import STRUCTURE_TASKS, Sources, load_geometry
+from pot.study.sources import Sources
 from pot.tasks.discriminate import compare_bends, compare_geometries
 from pot.tasks.estimate import estimate_heights
 from pot.tasks.identify import identify
@@ -31,7 +33,10 @@ from pot.tasks.shapes import MapFunction, check_lies_flat
 from pot.tasks.simulate import Exposure, as_given, nearest_in_basis, simulate_map
 
 _MOST_MODELS = 10_000
-_SURELY_ABOVE_THRESHOLD = 35.0  # eV, for a frontier orbital
+_FIXED_BASIS = (
+    "A small fixed basis itself misses real orbitals by an MO-error of 0.01 to 0.05, which the "
+    "predicted error leaves out. basis=adapted is recommended for measured maps."
+)
 
 
 def check(settings: Settings, maps: Sequence[MomentumMap] = ()) -> None:
@@ -39,40 +44,30 @@ def check(settings: Settings, maps: Sequence[MomentumMap] = ()) -> None:
     check_combination(settings)
     with _format_notes():
         sources = Sources(settings, maps)
-        if settings.structure.files:
-            _models(settings)
-    check_knobs(settings.fit, _instrument(settings))
-    observations = []
-    for index, (label, given) in enumerate(sources.plan):
-        beam = settings.beam
-        needs_scf = (
-            beam.photon_energy and beam.binding_energy is None and not sources.reference.loaded
-        )
-        if (
-            needs_scf
-            and given
-            and given > _SURELY_ABOVE_THRESHOLD
-            and "MO" in label[:4]
-            and len(label) < 7
-        ):
-            energy = given - 10
-        else:
-            energy = sources.kinetic_energy(index)[0]
+    instrument, observations = _instrument(settings), []
+    check_knobs(settings.fit, instrument)
+    for index, (label, _) in enumerate(sources.plan):
+        energy = sources.rough_energy(index)
         if sources.measured:
-            source = sources.measured[index]
+            source = replace(sources.measured[index], kinetic_energy=energy)
         else:
             grid = _exposure(settings).grid(energy)
-            source = MomentumMap(grid.kx, grid.ky, np.ones(grid.mask.shape))
-            source = replace(source, intensity=np.where(grid.mask, 1.0, np.nan))
-        observations.append(_observe(sources, replace(source, kinetic_energy=energy), label))
-    if settings.task != "simulate":
-        check_search(sources, _experiment(sources, observations))
-    if settings.task in STRUCTURE_TASKS and not settings.structure.files:
+            source = MomentumMap(grid.kx, grid.ky, grid.image(np.ones(grid.mask.sum())), energy)
+            check_sampling(grid, instrument, sources.reference.molecule)
+            if sources.reference.cubes:
+                check_cube(sources.reference.cube(label), energy)
+        observations.append(_observe(sources, source, label))
+    if sources.solves:
+        for molecule in sources.geometries:
+            for observation in observations:
+                check_sampling(observation.pixels, instrument, molecule)
+            check_search(settings, replace(_experiment(sources, observations), molecule=molecule))
+    if settings.task in STRUCTURE_TASKS and not sources.models:
         check_lies_flat(sources.molecule)
-    if settings.task == "discriminate" and not settings.structure.files:
-        sources.molecule.bent(max(np.abs(_bends(settings))))
-    if settings.task == "estimate":
-        anchor_atoms(sources.molecule, settings.structure.anchors)
+        if settings.task == "estimate":
+            _anchors(sources)
+        else:
+            sources.molecule.bent(np.abs(_bends(settings)).max())
 
 
 def execute(
@@ -84,10 +79,9 @@ def execute(
     """
     with _format_notes() as notes:
         sources = Sources(settings, maps)
-        models = _models(settings)
+    notes += sources.notes + idle_notes(settings)
     reference, inputs, simulated = sources.reference, [], []
-    known = not sources.measured or reference.loaded is not None
-    levels = {label: reference.level(label) for label, _ in sources.plan if known}
+    levels = {label: reference.level(label) for label, _ in sources.plan if _is_known(sources)}
     for index, (label, _) in enumerate(sources.plan):
         energy, remarks = sources.kinetic_energy(index)
         notes += remarks
@@ -99,52 +93,86 @@ def execute(
             simulated.append(simulate_map(levels[label][0], energy, *setup, generator))
             inputs.append(simulated[-1].measured)
 
-    if settings.task == "simulate":
-        result = _simulation(simulated, [level[0] for level in levels.values()], reference.basis)
-        levels = levels if isinstance(reference.loaded, tuple) else {}
-    else:
+    if sources.solves:
         pairs = zip(inputs, sources.plan, strict=True)
         experiment = _experiment(sources, [_observe(sources, m, label) for m, (label, _) in pairs])
-        result = _solve(sources, experiment, models, map_function)
-    shaped = known or settings.reference.geometry or settings.reference.bend is not None
-    molecule = (
-        reference.molecule.in_order_of(sources.molecule) if shaped and result.structure else None
+        result = _solve(sources, experiment, map_function)
+        if not all(np.isfinite(fit.coefficients).all() for fit in result.orbitals):
+            raise InputError("The map holds too little signal to give any orbital.")
+    else:
+        result = _simulation(simulated, [level[0] for level in levels.values()], reference.basis)
+        levels = levels if reference.cubes else {}
+    result = score(result, Truth(levels, tuple(simulated), _true_shape(sources, result)))
+    notes += [note for fit in result.maps for note in fit.measured.notes] + list(result.notes)
+    fixed_basis = settings.basis.name.lower() != "adapted"
+    if sources.measured and settings.task == "reconstruct" and fixed_basis:
+        notes.append(_FIXED_BASIS)
+    return replace(
+        result,
+        metrics=result.metrics | {"kinetic_energy": float(inputs[0].kinetic_energy or 0)},
+        notes=tuple(dict.fromkeys(notes)),
+        details={"task": settings.task, **result.details},
     )
-    result = score(result, Truth(levels, tuple(simulated), molecule))
-    notes += [note for fit in result.maps for note in fit.measured.notes]
-    metrics = result.metrics | {"kinetic_energy": float(inputs[0].kinetic_energy or 0)}
-    notes = list(dict.fromkeys([*notes, *result.notes]))
-    details = {"task": settings.task, **result.details}
-    return replace(result, metrics=metrics, notes=tuple(notes), details=details)
 
 
-def _solve(
-    sources: Sources, experiment: Experiment, models: dict, map_function: MapFunction
-) -> Result:
-    settings, reference = sources.settings, sources.reference
+def _is_known(sources: Sources) -> bool:
+    """Whether there is a true orbital. To `identify`, a Molden file gives candidates instead."""
+    candidates = sources.settings.task == "identify"
+    reference = sources.reference
+    return bool(not sources.measured or reference.cubes or (reference.molden and not candidates))
+
+
+def _true_shape(sources: Sources, result: Result) -> Molecule | None:
+    """In the order of the atoms that were found, which a model file is free to choose."""
+    given, true = sources.settings.reference, sources.reference.molecule
+    unknown = sources.measured and (given.file, given.geometry, given.bend) == (None, None, None)
+    if unknown or not result.structure or not true.has_atoms_of(result.structure.molecule):
+        return None
+    return true.in_order_of(result.structure.molecule)
+
+
+def _solve(sources: Sources, experiment: Experiment, map_function: MapFunction) -> Result:
+    settings = sources.settings
     if settings.task == "reconstruct":
         return reconstruct(experiment)
     if settings.task == "identify":
-        orbitals = reference.loaded
-        if not isinstance(orbitals, OrbitalSet):
-            orbitals = compute_orbitals(sources.molecule, reference.method, reference.basis)
-        label, energy = experiment.labels[0], experiment.observations[0].pixels.kinetic_energy
-        stack = [
-            replace(item, kinetic_energy=item.kinetic_energy or energy) for item in sources.stack
-        ]
-        return identify(
-            experiment,
-            orbitals,
-            [_observe(sources, s, label) for s in stack if np.nanmax(s.intensity) > 0],
-        )
+        return _identify(sources, experiment)
+    if sources.models:
+        return compare_geometries(experiment, sources.models, map_function)
     if settings.task == "discriminate":
-        if models:
-            return compare_geometries(experiment, models, map_function)
         return compare_bends(experiment, _bends(settings), map_function)
-    anchors = anchor_atoms(sources.molecule, settings.structure.anchors)
+    anchors = _anchors(sources)
     if settings.method == "paper":
         return lattice_heights(experiment, settings.structure.heights, anchors, map_function)
     return estimate_heights(experiment, anchors, map_function)
+
+
+def _identify(sources: Sources, experiment: Experiment) -> Result:
+    reference, whole = sources.reference, experiment.observations[0]
+    orbitals = reference.molden or compute_orbitals(
+        sources.molecule, reference.method, reference.basis
+    )
+    energy, stack = whole.pixels.kinetic_energy, []
+    for item in sources.stack:
+        # An energy that the user gave moves all slices with it.
+        offset = (item.kinetic_energy or 0) - (sources.measured[0].kinetic_energy or 0)
+        own = energy + offset if item.kinetic_energy else energy
+        with suppress(InputError):  # a slice with no light inside its horizon has no weights
+            stack.append(_observe(sources, replace(item, kinetic_energy=max(own, 0)), whole.label))
+    return identify(experiment, orbitals, stack)
+
+
+def _anchors(sources: Sources) -> np.ndarray:
+    structure = sources.settings.structure
+    anchors = anchor_atoms(sources.molecule, structure.anchors)
+    if anchors.all():
+        raise InputError(
+            "Every atom would be held at height 0, which leaves nothing to estimate. Name fewer in "
+            "structure.anchors."
+        )
+    if len(set(structure.heights)) < 2:
+        raise InputError("structure.heights needs two or more different heights.")
+    return anchors
 
 
 def _simulation(maps: list[MapFit], orbitals: list[Orbital | GridOrbital], basis: str) -> Result:
@@ -169,9 +197,10 @@ def _observe(sources: Sources, source: MomentumMap, label: str) -> Observation:
     given = sources.settings.map.bin
     if given != "auto":
         return observe(source, label, (given, given))
-    return observe(
-        source, label, automatic_bins(source, sources.molecule) if sources.measured else (1, 1)
-    )
+    if not sources.measured:
+        return observe(source, label)
+    largest = max(sources.geometries, key=lambda molecule: molecule.diameter)
+    return observe(source, label, automatic_bins(source, largest))
 
 
 def _instrument(settings: Settings) -> Instrument:
@@ -188,12 +217,8 @@ def _exposure(settings: Settings) -> Exposure:
 
 def _experiment(sources: Sources, observations: list[Observation]) -> Experiment:
     settings = sources.settings
-    basis, prior, solver, degree = (
-        settings.basis,
-        settings.prior,
-        settings.solver,
-        settings.map.background,
-    )
+    basis, prior, solver = settings.basis, settings.prior, settings.solver
+    degree = settings.map.background
     options = Options(
         method=settings.method,
         basis=basis.name,
@@ -216,23 +241,14 @@ def _experiment(sources: Sources, observations: list[Observation]) -> Experiment
 def _bends(settings: Settings) -> np.ndarray:
     grid = settings.structure.h_grid
     if isinstance(grid, Range):
-        count = int((grid.stop - grid.start) / grid.step + 1e-9) + 1
-        if count > _MOST_MODELS:
+        steps = (grid.stop - grid.start) / grid.step
+        if steps >= _MOST_MODELS:
             raise InputError(
                 f"structure.h_grid has over {_MOST_MODELS:,} bends. Use a larger step."
             )
-        grid = [round(grid.start + i * grid.step, 10) for i in range(count)]
+        grid = [round(grid.start + i * grid.step, 10) for i in range(int(max(steps, 0) + 1e-9) + 1)]
     if len(set(grid)) < 2:
         raise InputError(
             "structure.h_grid needs two or more different bends, with stop above start."
         )
     return np.unique(grid)
-
-
-def _models(settings: Settings) -> dict:
-    """The geometries of structure.files, by name; by path where names repeat."""
-    paths = settings.structure.files or []
-    names = [Path(path).name for path in paths]
-    if len(set(names)) < len(names):
-        names = [f"{index}: {name}" for index, name in enumerate(names, 1)]
-    return {name: load_geometry(path, settings) for name, path in zip(names, paths, strict=True)}

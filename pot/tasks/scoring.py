@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from pyscf import gto
 
 from pot.physics.basis import moved, rotation_matrix
 from pot.physics.metrics import align_heights, cosine, mo_error, r_squared, tvd
@@ -42,18 +43,15 @@ def score(result: Result, truth: Truth) -> Result:
             structure = replace(structure, true_heights=heights)
 
     orbitals, errors, misses = list(result.orbitals), [], []
-    for i, found in enumerate(result.orbitals):
-        # Identification names its orbital itself, so the order pairs them, not the label.
-        if (level := dict(enumerate(truth.levels.values())).get(i)) is None:
-            continue
+    # Identification names its orbital itself, so the order pairs them, not the label.
+    for i, (found, level) in enumerate(zip(result.orbitals, truth.levels.values(), strict=False)):
         images = [
             [_carried(member, turn, found.orbital.molecule) for member in level] for turn in turns
         ]
-        error, level = min(
-            ((mo_error(found.orbital, x), x) for x in images), key=lambda p: round(p[0], 9)
-        )
-        errors.append(error)
-        orbitals[i] = replace(found, reference=_nearest(found.orbital, level))
+        distances = [mo_error(found.orbital, image) for image in images]
+        best = int(np.round(distances, 9).argmin())
+        errors.append(distances[best])
+        orbitals[i] = replace(found, reference=_nearest(found.orbital, images[best]))
         misses.append(_misses(orbitals[i]))
         if len(level) > 1:
             notes.append(
@@ -75,7 +73,7 @@ def _carried(
     """Turned about its centre, which then goes to that of `onto`: a map shows no position."""
     molecule = orbital.molecule
     positions = (molecule.positions - molecule.centre) @ turn + onto.centre
-    if np.allclose(positions, molecule.positions, atol=1e-9) and turn.trace() == 3:
+    if np.allclose(positions, molecule.positions, rtol=0, atol=1e-9) and turn.trace() == 3:
         return orbital
     if isinstance(orbital, GridOrbital):
         origin = (orbital.origin - molecule.centre) @ turn + onto.centre
@@ -83,10 +81,16 @@ def _carried(
         return replace(orbital, molecule=atoms, origin=origin, axes=orbital.axes @ turn)
     coefficients = orbital.coefficients
     if turn.trace() != 3:
-        if orbital.basis.cart:
-            return orbital
-        coefficients = rotation_matrix(orbital.basis, turn) @ coefficients
+        coefficients = _reflection_signs(orbital.basis, turn) * coefficients
     return replace(orbital, basis=moved(orbital.basis, positions), coefficients=coefficients)
+
+
+def _reflection_signs(basis: gto.Mole, turn: np.ndarray) -> np.ndarray:
+    """(functions,): ±1 under a `turn` that only reverses axes."""
+    if not basis.cart:
+        return rotation_matrix(basis, turn).diagonal()
+    powers = [[part.count(axis) for axis in "xyz"] for *_, part in basis.ao_labels(fmt=False)]
+    return np.prod(turn.diagonal() ** np.array(powers), axis=1)
 
 
 def _nearest(orbital: Orbital, level: Level) -> Orbital | GridOrbital:
@@ -100,14 +104,24 @@ def _nearest(orbital: Orbital, level: Level) -> Orbital | GridOrbital:
     return replace(first, coefficients=weights @ members)
 
 
+def _same_functions(first: Orbital, second: Orbital) -> bool:
+    """Whether the two have one basis, on atoms in one order."""
+    ours, theirs = first.molecule, second.molecule
+    if (first.basis._basis, first.basis.nao) != (second.basis._basis, second.basis.nao):
+        return False
+    nearest = np.linalg.norm(ours.positions[:, None] - theirs.positions, axis=2).argmin(axis=1)
+    return ours.symbols == theirs.symbols and np.array_equal(nearest, np.arange(len(nearest)))
+
+
 def _misses(found: OrbitalFit) -> np.ndarray:
     """|error| / standard error of each coefficient, if the reference is in the same functions."""
     true, ours = found.reference, found.orbital
     if found.errors is None or not isinstance(true, Orbital):
         return np.zeros(0)
-    if not len(found.coefficients) == ours.basis.nao == true.basis.nao:
-        return np.zeros(0)
-    if ours.basis._basis != true.basis._basis or ours.molecule.symbols != true.molecule.symbols:
+    shown_as_is = len(found.coefficients) == ours.basis.nao and np.allclose(
+        found.coefficients, ours.coefficients
+    )
+    if not (shown_as_is and _same_functions(ours, true)):
         return np.zeros(0)
     free = found.errors > 0
     return np.abs(found.coefficients - true.coefficients)[free] / found.errors[free]
