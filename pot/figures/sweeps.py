@@ -4,7 +4,7 @@ Lines and cells are medians, and bands span the 10th to the 90th percentile. Run
 `unconverged` count towards them and are crossed; `failed` ones are counted beside the picture.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,11 +49,11 @@ def sweep_figure(
     figure = new_figure(3.9 * len(metrics) + 1.6, 3.5 + 0.6 * crowded)
     palette = _palette(runs[hue]) if hue else None
     for axes, y in zip(figure.subplots(1, len(metrics), squeeze=False)[0], metrics, strict=True):
-        data = runs.assign(**{y: _scale(axes, "y", runs[y])})
+        data = runs.assign(**{y: _floored(runs[y])})
         look: dict[str, Any] = {"x": x, "y": y, "ax": axes, "legend": False}
         look |= {"hue": hue, "palette": palette} if hue else {"color": _colours(1)[0]}
         if numeric:
-            data[x] = _scale(axes, "x", data[x], setting=not scatter)
+            data[x] = _floored(data[x]) if scatter else data[x]
             if not scatter:
                 sns.lineplot(data, estimator="median", errorbar=("pi", 80), marker="o", **look)
         else:
@@ -62,6 +62,11 @@ def sweep_figure(
             sns.scatterplot(data, s=30, alpha=0.85, linewidth=0.3, **look)
         slow = data[data["state"] == "unconverged"]
         axes.plot(slow[x], slow[y], "kx", markersize=7)
+        # Only now: on a logarithmic axis seaborn would take the medians of the logarithms.
+        _scale(axes.set_yscale, data[y])
+        if numeric:
+            _scale(axes.set_xscale, data[x])
+        axes.autoscale(axis="both" if numeric else "y")
         axes.set(xlabel=_label(x), ylabel=_label(y))
         axes.grid(color="0.92")
         axes.set_axisbelow(True)
@@ -112,16 +117,17 @@ def _spread(axes: Axes, data: pd.DataFrame, x: str, hue: str | None, crowded: bo
     axes.set_xlim(-0.5, len(names) - 0.5)
 
 
-def _scale(axes: Axes, which: str, values: pd.Series, setting: bool = False) -> pd.Series:
-    """Make an axis logarithmic if its values span decades, and return the values to draw."""
-    set_scale = axes.set_xscale if which == "x" else axes.set_yscale
-    if not _is_wide(values[values != 0] if setting else values):
-        return values
-    if setting and (values == 0).any():
-        set_scale("symlog", linthresh=10 ** np.floor(np.log10(values[values > 0].min())))
-        return values
-    set_scale("log")
-    return values if setting else values.clip(lower=FLOOR)
+def _floored(values: pd.Series) -> pd.Series:
+    return values.clip(lower=FLOOR) if _is_wide(values) else values
+
+
+def _scale(set_scale: Callable[..., None], values: pd.Series) -> None:
+    """Make an axis logarithmic if its values span decades; linear near 0 if that is one."""
+    if _is_wide(others := values[values != 0]):
+        if len(others) == len(values):
+            set_scale("log")
+        else:
+            set_scale("symlog", linthresh=10 ** np.floor(np.log10(max(others.min(), FLOOR))))
 
 
 def _is_wide(values: pd.Series) -> bool:

@@ -80,8 +80,13 @@ def plan_command(overrides: Sequence[str], composer: Composer, multirun: bool) -
     jobs = list(expand(axes_of(values), composer))
     swept = [key for key, options in values.items() if len(options) > 1]
     name = f"sweep of {', '.join(swept)}" if swept else "sweep"
-    description = f"pot run -m {' '.join(text for text in overrides if 'tracking.uri' not in text)}"
+    description = f"pot run -m {shareable(overrides)}"
     return Plan([make_part(jobs, {"title": name, "description": description})], name)
+
+
+def shareable(overrides: Sequence[str]) -> str:
+    """Overrides for a report: without those of tracking, whose URI may hold a password."""
+    return " ".join(text for text in overrides if not text.lstrip("+").startswith("tracking"))
 
 
 def plan_single(job: Job, **tags: str) -> Plan:

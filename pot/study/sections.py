@@ -102,7 +102,7 @@ def _parts(manifest: dict[str, Any], runs: pd.DataFrame, sweep: str) -> Iterator
     ranked = runs.assign(own=runs["sweep"] == sweep, good=runs["status"] == "FINISHED")
     best = runs.loc[ranked.sort_values(["own", "good", "start"]).index]
     best = best.drop_duplicates("key", keep="last").set_index("key")
-    changes = " ".join(manifest.get("overrides", ()))
+    changes = manifest.get("overrides")
     for part in manifest["parts"]:
         own = best.reindex(pd.Index(part["jobs"], name="key")).reset_index()
         own["name"] = list(part["jobs"].values())

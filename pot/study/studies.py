@@ -9,7 +9,7 @@ from pot.study.compose import Composer
 from pot.study.jobs import Job, with_files
 from pot.study.layout import StudyFile, read_study
 from pot.study.overrides import Groups, parse_overrides, parse_values
-from pot.study.plan import Axis, Part, Plan, axes_of, expand, make_part
+from pot.study.plan import Axis, Part, Plan, axes_of, expand, make_part, shareable
 from pot.study.resources import EXPERIMENTS
 from pot.study.schema import FILE_KEYS
 from pot.study.validation import flatten
@@ -51,7 +51,9 @@ def plan_study(name: str, overrides: Sequence[str], config_dir: Path | None = No
 
     top = read_study(path)
     about = {"title": top.title or path.stem, "description": top.description if top.include else ""}
-    return Plan(list(parts(path, [], [])), path.stem, about=about | {"overrides": list(overrides)})
+    return Plan(
+        list(parts(path, [], [])), path.stem, about=about | {"overrides": shareable(overrides)}
+    )
 
 
 def _find(name: str, folder: Path) -> Path:

@@ -32,6 +32,12 @@ def test_lines_are_medians_and_bad_runs_are_shown(runs):
     assert {"1 failed", "1 unconverged"} < {text.get_text() for text in figure.legends[0].texts}
 
 
+def test_a_logarithmic_axis_leaves_the_median_of_two_alone(runs):
+    (axes,) = sweep_figure(runs.loc[[0, 2]], "x", ["error"], None).axes
+    assert axes.get_yscale() == "log"
+    np.testing.assert_allclose(axes.lines[0].get_xydata(), [[1, (2 + 200) / 2]])
+
+
 def test_an_error_of_zero_stays_on_a_logarithmic_axis(runs):
     runs.loc[1, "error"] = 0
     (axes,) = sweep_figure(runs, "who", ["error"], None).axes

@@ -64,6 +64,12 @@ def test_overrides_displace_the_files_values(folder):
     assert found == [(3, 1000, "fast"), (4, 1000, "fast")]
 
 
+def test_the_stores_address_stays_out_of_the_report():
+    plan = plan_study("paper_estimation", ["seed=4", "tracking.uri=http://me:secret@127.0.0.1:1"])
+    assert "seed=4" in repr(plan.manifest())
+    assert "secret" not in repr(plan.manifest())
+
+
 def test_an_including_study_sets_keys_for_its_parts(folder):
     found = points("include: [paper_noise]\nset: {molecule: water, seed: 0}", "molecule.name seed")
     assert found == [("water", 0)] * 3
