@@ -66,8 +66,8 @@ class _Elements:
         self.order = int(self.folds[self.proper].max())
         self.cubic = (self.proper & (np.abs(self.angles - 2 * np.pi / 3) < 0.05)).sum() > 2
         half = np.abs(self.angles - np.pi) < 0.1
-        rank = self.folds * self.proper + 0.5 * (~self.proper & (self.folds == 4))
-        rank[~self.proper & (self.folds == 4)] += 2  # the S4 axis leads in S4, D2d and Td
+        # An S4 axis ranks between C3 and C4, so that it leads in S4, D2d and Td.
+        rank = np.where(self.proper, self.folds, 3.5 * (self.folds == 4))
         self.main = int(np.lexsort((-self.angles.round(2), rank))[-1])
         if self.order == 1:
             self.main = int(half.argmax())

@@ -107,7 +107,7 @@ def _cached(key: str) -> OrbitalSet:
         folder.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_suffix(".lock")):
             try:
-                with np.load(path) as stored:
+                with path.open("rb") as file, np.load(file) as stored:
                     return OrbitalSet(basis, *(stored[name] for name in _FIELDS))
             except Exception:  # absent, or damaged in any of a zip file's many ways
                 orbitals = _solve(basis, method)

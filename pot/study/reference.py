@@ -110,8 +110,8 @@ class Reference:
         refined = searched and self.settings.method == "refined" and not self.molden
         if refined and index < core_count(self._gaussians):
             raise InputError(
-                f"{orbital_name(index, homo)} (orbital={index}) is a core level, and method=refined "
-                "seeks valence orbitals. Choose a higher orbital, or method=paper."
+                f"{orbital_name(index, homo)} (orbital={index}) is a core level, and "
+                "method=refined seeks valence orbitals. Choose a higher one, or method=paper."
             )
         return orbital_name(index, homo)
 

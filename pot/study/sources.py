@@ -36,8 +36,6 @@ class Sources:
         self.molecule = unbent.bent(bend)
         self.reference = Reference(settings, unbent)
         self.notes = self.reference.compare_with(self.molecule) if self.solves else []
-        if len(unbent.symbols) > 1 and not unbent.bonds():
-            self.notes.append("No two atoms are close enough to bond. Are the positions in Å?")
         self.measured = self._read_maps(maps)
         self.stack: list[MomentumMap] = []
         if settings.task == "identify" and len(self.measured) > 1:

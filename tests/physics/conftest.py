@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+
+from pot.formats.geometry import read_geometry
+from pot.physics.scf import compute_orbitals
+from pot.study.resources import CONF
+
+
+@pytest.fixture(scope="session")
+def builtin():
+    return lambda name: read_geometry(CONF / "molecule" / f"{name}.xyz")
+
+
+@pytest.fixture(scope="session")
+def water(builtin):
+    return builtin("water")
+
+
+@pytest.fixture(scope="session")
+def water_orbitals(water):
+    return compute_orbitals(water, "hf", "sto-3g")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
