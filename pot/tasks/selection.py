@@ -85,13 +85,16 @@ def _screen(
         )
     found.sort(key=lambda trial: trial.fit.surprise)
     settled = np.linalg.eigvalsh(lifted)[-1] > 0.98 * lifted.trace()
-    if not (settled and _residual(found[0]) < 0.02):
+    if not (settled and _residual(found[0]) < 1e-3):
         promising = [max(subspaces, key=lambda part: _share(part, lifted))]
         for part in list(dict.fromkeys(promising + [trial.subspace for trial in found]))[:3]:
             count = min(part.size - 1, 6)
             found += trials.screen(
                 part, [*trials.spectral(part, 3), *trials.draws(part, lifted, count)][1:]
             )
+        found.sort(key=lambda trial: trial.fit.surprise)
+    for trial in _distinct(found)[:2]:
+        found += trials.screen(trial.subspace, [trials.inverted(trial)])
     return sorted(found, key=lambda trial: trial.fit.surprise)
 
 

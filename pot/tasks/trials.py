@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from pyscf import gto
 from scipy import linalg
 
+from pot.physics.basis import moved, rotation_matrix
 from pot.physics.subspace import Subspace
 from pot.solvers.likelihood import Noise, rough_noise
 from pot.solvers.rank_one import RankOne
@@ -95,6 +97,18 @@ class Trials:
         root = (axes * (widths + 0.1 * widths.max() + 1e-6)) @ axes.T
         for vector in np.random.default_rng(0).normal(size=(count, subspace.size)):
             yield subspace.columns @ (root @ vector)
+
+    def inverted(self, trial: Trial) -> np.ndarray:
+        """ψ(-r) about the orbital's centre, as far as the functions can hold it.
+
+        It has the same map, so it marks a second minimum wherever a molecule is nearly symmetric.
+        """
+        functions = self.forward.functions_at(self.theta)
+        atoms = [atom for atom, *_ in functions.labels]
+        centre = trial.vector**2 @ functions.positions[atoms]
+        image = moved(functions.basis, 2 * centre - functions.positions)
+        turned = rotation_matrix(functions.basis, -np.eye(3)) @ functions.vectors @ trial.vector
+        return functions.vectors.T @ gto.intor_cross("int1e_ovlp", functions.basis, image) @ turned
 
     def leading(self, subspace: Subspace, lifted: np.ndarray) -> Iterator[np.ndarray]:
         """The leading eigenvector of C within the subspace, and within its π and σ parts."""
