@@ -13,6 +13,7 @@ from pyscf.geomopt.geometric_solver import optimize
 
 FOLDER = Path(__file__).parents[2] / "conf" / "molecule"
 MOST_ATOMS_FOR_DFT = 14
+MOST_FUNCTIONS_IN_MEMORY = 250
 FLIP_X, FLIP_Y, FLIP_Z = (np.diag(d) for d in ([-1, 1, 1], [1, -1, 1], [1, 1, -1]))
 TURN_60 = np.array([[0.5, -(0.75**0.5), 0], [0.75**0.5, 0.5, 0], [0, 0, 1]])
 D2H = [FLIP_X, FLIP_Y, FLIP_Z]
@@ -87,6 +88,7 @@ def compute(name: str) -> None:
             image = operation @ np.array(position, dtype=float)
             if not any(np.allclose(image, known) for _, known in atoms):
                 atoms.append((symbol, image))
+    limits = {}
     if len(atoms) <= MOST_ATOMS_FOR_DFT:
         level = "B3LYP/6-31G* (density fitted)"
         method = dft.RKS(gto.M(atom=atoms, basis="6-31g*", verbose=0), xc="b3lyp")
@@ -94,7 +96,10 @@ def compute(name: str) -> None:
     else:
         level = "RHF/3-21G"
         method = scf.RHF(gto.M(atom=atoms, basis="3-21g", verbose=0, max_memory=8000))
-    found = optimize(method, convergence_set="GAU_LOOSE").atom_coords(unit="Angstrom")
+        if method.mol.nao > MOST_FUNCTIONS_IN_MEMORY:
+            level, method = f"{level} (density fitted)", method.density_fit("def2-universal-jfit")
+            method.conv_tol, limits = 1e-7, {"convergence_energy": 2e-4}
+    found = optimize(method, convergence_set="GAU_LOOSE", **limits).atom_coords(unit="Angstrom")
     found -= found.mean(axis=0)
     exact = np.zeros_like(found)
     for operation in group:

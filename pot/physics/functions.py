@@ -86,7 +86,7 @@ def adapted_functions(molecule: Molecule, functional: str, parent: str) -> Funct
     """Intrinsic atomic orbitals (Knizia, JCTC 9, 4834): a minimal set, polarised by the bonds."""
     from pyscf.lo import iao
 
-    orbitals = compute_orbitals(molecule, functional, parent)
+    orbitals = compute_orbitals(molecule, functional, parent, rough=True)
     occupied = orbitals.coefficients[:, : orbitals.homo + 1]
     minimal = minimal_basis(orbitals.basis)
     return _assemble(molecule, orbitals.basis, minimal, iao.iao(orbitals.basis, occupied), True)

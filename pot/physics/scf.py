@@ -87,20 +87,27 @@ def conventional_sign(coefficients: np.ndarray) -> float:
     return -1.0 if coefficients[np.argmax(size > 0.613 * size.max())] < 0 else 1.0
 
 
-def compute_orbitals(molecule: Molecule, method: str, basis_name: str) -> OrbitalSet:
-    """The self-consistent orbitals; parallel callers wait for one calculation."""
+def compute_orbitals(
+    molecule: Molecule, method: str, basis_name: str, *, rough: bool = False
+) -> OrbitalSet:
+    """The self-consistent orbitals; parallel callers wait for one calculation.
+
+    `rough` is a few times quicker, and good enough for the shapes of atomic orbitals.
+    """
     geometry = (np.round(molecule.positions, 9) + 0.0).tolist()
     key = [molecule.symbols, geometry, molecule.charge, molecule.unpaired]
-    return _cached(json.dumps([*key, method.lower(), basis_name.lower()]))
+    return _cached(json.dumps([*key, method.lower(), basis_name.lower()]), rough)
 
 
 @lru_cache(maxsize=16)
-def _cached(key: str) -> OrbitalSet:
+def _cached(key: str, rough: bool) -> OrbitalSet:
     symbols, geometry, charge, spin, method, basis_name = json.loads(key)
     check_method(method)
     basis = build_basis(Molecule(symbols, geometry, charge, spin), basis_name)
     folder = Path(os.environ.get("POT_CACHE_DIR") or Path.home() / ".cache" / "pot-study")
-    digest = hashlib.sha256(f"{_CACHE_FORMAT} {pyscf.__version__} {key}".encode()).hexdigest()
+    digest = hashlib.sha256(
+        f"{_CACHE_FORMAT} {pyscf.__version__} {key}{' rough' * rough}".encode()
+    ).hexdigest()
     path = folder / f"{digest[:32]}.npz"
     orbitals = None
     try:
@@ -110,25 +117,26 @@ def _cached(key: str) -> OrbitalSet:
                 with path.open("rb") as file, np.load(file) as stored:
                     return OrbitalSet(basis, *(stored[name] for name in _FIELDS))
             except Exception:  # absent, or damaged in any of a zip file's many ways
-                orbitals = _solve(basis, method)
+                orbitals = _solve(basis, method, rough)
             partial = path.with_suffix(".partial.npz")
             np.savez(partial, **{name: getattr(orbitals, name) for name in _FIELDS})
             partial.replace(path)
     except OSError:
         pass  # a cache that cannot be written costs time only
-    return orbitals or _solve(basis, method)
+    return orbitals or _solve(basis, method, rough)
 
 
-def _solve(basis: gto.Mole, method: str) -> OrbitalSet:
+def _solve(basis: gto.Mole, method: str, rough: bool) -> OrbitalSet:
     from pyscf import dft, scf
 
     if method == "hf":
         calculation = scf.UHF(basis) if basis.spin else scf.RHF(basis)
     else:
-        calculation = dft.KS(basis, xc=method).density_fit(auxbasis="def2-universal-jkfit")
-        calculation.grids.level = 2
+        fitted = "jfit" if rough and not dft.libxc.is_hybrid_xc(method) else "jkfit"
+        calculation = dft.KS(basis, xc=method).density_fit(auxbasis=f"def2-universal-{fitted}")
+        calculation.grids.level = 1 if rough else 2
     calculation.chkfile = None
-    calculation.conv_tol = 1e-10 if method == "hf" else 1e-8
+    calculation.conv_tol = 1e-5 if rough else 1e-10 if method == "hf" else 1e-8
     calculation.kernel()
     if not calculation.converged:
         calculation = calculation.newton().run()
