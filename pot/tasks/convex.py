@@ -16,6 +16,7 @@ from pot.tasks.inputs import Options
 # The λ depend on scale. Σ|z| is set to this, and so is the average Gaussian's summed intensity:
 # about what the paper's unscaled maps add up to.
 TOTAL = 2500.0
+_STRAY = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +28,20 @@ class Convex:
     rank_one_fraction: float
     maps: list[np.ndarray]  # from c
     lifted_maps: list[np.ndarray]  # from C
+    scales: np.ndarray  # (maps,): what the program multiplied each by
 
 
 def build_problem(
-    operators: Sequence[Operator], channels: Sequence[Channel], options: Options
+    operators: Sequence[Operator],
+    channels: Sequence[Channel],
+    options: Options,
+    free_scales: bool = True,
 ) -> Problem:
     """Map j's unknown scale 1 - t_j enters as free columns, with Σt = 0, so it stays convex."""
     data = np.concatenate([channel.data for channel in channels])
     scale = TOTAL / len(data)
     each = linalg.block_diag(*(channel.data[:, None] for channel in channels))
+    each = each if free_scales else each[:, :1]
     free = np.hstack(
         [each[:, 1:] - each[:, :1], linalg.block_diag(*(c.background for c in channels))]
     )
@@ -55,9 +61,10 @@ def solve_convex(
     channels: Sequence[Channel],
     options: Options,
     warm: Convex | None = None,
+    free_scales: bool = True,
 ) -> Convex:
     solution = solve(
-        build_problem(operators, channels, options),
+        build_problem(operators, channels, options, free_scales),
         options.solver,
         tolerance=options.tolerance,
         time_limit=options.time_limit,
@@ -65,6 +72,7 @@ def solve_convex(
     )
     vector, fraction = solution.leading()
     free = np.zeros(0) if solution.offsets is None else solution.offsets
+    free = free if free_scales else np.append(np.zeros(len(channels) - 1), free)
     shifts, offsets = np.split(free, [len(channels) - 1])
     scales = np.maximum(1 - np.concatenate([[-shifts.sum()], shifts]), 1e-9)
     parts = np.split(offsets, np.cumsum([channel.background.shape[1] for channel in channels]))
@@ -73,7 +81,36 @@ def solve_convex(
         background = channel.background @ part
         maps.append((operator.intensity(vector) + background) / scale)
         lifted_maps.append((operator.apply(solution.lifted) + background) / scale)
-    return Convex(solution, vector, fraction, maps, lifted_maps)
+    return Convex(solution, vector, fraction, maps, lifted_maps, scales)
+
+
+def solve_balanced(
+    operators: Sequence[Operator],
+    channels: Sequence[Channel],
+    options: Options,
+    warm: Convex | None = None,
+) -> Convex:
+    """For when the solution is the answer, and no later fit corrects the maps' scales.
+
+    Left free, the scales can silence the noisier map, and with it the orbital at that energy. So
+    each map is first solved alone, and the scales may only stray a little from what that implies.
+    """
+    if len(channels) == 1:
+        return solve_convex(operators, channels, options, warm)
+    logs = []
+    for operator, channel in zip(operators, channels, strict=True):
+        lifted = solve_convex([operator], [channel], options).solution.lifted
+        if lifted.trace() > 1e-6:
+            logs.append(np.log([other.apply(lifted).mean() + 1e-30 for other in operators]))
+    response = np.mean(logs or [np.zeros(len(channels))], axis=0)
+    gains = np.exp((response.mean() - response) / 2)
+    balanced = [
+        Operator(o.rows * gain, o.weights) for o, gain in zip(operators, gains, strict=True)
+    ]
+    convex = solve_convex(balanced, channels, options, warm)
+    if np.abs(convex.scales - 1).max() < _STRAY:
+        return convex
+    return solve_convex(balanced, channels, options, free_scales=False)
 
 
 def without_state(convex: Convex) -> Convex:

@@ -11,7 +11,7 @@ from pot.physics.functions import CORE
 from pot.physics.molecule import Molecule
 from pot.physics.symmetry import find_operations
 from pot.solvers.problem import Operator
-from pot.tasks.convex import Convex, convex_report, solve_convex, without_state
+from pot.tasks.convex import Convex, convex_report, solve_balanced, without_state
 from pot.tasks.estimate import span_metrics, undetermined_notes
 from pot.tasks.forward import Forward, Shape
 from pot.tasks.inputs import Experiment
@@ -98,7 +98,7 @@ def _solve(heights: np.ndarray, present: np.ndarray, forward: Forward) -> Convex
         Operator(np.hstack([layer.rows for layer in each]), each[0].weights)
         for each in zip(*layers, strict=True)
     ]
-    return without_state(solve_convex(operators, forward.channels, forward.experiment.options))
+    return without_state(solve_balanced(operators, forward.channels, forward.experiment.options))
 
 
 def _votes(table: np.ndarray, atoms: np.ndarray) -> np.ndarray:

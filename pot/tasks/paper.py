@@ -7,7 +7,7 @@ import numpy as np
 from pot.errors import InputError
 from pot.physics.subspace import Subspace
 from pot.solvers.problem import Status
-from pot.tasks.convex import Convex, convex_report, solve_convex
+from pot.tasks.convex import Convex, convex_report, solve_balanced
 from pot.tasks.forward import Forward
 from pot.tasks.inputs import Experiment
 from pot.tasks.records import MapFit, Result
@@ -45,7 +45,7 @@ def solve_paper(experiment: Experiment, neighbour: Solved | None = None) -> Solv
 
 def _solve_in(forward: Forward, subspace: Subspace, warm: Convex | None = None) -> Convex:
     operators = forward.operators(np.zeros(0), [subspace.columns])
-    return solve_convex(operators, forward.channels, forward.experiment.options, warm)
+    return solve_balanced(operators, forward.channels, forward.experiment.options, warm)
 
 
 def _irrep_weights(space: Space, lifted: np.ndarray) -> np.ndarray:

@@ -157,3 +157,10 @@ def test_a_sigma_orbital_does_not_win_by_absorbing_the_basis_error(data):
     source = {"file": data / "kmap-maps" / "map1.csv", "k_max": 2.7}
     result = pot.reconstruct(molecule=cube, reference=cube, map=source, beam={"kinetic_energy": 30})
     assert result.metrics["mo_error"] <= 0.02
+
+
+def test_the_papers_program_does_not_silence_the_noisier_map():
+    beam = {"kinetic_energy": [30, 55]}
+    result = pot.reconstruct(molecule="aniline", method="paper", beam=beam, noise={"T": 1e4})
+    assert result.metrics["tvd"] < 1.2 * result.metrics["tvd_noise"]
+    assert result.metrics["mo_error"] < 0.2  # 0.08 from the 55 eV map alone, 1 with a map silenced
