@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pot.physics.subspace import Subspace
+from pot.physics.units import wavenumber
 from pot.tasks.convex import Convex, solve_convex, without_state
 from pot.tasks.forward import Forward
 from pot.tasks.space import Space
 from pot.tasks.trials import Trial, Trials
+from pot.tasks.twins import inverted_images
 
 DIFFERENT = 0.05  # the MO-error from which two orbitals are clearly different
 CLOSE = 5.0  # nats of evidence within which two fits are about as good
@@ -19,6 +21,8 @@ POOR_FIT = 0.06  # relative RMS misfit from which the data alone cannot be trust
 BASIS_MISFIT = 0.12
 _CONVEX_VOTE = 3.0  # nats for the irrep that holds all of the convex solution
 _FINALISTS = 6
+_NEAR_MISS = (1e-5, 0.01)  # relative RMS residuals: more than rounding, less than a basis's error
+_FAR_STARTS = 16
 # At the paper's λ_tr the trace is a thousandth of a noisy map's objective, and lets large,
 # nearly cancelling coefficients fit the noise. The refinement removes the bias that this adds.
 _TRACE_FACTOR = 100.0
@@ -63,6 +67,8 @@ def choose(
     if quick:
         return Choice(screened[0], convex)
     best, rival = _contest(trials, screened, lifted)
+    if _is_near_miss(best):
+        best, rival = _search_far(trials, best.subspace, screened, lifted)
     if options.symmetry == "auto" and len(space.group) > 1 and not best.fit.exact:
         free = _without_symmetry(trials, best, lifted, hints)
         if free is not None:
@@ -156,6 +162,27 @@ def _contest(
     return best, None
 
 
+def _is_near_miss(trial: Trial) -> bool:
+    return _NEAR_MISS[0] < _residual(trial) < _NEAR_MISS[1]
+
+
+def _search_far(
+    trials: Trials, subspace: Subspace, screened: list[Trial], lifted: np.ndarray
+) -> tuple[Trial, Trial | None]:
+    """The contest once more, with starts that owe nothing to the convex solution.
+
+    A linear molecule's σ map is a function of one angle, and wrong minima come very close to it.
+    """
+    starts = trials.draws(subspace, np.eye(len(lifted)), _FAR_STARTS)
+    screened = screened + [found for start in starts for found in trials.screen(subspace, [start])]
+    screened.sort(key=lambda trial: trial.fit.surprise)
+    best, rival = _contest(trials, screened, lifted)
+    if rival is None and _is_near_miss(best):  # one near miss proves nothing against another
+        near = (trial for trial in screened if _residual(trial) < _NEAR_MISS[1])
+        rival = next((trial for trial in near if _differ(trials.space, best, trial)), None)
+    return best, rival
+
+
 def _simpler_twin(trial: Trial, other: Trial) -> bool:
     """Whether `trial` has fewer coefficients, and a map that a basis's error could make up for."""
     simpler = trial.subspace.size < other.subspace.size
@@ -193,15 +220,17 @@ def _without_symmetry(
 
 
 def _twin(trials: Trials, best: Trial) -> Trial | None:
-    """An image of the orbital under the molecule's symmetry that gives the same map: ψ(-r), say."""
-    fit, subspace = best.fit, best.subspace
-    if subspace.irrep:
-        return None
-    for image in trials.space.matrices @ best.vector:
-        if 1 - abs(image @ best.vector) > (5e-4 if fit.exact else DIFFERENT):
-            x = fit.x.copy()
-            x[fit.model.vectors[0]] = np.linalg.norm(fit.vector()) * image @ subspace.columns
+    """An image of the orbital that gives the same map: ψ(-r), say."""
+    fit, subspace, space = best.fit, best.subspace, trials.space
+    radius = wavenumber(trials.forward.experiment.observations[0].pixels.kinetic_energy)
+    functions = trials.forward.functions_at(trials.theta)
+    images = [] if subspace.irrep else list(space.matrices @ best.vector)
+    for image in [*images, *inverted_images(functions, subspace.columns, best.vector, radius)]:
+        x = fit.x.copy()
+        x[fit.model.vectors[0]] = np.linalg.norm(fit.vector()) * image @ subspace.columns
+        twin = Trial(subspace, replace(fit, x=x))
+        if _differ(space, best, twin, 5e-4 if fit.exact else DIFFERENT):
             maps = zip(fit.noises, fit.model.predict(x), fit.maps, strict=True)
             if sum(noise.loss(new) - noise.loss(old) for noise, new, old in maps) < CLOSE:
-                return Trial(subspace, replace(fit, x=x))
+                return twin
     return None
