@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pot.errors import InputError
 from pot.physics.subspace import Subspace
 from pot.solvers.refinement import Fit
+from pot.tasks.background_check import background_doubts
 from pot.tasks.convex import convex_report
 from pot.tasks.joint import Joint
 from pot.tasks.knobs import knob_metrics
@@ -48,8 +50,11 @@ def refined_result(
     joint: Joint, choices: list[Choice], more_doubts: Sequence[Doubt] = ()
 ) -> tuple[Result, Posterior]:
     forward, space, experiment = joint.forward, joint.space, joint.forward.experiment
+    if not all(np.linalg.norm(vector) > 0 for vector in joint.vectors):
+        raise InputError("The map holds too little signal to give any orbital.")
     posterior = Posterior.of(joint)
-    orbitals, predicted, doubts, notes = [], [], list(more_doubts), []
+    doubts = [*more_doubts, *background_doubts(joint)]
+    orbitals, predicted, notes = [], [], []
     for i, (label, choice) in enumerate(zip(experiment.labels, choices, strict=True)):
         orbital, error = _with_errors(joint, posterior, i)
         if choice.rival:

@@ -84,7 +84,7 @@ class Space:
     def level(self, subspace: Subspace, vector: np.ndarray) -> np.ndarray:
         """(functions, degeneracy): orthonormal partners that span the orbital's level."""
         if subspace.irrep is None or subspace.irrep.dimension == 1:
-            return vector[:, None] / np.linalg.norm(vector)
+            return vector[:, None] / (np.linalg.norm(vector) or 1.0)
         axes = np.linalg.svd((self.matrices @ vector).T, full_matrices=False)[0]
         return axes[:, : subspace.irrep.dimension]
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pot
+from pot.errors import InputError
 from pot.physics.metrics import cosine
 
 
@@ -11,6 +12,12 @@ from pot.physics.metrics import cosine
         ({"molecule": "acetic_acid", "noise": {"T": 100}}, "ambiguous", "Too few counts"),
         ({"molecule": "benzene", "detector": {"pixels": 9}}, "ambiguous", "too coarse"),
         ({"molecule": "water", "orbital": "HOMO-1", "basis": "6-31g"}, "ambiguous", "no trace"),
+        ({"molecule": "water", "noise": {"background": 5}}, "ambiguous", "map.background=0"),
+        (
+            {"molecule": "acetamide", "orbital": "HOMO-1", "noise": {"T": 1e4, "background": 0.3}},
+            "ambiguous",
+            "map.background=0",
+        ),
         ({"molecule": "benzene", "prior": {"symmetry": "A1g"}}, "poor_fit", "beyond the noise"),
         (
             {"molecule": "aniline", "reference": {"bend": 0.2}, "noise": {"T": 1e4}},
@@ -23,6 +30,17 @@ def test_each_doubt_has_its_reason(settings, verdict, words):
     result = pot.reconstruct(**settings)
     assert result.verdict == verdict
     assert words in " ".join(result.reasons)
+
+
+def test_an_orbital_whose_own_map_has_no_zero_is_not_taken_for_a_background():
+    result = pot.reconstruct(molecule="water", orbital="HOMO-3")
+    assert np.nanmin(result.maps[0].fitted) > 0.1 * np.nanmean(result.maps[0].fitted)
+    assert "background" not in " ".join(result.reasons)
+
+
+def test_a_handful_of_counts_is_refused_without_numerical_warnings():
+    with pytest.raises(InputError, match="too little signal"):
+        pot.reconstruct(molecule="water", noise={"T": 10})
 
 
 def test_the_inverted_twin_is_named_as_a_rival():
