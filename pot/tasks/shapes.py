@@ -19,6 +19,7 @@ from pot.tasks.space import Space
 MapFunction = Callable[[Callable, Iterable], Iterable]
 UP = np.array([0.0, 0.0, 1.0])
 _HOPELESS = 30.0  # nats behind the best start
+_ESCAPES = 2
 
 
 def check_lies_flat(molecule: Molecule) -> None:
@@ -76,10 +77,31 @@ def search_shapes(
         if joints[0].fit.exact:
             break
     best = min(joints, key=lambda joint: joint.fit.surprise)
+    best = _escaped(best)
     if best is not joints[0]:
         best, joints = best.under(None), [joint for joint in joints if joint is not best]
         joints = [best, *(joint.under(best.fit.noises) for joint in joints)]
     return joints
+
+
+def _escaped(joint: Joint) -> Joint:
+    """A misfit may mark a local minimum, where σ functions stand in for some atoms' heights."""
+    for _ in range(_ESCAPES):
+        if not any(noise.misfit for noise in joint.fit.noise_seen()):
+            break
+        vectors = [_pure(joint.space, vector) for vector in joint.vectors]
+        given = joint.forward, joint.space, joint.subspaces, vectors, joint.theta
+        other = fit_jointly(*given, rounds=1).under(joint.fit.noises)
+        if other.fit.surprise > joint.fit.surprise - 1:
+            break
+        joint = other
+    return joint
+
+
+def _pure(space: Space, vector: np.ndarray) -> np.ndarray:
+    """At a wrong shape, σ functions make up for the heights; without them the shape must move."""
+    is_pi = space.functions.is_pi
+    return vector * (is_pi == (vector @ (vector * is_pi) > 0.3 * (vector @ vector)))
 
 
 def _descend(
@@ -87,10 +109,8 @@ def _descend(
 ) -> tuple[float, list[int], list[np.ndarray], np.ndarray]:
     """Plain arrays go back, since this may run in another process."""
     choices = choose_each(forward, theta, space, quick=True)
-    parts, is_pi = [choice.best.subspace for choice in choices], space.functions.is_pi
-    # At a wrong shape, σ functions make up for the heights; without them the shape must move.
-    vectors = [choice.best.vector for choice in choices]
-    vectors = [v * (is_pi == (v @ (v * is_pi) > 0.3)) for v in vectors]
+    parts = [choice.best.subspace for choice in choices]
+    vectors = [_pure(space, choice.best.vector) for choice in choices]
     joint = fit_jointly(forward, space, parts, vectors, theta)
     indices = [space.symmetric.index(part) if part.irrep else -1 for part in parts]
     return joint.fit.surprise, indices, joint.vectors, joint.theta

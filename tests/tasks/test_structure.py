@@ -64,6 +64,15 @@ def test_refined_heights_need_no_bend_model(tmp_path):
     assert result.metrics["height_error_max"] < 0.01
 
 
+def test_sigma_functions_do_not_stand_in_for_the_fluorines_height(tmp_path):
+    flat = read_geometry(CONF / "molecule" / "f4tcnq.xyz")
+    x, y, _ = flat.positions.T
+    write_xyz(tmp_path / "wavy.xyz", flat.raised(0.12 * np.cos(x) + 0.03 * y**2))
+    result = pot.estimate(reference={"geometry": tmp_path / "wavy.xyz"}, noise={"T": 1e6})
+    assert result.metrics["height_error_max"] < 0.01
+    assert result.verdict == "reliable"
+
+
 def test_lattice_finds_heights_and_leaves_faint_atoms_open(tmp_path):
     heights = np.array([{"O": 0.0, "N": 0.2}.get(symbol, 0.1) for symbol in ACETAMIDE.symbols])
     write_xyz(tmp_path / "true.xyz", ACETAMIDE.raised(heights))
