@@ -17,4 +17,4 @@ sweep:
 figures:
   - {x: mo_error_predicted, y: mo_error, hue: verdict}
   - {x: noise.T, y: mo_error, hue: verdict}
-  - {x: noise.T, y: coverage}
+  - {x: noise.T, y: coverage, hue: reference.bend}

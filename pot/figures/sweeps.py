@@ -23,6 +23,7 @@ _LABELS = {
     "mo_error": "MO-error",
     "tvd": "TVD of the fit",
     "tvd_noise": "TVD of the noise",
+    "mo_error_predicted": "predicted MO-error",
     "r_squared": "R²",
     "h_estimate": "estimated bend (Å)",
     "h_sigma": "error bar of the bend (Å)",
@@ -36,6 +37,8 @@ _LABELS = {
     "basis.name": "basis",
     "solver.name": "solver",
 }
+# Shares and estimates: a value near 0 is no reason for a logarithmic axis.
+_LINEAR = ("coverage", "r_squared", "rank_one_fraction", "h_estimate", "fit.")
 _VERDICTS = {"reliable": "#029e73", "ambiguous": "#de8f05", "poor_fit": "#b2182b"}
 
 
@@ -84,7 +87,7 @@ def heat_map(runs: pd.DataFrame, x: str, y: str, metric: str) -> Figure:
     size = np.clip([2.6 + 0.85 * len(columns), 1.4 + 0.5 * len(rows)], [5, 2.8], [12, 9])
     figure = new_figure(*size)
     axes = figure.subplots()
-    wide = _is_wide(table.stack())
+    wide = _is_wide(table.stack().rename(metric))
     sns.heatmap(
         table.clip(lower=FLOOR) if wide else table,
         ax=axes,
@@ -131,6 +134,8 @@ def _scale(set_scale: Callable[..., None], values: pd.Series) -> None:
 
 
 def _is_wide(values: pd.Series) -> bool:
+    if str(values.name).startswith(_LINEAR):
+        return False
     return bool(values.min() > -FLOOR and values.max() > 20 * max(values.min(), FLOOR))
 
 

@@ -52,3 +52,9 @@ def test_heat_map_cells_are_medians_in_ascending_order(runs):
     cells = axes.collections[0].get_array().filled(np.nan)
     np.testing.assert_allclose(cells, [[20, 20.2, 40, np.nan], [10, 10.1, 20, np.nan]])
     assert {text.get_text(): text.get_position()[0] for text in axes.texts}["1 failed"] == 3.5
+
+
+def test_shares_keep_a_linear_axis(runs):
+    shares = runs.assign(coverage=runs["error"] / runs["error"].max())
+    figure = sweep_figure(shares, "x", ["error", "coverage"], None)
+    assert [axes.get_yscale() for axes in figure.axes] == ["log", "linear"]
