@@ -23,6 +23,7 @@ _IONISATION = {
 _METAL = (9.0, 5.0)
 _D_SHELL = 12.0
 _WOLFSBERG_HELMHOLZ = 1.75
+_HIGHEST = -4.0  # eV; the theory puts antibonding levels far too high to compare them
 _OUT_OF_REACH = 1e3  # eV, for shells that are not valence
 
 
@@ -45,3 +46,11 @@ def huckel_matrix(functions: Functions) -> np.ndarray:
     matrix = _OUT_OF_REACH * np.eye(len(functions.labels))
     matrix[np.ix_(valence, valence)] = root @ plain @ root
     return matrix
+
+
+def energy_spread(functions: Functions, vector: np.ndarray) -> float:
+    """The standard deviation of a vector's Hückel energy in eV: 0 for a Hückel orbital."""
+    energies, axes = np.linalg.eigh(huckel_matrix(functions))
+    energies, weights = np.minimum(energies, _HIGHEST), (vector @ axes) ** 2
+    mean = np.average(energies, weights=weights)
+    return float(np.sqrt(np.average((energies - mean) ** 2, weights=weights)))

@@ -5,8 +5,6 @@ One atom's s function has the same intensity in every direction, just like a fla
 
 from dataclasses import replace
 
-import numpy as np
-
 from pot.tasks.joint import Joint, choose_each, fit_jointly
 from pot.tasks.selection import CLOSE, DIFFERENT, POOR_FIT
 from pot.tasks.verdict import Doubt
@@ -25,10 +23,7 @@ def background_doubts(joint: Joint) -> list[Doubt]:
     found = [choice.best for choice in choose_each(forward, joint.theta, space, joint.vectors)]
     subspaces, vectors = [trial.subspace for trial in found], [trial.vector for trial in found]
     other = fit_jointly(forward, space, subspaces, vectors, joint.theta, noises=fit.noises)
-    change = max(
-        1 - np.linalg.norm(other.trial(i).vector @ space.level(subspace, joint.vectors[i]))
-        for i, subspace in enumerate(joint.subspaces)
-    )
+    change = joint.distance(other)
     if change < DIFFERENT or other.fit.cost > fit.cost + CLOSE:
         return []
     reason = (

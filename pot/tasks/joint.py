@@ -33,6 +33,12 @@ class Joint:
     def trial(self, index: int) -> Trial:
         return Trial(self.subspaces[index], self.fit, index)
 
+    def distance(self, other: "Joint") -> float:
+        """The largest MO-error of the other's orbitals, each against its level here."""
+        levels = map(self.space.level, self.subspaces, self.vectors)
+        overlaps = [np.linalg.norm(other.trial(i).vector @ part) for i, part in enumerate(levels)]
+        return float(1 - min(overlaps))
+
     def under(self, noises: Sequence[Noise] | None, rounds: int = 3) -> "Joint":
         """Refitted under these noises, or under its own if none are given."""
         priors, fit = [self.space.prior(part) for part in self.subspaces], self.fit

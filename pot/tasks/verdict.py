@@ -39,7 +39,7 @@ def misfit_doubts(misfit: float, experiment: Experiment) -> list[Doubt]:
     if misfit <= POOR_FIT:
         return []
     options = experiment.options
-    advice = ["the energy, the geometry and its orientation (sample.*, fit=[...])"]
+    advice = ["the axes, the energy, the geometry and its orientation (sample.*, fit=[...])"]
     advice += ["map.background=2"] * (options.background is None)
     advice += ["basis=adapted"] * (options.basis != "adapted")
     reason = (

@@ -1,0 +1,51 @@
+"""A map that is described wrongly must not give a confident wrong orbital."""
+
+import pytest
+
+import pot
+from pot.physics.metrics import cosine
+
+BEAM, NOISE = {"kinetic_energy": 35}, {"T": 1e4}
+
+
+def measured(molecule, orbital, **settings):
+    settings = {"beam": BEAM, "noise": NOISE, "detector": {"k_max": 3}} | settings
+    made = pot.simulate(molecule=molecule, orbital=orbital, **settings)
+    return made.maps[0].measured, made.orbital
+
+
+@pytest.mark.parametrize(
+    ("molecule", "orbital", "truth", "words"),
+    [
+        ("aniline", "HOMO", {"detector": {"k_max": 3, "blur": 0.2}}, "more blur"),
+        ("acetamide", "HOMO", {"beam": {"kinetic_energy": 45}}, "a higher kinetic energy"),
+        (
+            "acetic_acid",
+            "HOMO",
+            {"sample": {"rotations": 3}, "noise": {"T": 1e6}},
+            "sample.rotations=3",
+        ),
+    ],
+)
+def test_the_setting_that_was_left_out_is_named(molecule, orbital, truth, words):
+    image, true = measured(molecule, orbital, **truth)
+    given = pot.MomentumMap(image.kx, image.ky, image.intensity, 35)
+    result = pot.reconstruct(molecule=molecule, map=given)
+    assert abs(cosine(result.orbital, true)) < 0.9
+    assert result.verdict == "ambiguous"
+    assert words in " ".join(result.reasons)
+
+
+def test_swapped_axes_are_named_and_the_right_ones_are_trusted():
+    image, _ = measured("aniline", "HOMO-1", noise={"T": 1e6})
+    swapped = pot.MomentumMap(image.ky, image.kx, image.intensity.T, 35)
+    assert "swapped" in " ".join(pot.reconstruct(molecule="aniline", map=swapped).reasons)
+    assert pot.reconstruct(molecule="aniline", map=image).verdict == "reliable"
+
+
+def test_a_diffuse_orbital_beyond_the_basis_is_not_trusted():
+    reference = {"basis": "6-31g"}
+    settings = {"molecule": "acetamide", "orbital": "LUMO+1", "noise": {"T": 1e5}}
+    result = pot.reconstruct(reference=reference, **settings)
+    assert result.metrics["mo_error"] > 0.2
+    assert result.verdict != "reliable"
