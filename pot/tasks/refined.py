@@ -51,7 +51,10 @@ def refined_result(
 ) -> tuple[Result, Posterior]:
     forward, space, experiment = joint.forward, joint.space, joint.forward.experiment
     if not all(np.linalg.norm(vector) > 0 for vector in joint.vectors):
-        raise InputError("The map holds too little signal to give any orbital.")
+        advice = ""
+        if experiment.options.background is not None:
+            advice = " The background may have absorbed it: lower map.background."
+        raise InputError(f"The map holds too little signal to give any orbital.{advice}")
     posterior = Posterior.of(joint)
     doubts = [*more_doubts, *background_doubts(joint)]
     orbitals, predicted, notes = [], [], []
