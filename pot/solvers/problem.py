@@ -112,8 +112,8 @@ class Problem:
 
 
 def relative_gap(objective: float, bound: float, floor: float) -> float:
-    """(objective - bound) / max(objective, floor)."""
-    return max(objective - bound, 0.0) / (max(objective, floor) or 1.0)
+    """(objective - bound) / max(objective, floor). Less than rounding cannot be proven."""
+    return max((objective - bound) / (max(objective, floor) or 1.0), float(np.finfo(float).eps))
 
 
 def thinned(history: list[tuple[int, float, float]]) -> tuple[tuple[int, float, float], ...]:

@@ -13,7 +13,7 @@ from pot.errors import InputError
 from pot.solvers import fast
 from pot.solvers.backends import SOLVERS, memory_needed, solve
 from pot.solvers.certificate import Certifier
-from pot.solvers.problem import HISTORY_LENGTH, Operator, Problem, Status
+from pot.solvers.problem import HISTORY_LENGTH, Operator, Problem, Status, relative_gap
 
 # How far Clarabel's own answer may be from the optimum, relative to it.
 CLARABEL = 2e-6
@@ -186,6 +186,11 @@ def test_a_tolerance_out_of_reach_ends_on_iterations_with_a_thinned_history():
     assert len(steps) == HISTORY_LENGTH
     assert (np.diff(steps) > 0).all() and (np.diff(objectives) <= 0).all()
     assert (steps[-1], gaps[-1]) == (solution.iterations, solution.gap)
+
+
+@pytest.mark.parametrize("bound", [3.0, np.nextafter(3.0, 4.0)])
+def test_rounding_never_proves_a_gap_of_zero(bound):
+    assert 0 < relative_gap(3.0, bound, 0.0) < 1e-15
 
 
 def test_an_unknown_solver_is_refused_with_the_nearest_name():
