@@ -3,8 +3,6 @@
 One atom's s function has the same intensity in every direction, just like a flat background.
 """
 
-from dataclasses import replace
-
 from pot.tasks.joint import Joint, choose_each, fit_jointly
 from pot.tasks.selection import CLOSE, DIFFERENT, POOR_FIT
 from pot.tasks.verdict import Doubt
@@ -18,12 +16,11 @@ def background_doubts(joint: Joint) -> list[Doubt]:
         return []
     if all(fitted.min() < _FLOOR * fitted.mean() for fitted in fit.maps):
         return []
-    options = replace(experiment.options, background=0)
-    forward = replace(joint.forward, experiment=replace(experiment, options=options))
+    forward = joint.forward.with_background(0)
     found = [choice.best for choice in choose_each(forward, joint.theta, space, joint.vectors)]
     subspaces, vectors = [trial.subspace for trial in found], [trial.vector for trial in found]
     other = fit_jointly(forward, space, subspaces, vectors, joint.theta, noises=fit.noises)
-    change = joint.distance(other)
+    change = max(joint.distances(other))
     if change < DIFFERENT or other.fit.cost > fit.cost + CLOSE:
         return []
     reason = (

@@ -154,4 +154,16 @@ class Forward:
         if self.experiment.labels == [label]:
             return self
         kept = tuple(item for item in self.experiment.observations if item.label == label)
-        return replace(self, experiment=replace(self.experiment, observations=kept))
+        return self.altered(observations=kept)
+
+    def altered(self, **changes: Any) -> "Forward":
+        """The same with these fields of the experiment changed."""
+        return replace(self, experiment=replace(self.experiment, **changes))
+
+    def with_background(self, degree: int) -> "Forward":
+        return self.altered(options=replace(self.experiment.options, background=degree))
+
+    def held_at(self, theta: np.ndarray) -> "Forward":
+        """The same with the fitted settings fixed at their values in θ."""
+        options = replace(self.experiment.options, fit=())
+        return self.altered(instrument=self.instrument_at(theta), options=options)

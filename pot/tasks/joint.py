@@ -33,11 +33,10 @@ class Joint:
     def trial(self, index: int) -> Trial:
         return Trial(self.subspaces[index], self.fit, index)
 
-    def distance(self, other: "Joint") -> float:
-        """The largest MO-error of the other's orbitals, each against its level here."""
-        levels = map(self.space.level, self.subspaces, self.vectors)
-        overlaps = [np.linalg.norm(other.trial(i).vector @ part) for i, part in enumerate(levels)]
-        return float(1 - min(overlaps))
+    def distances(self, other: "Joint") -> list[float]:
+        """The MO-error of each of the other's orbitals against its level here."""
+        units = [other.trial(i).vector for i in range(len(self.subspaces))]
+        return list(map(self.space.distance, self.subspaces, self.vectors, units))
 
     def under(self, noises: Sequence[Noise] | None, rounds: int = 3) -> "Joint":
         """Refitted under these noises, or under its own if none are given."""
@@ -139,9 +138,9 @@ def _with_rivals(joint: Joint, choices: list[Choice], others: list[Joint]) -> li
     """`others` have other orbitals and other θ, and were fitted under the same noise."""
     choices = list(choices)
     for other in others:
+        distances = joint.distances(other)
         for i, choice in enumerate(choices):
-            level = joint.space.level(joint.subspaces[i], joint.vectors[i])
-            differs = 1 - np.linalg.norm(other.trial(i).vector @ level) > DIFFERENT
+            differs = distances[i] > DIFFERENT
             if differs and not choice.rival and other.fit.surprise < joint.fit.surprise + CLOSE:
                 choices[i] = replace(choice, rival=other.trial(i))
     return choices

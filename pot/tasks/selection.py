@@ -191,8 +191,7 @@ def _simpler_twin(trial: Trial, other: Trial) -> bool:
 
 def _differ(space: Space, best: Trial, other: Trial, limit: float = DIFFERENT) -> bool:
     """Whether `other` lies outside the level that `best` belongs to."""
-    level = space.level(best.subspace, best.vector)
-    return bool(1 - np.linalg.norm(other.vector @ level) > limit)
+    return space.distance(best.subspace, best.vector, other.vector) > limit
 
 
 def _without_symmetry(

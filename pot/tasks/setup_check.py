@@ -28,8 +28,10 @@ _WIDE_PRIOR = 5.0
 
 
 def setup_doubts(joint: Joint) -> list[Doubt]:
+    if joint.fit.exact:
+        return []
     spread = _spread(joint)
-    if joint.fit.exact or (not joint.fit.misfit and spread < _SUSPECT):
+    if not joint.fit.misfit and spread < _SUSPECT:
         return []
     finding = _better_description(joint)
     if finding is None and spread > _FOREIGN:
@@ -44,12 +46,12 @@ def _spread(joint: Joint) -> float:
 
 def _better_description(joint: Joint) -> str | None:
     """In words, another orbital that has a better claim to the map."""
-    held = _changed(joint.forward, **vars(joint.forward.instrument_at(joint.theta)))
+    held = joint.forward.held_at(joint.theta)
     # The best score among fits that agree with the result, and those that do not.
     bar, rivals, natural = np.inf, [], None
     for what, forward, theta in [("", held, held.start()), *_slips(held)]:
         for other in _refits(joint, forward, theta):
-            if (change := joint.distance(other)) < _MATTERS:
+            if (change := max(joint.distances(other))) < _MATTERS:
                 bar = min(bar, _score(other))
                 continue
             rivals.append((_score(other) + CLOSE * bool(what), change, what))
@@ -93,7 +95,7 @@ def _refits(joint: Joint, forward: Forward, theta: np.ndarray) -> Iterator[Joint
     fits = [fit_jointly(forward, space, *s, hold=True, noises=noises, rounds=2) for s in starts]
     # Moving θ is slow, so only the best fit that agrees, and the best that does not, go on.
     for agrees in (True, False):
-        alike = [found for found in fits if (joint.distance(found) < _MATTERS) == agrees]
+        alike = [found for found in fits if (max(joint.distances(found)) < _MATTERS) == agrees]
         best = min(alike, key=_score, default=None)
         if best and (not theta.size or _score(best) < _score(joint) + _HOPELESS):
             start = best.subspaces, best.vectors, best.theta
@@ -122,10 +124,7 @@ def _slips(held: Forward) -> Iterator[tuple[str, Forward, np.ndarray]]:
     if instrument.rotations == 1:
         slips |= {f"sample.rotations={n}": _changed(held, rotations=n) for n in (3, 4)}
     if (experiment.options.background or 0) < 4:
-        options = replace(experiment.options, background=4)
-        slips["a smooth background (map.background)"] = replace(
-            held, experiment=replace(experiment, options=options)
-        )
+        slips["a smooth background (map.background)"] = held.with_background(4)
     for what, forward in slips.items():
         yield what, forward, forward.start()
     # Stretching the molecule changes the map as stretching the momenta does.
@@ -140,7 +139,7 @@ def _changed(forward: Forward, fit: tuple[str, ...] = (), **settings: Any) -> Fo
     experiment = forward.experiment
     instrument = replace(experiment.instrument, **settings)
     options = replace(experiment.options, fit=fit)
-    return replace(forward, experiment=replace(experiment, instrument=instrument, options=options))
+    return forward.altered(instrument=instrument, options=options)
 
 
 def _mirrored(forward: Forward, normal: np.ndarray) -> Forward:
@@ -158,4 +157,4 @@ def _at_energy(forward: Forward, factor: float) -> Forward:
         replace(one, pixels=replace(one.pixels, kinetic_energy=factor * one.pixels.kinetic_energy))
         for one in forward.experiment.observations
     )
-    return replace(forward, experiment=replace(forward.experiment, observations=observations))
+    return forward.altered(observations=observations)

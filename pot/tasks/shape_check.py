@@ -4,8 +4,6 @@ A raised p_z function looks like p_z plus some s, so a wrong shape can hide in a
 and leave little misfit.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from pot.physics.metrics import cosine
@@ -26,11 +24,7 @@ def shape_doubts(joint: Joint) -> list[Doubt]:
     profiles = _bends(experiment.molecule, normal)
     if fit.exact or not space.functions.frames.flat or not len(profiles):
         return []
-    held = replace(
-        experiment,
-        instrument=joint.forward.instrument_at(joint.theta),
-        options=replace(experiment.options, fit=()),
-    )
+    held = joint.forward.held_at(joint.theta).experiment
     shape = Shape(profiles[:, :, None] * normal, np.eye(len(profiles)) / 0.3**2)
     forward = Forward(held, space.functions, shape)
     columns = [part.columns for part in joint.subspaces]

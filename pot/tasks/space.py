@@ -88,6 +88,10 @@ class Space:
         axes = np.linalg.svd((self.matrices @ vector).T, full_matrices=False)[0]
         return axes[:, : subspace.irrep.dimension]
 
+    def distance(self, subspace: Subspace, vector: np.ndarray, other: np.ndarray) -> float:
+        """The MO-error of the unit vector `other` against the level that `vector` belongs to."""
+        return float(1 - np.linalg.norm(other @ self.level(subspace, vector)))
+
     def describe(self, subspace: Subspace) -> dict[str, str | None]:
         irrep = subspace.irrep.name if subspace.irrep else None
         return {"point_group": group_name(self.group), "irrep": irrep}
