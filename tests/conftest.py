@@ -29,3 +29,18 @@ def data():
     if not os.environ.get("POT_TEST_DATA"):
         pytest.skip("POT_TEST_DATA is not set")
     return Path(os.environ["POT_TEST_DATA"])
+
+
+@pytest.fixture
+def command(capsys):
+    """Run a `pot` command in this process and check its exit code. Returns what it printed."""
+    from pot.cli import main
+
+    def run(*arguments, code=0):
+        capsys.readouterr()
+        found = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert found == code, out + err
+        return out + err
+
+    return run

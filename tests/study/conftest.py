@@ -40,17 +40,9 @@ def quick():
 
 
 @pytest.fixture
-def pot(folder, capsys):
-    """Run a command in this process and check its exit code. Returns what it printed."""
-
-    def run(*arguments, code=0):
-        capsys.readouterr()
-        found = main([str(argument) for argument in arguments])
-        out, err = capsys.readouterr()
-        assert found == code, out + err
-        return out + err
-
-    return run
+def pot(folder, command):
+    """The command, in the working folder."""
+    return command
 
 
 @pytest.fixture

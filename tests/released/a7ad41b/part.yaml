@@ -1,0 +1,3 @@
+title: A section from another file
+set: {task: simulate, molecule: water}
+figures: []

@@ -1,0 +1,124 @@
+"""What users stored with a release, and the programs that they wrote against it.
+
+Only public names are used here, so that no change of the package needs a change of these tests.
+"""
+
+import json
+import runpy
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+import yaml
+
+HERE = Path(__file__).parent
+contents = SimpleNamespace(**runpy.run_path(str(HERE / "contents.py")))
+TASKS = {"simulate", "reconstruct", "discriminate", "estimate", "identify"}
+
+
+@pytest.fixture(params=sorted(path.parent.name for path in HERE.glob("*/folder.tar.xz")))
+def release(request, tmp_path, monkeypatch):
+    """The working folder, as the release left it."""
+    with tarfile.open(HERE / request.param / "folder.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LOGNAME", "user")  # who logs the pending runs
+    expected = json.loads(Path("expected.json").read_text())
+    return SimpleNamespace(programs=HERE / request.param, **expected)
+
+
+def kept(old, new):
+    """`new` without what it adds to `old`, at any depth."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return {key: kept(old[key], new[key]) for key in old if key in new}
+    return new
+
+
+def test_the_store_opens_whole_and_takes_new_runs(release, command):
+    pending = Path("pot-store", "mlflow-pending")
+    assert len(list(pending.glob("*/done/*/outcome.json"))) >= 2
+    command("run", "molecule=water", "task=simulate", "tracking.artifacts=light")
+    assert not list(pending.glob("pot-*"))
+
+    frame, logged = contents.frame(), contents.logged()
+    assert kept(release.frame, frame) == release.frame
+    assert kept(release.logged, logged) == release.logged
+    assert {run["task"] for run in release.frame.values()} == TASKS
+    assert {run["status"] for run in release.logged.values()} == {"FINISHED", "FAILED", "KILLED"}
+    (new,) = frame.keys() - release.frame.keys()
+    assert (frame[new]["experiment"], logged[new]["status"]) == ("pot", "FINISHED")
+
+
+@pytest.mark.parametrize("experiment", ["pot", "study", "killed"])
+def test_each_experiment_gives_a_report(release, command, experiment):
+    command("report", experiment, "--out", "report")
+    table = pd.read_csv("report/runs.csv", encoding="utf-8-sig")
+    own = {name for name, run in release.frame.items() if run["experiment"] == experiment}
+    assert set(table["run_id"].dropna()) == own
+    page = Path("report/report.html").read_text("utf-8")
+    assert "<img" in page and "cannot be read" not in page
+
+
+def test_the_study_file_gives_the_same_runs(release, command):
+    listed = command("study", "study.yaml", "--dry-run").splitlines()[:-1]
+    old = [run["name"] for run in release.frame.values() if run["experiment"] == "study"]
+    assert sorted(line for line in listed if not line.startswith("#")) == sorted(old)
+
+
+@pytest.mark.parametrize("method", ["paper", "refined"])
+def test_snapshots_run_again_and_log_all_that_they_did(release, command, method):
+    chosen = {
+        name: run
+        for name, run in release.frame.items()
+        if run["experiment"] == "pot" and run["method"] == method
+    }
+    for name in ("own.xyz", "bare.npy", "stack.npz"):
+        Path(name).unlink()  # the store has its own copies
+    said = {
+        name: command(
+            "rerun",
+            name,
+            f"tracking.artifacts={run['tracking.artifacts']}",
+            code=int(run["status"] == "FAILED") * 2,
+        )
+        for name, run in chosen.items()
+    }
+    frame, logged = contents.frame(), contents.logged()
+    again = {run["tags"].get("pot.rerun_of"): name for name, run in logged.items()}
+    for name, run in chosen.items():
+        old, new, row = release.logged[name], logged[again[name]], frame[again[name]]
+        assert new["status"] == old["status"]
+        # Input files lie elsewhere now; their hashes are among the tags.
+        files = [key.removeprefix("pot.sha256.") for key in old["tags"] if "sha256" in key]
+        params = {key: value for key, value in old["params"].items() if key not in files}
+        assert kept(params, new["params"]) == params
+        assert all(new["tags"][key] == old["tags"][key] for key in old["tags"] if "sha256" in key)
+        assert set(old["metrics"]) <= set(new["metrics"])
+        assert set(run["artifacts"]) <= set(row["artifacts"])
+        if run["status"] == "FAILED" or "matches the snapshot" in said[name]:
+            continue
+        if method == "refined":
+            assert "another version of the code" in said[name]
+        else:
+            # Other rounding ends a convex solve at another point within its tolerance.
+            assert contents.arithmetic() != release.arithmetic, said[name]
+            assert row["objective"] == pytest.approx(run["objective"], rel=run["solver.tolerance"])
+
+
+def test_a_mailed_snapshot_whose_result_has_changed_names_the_code(release, command):
+    name = next(name for name, run in release.frame.items() if run["task"] == "simulate")
+    (snapshot,) = Path("pot-store").glob(f"*/*/{name}/artifacts/config.yaml")
+    data = yaml.safe_load(snapshot.read_text("utf-8"))
+    data["record"] |= {"code": "older", "metrics": {"tvd": 2.0}}
+    Path("mailed.yaml").write_text(yaml.safe_dump(data))
+    said = command("rerun", "mailed.yaml", "tracking.artifacts=light")
+    assert "differs" in said and "another version of the code" in said
+
+
+@pytest.mark.parametrize("program", ["functions.py", "commands.py"])
+def test_a_users_program_still_runs(release, program):
+    subprocess.run([sys.executable, release.programs / program], check=True)
