@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from pot.errors import InputError
 
 if TYPE_CHECKING:
-    from pot.formats.maps import read_map
-    from pot.physics.momentum_map import MomentumMap
+    from pot.formats.maps.read import read_map
+    from pot.physics.photoemission.momentum_map import MomentumMap
     from pot.study.api import discriminate, estimate, identify, reconstruct, simulate
     from pot.study.runs import load_runs
 
@@ -23,8 +23,8 @@ __all__ = [
     "simulate",
 ]
 _HOMES = {
-    "MomentumMap": "physics.momentum_map",
-    "read_map": "formats.maps",
+    "MomentumMap": "physics.photoemission.momentum_map",
+    "read_map": "formats.maps.read",
     "load_runs": "study.runs",
 }
 

@@ -45,7 +45,7 @@ class Measured:
 
 def work(pipe: Connection, problem: Problem, solver: str, target: float) -> None:
     """Solve in a new process. Imports are left out of the time; every set-up is in it."""
-    from pot.solvers.reference import improvements
+    from pot.solvers.conic import improvements
 
     pipe.send((time.process_time(), psutil.Process().memory_info().rss))
     times: list[float] = []

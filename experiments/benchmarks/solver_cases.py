@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pot.formats.geometry import read_geometry
-from pot.physics.basis import build_basis, labels, transform
-from pot.physics.measurement import Pixels, inside_horizon
-from pot.physics.noise import draw_counts
-from pot.physics.scf import compute_orbitals
+from pot.formats.molecules.geometry import read_geometry
+from pot.physics.molecules.basis import build_basis, labels, transform
+from pot.physics.molecules.scf import compute_orbitals
+from pot.physics.photoemission.measurement import Pixels, inside_horizon
+from pot.physics.photoemission.noise import draw_counts
 from pot.solvers.problem import Operator, Problem
 from pot.tasks.convex import TOTAL
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
 from pot.figures.style import BLUE, RED
-from pot.physics.orbital import GridOrbital, Orbital
+from pot.physics.molecules.orbital import GridOrbital, Orbital
 
 ENCLOSED = 0.8  # share of the density inside the surface
 OPACITY = 0.8

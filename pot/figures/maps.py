@@ -14,7 +14,7 @@ from matplotlib.font_manager import findfont
 from PIL import Image, ImageDraw, ImageFont
 
 from pot.figures.style import literal, new_figure
-from pot.physics.momentum_map import MomentumMap
+from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.tasks.records import MapFit
 
 INTENSITY = colormaps["magma"].with_extremes(bad="#dcdcdc")

@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 from pot.figures.lobes import ENCLOSED, isovalue, render, sample
 from pot.figures.style import BLUE, literal, new_figure
 from pot.figures.view import SIDE, TOP, View, draw_skeleton
-from pot.physics.molecule import Molecule
-from pot.physics.orbital import GridOrbital, Orbital
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import GridOrbital, Orbital
 
 MARGIN = 2.2  # Å around the atoms
 _AROUND = np.array([(np.cos(angle), np.sin(angle)) for angle in np.radians(range(0, 360, 30))])

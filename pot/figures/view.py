@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
 
 from pot.figures.style import element_colours
-from pot.physics.molecule import Molecule
+from pot.physics.molecules.molecule import Molecule
 
 _ALIGNED = np.cos(np.radians(8))
 # Across, up and towards the viewer, in a View's own axes. Both are right-handed.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pyscf import gto
 
-from pot.physics.orbital import GridOrbital, Orbital
+from pot.physics.molecules.orbital import GridOrbital, Orbital
 
 
 def tvd(first: np.ndarray, second: np.ndarray) -> float:

@@ -1,7 +1,7 @@
 """The table of solvers, and what each needs."""
 
 from pot.errors import InputError, suggest
-from pot.solvers.fast import solve_fast
+from pot.solvers.fast.solver import solve_fast
 from pot.solvers.problem import Problem, Solution
 
 SOLVERS = ("fast", "scs", "clarabel")
@@ -28,7 +28,7 @@ def solve(
     _check(solver)
     if solver == "fast":
         return solve_fast(problem, tolerance, time_limit, warm)
-    from pot.solvers.reference import solve_cvxpy
+    from pot.solvers.conic import solve_cvxpy
 
     return solve_cvxpy(problem, solver, tolerance, time_limit)
 

@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pot.errors import InputError
-from pot.physics.momentum_map import MomentumMap
+from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.study import pipeline
 from pot.study.resources import builtin_molecules
 from pot.study.sources import as_list

@@ -10,16 +10,17 @@ import numpy as np
 from pot.figures.maps import fits_figure, write_thumbnail
 from pot.figures.ranking import ranking_figure, spectrum_figure
 from pot.figures.style import save
-from pot.formats import tables
-from pot.formats.cube import on_grid, write_cube
-from pot.formats.geometry import read_geometry, write_xyz
-from pot.formats.kmap import evenly_spaced, write_kmap
-from pot.formats.molden import parse_molden, write_molden
-from pot.formats.npz import read_fits, suffix, write_npz
-from pot.formats.summary import read_summary, result_of, write_summary
+from pot.formats.maps.readers.kmap import evenly_spaced, write_kmap
+from pot.formats.maps.readers.npz import suffix
+from pot.formats.molecules.cube import on_grid, write_cube
+from pot.formats.molecules.geometry import read_geometry, write_xyz
+from pot.formats.molecules.molden import parse_molden, write_molden
+from pot.formats.results import tables
+from pot.formats.results.fits import read_fits, write_npz
+from pot.formats.results.summary import read_summary, result_of, write_summary
 from pot.formats.text import read_text, reading
 from pot.formats.warning import FormatWarning
-from pot.physics.orbital import GridOrbital, Orbital
+from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.tasks.records import MapFit, OrbitalFit, Result, StructureFit
 
 _ROLES = ("orbital", "reference", "rival")

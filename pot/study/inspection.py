@@ -13,14 +13,14 @@ from pot.errors import InputError
 from pot.figures.maps import map_figure
 from pot.figures.orbitals import molecule_figure, orbitals_figure
 from pot.figures.style import save
-from pot.formats.geometry import geometry_format, read_geometry
-from pot.formats.maps import contents, holds_atoms, open_stack
-from pot.formats.orbitals import read_orbitals
-from pot.formats.stack import NoAxesError
+from pot.formats.maps.read import contents, holds_atoms, open_stack
+from pot.formats.maps.stack import NoAxesError
+from pot.formats.molecules.geometry import geometry_format, read_geometry
+from pot.formats.molecules.orbitals import read_orbitals
 from pot.formats.text import read_text, reading
 from pot.formats.warning import FormatWarning
-from pot.physics.molecule import Molecule
-from pot.physics.orbital import GridOrbital, Orbital, OrbitalSet
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import GridOrbital, Orbital, OrbitalSet
 from pot.physics.units import BOHR, wavenumber
 
 Facts = list[tuple[str, str]]

@@ -9,11 +9,11 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.warning import FormatWarning
-from pot.physics.instrument import Instrument
-from pot.physics.molecule import Molecule
-from pot.physics.momentum_map import MomentumMap
-from pot.physics.orbital import GridOrbital, Orbital
-from pot.physics.scf import compute_orbitals
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.molecules.scf import compute_orbitals
+from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.study.combinations import check_combination, idle_notes
 from pot.study.preflight import check_cube, check_sampling, check_search
 from pot.study.reference import STRUCTURE_TASKS

@@ -7,14 +7,14 @@ import numpy as np
 import psutil
 
 from pot.errors import InputError
-from pot.physics.basis import build_basis
-from pot.physics.functions import minimal_basis, plain_functions
-from pot.physics.instrument import Instrument
-from pot.physics.measurement import Pixels, sampling_size
-from pot.physics.molecule import Molecule
-from pot.physics.orbital import GridOrbital
-from pot.physics.scf import check_method
-from pot.physics.subspace import choose_shells
+from pot.physics.molecules.basis import build_basis
+from pot.physics.molecules.functions import minimal_basis, plain_functions
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import GridOrbital
+from pot.physics.molecules.scf import check_method
+from pot.physics.molecules.subspace import choose_shells
+from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.measurement import Pixels, sampling_size
 from pot.physics.units import wavenumber
 from pot.solvers.backends import memory_needed
 from pot.study.reference import STRUCTURE_TASKS

@@ -7,13 +7,13 @@ import numpy as np
 from pyscf import gto
 
 from pot.errors import InputError
-from pot.formats.geometry import read_geometry
-from pot.formats.orbitals import read_orbitals
-from pot.physics.basis import build_basis
-from pot.physics.functions import core_count
-from pot.physics.molecule import Molecule
-from pot.physics.orbital import GridOrbital, Orbital, OrbitalSet, atoms_of
-from pot.physics.scf import (
+from pot.formats.molecules.geometry import read_geometry
+from pot.formats.molecules.orbitals import read_orbitals
+from pot.physics.molecules.basis import build_basis
+from pot.physics.molecules.functions import core_count
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import GridOrbital, Orbital, OrbitalSet, atoms_of
+from pot.physics.molecules.scf import (
     check_method,
     compute_orbitals,
     levels,
@@ -21,7 +21,7 @@ from pot.physics.scf import (
     orbital_name,
     tidy_name,
 )
-from pot.physics.symmetry import overlay_gaps
+from pot.physics.molecules.symmetry import overlay_gaps
 from pot.study.schema import Settings
 from pot.tasks.scoring import Level
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from pot.errors import InputError, suggest
-from pot.formats.maps import read_map, read_stack
-from pot.physics.molecule import Molecule
-from pot.physics.momentum_map import MomentumMap
+from pot.formats.maps.read import read_map, read_stack
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.study.reference import STRUCTURE_TASKS, Reference, load_geometry
 from pot.study.resources import CONF, builtin_molecules
 from pot.study.schema import DEFAULT_KINETIC_ENERGY, Settings

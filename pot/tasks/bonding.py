@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pot.physics.huckel import huckel_matrix
-from pot.physics.subspace import Subspace
+from pot.physics.molecules.huckel import huckel_matrix
+from pot.physics.molecules.subspace import Subspace
 from pot.tasks.forward import Forward
 from pot.tasks.knobs import coarse_search
 from pot.tasks.space import Space

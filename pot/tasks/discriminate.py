@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from pot.physics.metrics import tvd
-from pot.physics.molecule import Molecule
+from pot.physics.molecules.molecule import Molecule
 from pot.solvers.likelihood import Noise, rough_noise
 from pot.tasks.forward import Forward, Shape
 from pot.tasks.inputs import Experiment

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pot.physics.molecule import Molecule
-from pot.physics.symmetry import find_operations
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.symmetry import find_operations
 from pot.tasks.forward import Forward, Shape
 from pot.tasks.inputs import Experiment
 from pot.tasks.joint import Joint, settle

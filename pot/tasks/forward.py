@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from pot.physics.basis import moved, transform
-from pot.physics.functions import Functions
-from pot.physics.instrument import Instrument
-from pot.physics.measurement import Pixels, Sampling, sampling
+from pot.physics.molecules.basis import moved, transform
+from pot.physics.molecules.functions import Functions
+from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.measurement import Pixels, Sampling, sampling
 from pot.solvers.likelihood import Channel
 from pot.solvers.problem import Operator
 from pot.solvers.rank_one import Nuisance, RankOne

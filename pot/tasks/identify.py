@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from scipy import optimize
 
-from pot.physics.basis import transform
-from pot.physics.measurement import sampling
-from pot.physics.orbital import Orbital, OrbitalSet
-from pot.physics.scf import levels, orbital_name
+from pot.physics.molecules.basis import transform
+from pot.physics.molecules.orbital import Orbital, OrbitalSet
+from pot.physics.molecules.scf import levels, orbital_name
+from pot.physics.photoemission.measurement import sampling
 from pot.solvers.likelihood import Channel, learn_noise
 from pot.tasks.inputs import Experiment, Observation
 from pot.tasks.knobs import KNOBS, adjusted, coarse_search, knob_metrics, starting_values

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pot.physics.instrument import Instrument
-from pot.physics.measurement import Pixels
-from pot.physics.molecule import Molecule
-from pot.physics.momentum_map import MomentumMap
-from pot.physics.subspace import Shells
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.subspace import Shells
+from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.measurement import Pixels
+from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.tasks.records import MapFit
 
 

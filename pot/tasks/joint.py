@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pot.physics.subspace import Subspace
+from pot.physics.molecules.subspace import Subspace
 from pot.solvers.likelihood import Noise, rough_noise
 from pot.solvers.refinement import Fit, refine
 from pot.tasks.bonding import best_templates

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from pot.errors import InputError
-from pot.physics.instrument import Instrument, automatic_damping
+from pot.physics.photoemission.instrument import Instrument, automatic_damping
 from pot.tasks.inputs import Experiment
 
 

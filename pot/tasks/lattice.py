@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from pot.errors import InputError, suggest
-from pot.physics.functions import CORE
-from pot.physics.molecule import Molecule
-from pot.physics.symmetry import find_operations
+from pot.physics.molecules.functions import CORE
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.symmetry import find_operations
 from pot.solvers.problem import Operator
 from pot.tasks.convex import Convex, convex_report, solve_balanced, without_state
 from pot.tasks.estimate import span_metrics, undetermined_notes

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from pot.errors import InputError
-from pot.physics.measurement import Pixels, inside_horizon
-from pot.physics.molecule import Molecule
-from pot.physics.momentum_map import MomentumMap
-from pot.physics.noise import count_unit
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.photoemission.measurement import Pixels, inside_horizon
+from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.noise import count_unit
 from pot.physics.units import wavenumber
 from pot.tasks.inputs import Observation
 

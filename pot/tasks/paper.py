@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pot.errors import InputError
-from pot.physics.subspace import Subspace
+from pot.physics.molecules.subspace import Subspace
 from pot.solvers.problem import Status
 from pot.tasks.convex import Convex, convex_report, solve_balanced
 from pot.tasks.forward import Forward

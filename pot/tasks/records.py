@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pot.physics.molecule import Molecule
-from pot.physics.momentum_map import MomentumMap
-from pot.physics.orbital import GridOrbital, Orbital
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.photoemission.momentum_map import MomentumMap
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pot.errors import InputError
-from pot.physics.subspace import Subspace
+from pot.physics.molecules.subspace import Subspace
 from pot.solvers.refinement import Fit
 from pot.tasks.background_check import background_doubts
 from pot.tasks.convex import convex_report

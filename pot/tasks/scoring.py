@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from pyscf import gto
 
-from pot.physics.basis import moved, rotation_matrix
 from pot.physics.metrics import align_heights, cosine, mo_error, r_squared, tvd
-from pot.physics.molecule import Molecule
-from pot.physics.orbital import GridOrbital, Orbital
+from pot.physics.molecules.basis import moved, rotation_matrix
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.tasks.records import MapFit, OrbitalFit, Result
 
 Level = Sequence[Orbital | GridOrbital]

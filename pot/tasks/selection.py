@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pot.physics.subspace import Subspace
+from pot.physics.molecules.subspace import Subspace
 from pot.physics.units import wavenumber
 from pot.tasks.convex import Convex, solve_convex, without_state
 from pot.tasks.forward import Forward

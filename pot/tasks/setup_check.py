@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from pot.physics.huckel import energy_spread
+from pot.physics.molecules.huckel import energy_spread
 from pot.tasks.bonding import best_templates
 from pot.tasks.forward import Forward, Shape
 from pot.tasks.joint import Joint, fit_jointly

@@ -7,7 +7,7 @@ and leave little misfit.
 import numpy as np
 
 from pot.physics.metrics import cosine
-from pot.physics.molecule import Molecule
+from pot.physics.molecules.molecule import Molecule
 from pot.solvers.refinement import refine
 from pot.tasks.forward import Forward, Shape
 from pot.tasks.joint import Joint

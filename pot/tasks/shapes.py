@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from pot.errors import InputError
-from pot.physics.frames import Frames
-from pot.physics.molecule import Molecule
-from pot.physics.symmetry import find_operations
+from pot.physics.molecules.frames import Frames
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.symmetry import find_operations
 from pot.tasks.forward import Forward
 from pot.tasks.inputs import Experiment
 from pot.tasks.joint import Joint, choose_each, fit_jointly, starting_settings

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pot.errors import InputError
-from pot.physics.basis import build_basis, labels
-from pot.physics.instrument import Instrument
-from pot.physics.measurement import Pixels, amplitudes, inside_horizon, sampling
-from pot.physics.momentum_map import MomentumMap
-from pot.physics.noise import draw_counts
-from pot.physics.orbital import GridOrbital, Orbital
+from pot.physics.molecules.basis import build_basis, labels
+from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.measurement import Pixels, amplitudes, inside_horizon, sampling
+from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.noise import draw_counts
 from pot.physics.units import BOHR
 from pot.tasks.records import MapFit, OrbitalFit
 

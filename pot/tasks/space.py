@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pot.errors import InputError
-from pot.physics.functions import (
+from pot.physics.molecules.functions import (
     CORE,
     VALENCE,
     Functions,
@@ -14,12 +14,18 @@ from pot.physics.functions import (
     atomic_functions,
     plain_functions,
 )
-from pot.physics.irreps import group_name, irreps, pick_irrep
-from pot.physics.molecule import Molecule
-from pot.physics.orbital import Orbital
-from pot.physics.scf import conventional_sign
-from pot.physics.subspace import Subspace, choose_shells, kinds, representation, within_irrep
-from pot.physics.symmetry import Operations, find_operations
+from pot.physics.molecules.irreps import group_name, irreps, pick_irrep
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import Orbital
+from pot.physics.molecules.scf import conventional_sign
+from pot.physics.molecules.subspace import (
+    Subspace,
+    choose_shells,
+    kinds,
+    representation,
+    within_irrep,
+)
+from pot.physics.molecules.symmetry import Operations, find_operations
 from pot.solvers.refinement import Prior
 from pot.tasks.inputs import Options
 from pot.tasks.records import OrbitalFit

@@ -7,8 +7,8 @@ import numpy as np
 from pyscf import gto
 from scipy import linalg
 
-from pot.physics.basis import moved, rotation_matrix
-from pot.physics.subspace import Subspace
+from pot.physics.molecules.basis import moved, rotation_matrix
+from pot.physics.molecules.subspace import Subspace
 from pot.solvers.likelihood import Noise, rough_noise
 from pot.solvers.rank_one import RankOne
 from pot.solvers.refinement import Fit, refine

@@ -10,8 +10,8 @@ from itertools import combinations
 
 import numpy as np
 
-from pot.physics.basis import transform
-from pot.physics.functions import Functions
+from pot.physics.molecules.basis import transform
+from pot.physics.molecules.functions import Functions
 
 _ATOMS = 3  # the fullest ones, whose pairs are tried
 _NEAR = 0.2  # relative residual of the amplitudes, up to which an image is worth a fit

@@ -12,10 +12,10 @@ from pot.figures.maps import fits_figure, write_thumbnail
 from pot.figures.orbitals import orbitals_figure
 from pot.figures.structure import scan_figure
 from pot.figures.view import View
-from pot.formats.cube import on_grid
-from pot.physics.molecule import Molecule
-from pot.physics.momentum_map import MomentumMap
-from pot.physics.orbital import Orbital
+from pot.formats.molecules.cube import on_grid
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import Orbital
+from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.tasks.records import MapFit, Scan
 
 

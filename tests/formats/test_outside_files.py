@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyscf import gto
 
 from pot.errors import InputError
-from pot.formats.geometry import read_geometry
-from pot.formats.maps import read_map
-from pot.formats.orbitals import read_orbitals
+from pot.formats.maps.read import read_map
+from pot.formats.molecules.geometry import read_geometry
+from pot.formats.molecules.orbitals import read_orbitals
 from pot.formats.warning import FormatWarning
 from pot.physics.units import BOHR
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pot.formats.geometry import read_geometry
-from pot.physics.scf import compute_orbitals
+from pot.formats.molecules.geometry import read_geometry
+from pot.physics.molecules.scf import compute_orbitals
 from pot.study.resources import CONF
 
 

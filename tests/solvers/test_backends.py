@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from pot.errors import InputError
-from pot.solvers import fast
 from pot.solvers.backends import SOLVERS, memory_needed, solve
 from pot.solvers.certificate import Certifier
+from pot.solvers.fast import solver as fast
 from pot.solvers.problem import HISTORY_LENGTH, Operator, Problem, Status, relative_gap
 
 # How far Clarabel's own answer may be from the optimum, relative to it.

@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 import pytest
 
-from pot.formats.geometry import read_geometry
-from pot.physics.basis import transform
-from pot.physics.measurement import Pixels, inside_horizon
+from pot.formats.molecules.geometry import read_geometry
 from pot.physics.metrics import mo_error, tvd
-from pot.physics.noise import draw_counts
-from pot.physics.orbital import Orbital
-from pot.physics.scf import compute_orbitals
+from pot.physics.molecules.basis import transform
+from pot.physics.molecules.orbital import Orbital
+from pot.physics.molecules.scf import compute_orbitals
+from pot.physics.photoemission.measurement import Pixels, inside_horizon
+from pot.physics.photoemission.noise import draw_counts
 from pot.solvers.backends import solve
 from pot.solvers.problem import Operator, Problem, Status
 from pot.study.resources import CONF

@@ -83,8 +83,8 @@ def stuck(folder, monkeypatch):
 
     It waits for the orbital cache's lock, which is held here.
     """
-    from pot.formats.geometry import read_geometry
-    from pot.physics.scf import compute_orbitals
+    from pot.formats.molecules.geometry import read_geometry
+    from pot.physics.molecules.scf import compute_orbitals
 
     monkeypatch.setenv("POT_CACHE_DIR", str(folder / "cache"))
     bond = 0.74 + int.from_bytes(os.urandom(3)) * 1e-9  # so that no earlier test has cached it

@@ -12,10 +12,10 @@ from pyscf import gto
 from pyscf.tools import molden
 
 from pot.errors import InputError
-from pot.formats.maps import read_map
+from pot.formats.maps.read import read_map
 from pot.formats.warning import FormatWarning
-from pot.physics.momentum_map import MomentumMap
-from pot.physics.orbital import Orbital
+from pot.physics.molecules.orbital import Orbital
+from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import BOHR
 from pot.study.artifacts import read_result, write_artifacts
 from pot.tasks.records import Candidate, MapFit, OrbitalFit, Result, Scan, Spectrum, StructureFit

@@ -4,8 +4,8 @@ from pyscf import gto
 from pyscf.tools import cubegen, molden
 
 from pot.errors import InputError
-from pot.formats.maps import write_kmap
-from pot.physics.momentum_map import MomentumMap
+from pot.formats.maps.readers.kmap import write_kmap
+from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.study.inspection import inspect_file
 
 WATER = "O 0 0 0\nH 0.76 0.59 0\nH -0.76 0.59 0\n"

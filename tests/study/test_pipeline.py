@@ -11,10 +11,10 @@ from pyscf.tools import cubegen, molden
 from scipy.spatial.transform import Rotation
 
 import pot
-from pot.formats.geometry import read_geometry, write_xyz
-from pot.formats.npz import write_npz
-from pot.physics import scf as our_scf
-from pot.physics.molecule import Molecule
+from pot.formats.molecules.geometry import read_geometry, write_xyz
+from pot.formats.results.fits import write_npz
+from pot.physics.molecules import scf as our_scf
+from pot.physics.molecules.molecule import Molecule
 from pot.study import pipeline
 from pot.study.resources import CONF
 from pot.study.validation import nest, validate

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pot.errors import InputError
-from pot.physics.molecule import Molecule
-from pot.physics.momentum_map import MomentumMap
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.tasks.observe import automatic_bins, background_columns, observe
 
 

@@ -5,10 +5,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import pot
-from pot.formats.geometry import read_geometry, write_xyz
-from pot.physics.instrument import Instrument
+from pot.formats.molecules.geometry import read_geometry, write_xyz
 from pot.physics.metrics import cosine
-from pot.physics.orbital import Orbital
+from pot.physics.molecules.orbital import Orbital
+from pot.physics.photoemission.instrument import Instrument
 from pot.study.resources import CONF
 from pot.tasks.simulate import Exposure, simulate_map
 

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pot.physics.basis import build_basis
-from pot.physics.molecule import Molecule
-from pot.physics.momentum_map import MomentumMap
-from pot.physics.orbital import GridOrbital, Orbital
-from pot.physics.scf import compute_orbitals
+from pot.physics.molecules.basis import build_basis
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.molecules.scf import compute_orbitals
+from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import BOHR
 from pot.tasks.records import MapFit, Result, StructureFit
 from pot.tasks.scoring import Truth, score

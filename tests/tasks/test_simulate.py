@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from pot.errors import InputError
-from pot.physics.basis import build_basis
-from pot.physics.instrument import Instrument
-from pot.physics.molecule import Molecule
-from pot.physics.orbital import GridOrbital, Orbital
+from pot.physics.molecules.basis import build_basis
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.photoemission.instrument import Instrument
 from pot.tasks.simulate import Exposure, nearest_in_basis, simulate_map
 
 PAIR = Molecule("HH", [[0, 0, 0], [0.9, 0.4, 0]])

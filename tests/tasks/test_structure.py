@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pot
-from pot.formats.geometry import read_geometry, write_xyz
+from pot.formats.molecules.geometry import read_geometry, write_xyz
 from pot.study.resources import CONF
 from pot.tasks.lattice import _votes
 

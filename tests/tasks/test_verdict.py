@@ -44,8 +44,8 @@ def test_a_handful_of_counts_is_refused_without_numerical_warnings():
 
 
 def test_the_inverted_twin_is_named_as_a_rival():
-    from pot.physics.instrument import Instrument
-    from pot.physics.orbital import Orbital
+    from pot.physics.molecules.orbital import Orbital
+    from pot.physics.photoemission.instrument import Instrument
     from pot.tasks.simulate import Exposure, simulate_map
 
     even, odd = (pot.simulate(molecule="nitrogen", orbital=o).orbital for o in ("HOMO", "HOMO-1"))

@@ -1,0 +1,50 @@
+"""Containers of named arrays that say nothing of how the arrays belong together."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.formats.maps.axes import Axis
+from pot.formats.maps.stack import Raw, check_size
+
+_INTENSITIES = ("measured", "intensity", "intensities", "data", "counts", "map", "image", "i")
+
+
+def from_named(
+    format: str, arrays: Mapping[str, Any], units: Mapping[str, str], energy: float | None
+) -> Raw:
+    """Pick the intensities, and give each other array the dimension that has its length."""
+    labels = {name: Axis.labelled(name, unit=units.get(name, "")) for name in arrays}
+    kinds = ("momentum", "angle", "energy")
+    axes = {name: axis for name, axis in labels.items() if axis.kind in kinds or axis.direction}
+    planes = [name for name in arrays if arrays[name].ndim > 1 and name not in axes]
+    named = [name for key in _INTENSITIES for name in planes if name.lower() == key]
+    if not named and len(planes) != 1:
+        raise InputError(
+            f"cannot tell which array is the map among: {', '.join(list(arrays)[:12]) or 'none'}. "
+            "Name it 'intensity', and its axes 'kx' and 'ky'."
+        )
+    data = arrays[(named or planes)[0]]
+    placed: dict[int, Axis] = {}
+    # Where lengths leave a choice, the order is [slice, k_y, k_x].
+    for name in sorted(axes, key=lambda name: (axes[name].direction or "z", axes[name].kind)):
+        if arrays[name].size < 2 or np.dtype(arrays[name].dtype).kind not in "fiu":
+            continue
+        check_size(arrays[name].size)
+        values, label = np.asarray(arrays[name][()], dtype=float), axes[name]
+        free = [d for d in reversed(range(data.ndim)) if d not in placed]
+        if data.ndim == 3 and label.direction and data.shape[0] == data.shape[1] != data.shape[2]:
+            free.sort(key=lambda d: d == 2)
+        if values.ndim == 2:  # from meshgrid
+            along = int(np.ptp(values, axis=1).max() > np.ptp(values, axis=0).max())
+            if np.ptp(values, axis=1 - along).max() > 1e-6 * np.ptp(values):
+                raise InputError(f"'{name}' is not a rectangular grid; resample the map onto one.")
+            free, values = [data.ndim - 2 + along], values.take(0, axis=1 - along)
+        fitting = [dimension for dimension in free if data.shape[dimension] == values.size]
+        if fitting:
+            placed[fitting[0]] = Axis(label.name, label.unit, values.ravel())
+        elif label.direction and free:
+            raise InputError(f"'{name}' has {values.size} values, but the data are {data.shape}.")
+    return Raw(format, data, tuple(placed.get(d, Axis()) for d in range(data.ndim)), energy)

@@ -1,0 +1,51 @@
+"""netCDF files as xarray writes them."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from pot.errors import InputError
+from pot.formats.maps.axes import Axis, stated_energy
+from pot.formats.maps.stack import Raw
+
+
+def is_netcdf(file: Any) -> bool:
+    """Whether an open HDF5 file is netCDF-4."""
+    members = (file.get(name) for name in file)
+    scaled = any(one is not None and "DIMENSION_LIST" in one.attrs for one in members)
+    return scaled or "_NCProperties" in file.attrs
+
+
+def read_netcdf(path: Path, engine: str, files: ExitStack) -> Raw:
+    import xarray
+
+    opened = xarray.open_dataset(path, engine=engine, decode_times=False, decode_timedelta=False)
+    dataset = files.enter_context(opened)
+    planes = {str(name): one for name, one in dataset.data_vars.items() if one.ndim > 1}
+    usual = [name for name in planes if name.lower() in ("intensity", "data", "counts", "measured")]
+    if len(usual or planes) != 1:
+        raise InputError(
+            f"cannot tell which variable is the map among: {', '.join(planes) or 'none'}. "
+            "Name it 'intensity'."
+        )
+    data = planes[next(iter(usual or planes))]
+    for name, coordinate in data.coords.items():  # what `sel` leaves of an energy axis
+        if coordinate.ndim == 0 and _axis(name, coordinate).kind == "energy":
+            data = data.expand_dims(name)
+            break
+    axes = tuple(
+        _axis(name, data[name]) if name in data.coords else Axis.labelled(name)
+        for name in data.dims
+    )
+    singles = {str(name): one.values for name, one in dataset.variables.items() if one.size == 1}
+    energy = stated_energy({**dataset.attrs, **data.attrs, **singles})
+    return Raw("netCDF", data.variable, axes, energy)
+
+
+def _axis(name: Any, coordinate: Any) -> Axis:
+    values = coordinate.values if coordinate.dtype.kind in "fiu" else None
+    unit = coordinate.attrs.get("units", coordinate.attrs.get("unit", ""))
+    short = Axis.labelled(name, values, unit)
+    long = Axis.labelled(coordinate.attrs.get("long_name", name), values, unit)
+    telling = (short.direction and short.kind == "momentum") or long.kind == "other"
+    return Axis(short.name, short.unit or long.unit, short.values) if telling else long

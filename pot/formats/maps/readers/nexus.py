@@ -1,0 +1,78 @@
+"""NeXus files, read through NXdata's `signal` and `axes`."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.formats.maps.axes import Axis, as_text
+from pot.formats.maps.readers.hdf5 import datasets, energy_in, small, unit_of
+from pot.formats.maps.stack import Raw
+
+
+def data_groups(file: Any) -> list[Any]:
+    """The file's default NXdata group, or else all that hold more than a curve."""
+    group = file
+    for _ in range(4):
+        group = group.get(as_text(group.attrs.get("default")) or ".", group)
+    found = [group] if _signal(group) is not None else []
+
+    def visit(name: str, node: Any) -> None:
+        if _signal(node) is not None:
+            found.append(node)
+
+    if not found:
+        file.visititems(visit)
+    return [group for group in found if _signal(group).ndim > 1] or found
+
+
+def _signal(group: Any) -> Any:
+    if hasattr(group, "dtype"):
+        return None
+    if "signal" in group.attrs:
+        return group.get(as_text(group.attrs["signal"]))
+    if as_text(group.attrs.get("NX_class")) != "NXdata":
+        return None
+    # Before 2014 the mark was on the dataset.
+    members = datasets(group)
+    marked = (one for one in members.values() if as_text(one.attrs.get("signal")) == "1")
+    return next(marked, members.get("data"))
+
+
+def read_nexus(groups: list[Any]) -> Raw:
+    """The first group that has two momentum axes, or else the first."""
+    found = [(group, _axes(group)) for group in groups]
+    maps = [pair for pair in found if sum(axis.kind == "momentum" for axis in pair[1]) > 1]
+    group, axes = (maps or found)[0]
+    choice = f"The file has {len(groups)} NXdata groups and no default; {group.name} was taken."
+    energy = energy_in(group.parent, group, _signal(group))
+    return Raw("NeXus", _signal(group), axes, energy, (choice,) if len(groups) > 1 else ())
+
+
+def _axes(group: Any) -> tuple[Axis, ...]:
+    signal = _signal(group)
+    listed = np.atleast_1d(group.attrs.get("axes", signal.attrs.get("axes", [])))
+    names = [name.strip(" '\"[]") for one in listed for name in re.split("[:,]", as_text(one))]
+    axes = [Axis()] * signal.ndim
+    for position, name in enumerate(names):
+        if name in (".", ""):
+            continue
+        indices = np.atleast_1d(group.attrs.get(f"{name}_indices", position))
+        dimension = position if len(names) == signal.ndim else int(indices[0])
+        if (dataset := group.get(name)) is None or dataset.ndim > 1 or dimension >= signal.ndim:
+            raise InputError(f"{group.name} lists the axis '{name}', but has no such 1D dataset.")
+        values = np.atleast_1d(small(dataset))
+        if values.size == signal.shape[dimension] + 1:  # the edges of bins
+            values = (values[1:] + values[:-1]) / 2
+        # NXmpes says in `type` whether an energy is kinetic or binding.
+        label = f"{as_text(dataset.attrs.get('type'))} {name}".strip() if "energy" in name else name
+        axis = Axis.labelled(label, values, unit_of(dataset))
+        if "long_name" in dataset.attrs:
+            long = Axis.labelled(dataset.attrs["long_name"], values, unit_of(dataset))
+            telling = axis.direction and axis.kind == "momentum"
+            if not (telling or (axis.kind == "energy" and axis.kinetic is not None)):
+                axis = long
+            axis = Axis(axis.name, axis.unit or long.unit, axis.values)
+        axes[dimension] = axis
+    return tuple(axes)

@@ -1,0 +1,214 @@
+"""From an array with whatever axes its file gave it to a stack of momentum maps."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.formats.maps.axes import Axis
+from pot.formats.maps.unmeasured import unmeasured
+from pot.physics.photoemission.momentum_map import MomentumMap
+
+MAX_PIXELS = 4096**2  # in one map
+MAX_VALUES = 2**27  # held in memory at once: 1 GB
+LARGEST_MOMENTUM = 10.0  # 1/Å, or 380 eV; half of it for an axis with neither name nor unit
+DEEPEST_VALENCE = 15.0  # eV; an unspecified energy above it is no frontier orbital's binding energy
+
+
+class NoAxesError(InputError):
+    """The map is readable, but needs map.k_max."""
+
+
+@dataclass(frozen=True, eq=False)
+class Raw:
+    """What a format's module finds in a file."""
+
+    format: str
+    array: Any  # has shape and dtype and can be sliced; it may still be on disk
+    axes: tuple[Axis, ...] = ()  # one for each dimension, or none
+    kinetic_energy: float | None = None  # eV, where stated apart from the axes
+    notes: tuple[str, ...] = ()
+    true_zeros: bool = False  # the file says that it marks unmeasured pixels by NaN alone
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """The maps of one file, read as they are asked for."""
+
+    format: str
+    size: int
+    pixels: int  # in one map
+    load: Callable[[list[int]], MomentumMap]  # the sum of these slices
+    energies: np.ndarray | None = None  # (size,), eV
+    scale: str = ""  # what the energies are called
+
+
+def check_size(values: int) -> None:
+    if values > MAX_VALUES:
+        raise InputError(
+            f"{values:,} values are over the limit of {MAX_VALUES:,}. Save fewer or smaller slices."
+        )
+
+
+def stack_of(raw: Raw, k_max: float | None) -> Stack:
+    """Find the two momentum axes and the energy, and convert them."""
+    shape = tuple(raw.array.shape or ())
+    axes = raw.axes or (Axis(),) * len(shape)
+    _check(raw, shape, axes)
+    notes = list(raw.notes)
+    rows, columns, depth = _dimensions(shape, axes, notes)
+    if (pixels := shape[rows] * shape[columns]) > MAX_PIXELS:
+        raise InputError(
+            f"{shape[rows]} x {shape[columns]} pixels are over the limit of 4096 x 4096 for a map."
+        )
+    if (narrow := min(shape[rows], shape[columns])) < 5 and pixels > 10 * narrow**2:
+        raise InputError(
+            f"an array of shape {shape} is a list of points, not an image. Save it as text, with "
+            "columns kx, ky and intensity."
+        )
+    kx, ky = _momenta((axes[columns], axes[rows]), (shape[columns], shape[rows]), k_max, notes)
+    single = [axis for axis, n in zip(axes, shape, strict=True) if n == 1 and axis.kind == "energy"]
+    third = axes[depth] if depth is not None else single[0] if single else Axis()
+    energies = third.electronvolts
+    if energies is None and third.kind == "unknown":
+        energies = third.values
+    kinetic = _is_kinetic(third, raw.kinetic_energy, notes)
+
+    def load(indices: list[int]) -> MomentumMap:
+        total, seen = np.zeros((ky.size, kx.size)), np.zeros((ky.size, kx.size))
+        for index in indices:
+            key = [index if dimension == depth else 0 for dimension in range(len(shape))]
+            cut = tuple(slice(None) if d in (rows, columns) else i for d, i in enumerate(key))
+            plane = np.asarray(raw.array[cut], dtype=float)
+            plane = (plane if rows < columns else plane.T)[np.ix_(ky.argsort(), kx.argsort())]
+            total += np.where(np.isfinite(plane), plane, 0.0)
+            seen += np.isfinite(plane)
+        # A pixel that some slices lack is scaled up to the full number.
+        total *= len(indices) / np.where(seen > 0, seen, np.nan)
+        blank = np.zeros(total.shape, bool) if raw.true_zeros else unmeasured(total)
+        total[blank] = np.nan
+        masked = [f"{blank.sum()} pixels in zero-filled regions were taken as unmeasured."]
+        level = None if energies is None else float(energies[indices].mean())
+        energy = level if kinetic else raw.kinetic_energy
+        said = (*notes, *(masked if blank.any() else ()))
+        return MomentumMap(np.sort(kx), np.sort(ky), total, energy, said, level)
+
+    size = 1 if depth is None else shape[depth]
+    return Stack(raw.format, size, pixels, load, energies, third.name or "energy")
+
+
+def _check(raw: Raw, shape: tuple[int, ...], axes: tuple[Axis, ...]) -> None:
+    if np.dtype(raw.array.dtype).kind not in "fiu":
+        raise InputError(f"intensities must be real numbers, not {raw.array.dtype}.")
+    if sum(n > 1 for n in shape) not in (2, 3) or not math.prod(shape):
+        names = f" ({', '.join(axis.title for axis in axes)})" if raw.axes else ""
+        raise InputError(
+            f"the data have the shape {shape}{names}; a map has two dimensions and a stack three."
+        )
+    for axis, size in zip(axes, shape, strict=True):
+        if axis.values is not None and axis.values.shape != (size,):
+            raise InputError(
+                f"the axis {axis} has {axis.values.size} values, but the data have {size} along it."
+            )
+
+
+def _dimensions(
+    shape: tuple[int, ...], axes: tuple[Axis, ...], notes: list[str]
+) -> tuple[int, int, int | None]:
+    """Which dimensions are k_y, k_x and the stack's."""
+    used = [dimension for dimension, size in enumerate(shape) if size > 1]
+    usable = [d for d in used if axes[d].kind in ("momentum", "pixel", "unknown")]
+    if len(usable) < 2:
+        listed = ", ".join(_describe(axes[dimension]) for dimension in used)
+        raise InputError(
+            f"not a momentum map: its axes are {listed}. A map needs two axes in 1/Å, 1/nm or "
+            "1/bohr; convert the data to k_x and k_y first."
+        )
+    if len(usable) == 3:
+        first, second, last = usable
+        rank = {d: (axes[d].kind == "momentum", bool(axes[d].direction)) for d in usable}
+        if len(set(rank.values())) > 1:
+            usable.remove(min(usable, key=rank.__getitem__))
+        else:
+            stacked_last = shape[first] == shape[second] != shape[last]
+            usable.remove(last if stacked_last else first)
+            notes.append(f"The {'last' if stacked_last else 'first'} index was taken as the slice.")
+    rows, columns = usable
+    if axes[rows].direction and axes[rows].direction == axes[columns].direction:
+        raise InputError(f"both axes are along {axes[rows].direction}; a map needs k_x and k_y.")
+    if axes[rows].direction == "x" or axes[columns].direction == "y":
+        rows, columns = columns, rows
+    elif not (axes[rows].direction or axes[columns].direction) and axes[rows].values is not None:
+        notes.append("The axes are not named kx and ky; rows were taken as k_y, columns as k_x.")
+    return rows, columns, next((d for d in used if d not in usable), None)
+
+
+def _describe(axis: Axis) -> str:
+    return f"{axis} (an {axis.kind})" if axis.kind in ("angle", "energy") else str(axis)
+
+
+def _momenta(
+    axes: tuple[Axis, Axis], sizes: tuple[int, int], k_max: float | None, notes: list[str]
+) -> list[np.ndarray]:
+    """k_x and k_y in 1/Å, in the file's order."""
+    momenta = []
+    for axis, size in zip(axes, sizes, strict=True):
+        values, factor = axis.values, axis.to_inverse_angstrom
+        if values is not None and not (np.isfinite(values).all() and len(set(values)) == size):
+            raise InputError(f"the axis {axis} has missing or repeated values.")
+        if values is not None and factor is not None:
+            momenta.append(values * factor)
+            notes += [f"Momenta were converted from {axis.unit} to 1/Å."] * (factor != 1)
+            notes += ["map.k_max was not used: the file has its own axes."] * (k_max is not None)
+        elif values is not None and _could_be_momenta(axis, values, k_max):
+            momenta.append(values)
+            notes.append("The axes have no unit and were taken to be in 1/Å.")
+        elif k_max is not None:
+            order = np.arange(size) if values is None else values.argsort().argsort()
+            momenta.append(np.linspace(-k_max, k_max, size)[order])
+            if values is not None:
+                notes.append(f"The file's axes have no unit; map.k_max={k_max:g} replaced them.")
+        else:
+            cause = "the file has no momentum axes"
+            if values is not None and axis.kind != "pixel":
+                cause = f"an axis runs from {values[0]:g} to {values[-1]:g} in no stated unit"
+            raise NoAxesError(
+                f"{cause}. If it is a momentum map centred on k = 0, set map.k_max to its "
+                "half-range in 1/Å."
+            )
+    if any(k[0] > k[-1] for k in momenta):
+        notes.append("A descending axis was reversed, together with the data.")
+    notes[:] = dict.fromkeys(notes)
+    return momenta
+
+
+def _could_be_momenta(axis: Axis, values: np.ndarray, k_max: float | None) -> bool:
+    """Whether values without a unit may be taken as 1/Å."""
+    reach = np.abs(values).max()
+    if axis.kind == "pixel" or reach > LARGEST_MOMENTUM:
+        return False
+    if np.array_equal(values, np.arange(values.size)):
+        return False
+    if axis.kind == "momentum":
+        return True
+    if k_max is not None:
+        return math.isclose(k_max, reach) and values.min() < 0
+    return values.min() < 0 < values.max() and reach <= LARGEST_MOMENTUM / 2
+
+
+def _is_kinetic(axis: Axis, stated: float | None, notes: list[str]) -> bool:
+    energies = axis.electronvolts
+    if energies is None:
+        return False
+    if axis.kinetic and energies.min() > 0:
+        return True
+    if stated is not None:
+        return False
+    if axis.kinetic is None and energies.min() > DEEPEST_VALENCE:
+        notes.append(f"The axis {axis} was taken as kinetic energy, judging by its values.")
+        return True
+    notes.append(f"The axis {axis} is not a kinetic energy, so the file does not give one.")
+    return False

@@ -1,0 +1,198 @@
+"""Gaussian cube files."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.formats.molecules.atoms import check_count, element, molecule_of
+from pot.formats.text import expecting, number
+from pot.formats.warning import warn
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.units import BOHR
+
+MAX_VALUES = 20_000_000
+COARSEST_STEP = 0.5  # Å; beyond it the grid's aliases reach momenta that maps cover
+
+_GRID_LINE = r"[^\S\n]*[-+−]?\d+(?:[^\S\n]+[-+−]?[.,]?\d\S*){3,4}[^\S\n]*\n\s*"
+_GRID = re.compile(rf"(?m)^(?:{_GRID_LINE}){{5}}")
+
+
+@dataclass(frozen=True, eq=False)
+class _Header:
+    title: str
+    molecule: Molecule
+    origin: np.ndarray  # (3,), Å
+    axes: np.ndarray  # (3, 3), Å
+    shape: tuple[int, ...]
+    fields: int  # values at each point
+    numbered: bool  # whether a list of orbital numbers precedes the values
+    body: str
+
+
+def is_cube(text: str) -> bool:
+    """Whether the text opens with an origin, three axes and an atom, unlike XYZ with numbers."""
+    found = _GRID.search(text[:4000])
+    return bool(found and len(found[0].strip().split("\n")[-1].split()) == 5)
+
+
+def parse_cube_geometry(text: str, path: Path) -> Molecule:
+    return _header(text).molecule
+
+
+def parse_cube(text: str, path: Path) -> tuple[GridOrbital, ...]:
+    """One orbital for each value at a point; densities and coarse grids are refused."""
+    header = _header(text)
+    size = math.prod(header.shape)
+    _check_size(size * header.fields)
+    values = _numbers(header.body)
+    labels = [""] * header.fields
+    if header.numbered and values.size:
+        count = int(np.clip(values[0], 1, values.size))
+        labels, values = [f"{n:.0f}" for n in values[1 : count + 1]], values[count + 1 :]
+        _check_size(size * count)
+    elif named := re.search(r"(?i)(?<![a-z])(?:MO|orbital)[ _=#]*(\d+)\b", header.title):
+        labels = [named[1]] if header.fields == 1 else labels
+    if values.size != size * len(labels) or not labels:
+        raise InputError(
+            f"a grid of {' x '.join(map(str, header.shape))} points needs {size * len(labels)} "
+            f"values, but the file has {values.size}."
+        )
+    if not np.isfinite(values).all():
+        raise InputError("some of the grid's values are not finite numbers.")
+    grids = np.moveaxis(values.reshape(*header.shape, -1), -1, 0)
+    return tuple(
+        GridOrbital(header.molecule, header.origin, header.axes, _vet(grid, header, path), label)
+        for grid, label in zip(grids, labels, strict=True)
+    )
+
+
+def _check_size(values: int) -> None:
+    if values > MAX_VALUES:
+        raise InputError(f"{values:,} grid values are over the limit of {MAX_VALUES:,}.")
+
+
+def _header(text: str) -> _Header:
+    found = _GRID.search(text[:4000])
+    start = text.count("\n", 0, found.start()) if found else 2
+    lines = text.split("\n", 10_000)
+    rows = iter([i for i in range(start, len(lines)) if lines[i].strip()] + [len(lines)])
+    counts: list[int] = []
+    vectors, fields = [], 1
+    for what in ("the number of atoms and the origin", *["an axis's points and step"] * 3):
+        with expecting(what, lines, next(rows)) as line:
+            count, x, y, z, *extra = line.replace("−", "-").split()
+            fields = max(int(extra[0]), 1) if extra and not counts else fields
+            counts.append(int(count))
+            vectors.append([number(x), number(y), number(z)])
+    unit = 1.0 if min(counts[1:]) < 0 else BOHR  # a negative number of points means Å
+    atoms = []
+    for _ in range(check_count(abs(counts[0]))):
+        with expecting("an atomic number, a charge and x, y, z", lines, row := next(rows)) as line:
+            symbol, _, x, y, z = line.split()
+            if symbol != "0":  # a ghost atom
+                atoms.append((element(symbol), [number(x), number(y), number(z)]))
+    grid = np.array(vectors) * unit
+    if 0 in counts or not np.isfinite(grid).all() or abs(np.linalg.det(grid[1:])) < 1e-12:
+        raise InputError("the grid's three axes span no volume.")
+    return _Header(
+        title=" ".join(lines[:start]),
+        molecule=molecule_of(atoms, unit),
+        origin=grid[0],
+        axes=grid[1:],
+        shape=tuple(abs(count) for count in counts[1:]),
+        fields=fields,
+        numbered=counts[0] < 0,
+        body="\n".join(lines[row + 1 :]),
+    )
+
+
+def _numbers(body: str) -> np.ndarray:
+    blocks, start = [], 0
+    while start < len(body):  # in blocks, since a list of words takes ten times the array's memory
+        end = body.find("\n", start + 2**20) + 1 or len(body)
+        block, start = body[start:end], end
+        try:
+            blocks.append(np.array(block.split(), dtype=float))
+        except ValueError:
+            # Fixed-width fields touch when a minus sign fills the gap.
+            words = re.sub(r"(?<=\d)-(?=\d?[.,]\d)", " -", block).split()
+            blocks.append(np.array([_value(word) for word in words]))
+    return np.concatenate([np.empty(0), *blocks])
+
+
+def _value(word: str) -> float:
+    try:
+        return number(word)
+    except ValueError:
+        raise InputError(f"{word[:30]!r} among the grid's values is not a number.") from None
+
+
+def _vet(values: np.ndarray, header: _Header, path: Path) -> np.ndarray:
+    """The values, if they can be an orbital's; rescaled if they are far from normalised."""
+    volume = abs(np.linalg.det(header.axes)) / BOHR**3
+    norm, peak = np.sum(values**2) * volume, np.abs(values).max()
+    if not norm:
+        raise InputError("the grid holds only zeros.")
+    normalised, nodeless = abs(norm - 1) < 0.2, values.min() > -1e-3 * peak
+    called = re.search(r"(?i)density|potential", header.title)
+    if called and not normalised and (nodeless or not re.search(r"(?i)orbital|MO\b", header.title)):
+        raise InputError(
+            f"its title and values are those of a {called[0].lower()}, not of an orbital. "
+            "It can still serve as molecule.file."
+        )
+    if (step := np.linalg.norm(header.axes, axis=1).max()) > COARSEST_STEP:
+        raise InputError(
+            f"a grid step of {step:.2f} Å is too coarse for an orbital (at most {COARSEST_STEP}). "
+            "It can still serve as molecule.file."
+        )
+    if nodeless and not normalised:
+        raise InputError(
+            f"the values never change sign and their square integrates to {norm:.3g}, not 1: this "
+            "is a density, not an orbital. It can still serve as molecule.file."
+        )
+    if nodeless:
+        warn(path, "the values never change sign. Is this an orbital and not a density?")
+    edge = max(np.abs(values.take([0, -1], axis)).max() for axis in range(3))
+    if edge > 0.1 * peak:
+        warn(path, f"the box cuts the orbital off at {edge / peak:.0%} of its peak.")
+    if not normalised:
+        warn(path, f"the orbital's square integrates to {norm:.3g}; it was normalised.")
+    return np.ascontiguousarray(values if normalised else values / np.sqrt(norm))
+
+
+def on_grid(orbital: Orbital, margin: float = 3.0, points: int = 400_000) -> GridOrbital:
+    """The orbital in a box that reaches `margin` Å beyond its atoms, on about so many points."""
+    molecule = orbital.molecule
+    low, high = molecule.positions.min(axis=0) - margin, molecule.positions.max(axis=0) + margin
+    step = np.clip((np.prod(high - low) / points) ** (1 / 3), 0.12, 0.25)
+    # Even counts keep the points off the mirror planes, where nuclei and their cusps lie.
+    shape = 2 * np.ceil((high - low) / (2 * step)).astype(int)
+    origin = (low + high - step * (shape - 1)) / 2
+    grid = GridOrbital(molecule, origin, step * np.eye(3), np.empty(shape), orbital.label)
+    return replace(grid, values=orbital.at(grid.points()).reshape(shape))
+
+
+def write_cube(path: Path, orbital: GridOrbital) -> None:
+    """Lengths in bohr and values in bohr^-3/2, the last axis running fastest."""
+    molecule = orbital.molecule
+
+    def row(count: int, *reals: float) -> str:
+        return f"{count:5d}" + "".join(f" {real:11.6f}" for real in reals)
+
+    lines = [" ".join(f"Orbital: {orbital.label}".split()), "Amplitude in bohr^-3/2"]
+    counts = (len(molecule.symbols), *orbital.values.shape)
+    for count, vector in zip(counts, (orbital.origin, *orbital.axes), strict=True):
+        lines.append(row(count, *vector / BOHR))
+    for charge, position in zip(molecule.numbers, molecule.positions, strict=True):
+        lines.append(row(charge, charge, *position / BOHR))
+    depth = orbital.values.shape[2]
+    column = "\n".join("%13.5E" * min(6, depth - start) for start in range(0, depth, 6))
+    # Three-digit exponents would break the fixed width that some readers rely on.
+    values = np.where(np.abs(orbital.values) < 1e-90, 0.0, orbital.values)
+    lines += [column % tuple(run) for run in values.reshape(-1, depth).tolist()]
+    path.write_text("\n".join(lines) + "\n", encoding="ascii", errors="replace")

@@ -1,0 +1,207 @@
+"""Molden files: their syntax. What each program means by the numbers is in molden_basis.py."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.formats.molecules.atoms import element, molecule_of
+from pot.formats.molecules.molden_basis import Shell, interpret, listing
+from pot.formats.text import expecting, number
+from pot.formats.warning import warn
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import Orbital, OrbitalSet
+from pot.physics.units import BOHR, HARTREE
+
+MAX_FUNCTIONS = 5000
+
+
+@dataclass
+class _Listed:
+    """One entry of [MO]."""
+
+    keys: dict[str, float] = field(default_factory=dict)
+    coefficients: dict[int, float] = field(default_factory=dict)
+
+
+class _Sections:
+    """The non-blank lines under each [name]."""
+
+    def __init__(self, text: str) -> None:
+        self.lines = text.lower().split("\n")
+        self.rows: dict[str, list[int]] = {}
+        self.options: dict[str, str] = {}
+        rows: list[int] = []
+        for index, line in enumerate(self.lines):
+            if "[" in line and (found := re.match(r"\s*\[([^]]+)\](.*)", line)):
+                rows = self.rows.setdefault(found[1].strip(), [])
+                self.options[found[1].strip()] = found[2]
+            elif line.strip()[:1] not in ("", "#"):
+                rows.append(index)
+
+    def required(self, name: str) -> list[int]:
+        if not self.rows.get(name.lower()):
+            raise InputError(f"this Molden file has no [{name}] section.")
+        return self.rows[name.lower()]
+
+
+def parse_molden_geometry(text: str, path: Path) -> Molecule:
+    """The atoms, with the charge and spin that the occupations imply where they are complete."""
+    sections = _Sections(text)
+    molecule, cores = _atoms(sections)
+    listed = _orbitals(sections) if sections.rows.get("mo") else []
+    molecule = _with_electrons(molecule, cores, listed)
+    if molecule.charge or molecule.unpaired:
+        state = f"charge {molecule.charge:+d} with {molecule.unpaired} unpaired electrons"
+        warn(path, f"its occupations give {state}.")
+    return molecule
+
+
+def parse_molden(text: str, path: Path) -> OrbitalSet:
+    """The majority spin's orbitals, lowest energy first."""
+    sections = _Sections(text)
+    molecule, cores = _atoms(sections)
+    shells, listed = _shells(sections, len(molecule.symbols)), _orbitals(sections)
+    molecule = _with_electrons(molecule, cores, listed)
+    alpha, beta = _by_spin(listed)
+    if alpha and beta:
+        name = "beta" if _electrons(beta) > _electrons(alpha) + 1e-3 else "alpha"
+        listed = beta if name == "beta" else alpha
+        warn(path, f"holds both spins; the {name} orbitals were taken.")
+    listed.sort(key=lambda orbital: orbital.keys.get("ene", 0.0))
+    size = max(max(orbital.coefficients) for orbital in listed)
+    if max(size, len(listed), sum(2 * shell.degree + 1 for shell in shells)) > MAX_FUNCTIONS:
+        raise InputError(f"the basis is over the limit of {MAX_FUNCTIONS} functions.")
+    matrix = np.zeros((size, len(listed)))
+    for column, orbital in zip(matrix.T, listed, strict=True):
+        column[np.array(list(orbital.coefficients)) - 1] = list(orbital.coefficients.values())
+    basis, coefficients, repair = interpret(molecule, shells, _pure(sections), matrix)
+    if repair:
+        warn(path, f"the orbitals are orthonormal only with {repair}, and were read so.")
+    energies, occupations = (
+        np.array([orbital.keys.get(key, 0.0) for orbital in listed]) for key in ("ene", "occ")
+    )
+    return OrbitalSet(basis, coefficients, energies * HARTREE, occupations)
+
+
+def _atoms(sections: _Sections) -> tuple[Molecule, int]:
+    """The neutral molecule, and the number of electrons that core potentials stand for."""
+    atoms, cores = [], 0
+    for row in sections.required("Atoms"):
+        with expecting("a name, two numbers and x, y, z", sections.lines, row) as line:
+            name, _, charge, x, y, z = line.split()
+            atoms.append((element(name), [number(x), number(y), number(z)]))
+            cores -= round(number(charge))
+    molecule = molecule_of(atoms, 1.0 if "ang" in sections.options["atoms"] else BOHR)
+    cores += molecule.electrons
+    for row in () if cores else sections.rows.get("core", ()):
+        with expecting("an atom and its core electrons", sections.lines, row) as line:
+            cores += int(line.split(":")[1])
+    return molecule, cores
+
+
+def _shells(sections: _Sections, atoms: int) -> list[Shell]:
+    shells: list[Shell] = []
+    lines, atom = sections.lines, 0
+    rows = iter([*sections.required("GTO"), len(lines)])
+    while (row := next(rows)) < len(lines):
+        with expecting("an atom's number, or a shell from s to g", lines, row) as line:
+            name, *rest = line.split()
+            if name.isdigit():
+                atom = range(atoms).index(int(name) - 1)
+                continue
+            degrees = [0, 1] if name == "sp" else [list("spdfg").index(name)]
+            count, scale = int(rest[0]), (number(rest[1]) if rest[1:] else 0.0) or 1.0
+            if count < 1:
+                raise ValueError(count)
+        primitives = []
+        for _ in range(count):
+            with expecting("an exponent and a coefficient", lines, next(rows)) as line:
+                primitives.append([number(line.split()[i]) for i in range(len(degrees) + 1)])
+                if not (primitives[-1][0] > 0 and np.isfinite(primitives[-1]).all()):
+                    raise ValueError(line)
+        exponents, *contractions = np.array(primitives).T
+        for degree, weights in zip(degrees, contractions, strict=True):
+            shells.append(Shell(atom, degree, exponents * scale**2, weights))
+    return shells
+
+
+def _pure(sections: _Sections) -> set[int]:
+    """The angular momenta that the file declares spherical."""
+    flags = {"5d": {2, 3}, "5d7f": {2, 3}, "5d10f": {2}, "7f": {3}, "9g": {4}}
+    pure = set().union(*(flags.get(name, set()) for name in sections.rows))
+    return pure - {3} if "10f" in sections.rows else pure
+
+
+def _orbitals(sections: _Sections) -> list[_Listed]:
+    listed = [_Listed()]
+    for row in sections.required("MO"):
+        with expecting("key= value, or an index and a coefficient", sections.lines, row) as line:
+            if "=" not in line:
+                index, value = line.split()
+                listed[-1].coefficients[int(index)] = number(value)
+                if int(index) < 1:
+                    raise ValueError(index)
+                continue
+            if listed[-1].coefficients:
+                listed.append(_Listed())
+            key, value = (part.strip() for part in line.split("=", 1))
+            if key[:3] in ("ene", "occ"):
+                listed[-1].keys[key[:3]] = number(value)
+            elif key == "spin":
+                listed[-1].keys["beta"] = value.startswith("b")
+    if not listed[-1].coefficients:
+        raise InputError("the file ends before the last orbital's coefficients.")
+    return listed
+
+
+def _by_spin(listed: list[_Listed]) -> tuple[list[_Listed], list[_Listed]]:
+    beta = [orbital for orbital in listed if orbital.keys.get("beta")]
+    return [orbital for orbital in listed if not orbital.keys.get("beta")], beta
+
+
+def _electrons(listed: list[_Listed]) -> float:
+    return sum(orbital.keys.get("occ", 0.0) for orbital in listed)
+
+
+def _with_electrons(molecule: Molecule, cores: int, listed: list[_Listed]) -> Molecule:
+    """Occupations far from neutral mean a partial list of orbitals, and leave the molecule be."""
+    alpha, beta = _by_spin(listed)
+    charge = molecule.electrons - cores - _electrons(listed)
+    paired = any(orbital.keys.get("occ", 0.0) > 1.01 for orbital in alpha)
+    if not (beta or paired) or not abs(charge) < 4.5 or abs(charge - round(charge)) > 0.01:
+        return molecule
+    single = sum(abs(orbital.keys.get("occ", 0.0) - 1) < 1e-3 for orbital in alpha)
+    spin = round(abs(_electrons(alpha) - _electrons(beta))) if beta else single
+    possible = spin > 1 and (molecule.electrons - round(charge) - spin) % 2 == 0
+    return Molecule(molecule.symbols, molecule.positions, round(charge), spin if possible else None)
+
+
+def write_molden(path: Path, orbital: Orbital) -> None:
+    """One orbital, singly occupied. It has no energy, so that is written as 0."""
+    basis = orbital.basis
+    shells, coefficients = listing(basis, orbital.coefficients)
+    if len(coefficients) < basis.nao:
+        warn(path, "the Molden format ends at g functions; higher ones were left out.")
+    lines = ["[Molden Format]", "[Atoms] AU"]
+    for atom, (x, y, z) in enumerate(basis.atom_coords().tolist()):
+        name, charge = basis.atom_pure_symbol(atom), basis.atom_charge(atom)
+        lines.append(f"{name:<2} {atom + 1:4d} {charge:3d} {x:20.14f} {y:20.14f} {z:20.14f}")
+    lines.append("[GTO]")
+    for atom, own in groupby(shells, lambda shell: shell.atom):
+        lines.append(f"{atom + 1} 0")
+        for shell in own:
+            lines.append(f" {'spdfg'[shell.degree]} {shell.exponents.size:3d} 1.00")
+            primitives = zip(shell.exponents.tolist(), shell.weights.tolist(), strict=True)
+            lines += [f" {exponent:22.14e} {weight:22.14e}" for exponent, weight in primitives]
+        lines.append("")
+    lines += [] if basis.cart else ["[5D]", "[7F]", "[9G]"]
+    if basis.has_ecp():
+        lines += ["[core]", *(f"{i + 1} : {basis.atom_nelec_core(i)}" for i in range(basis.natm))]
+    name = re.sub(r"[^\w+.-]", "_", orbital.label, flags=re.A) or "A"
+    lines += ["[MO]", f" Sym= {name}", " Ene= 0.0", " Spin= Alpha", " Occup= 1.0"]
+    lines += [f"{n:5d} {value:22.14e}" for n, value in enumerate(coefficients.tolist(), 1)]
+    path.write_text("\n".join(lines) + "\n", encoding="ascii")

@@ -1,0 +1,22 @@
+"""Orbitals from any file that holds some."""
+
+from pathlib import Path
+
+from pot.errors import InputError
+from pot.formats.molecules.cube import parse_cube
+from pot.formats.molecules.geometry import geometry_format
+from pot.formats.molecules.molden import parse_molden
+from pot.formats.text import read_text, reading
+from pot.physics.molecules.orbital import GridOrbital, OrbitalSet
+
+
+def read_orbitals(path: str | Path) -> tuple[GridOrbital, ...] | OrbitalSet:
+    """The orbitals of a cube file, or the majority spin's of a Molden file."""
+    with reading(path) as file:
+        text = read_text(file)
+        kind = geometry_format(text, file)
+        if kind == "cube":
+            return parse_cube(text, file)
+        if kind == "Molden":
+            return parse_molden(text, file)
+        raise InputError("this file holds no orbital: expected a cube or Molden file.")

@@ -1,0 +1,118 @@
+"""result.json: all that a run found apart from its maps and orbitals, as strict JSON."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.formats.text import read_text, reading
+from pot.physics.molecules.molecule import Molecule
+from pot.tasks.records import Candidate, MapFit, OrbitalFit, Result, Scan, Spectrum, StructureFit
+
+FORMAT_VERSION = 1
+
+
+def write_summary(path: Path, result: Result) -> None:
+    summary: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "status": result.status,
+        "verdict": result.verdict,
+        "reasons": result.reasons,
+        "notes": result.notes,
+        "metrics": result.metrics,
+        "maps": [
+            {"label": one.label, "kinetic_energy": one.measured.kinetic_energy}
+            for one in result.maps
+        ],
+        "orbitals": [_labels(fit) for fit in result.orbitals],
+        "details": result.details,
+    }
+    if (shape := result.structure) is not None:
+        summary["structure"] = {
+            "heights": shape.heights,
+            "standard_errors": shape.errors,
+            "true_heights": shape.true_heights,
+            "scan": shape.scan and asdict(shape.scan),
+        }
+    if result.ranking:
+        summary["ranking"] = [asdict(candidate) for candidate in result.ranking]
+    if result.spectrum is not None:
+        summary["spectrum"] = asdict(result.spectrum)
+    text = json.dumps(_plain(summary), indent=2, ensure_ascii=False, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8", errors="replace")
+
+
+def read_summary(path: Path) -> dict[str, Any]:
+    with reading(path) as file:
+        try:
+            found = json.loads(read_text(file))
+        except json.JSONDecodeError as error:
+            raise InputError(f"line {error.lineno} is not JSON: {error.msg}.") from None
+        version = found.get("format_version") if isinstance(found, dict) else None
+        if not isinstance(version, int):
+            raise InputError("this is not a run's result: it has no format_version.")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"it has format_version {version}, and this pot-study reads up to "
+                f"{FORMAT_VERSION}. Upgrade pot-study."
+            )
+    return found
+
+
+def result_of(
+    summary: dict[str, Any],
+    maps: tuple[MapFit, ...],
+    orbitals: tuple[OrbitalFit, ...],
+    shape: Molecule | None,
+) -> Result:
+    """The record that a summary was written from, given what other files hold."""
+    structure = spectrum = None
+    if shape is not None:
+        stored = summary["structure"]
+        if scan := stored["scan"]:
+            scan = Scan(tuple(scan["labels"]), _array(scan["bends"]), _array(scan["errors"]))
+        heights, errors, truth = (
+            _array(stored[key]) for key in ("heights", "standard_errors", "true_heights")
+        )
+        structure = StructureFit(shape, heights, errors, scan, truth)
+    if stored := summary.get("spectrum"):
+        names = tuple(stored["orbitals"])
+        spectrum = Spectrum(_array(stored["energies"]), names, _array(stored["weights"]))
+    return Result(
+        maps,
+        orbitals,
+        metrics={k: math.nan if v is None else v for k, v in summary["metrics"].items()},
+        status=summary["status"],
+        verdict=summary["verdict"],
+        reasons=tuple(summary["reasons"]),
+        notes=tuple(summary["notes"]),
+        details=summary["details"],
+        structure=structure,
+        ranking=tuple(Candidate(**row) for row in summary.get("ranking", ())),
+        spectrum=spectrum,
+    )
+
+
+def _labels(fit: OrbitalFit) -> dict[str, str | None]:
+    roles = {"orbital": fit.orbital, "reference": fit.reference, "rival": fit.rival}
+    return {role: None if orbital is None else orbital.label for role, orbital in roles.items()}
+
+
+def _array(values: list | None) -> Any:
+    return None if values is None else np.array(values, dtype=float)
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON's types: NaN and infinity become null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

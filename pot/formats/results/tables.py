@@ -1,0 +1,73 @@
+"""A result's tables, as CSV. Atoms count from 1, and what is not known is an empty cell."""
+
+import csv
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pot.formats.text import read_text
+from pot.physics.molecules.orbital import Orbital
+from pot.tasks.records import Candidate, OrbitalFit, Scan, Spectrum, StructureFit
+
+
+def write_coefficients(path: Path, fit: OrbitalFit) -> None:
+    atoms, elements, shells = zip(*fit.functions, strict=True)
+    columns = {"atom": np.add(atoms, 1), "element": elements, "shell": shells}
+    _write(path, {**columns, "coefficient": fit.coefficients, "standard_error": fit.errors})
+
+
+def read_coefficients(path: Path, orbital: Orbital) -> OrbitalFit:
+    rows = list(csv.DictReader(read_text(path).splitlines()))
+    functions = tuple((int(row["atom"]) - 1, row["element"], row["shell"]) for row in rows)
+    numbers = {
+        name: np.array([float(row[name] or "nan") for row in rows]) for name in list(rows[0])[3:]
+    }
+    return OrbitalFit(orbital, functions, numbers["coefficient"], numbers.get("standard_error"))
+
+
+def write_structure(path: Path, fit: StructureFit) -> None:
+    known, (x, y, _) = np.isfinite(fit.heights), fit.molecule.positions.T
+    columns = {
+        "atom": range(1, len(x) + 1),
+        "element": fit.molecule.symbols,
+        "x": x,
+        "y": y,
+        "height": fit.heights,
+        "standard_error": None if fit.errors is None else np.where(known, fit.errors, np.nan),
+        "status": np.where(known, "determined", "undetermined"),
+        "true_height": fit.true_heights,
+    }
+    _write(path, columns)
+
+
+def write_scan(path: Path, scan: Scan) -> None:
+    models = scan.labels if scan.bends is None else None
+    _write(path, {"model": models, "h": scan.bends, "tvd": scan.errors})
+
+
+def write_ranking(path: Path, ranking: Sequence[Candidate]) -> None:
+    rows = [asdict(candidate) for candidate in ranking]
+    _write(path, {name: [row[name] for row in rows] for name in rows[0]})
+
+
+def write_spectrum(path: Path, spectrum: Spectrum) -> None:
+    weights = dict(zip(spectrum.orbitals, spectrum.weights.T, strict=True))
+    _write(path, {"energy": spectrum.energies, **weights})
+
+
+def _write(path: Path, columns: Mapping[str, Iterable[Any] | None]) -> None:
+    given = {name: column for name, column in columns.items() if column is not None}
+    with path.open("w", encoding="utf-8", newline="") as file:
+        rows = (given, *zip(*given.values(), strict=True))
+        csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        # A spreadsheet would run such a file name as a formula.
+        return "'" * value.startswith(("=", "+", "-", "@", "\t", "\r")) + value
+    return "" if math.isnan(value) else str(value)

@@ -1,0 +1,142 @@
+"""Gaussian basis sets on a molecule: building, moving, rotating and transforming them."""
+
+import re
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from pyscf import gto
+from pyscf.gto import ft_ao
+from pyscf.symm.sph import real_sph_vec
+from scipy.linalg import block_diag
+
+from pot.errors import InputError, suggest
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.units import BOHR
+
+_COMMON = "sto-3g 3-21g 6-31g 6-31g* 6-31g** 6-311g def2-svp def2-tzvp cc-pvdz cc-pvtz adapted"
+
+
+@cache
+def _load(name: str, symbol: str) -> tuple[list, list]:
+    """One element's functions and, where the basis comes with one, its core potential."""
+    # PySCF would read such a name as basis data, and evaluate it as Python.
+    if not re.fullmatch(r"[\w+*(),. -]+", name) or Path(name).is_file():
+        raise InputError(f"A basis is given by its name, such as 'sto-3g', not as {name[:40]!r}.")
+    if re.search("gth|ccecp|bfd|vszp", name.lower()):
+        raise InputError(f"Basis '{name}' needs a pseudopotential of its own. Try 'def2-svp'.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # PySCF advertises another package on every miss
+        try:
+            shells = gto.format_basis({symbol: name})[symbol]
+        except (RuntimeError, LookupError, OSError, ValueError):
+            if symbol != "C":
+                _load(name, "C")
+                raise InputError(f"Basis '{name}' lacks {symbol}. Try 'def2-svp'.") from None
+            choices = [*_COMMON.split(), *gto.basis.ALIAS]
+            raise InputError(f"Unknown basis '{name}'. {suggest(name, choices)}") from None
+        try:
+            return shells, gto.basis.load_ecp(name, symbol)
+        except (RuntimeError, KeyError, OSError, TypeError):
+            return shells, []
+
+
+def build_basis(molecule: Molecule, name: str) -> gto.Mole:
+    """The named PySCF basis (spherical functions) on the molecule's atoms."""
+    loaded = {symbol: _load(name, symbol) for symbol in sorted(set(molecule.symbols))}
+    basis = gto.Mole(
+        atom=list(zip(molecule.symbols, (molecule.positions / BOHR).tolist(), strict=True)),
+        unit="Bohr",
+        basis={symbol: shells for symbol, (shells, _) in loaded.items()},
+        ecp={symbol: ecp for symbol, (_, ecp) in loaded.items() if ecp},
+        charge=molecule.charge,
+        spin=molecule.unpaired,
+        verbose=0,
+    )
+    basis.build(dump_input=False, parse_arg=False)
+    if not molecule.unpaired <= basis.nelectron <= 2 * basis.nao - molecule.unpaired:
+        raise InputError(
+            f"Basis '{name}' cannot hold {molecule.electrons} electrons, {molecule.unpaired} of "
+            "them unpaired. Check molecule.charge and molecule.spin."
+        )
+    return basis
+
+
+def moved(basis: gto.Mole, positions: np.ndarray) -> gto.Mole:
+    """The same functions on atoms at `positions` (Å)."""
+    result = basis.copy(deep=False)
+    result._env = basis._env.copy()
+    result._env[basis._atm[:, gto.PTR_COORD, None] + np.arange(3)] = positions / BOHR
+    result._atom = [
+        (basis.atom_symbol(i), xyz) for i, xyz in enumerate((positions / BOHR).tolist())
+    ]
+    result.atom, result.unit = result._atom, "Bohr"
+    return result
+
+
+def labels(basis: gto.Mole) -> tuple[tuple[int, str, str], ...]:
+    """(atom from 0, element, shell such as "2pz") of each function."""
+    return tuple(
+        (atom, basis.atom_pure_symbol(atom), shell + part)
+        for atom, _, shell, part in basis.ao_labels(fmt=False)
+    )
+
+
+def transform(basis: gto.Mole, k: np.ndarray) -> np.ndarray:
+    """A[m, μ] = ∫ exp(-i k_m·r) χ_μ(r) dr in atomic units, for (m, 3) momenta in 1/Å.
+
+    Atoms with the same functions differ by a phase, so each kind is integrated once.
+    """
+    k = k * BOHR
+    phases = np.exp(-1j * (basis.atom_coords() @ k.T))
+    columns = np.empty((basis.nao, len(k)), dtype=complex)
+    at_origin: dict[bytes, np.ndarray] = {}
+    for atom, (first, last, start, stop) in enumerate(basis.aoslice_by_atom()):
+        if start == stop:
+            continue
+        kind = basis._bas[first:last, gto.ANG_OF :].tobytes()
+        if kind not in at_origin:
+            at_origin[kind] = ft_ao.ft_ao(basis, k, shls_slice=(first, last)).T / phases[atom]
+        columns[start:stop] = at_origin[kind] * phases[atom]
+    return columns.T
+
+
+@cache
+def _probes(degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Directions in general position, and the inverse of the harmonics' values there."""
+    points = np.random.default_rng(0).normal(size=(4 * degree + 4, 3))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    return points, np.linalg.pinv(real_sph_vec(points, degree, True)[degree].T)
+
+
+def _harmonic_rotation(degree: int, rotations: np.ndarray) -> np.ndarray:
+    """(n, 2l+1, 2l+1): what (n, 3, 3) rotations or reflections do to real harmonics."""
+    if degree < 2:
+        return rotations if degree else np.ones((len(rotations), 1, 1))
+    points, inverse = _probes(degree)
+    values = real_sph_vec((points @ rotations).reshape(-1, 3), degree, True)[degree].T
+    return inverse @ values.reshape(len(rotations), len(points), -1)
+
+
+def rotation_matrix(
+    basis: gto.Mole, rotations: np.ndarray, images: np.ndarray | None = None
+) -> np.ndarray:
+    """The matrix that turns coefficients when each atom's functions turn about that atom.
+
+    `rotations` is (3, 3) or (atoms, 3, 3). With `images`, atom i's functions also go to images[i].
+    """
+    rotations = np.broadcast_to(rotations, (basis.natm, 3, 3))
+    shells = basis._bas[:, [gto.ATOM_OF, gto.ANG_OF, gto.NCTR_OF]].tolist()
+    blocks = {degree: _harmonic_rotation(degree, rotations) for degree in {s[1] for s in shells}}
+    matrix = np.zeros((basis.nao, basis.nao))
+    start = 0
+    for atom, degree, contractions in shells:
+        block = blocks[degree][atom]
+        block = block if contractions == 1 else block_diag(*[block] * contractions)
+        matrix[start : start + len(block), start : start + len(block)] = block
+        start += len(block)
+    if images is None:
+        return matrix
+    spans = basis.aoslice_by_atom()[:, 2:]
+    return matrix[np.concatenate([np.arange(*spans[atom]) for atom in np.argsort(images)])]

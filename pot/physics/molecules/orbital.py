@@ -1,0 +1,82 @@
+"""Orbitals, as coefficients of Gaussian functions or as values on a grid."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pyscf import gto
+
+from pot.physics.molecules.basis import moved
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.units import BOHR
+
+
+def atoms_of(basis: gto.Mole) -> Molecule:
+    """The atoms that carry a Gaussian basis."""
+    symbols = tuple(basis.atom_pure_symbol(atom) for atom in range(basis.natm))
+    return Molecule(symbols, basis.atom_coords() * BOHR, basis.charge)
+
+
+@dataclass(frozen=True, eq=False)
+class Orbital:
+    """ψ(r) = Σ c_μ χ_μ(r)."""
+
+    basis: gto.Mole
+    coefficients: np.ndarray  # (basis.nao,)
+    label: str = ""
+
+    def __post_init__(self) -> None:
+        if self.coefficients.shape != (self.basis.nao,):
+            raise ValueError(f"{self.coefficients.shape} coefficients, {self.basis.nao} functions")
+
+    @property
+    def molecule(self) -> Molecule:
+        return atoms_of(self.basis)
+
+    def shifted(self, offset: np.ndarray) -> "Orbital":
+        """The same orbital, `offset` Å away."""
+        return replace(self, basis=moved(self.basis, self.molecule.positions + offset))
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """ψ in bohr^-3/2 at (n, 3) points in Å."""
+        blocks = np.array_split(points / BOHR, len(points) // 20_000 + 1)
+        return np.concatenate(
+            [self.basis.eval_gto("GTOval", block) @ self.coefficients for block in blocks]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class GridOrbital:
+    """ψ at the points origin + i axes[0] + j axes[1] + k axes[2]."""
+
+    molecule: Molecule
+    origin: np.ndarray  # (3,), Å
+    axes: np.ndarray  # (3, 3), Å; a row is one step, and the rows need not be orthogonal
+    values: np.ndarray  # (i, j, k), bohr^-3/2
+    label: str = ""
+
+    def __post_init__(self) -> None:
+        if (self.origin.shape, self.axes.shape, self.values.ndim) != ((3,), (3, 3), 3):
+            raise ValueError("A grid needs a 3-vector origin, three steps and a 3D array")
+
+    def points(self) -> np.ndarray:
+        """(values.size, 3), Å, in the order of `values.ravel()`."""
+        return self.origin + np.indices(self.values.shape).reshape(3, -1).T @ self.axes
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitalSet:
+    """The orbitals of one calculation, lowest energy first; the majority spin of an open shell."""
+
+    basis: gto.Mole
+    coefficients: np.ndarray  # (basis.nao, orbitals)
+    energies: np.ndarray  # (orbitals,), eV
+    occupations: np.ndarray  # (orbitals,)
+
+    def __post_init__(self) -> None:
+        if self.coefficients.shape != (self.basis.nao, len(self.energies)):
+            raise ValueError("Coefficients must be (functions, orbitals)")
+
+    @property
+    def homo(self) -> int:
+        """Index of the highest occupied orbital."""
+        return int(np.count_nonzero(self.occupations > 0.25)) - 1

@@ -1,0 +1,160 @@
+"""One map, and a writer for each format that uses the field's own library where there is one."""
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+import xarray as xr
+from igorwriter import IgorWave
+from PIL import Image
+
+from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.units import BOHR
+
+
+def stacked(one):
+    """The map as slice 1 of 3, and the slices' energies."""
+    planes = [one.intensity[::-1], one.intensity, 3 * one.intensity]
+    return np.array(planes), one.kinetic_energy + np.array([-0.5, 0, 0.5])
+
+
+def kmap(path, one, single=False):
+    data, energies = stacked(one)
+    axes = [("E_kin", "eV", energies), ("kx", "1/\u212b", one.ky), ("ky", "1/A", one.kx)]
+    with h5py.File(path, "w") as file:
+        file["name"], file["data"] = "sample", one.intensity if single else data
+        for n, (label, unit, values) in enumerate(axes, 1):
+            file[f"axis_{n}_label"], file[f"axis_{n}_units"] = label, unit
+            file[f"axis_{n}_range"] = values[[0, -1]]
+
+
+def kmap_old(path, one):
+    with h5py.File(path, "w") as file:
+        file["slices"], file["slice_keys"] = stacked(one)
+        file["name"], file["range"] = "sample", [one.kx[[0, -1]], one.ky[[0, -1]]]
+
+
+def nexus(path, one):
+    data, energies = stacked(one)
+    with h5py.File(path, "w") as file:
+        group = file.create_group("entry/data")
+        group.attrs.update(NX_class="NXdata", signal="counts", axes=["kx", "ky", "energy"])
+        group["counts"] = data.T[::-1]
+        for name, unit, values in (
+            ("kx", "1/nm", 10 * one.kx[::-1]),
+            ("ky", "1/nm", 10 * one.ky),
+            ("energy", "eV", energies),
+        ):
+            group.create_dataset(name, data=values).attrs["units"] = unit
+        group["energy"].attrs["type"] = "kinetic"
+
+
+def sed(path, one):
+    data, energies = stacked(one)
+    axes = [("kx", "1/A", one.kx), ("ky", "1/A", one.ky), ("energy", "eV", energies)]
+    with h5py.File(path, "w") as file:
+        file["binned/BinnedData"] = data.T
+        for n, (name, unit, values) in enumerate(axes):
+            file.create_dataset(f"axes/ax{n}", data=values).attrs.update(name=name, unit=unit)
+
+
+def plain_hdf5(path, one):
+    with h5py.File(path, "w") as file:
+        file.update(image=one.intensity, kx=one.kx, ky=one.ky)
+        file.attrs["kinetic_energy"] = one.kinetic_energy
+
+
+def netcdf(path, one, engine):
+    data, energies = stacked(one)
+    coordinates = {
+        "Ekin": ("Ekin", energies, {"units": "eV"}),
+        "ky": ("ky", one.ky * BOHR, {"units": "1/bohr"}),
+        "kx": ("kx", one.kx * BOHR, {"units": "1/bohr"}),
+    }
+    array = xr.DataArray(data, coordinates, list(coordinates)).transpose("kx", "Ekin", "ky")
+    (array.isel(Ekin=1) if engine == "scipy" else array).to_netcdf(path, engine=engine)
+
+
+def igor(path, one, depth):
+    data, energies = stacked(one)
+    wave = IgorWave(data.T if depth else one.intensity.T, name="map")
+    scales = [(one.kx, "1/A"), (one.ky, "1/A"), (energies, "eV")]
+    for letter, (values, unit) in zip("xyz"[: 2 + depth], scales, strict=False):
+        wave.set_dimscale(letter, values[0], values[1] - values[0], unit)
+    (wave.save if path.suffix == ".ibw" else wave.save_itx)(str(path))
+
+
+def lzw(path, one):
+    first, *rest = map(Image.fromarray, stacked(one)[0].astype("f4"))
+    first.save(path, save_all=True, append_images=rest, compression="tiff_lzw")
+
+
+def columns(path, one, **options):
+    kx, ky = (k.ravel() for k in np.meshgrid(one.kx, one.ky))
+    frame = pd.DataFrame({"ky (1/Å)": ky, "kx (1/Å)": kx, "Intensity": one.intensity.ravel()})
+    frame.sample(frac=1, random_state=0).to_csv(path, index=False, **options)
+
+
+def framed(path, one):
+    rows = pd.Index(one.ky[::-1], name="ky\\kx (1/Å)")
+    pd.DataFrame(one.intensity[::-1], rows, one.kx).to_csv(path, sep="\t")
+
+
+def spreadsheet(path, one):
+    options = {"sep": ";", "decimal": ",", "lineterminator": "\r\n", "encoding": "utf-16"}
+    pd.DataFrame(one.intensity).to_csv(path, header=False, index=False, **options)
+
+
+# The writer, and what the file lacks or offers: k for axes, E for the energy, S for a stack.
+WRITERS = {
+    "kmap.hdf5": (kmap, "kES"),
+    "single.hdf5": (lambda path, one: kmap(path, one, single=True), "kE"),
+    "old.hdf5": (kmap_old, "kES"),
+    "mpes.nxs": (nexus, "kES"),
+    "sed.h5": (sed, "kES"),
+    "plain.h5": (plain_hdf5, "kE"),
+    "four.nc": (lambda path, one: netcdf(path, one, "h5netcdf"), "kES"),
+    "three.nc": (lambda path, one: netcdf(path, one, "scipy"), "kE"),
+    "map.ibw": (lambda path, one: igor(path, one, False), "k"),
+    "stack.ibw": (lambda path, one: igor(path, one, True), "kES"),
+    "map.itx": (lambda path, one: igor(path, one, False), "k"),
+    "stack.itx": (lambda path, one: igor(path, one, True), "kES"),
+    "map.tif": (lambda path, one: tifffile.imwrite(path, one.intensity), ""),
+    "imagej.tiff": (
+        lambda path, one: tifffile.imwrite(path, stacked(one)[0].astype("f4"), imagej=True),
+        "S",
+    ),
+    "lzw.tif": (lzw, "S"),
+    "map.npy": (lambda path, one: np.save(path, one.intensity), ""),
+    "stack.npy": (lambda path, one: np.save(path, stacked(one)[0]), "S"),
+    "map.npz": (lambda path, one: np.savez(path, kx=one.kx, ky=one.ky, I=one.intensity), "k"),
+    "matrix.txt": (lambda path, one: np.savetxt(path, one.intensity, header="a map"), ""),
+    "spreadsheet.csv": (spreadsheet, ""),
+    "pandas.csv": (lambda path, one: pd.DataFrame(one.intensity).to_csv(path), ""),
+    "framed.tsv": (framed, "k"),
+    "columns.csv": (columns, "k"),
+    "legacy.csv": (lambda p, one: columns(p, one, sep=";", decimal=",", encoding="cp1252"), "k"),
+}
+
+
+@pytest.fixture(params=WRITERS)
+def save(request, tmp_path):
+    """Saves a map in each format. Returns the path, `read_map`'s options and the energy stored."""
+    write, has = WRITERS[request.param]
+
+    def save(one):
+        write(tmp_path / request.param, one)
+        options = {"slice": 1 if "S" in has else None, "k_max": None if "k" in has else one.kx[-1]}
+        return tmp_path / request.param, options, one.kinetic_energy if "E" in has else None
+
+    return save
+
+
+@pytest.fixture
+def sample():
+    """A map that no flip or transposition leaves alone, with NaN beyond its horizon."""
+    kx, ky = np.linspace(-3, 3, 21), np.linspace(-3, 3, 17)
+    x, y = np.meshgrid(kx, ky)
+    intensity = 900 * np.exp(-((x - 1) ** 2) - 2 * (y + 0.5) ** 2) + np.sin(7 * x * y + x)
+    return MomentumMap(kx, ky, np.where(np.hypot(x, y) < 2.8, intensity, np.nan), 30.0)
