@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from pot.formats.molecules.geometry import read_geometry
+from pot.inference.search.phaselift import TOTAL
 from pot.physics.molecules.basis import build_basis, labels, transform
 from pot.physics.molecules.scf import compute_orbitals
 from pot.physics.photoemission.measurement import Pixels, inside_horizon
 from pot.physics.photoemission.noise import draw_counts
 from pot.solvers.problem import Operator, Problem
-from pot.tasks.convex import TOTAL
 
 GEOMETRIES = Path(__file__).parents[2] / "conf" / "molecule"
 ENERGY = 55.0  # eV

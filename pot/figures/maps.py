@@ -14,8 +14,8 @@ from matplotlib.font_manager import findfont
 from PIL import Image, ImageDraw, ImageFont
 
 from pot.figures.style import literal, new_figure
+from pot.inference.results import MapFit
 from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.tasks.records import MapFit
 
 INTENSITY = colormaps["magma"].with_extremes(bad="#dcdcdc")
 RESIDUAL = colormaps["RdBu_r"].with_extremes(bad="#dcdcdc")

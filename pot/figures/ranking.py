@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pot.figures.style import BLUE, RED, literal, new_figure
-from pot.tasks.records import Candidate, Spectrum
+from pot.inference.results import Candidate, Spectrum
 
 
 def ranking_figure(ranking: Sequence[Candidate]) -> Figure:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from pot.figures.orbitals import number_atoms
 from pot.figures.style import BLUE, GREY, RED, element_colours, literal, new_figure
 from pot.figures.view import TOP, View, draw_skeleton
-from pot.tasks.records import Scan, StructureFit
+from pot.inference.results import Scan, StructureFit
 
 
 def structure_figure(fit: StructureFit) -> Figure:

@@ -9,12 +9,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pot.errors import InputError
+from pot.inference.results import Result
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.study import pipeline
 from pot.study.resources import builtin_molecules
 from pot.study.sources import as_list
 from pot.study.validation import flatten, nest, validate
-from pot.tasks.records import Result
 
 # The key that a bare value stands for, as in molecule="water".
 _SHORT = {"molecule": "name", "basis": "name", "solver": "name", "map": "file", "reference": "file"}

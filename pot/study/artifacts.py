@@ -20,8 +20,8 @@ from pot.formats.results.fits import read_fits, write_npz
 from pot.formats.results.summary import read_summary, result_of, write_summary
 from pot.formats.text import read_text, reading
 from pot.formats.warning import FormatWarning
+from pot.inference.results import MapFit, OrbitalFit, Result, StructureFit
 from pot.physics.molecules.orbital import GridOrbital, Orbital
-from pot.tasks.records import MapFit, OrbitalFit, Result, StructureFit
 
 _ROLES = ("orbital", "reference", "rival")
 _RESULT = "result.json"

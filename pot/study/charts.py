@@ -12,12 +12,12 @@ from pot.figures.orbitals import orbitals_figure
 from pot.figures.ranking import ranking_figure
 from pot.figures.structure import scan_figure, structure_figure
 from pot.figures.sweeps import heat_map, sweep_figure
+from pot.inference.results import Result
 from pot.study.jobs import label
 from pot.study.layout import FigureSpec
 from pot.study.sections import Section
 from pot.study.terminal import HEADLINE
 from pot.study.validation import KEYS
-from pot.tasks.records import Result
 
 MAX_HUES = 8
 MAX_AXES = 4

@@ -9,6 +9,11 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.warning import FormatWarning
+from pot.inference.model.experiment import Experiment, Observation, Options
+from pot.inference.model.fitted_settings import check_knobs
+from pot.inference.model.observation import automatic_bins, observe
+from pot.inference.results import MapFit, Result
+from pot.inference.search.shapes import MapFunction
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.molecules.scf import compute_orbitals
@@ -22,15 +27,11 @@ from pot.study.sources import Sources
 from pot.tasks.discriminate import compare_bends, compare_geometries
 from pot.tasks.estimate import estimate_heights
 from pot.tasks.identify import identify
-from pot.tasks.inputs import Experiment, Observation, Options
-from pot.tasks.knobs import check_knobs
 from pot.tasks.lattice import anchor_atoms, lattice_heights
-from pot.tasks.observe import automatic_bins, observe
 from pot.tasks.reconstruct import reconstruct
-from pot.tasks.records import MapFit, Result
 from pot.tasks.scoring import Truth, score
-from pot.tasks.shapes import MapFunction, check_lies_flat
 from pot.tasks.simulate import Exposure, as_given, nearest_in_basis, simulate_map
+from pot.tasks.structure import check_lies_flat
 
 _MOST_MODELS = 10_000
 _FIXED_BASIS = (

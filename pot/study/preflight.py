@@ -7,6 +7,8 @@ import numpy as np
 import psutil
 
 from pot.errors import InputError
+from pot.inference.model.experiment import Experiment, Options
+from pot.inference.model.search_space import build_space
 from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.functions import minimal_basis, plain_functions
 from pot.physics.molecules.molecule import Molecule
@@ -19,8 +21,6 @@ from pot.physics.units import wavenumber
 from pot.solvers.backends import memory_needed
 from pot.study.reference import STRUCTURE_TASKS
 from pot.study.schema import Settings
-from pot.tasks.inputs import Experiment, Options
-from pot.tasks.space import build_space
 
 _LEAST_REACH = 0.3  # 1/Å; the lobes of valence orbitals lie at 1 to 2
 _FEWEST_COUNTS = 10

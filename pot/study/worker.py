@@ -17,7 +17,7 @@ from pot.study.snapshot import write_snapshot
 from pot.study.validation import nest, validate
 
 if TYPE_CHECKING:
-    from pot.tasks.records import Result
+    from pot.inference.results import Result
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

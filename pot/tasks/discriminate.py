@@ -6,26 +6,20 @@ from functools import partial
 
 import numpy as np
 
+from pot.inference.checks.verdict import Doubt, judged
+from pot.inference.model.experiment import Experiment
+from pot.inference.model.forward import Forward, Shape
+from pot.inference.model.likelihood import Noise, rough_noise
+from pot.inference.model.search_space import build_space
+from pot.inference.paper import paper_result, solve_paper
+from pot.inference.refined import refined_result
+from pot.inference.results import Result, Scan, StructureFit
+from pot.inference.search.joint_fit import Joint, fit_jointly, settle, solve_refined
+from pot.inference.search.selection import CLOSE
+from pot.inference.search.shapes import MapFunction, search_shapes, turned_over
 from pot.physics.metrics import tvd
 from pot.physics.molecules.molecule import Molecule
-from pot.solvers.likelihood import Noise, rough_noise
-from pot.tasks.forward import Forward, Shape
-from pot.tasks.inputs import Experiment
-from pot.tasks.joint import Joint, fit_jointly, settle, solve_refined
-from pot.tasks.paper import paper_result, solve_paper
-from pot.tasks.records import Result, Scan, StructureFit
-from pot.tasks.refined import refined_result
-from pot.tasks.selection import CLOSE
-from pot.tasks.shapes import (
-    UP,
-    MapFunction,
-    search_shapes,
-    turned_over,
-    up_or_down_unknown,
-    with_structure,
-)
-from pot.tasks.space import build_space
-from pot.tasks.verdict import Doubt, judged
+from pot.tasks.structure import UP, up_or_down_unknown, with_structure
 
 _CHAIN = 4  # bends in a row of warm starts; fixed, so that the number of cores changes nothing
 _STARTS = 4

@@ -4,24 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from pot.inference.checks.verdict import Doubt, judged
+from pot.inference.model.experiment import Experiment
+from pot.inference.model.forward import Forward, Shape
+from pot.inference.model.search_space import build_space
+from pot.inference.refined import refined_result
+from pot.inference.results import Result, StructureFit
+from pot.inference.search.joint_fit import Joint, settle
+from pot.inference.search.selection import CLOSE
+from pot.inference.search.shapes import MapFunction, search_shapes, turned_over
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
-from pot.tasks.forward import Forward, Shape
-from pot.tasks.inputs import Experiment
-from pot.tasks.joint import Joint, settle
-from pot.tasks.records import Result, StructureFit
-from pot.tasks.refined import refined_result
-from pot.tasks.selection import CLOSE
-from pot.tasks.shapes import (
-    UP,
-    MapFunction,
-    search_shapes,
-    turned_over,
-    up_or_down_unknown,
-    with_structure,
-)
-from pot.tasks.space import build_space
-from pot.tasks.verdict import Doubt, judged
+from pot.tasks.structure import UP, up_or_down_unknown, with_structure
 
 UNDETERMINED = 0.05  # Å; a height with a larger standard error is not reported
 _BOND_STEP = 0.3  # Å; the prior's typical difference in height across a bond

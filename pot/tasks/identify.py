@@ -6,17 +6,23 @@ from functools import partial
 import numpy as np
 from scipy import optimize
 
+from pot.inference.checks.verdict import Doubt, judged, misfit_doubts
+from pot.inference.model.experiment import Experiment, Observation
+from pot.inference.model.fitted_settings import (
+    KNOBS,
+    adjusted,
+    coarse_search,
+    knob_metrics,
+    starting_values,
+)
+from pot.inference.model.likelihood import Channel, learn_noise
+from pot.inference.model.observation import background_columns
+from pot.inference.results import Candidate, Result, Spectrum
 from pot.physics.molecules.basis import transform
 from pot.physics.molecules.orbital import Orbital, OrbitalSet
 from pot.physics.molecules.scf import levels, orbital_name
 from pot.physics.photoemission.measurement import sampling
-from pot.solvers.likelihood import Channel, learn_noise
-from pot.tasks.inputs import Experiment, Observation
-from pot.tasks.knobs import KNOBS, adjusted, coarse_search, knob_metrics, starting_values
-from pot.tasks.observe import background_columns
-from pot.tasks.records import Candidate, Result, Spectrum
 from pot.tasks.simulate import as_given
-from pot.tasks.verdict import Doubt, judged, misfit_doubts
 
 _BELOW, _ABOVE = 6, 3  # orbitals below and above the HOMO that take part
 _DECISIVE = 10.0  # nats between the first and the second

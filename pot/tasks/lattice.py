@@ -7,18 +7,19 @@ from functools import partial
 import numpy as np
 
 from pot.errors import InputError, suggest
+from pot.inference.model.experiment import Experiment
+from pot.inference.model.forward import Forward, Shape
+from pot.inference.model.search_space import build_space
+from pot.inference.paper import maps_in_order, require_orbital
+from pot.inference.results import Result, StructureFit
+from pot.inference.search.phaselift import Convex, convex_report, solve_balanced, without_state
+from pot.inference.search.shapes import MapFunction
 from pot.physics.molecules.functions import CORE
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
 from pot.solvers.problem import Operator
-from pot.tasks.convex import Convex, convex_report, solve_balanced, without_state
 from pot.tasks.estimate import span_metrics, undetermined_notes
-from pot.tasks.forward import Forward, Shape
-from pot.tasks.inputs import Experiment
-from pot.tasks.paper import maps_in_order, require_orbital
-from pot.tasks.records import Result, StructureFit
-from pot.tasks.shapes import UP, MapFunction, with_structure
-from pot.tasks.space import build_space
+from pot.tasks.structure import UP, with_structure
 
 _TIE = 0.9  # a second coefficient counts too if its square is within 10 % of the largest
 _FAINT = 0.05  # an atom with less of an orbital, relative to the fullest atom, has no vote

@@ -1,15 +1,15 @@
 """The orbital behind each map, on a known geometry."""
 
-from pot.tasks.forward import Forward
-from pot.tasks.inputs import Experiment
-from pot.tasks.joint import solve_refined
-from pot.tasks.paper import paper_result, solve_paper
-from pot.tasks.records import Result
-from pot.tasks.refined import refined_result
-from pot.tasks.setup_check import setup_doubts
-from pot.tasks.shape_check import shape_doubts
-from pot.tasks.space import build_space
-from pot.tasks.verdict import judged
+from pot.inference.checks.description import setup_doubts
+from pot.inference.checks.geometry import shape_doubts
+from pot.inference.checks.verdict import judged
+from pot.inference.model.experiment import Experiment
+from pot.inference.model.forward import Forward
+from pot.inference.model.search_space import build_space
+from pot.inference.paper import paper_result, solve_paper
+from pot.inference.refined import refined_result
+from pot.inference.results import Result
+from pot.inference.search.joint_fit import solve_refined
 
 
 def reconstruct(experiment: Experiment) -> Result:

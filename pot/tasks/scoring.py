@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from pyscf import gto
 
+from pot.inference.results import MapFit, OrbitalFit, Result
 from pot.physics.metrics import align_heights, cosine, mo_error, r_squared, tvd
 from pot.physics.molecules.basis import moved, rotation_matrix
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
-from pot.tasks.records import MapFit, OrbitalFit, Result
 
 Level = Sequence[Orbital | GridOrbital]
 

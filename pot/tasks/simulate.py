@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pot.errors import InputError
+from pot.inference.results import MapFit, OrbitalFit
 from pot.physics.molecules.basis import build_basis, labels
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.photoemission.instrument import Instrument
@@ -12,7 +13,6 @@ from pot.physics.photoemission.measurement import Pixels, amplitudes, inside_hor
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.photoemission.noise import draw_counts
 from pot.physics.units import BOHR
-from pot.tasks.records import MapFit, OrbitalFit
 
 
 @dataclass(frozen=True)

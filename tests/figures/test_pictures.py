@@ -13,10 +13,10 @@ from pot.figures.orbitals import orbitals_figure
 from pot.figures.structure import scan_figure
 from pot.figures.view import View
 from pot.formats.molecules.cube import on_grid
+from pot.inference.results import MapFit, Scan
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import Orbital
 from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.tasks.records import MapFit, Scan
 
 
 def colour(picture, axes, x, y):

@@ -14,11 +14,19 @@ from pyscf.tools import molden
 from pot.errors import InputError
 from pot.formats.maps.read import read_map
 from pot.formats.warning import FormatWarning
+from pot.inference.results import (
+    Candidate,
+    MapFit,
+    OrbitalFit,
+    Result,
+    Scan,
+    Spectrum,
+    StructureFit,
+)
 from pot.physics.molecules.orbital import Orbital
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import BOHR
 from pot.study.artifacts import read_result, write_artifacts
-from pot.tasks.records import Candidate, MapFit, OrbitalFit, Result, Scan, Spectrum, StructureFit
 
 ALWAYS = {"result.json", "coefficients.csv", "orbital.molden", "maps.npz", "maps.png"}
 # As version 1 wrote it. Every later version must read this.

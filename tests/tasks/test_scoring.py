@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pot.inference.results import MapFit, Result, StructureFit
 from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.molecules.scf import compute_orbitals
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import BOHR
-from pot.tasks.records import MapFit, Result, StructureFit
 from pot.tasks.scoring import Truth, score
 from pot.tasks.simulate import as_given
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pot.formats.maps.readers.npz import stored_maps, suffix
 from pot.formats.text import reading
-from pot.tasks.records import MapFit
+from pot.inference.results import MapFit
 
 
 def read_fits(path: Path, labels: Sequence[str]) -> tuple[MapFit, ...]:

@@ -11,8 +11,16 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.text import read_text, reading
+from pot.inference.results import (
+    Candidate,
+    MapFit,
+    OrbitalFit,
+    Result,
+    Scan,
+    Spectrum,
+    StructureFit,
+)
 from pot.physics.molecules.molecule import Molecule
-from pot.tasks.records import Candidate, MapFit, OrbitalFit, Result, Scan, Spectrum, StructureFit
 
 FORMAT_VERSION = 1
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from pot.formats.text import read_text
+from pot.inference.results import Candidate, OrbitalFit, Scan, Spectrum, StructureFit
 from pot.physics.molecules.orbital import Orbital
-from pot.tasks.records import Candidate, OrbitalFit, Scan, Spectrum, StructureFit
 
 
 def write_coefficients(path: Path, fit: OrbitalFit) -> None:

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from pot.inference.checks.verdict import Doubt
+from pot.inference.model.forward import Forward, Shape
+from pot.inference.search.bonding import best_templates
+from pot.inference.search.joint_fit import Joint, fit_jointly
+from pot.inference.search.selection import BASIS_MISFIT, CLOSE
 from pot.physics.molecules.huckel import energy_spread
-from pot.tasks.bonding import best_templates
-from pot.tasks.forward import Forward, Shape
-from pot.tasks.joint import Joint, fit_jointly
-from pot.tasks.selection import BASIS_MISFIT, CLOSE
-from pot.tasks.verdict import Doubt
 
 _SUSPECT = 2.0  # eV of energy spread; most real orbitals have less, and are spared the search
 _FOREIGN = 7.0  # eV; computed valence orbitals of small molecules stay below 6

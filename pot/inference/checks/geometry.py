@@ -6,12 +6,12 @@ and leave little misfit.
 
 import numpy as np
 
+from pot.inference.checks.verdict import Doubt
+from pot.inference.model.forward import Forward, Shape
+from pot.inference.search.joint_fit import Joint
+from pot.inference.search.refinement import refine
 from pot.physics.metrics import cosine
 from pot.physics.molecules.molecule import Molecule
-from pot.solvers.refinement import refine
-from pot.tasks.forward import Forward, Shape
-from pot.tasks.joint import Joint
-from pot.tasks.verdict import Doubt
 
 _TRIAL_BEND = 0.25  # Å
 _EVIDENCE = 1.0  # nats by which the other shape must win

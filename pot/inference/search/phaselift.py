@@ -8,10 +8,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator
 
+from pot.inference.model.experiment import Options
+from pot.inference.model.likelihood import Channel
 from pot.solvers.backends import solve
-from pot.solvers.likelihood import Channel
 from pot.solvers.problem import Operator, Problem, Solution, Status
-from pot.tasks.inputs import Options
 
 # The λ depend on scale. Σ|z| is set to this, and so is the average Gaussian's summed intensity:
 # about what the paper's unscaled maps add up to.

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pot.inference.results import MapFit
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.subspace import Shells
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.measurement import Pixels
 from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.tasks.records import MapFit
 
 
 @dataclass(frozen=True, eq=False)

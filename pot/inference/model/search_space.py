@@ -6,6 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from pot.errors import InputError
+from pot.inference.model.experiment import Options
+from pot.inference.results import OrbitalFit
+from pot.inference.search.refinement import Prior
 from pot.physics.molecules.functions import (
     CORE,
     VALENCE,
@@ -26,9 +29,6 @@ from pot.physics.molecules.subspace import (
     within_irrep,
 )
 from pot.physics.molecules.symmetry import Operations, find_operations
-from pot.solvers.refinement import Prior
-from pot.tasks.inputs import Options
-from pot.tasks.records import OrbitalFit
 
 # Variances as shares of the valence functions'. One sphere cannot tell these shells from those.
 _CORE_SHARE = 8e-5

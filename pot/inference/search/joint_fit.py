@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pot.inference.model.forward import Forward
+from pot.inference.model.likelihood import Noise, rough_noise
+from pot.inference.model.search_space import Space
+from pot.inference.search.bonding import best_templates
+from pot.inference.search.refinement import Fit, refine
+from pot.inference.search.selection import CLOSE, DIFFERENT, POOR_FIT, Choice, choose
+from pot.inference.search.trials import Trial
 from pot.physics.molecules.subspace import Subspace
-from pot.solvers.likelihood import Noise, rough_noise
-from pot.solvers.refinement import Fit, refine
-from pot.tasks.bonding import best_templates
-from pot.tasks.forward import Forward
-from pot.tasks.selection import CLOSE, DIFFERENT, POOR_FIT, Choice, choose
-from pot.tasks.space import Space
-from pot.tasks.trials import Trial
 
 _TEMPLATES = 3
 

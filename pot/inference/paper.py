@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pot.errors import InputError
+from pot.inference.model.experiment import Experiment
+from pot.inference.model.forward import Forward
+from pot.inference.model.search_space import Space, build_space
+from pot.inference.results import MapFit, Result
+from pot.inference.search.phaselift import Convex, convex_report, solve_balanced
 from pot.physics.molecules.subspace import Subspace
 from pot.solvers.problem import Status
-from pot.tasks.convex import Convex, convex_report, solve_balanced
-from pot.tasks.forward import Forward
-from pot.tasks.inputs import Experiment
-from pot.tasks.records import MapFit, Result
-from pot.tasks.space import Space, build_space
 
 
 @dataclass(frozen=True, eq=False)

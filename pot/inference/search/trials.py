@@ -7,13 +7,13 @@ import numpy as np
 from pyscf import gto
 from scipy import linalg
 
+from pot.inference.model.forward import Forward
+from pot.inference.model.likelihood import Noise, rough_noise
+from pot.inference.model.rank_one import RankOne
+from pot.inference.model.search_space import Space
+from pot.inference.search.refinement import Fit, refine
 from pot.physics.molecules.basis import moved, rotation_matrix
 from pot.physics.molecules.subspace import Subspace
-from pot.solvers.likelihood import Noise, rough_noise
-from pot.solvers.rank_one import RankOne
-from pot.solvers.refinement import Fit, refine
-from pot.tasks.forward import Forward
-from pot.tasks.space import Space
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pot.errors import InputError
+from pot.inference.checks.background import background_doubts
+from pot.inference.checks.verdict import Doubt, doubts_of, judged, name_of
+from pot.inference.model.fitted_settings import knob_metrics
+from pot.inference.model.search_space import Space
+from pot.inference.results import OrbitalFit, Result
+from pot.inference.search.joint_fit import Joint
+from pot.inference.search.phaselift import convex_report
+from pot.inference.search.refinement import Fit
+from pot.inference.search.selection import Choice
 from pot.physics.molecules.subspace import Subspace
-from pot.solvers.refinement import Fit
-from pot.tasks.background_check import background_doubts
-from pot.tasks.convex import convex_report
-from pot.tasks.joint import Joint
-from pot.tasks.knobs import knob_metrics
-from pot.tasks.records import OrbitalFit, Result
-from pot.tasks.selection import Choice
-from pot.tasks.space import Space
-from pot.tasks.verdict import Doubt, doubts_of, judged, name_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse, stats
 
-from pot.solvers.likelihood import Channel, Noise, learn_noise, rough_noise
+from pot.inference.model.likelihood import Channel, Noise, learn_noise, rough_noise
+from pot.inference.model.rank_one import Nuisance, RankOne, minimise
+from pot.inference.search.refinement import Prior, refine
 from pot.solvers.problem import Operator
-from pot.solvers.rank_one import Nuisance, RankOne, minimise
-from pot.solvers.refinement import Prior, refine
 
 PIXELS = 400
 PAIRS = np.array([np.arange(PIXELS - 1), np.arange(1, PIXELS)])

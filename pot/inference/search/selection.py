@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pot.inference.model.forward import Forward
+from pot.inference.model.search_space import Space
+from pot.inference.search.phaselift import Convex, solve_convex, without_state
+from pot.inference.search.trials import Trial, Trials
+from pot.inference.search.twins import inverted_images
 from pot.physics.molecules.subspace import Subspace
 from pot.physics.units import wavenumber
-from pot.tasks.convex import Convex, solve_convex, without_state
-from pot.tasks.forward import Forward
-from pot.tasks.space import Space
-from pot.tasks.trials import Trial, Trials
-from pot.tasks.twins import inverted_images
 
 DIFFERENT = 0.05  # the MO-error from which two orbitals are clearly different
 CLOSE = 5.0  # nats of evidence within which two fits are about as good

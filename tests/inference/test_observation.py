@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from pot.errors import InputError
+from pot.inference.model.observation import automatic_bins, background_columns, observe
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.tasks.observe import automatic_bins, background_columns, observe
 
 
 def counts(columns=24, rows=18, k_max=1.5):

@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from pot.errors import InputError
+from pot.inference.model.experiment import Experiment
 from pot.physics.photoemission.instrument import Instrument, automatic_damping
-from pot.tasks.inputs import Experiment
 
 
 @dataclass(frozen=True)

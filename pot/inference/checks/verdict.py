@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pot.solvers.likelihood import Noise
-from pot.tasks.inputs import Experiment
-from pot.tasks.observe import nyquist_step
-from pot.tasks.records import Result
-from pot.tasks.selection import POOR_FIT, Choice
-from pot.tasks.space import Space
-from pot.tasks.trials import Trial
+from pot.inference.model.experiment import Experiment
+from pot.inference.model.likelihood import Noise
+from pot.inference.model.observation import nyquist_step
+from pot.inference.model.search_space import Space
+from pot.inference.results import Result
+from pot.inference.search.selection import POOR_FIT, Choice
+from pot.inference.search.trials import Trial
 
 GROSS_MISFIT = 0.5  # beyond this the model is wrong, and asking which orbital makes no sense
 _UNCERTAIN = 0.015  # predicted MO-error

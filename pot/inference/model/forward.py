@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from pot.inference.model.experiment import Experiment
+from pot.inference.model.fitted_settings import KNOBS, adjusted, starting_values
+from pot.inference.model.likelihood import Channel
+from pot.inference.model.observation import background_columns
+from pot.inference.model.rank_one import Nuisance, RankOne
 from pot.physics.molecules.basis import moved, transform
 from pot.physics.molecules.functions import Functions
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.measurement import Pixels, Sampling, sampling
-from pot.solvers.likelihood import Channel
 from pot.solvers.problem import Operator
-from pot.solvers.rank_one import Nuisance, RankOne
-from pot.tasks.inputs import Experiment
-from pot.tasks.knobs import KNOBS, adjusted, starting_values
-from pot.tasks.observe import background_columns
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import linalg
 
-from pot.solvers.likelihood import Channel, Noise
+from pot.inference.model.likelihood import Channel, Noise
 from pot.solvers.problem import Operator
 
 

@@ -3,9 +3,9 @@
 One atom's s function has the same intensity in every direction, just like a flat background.
 """
 
-from pot.tasks.joint import Joint, choose_each, fit_jointly
-from pot.tasks.selection import CLOSE, DIFFERENT, POOR_FIT
-from pot.tasks.verdict import Doubt
+from pot.inference.checks.verdict import Doubt
+from pot.inference.search.joint_fit import Joint, choose_each, fit_jointly
+from pot.inference.search.selection import CLOSE, DIFFERENT, POOR_FIT
 
 _FLOOR = 0.03  # of the mean: a map that comes this near to zero has no room for a background
 

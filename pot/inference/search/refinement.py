@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pot.solvers.likelihood import Noise, learn_noise
-from pot.solvers.rank_one import RankOne, minimise
+from pot.inference.model.likelihood import Noise, learn_noise
+from pot.inference.model.rank_one import RankOne, minimise
 
 _UNSEEN = 0.02  # share of |c|² that a family is expected to hold until the data say otherwise
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pot.inference.model.fitted_settings import coarse_search
+from pot.inference.model.forward import Forward
+from pot.inference.model.search_space import Space
 from pot.physics.molecules.huckel import huckel_matrix
 from pot.physics.molecules.subspace import Subspace
-from pot.tasks.forward import Forward
-from pot.tasks.knobs import coarse_search
-from pot.tasks.space import Space
 
 _COUPLING = 0.5  # eV; what Hückel theory leaves out mixes two levels by this over their gap
 

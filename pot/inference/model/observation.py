@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from pot.errors import InputError
+from pot.inference.model.experiment import Observation
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.photoemission.measurement import Pixels, inside_horizon
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.photoemission.noise import count_unit
 from pot.physics.units import wavenumber
-from pot.tasks.inputs import Observation
 
 FEWEST_PIXELS = 9
 _FEWEST_A_SIDE = 40  # that automatic binning leaves
