@@ -7,9 +7,9 @@ from pot.errors import InputError
 
 if TYPE_CHECKING:
     from pot.formats.maps.read import read_map
+    from pot.harness.tracking.frame import load_runs
     from pot.physics.photoemission.momentum_map import MomentumMap
-    from pot.study.api import discriminate, estimate, identify, reconstruct, simulate
-    from pot.study.runs import load_runs
+    from pot.pipeline.api import discriminate, estimate, identify, reconstruct, simulate
 
 __all__ = [
     "InputError",
@@ -25,7 +25,7 @@ __all__ = [
 _HOMES = {
     "MomentumMap": "physics.photoemission.momentum_map",
     "read_map": "formats.maps.read",
-    "load_runs": "study.runs",
+    "load_runs": "harness.tracking.frame",
 }
 
 
@@ -33,7 +33,7 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that `pot --help` loads no heavy library."""
     if name not in __all__:
         raise AttributeError(f"module 'pot' has no attribute '{name}'")
-    return getattr(import_module(f"pot.{_HOMES.get(name, 'study.api')}"), name)
+    return getattr(import_module(f"pot.{_HOMES.get(name, 'pipeline.api')}"), name)
 
 
 def __dir__() -> list[str]:

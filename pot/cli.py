@@ -102,13 +102,13 @@ def _dispatch(argv: list[str]) -> int:
     options = _parse(command, argv[1:])
 
     if command == "inspect":
-        from pot.study.inspection import inspect_file
+        from pot.pipeline.inspection import inspect_file
 
         file = options.pop("file")
         picture = options.pop("picture") or Path(f"{file.name}.png")
         print(inspect_file(file, picture, **options))
         return 0
-    from pot.study import commands
+    from pot.harness import commands
 
     return getattr(commands, command)(**options)
 

@@ -28,7 +28,7 @@ def test_the_wheel_holds_all_that_a_study_needs(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as packed:
         packed.extractall(tmp_path / "site")
-        assert "pot/study/report.html" in packed.namelist()
+        assert "pot/harness/reporting/report.html" in packed.namelist()
     done = subprocess.run(
         [sys.executable, "-m", "pot", "study", "paper_molecules", "molecule=water", "--dry-run"],
         cwd=tmp_path / "site",

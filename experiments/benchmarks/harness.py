@@ -18,10 +18,10 @@ from pathlib import Path
 
 import psutil
 
-from pot.study.database import open_store
-from pot.study.resources import ONE_THREAD
-from pot.study.runs import load_runs
-from pot.study.store import QUIET_MLFLOW
+from pot.harness.running.processes import ONE_THREAD
+from pot.harness.tracking.database import open_store
+from pot.harness.tracking.frame import load_runs
+from pot.harness.tracking.store import QUIET_MLFLOW
 
 POT = [sys.executable, "-m", "pot"]
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import hydra
 from omegaconf import DictConfig, OmegaConf
 
-from pot.study.resources import CONF
+from pot.settings.builtin import CONF
 
 
 @hydra.main(str(CONF), "config", version_base="1.3")
@@ -32,11 +32,11 @@ def connect() -> tuple:
 def job(config: dict) -> None:
     from mlflow.entities import Metric, Param
 
-    from pot.study.artifacts import write_artifacts
-    from pot.study.pipeline import check, execute
-    from pot.study.provenance import provenance_tags
-    from pot.study.validation import flatten, validate
-    from pot.study.yamlfile import yaml_text
+    from pot.harness.planning.yamlfile import yaml_text
+    from pot.harness.tracking.provenance import provenance_tags
+    from pot.pipeline.artifacts import write_artifacts
+    from pot.pipeline.run import check, execute
+    from pot.settings.validation import flatten, validate
 
     client, experiment = connect()
     settings = validate(config)

@@ -19,9 +19,9 @@ from multiprocessing.connection import Connection
 
 import psutil
 
+from pot.harness.running.processes import ONE_THREAD
 from pot.solvers.backends import solve
 from pot.solvers.problem import Problem
-from pot.study.resources import ONE_THREAD
 
 TOLERANCE = 1e-3
 # The fast solver is repeated, and its median taken, until it has run this many seconds.

@@ -1,1 +1,5 @@
-"""Molecules, orbitals and their measurement. Conventions: docs/method.md."""
+"""Molecules, their orbitals, and what photoemission makes of them. Conventions: docs/method.md.
+
+Imports go metrics and photoemission -> molecules -> units. Of the rest of pot it imports
+`pot.errors` alone.
+"""

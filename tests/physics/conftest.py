@@ -3,7 +3,7 @@ import pytest
 
 from pot.formats.molecules.geometry import read_geometry
 from pot.physics.molecules.scf import compute_orbitals
-from pot.study.resources import CONF
+from pot.settings.builtin import CONF
 
 
 @pytest.fixture(scope="session")

@@ -13,9 +13,9 @@ from pot.physics.molecules.orbital import Orbital
 from pot.physics.molecules.scf import compute_orbitals
 from pot.physics.photoemission.measurement import Pixels, inside_horizon
 from pot.physics.photoemission.noise import draw_counts
+from pot.settings.builtin import CONF
 from pot.solvers.backends import solve
 from pot.solvers.problem import Operator, Problem, Status
-from pot.study.resources import CONF
 
 
 @cache

@@ -9,7 +9,7 @@ from pot.formats.molecules.geometry import read_geometry, write_xyz
 from pot.physics.metrics import cosine
 from pot.physics.molecules.orbital import Orbital
 from pot.physics.photoemission.instrument import Instrument
-from pot.study.resources import CONF
+from pot.settings.builtin import CONF
 from pot.tasks.simulate import Exposure, simulate_map
 
 
@@ -88,7 +88,7 @@ def test_the_maps_unit_changes_nothing(method):
 
 
 def test_a_reference_changes_the_score_only(tmp_path):
-    from pot.study.artifacts import write_artifacts
+    from pot.pipeline.artifacts import write_artifacts
 
     for name in ("HOMO", "HOMO-1"):
         (tmp_path / name).mkdir()

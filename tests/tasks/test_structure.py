@@ -3,7 +3,7 @@ import pytest
 
 import pot
 from pot.formats.molecules.geometry import read_geometry, write_xyz
-from pot.study.resources import CONF
+from pot.settings.builtin import CONF
 from pot.tasks.lattice import _votes
 
 BENZENE = read_geometry(CONF / "molecule" / "benzene.xyz")

@@ -1,0 +1,4 @@
+"""Geometry, basis functions, orbitals and symmetry.
+
+Of `pot.physics` it may import `units` alone.
+"""

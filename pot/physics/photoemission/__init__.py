@@ -1,0 +1,4 @@
+"""From an orbital to a momentum map: the final state, the instrument and the noise.
+
+Of `pot.physics` it may import `molecules` and `units`.
+"""

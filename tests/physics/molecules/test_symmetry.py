@@ -14,7 +14,7 @@ from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.scf import compute_orbitals
 from pot.physics.molecules.subspace import kinds, representation, within_irrep
 from pot.physics.molecules.symmetry import find_operations, overlay_gaps
-from pot.study.resources import builtin_molecules
+from pot.settings.builtin import builtin_molecules
 
 TABLES = {
     "CH4": ("Td", 24, "A1 A2 E T1 T2"),

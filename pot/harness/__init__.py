@@ -1,0 +1,5 @@
+"""Many runs: planned, run, tracked and reported, with Hydra, MLflow, joblib and submitit.
+
+Imports go commands -> reporting -> running -> tracking -> planning -> console, and from any of them
+to `pot.pipeline` and below.
+"""

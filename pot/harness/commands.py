@@ -1,0 +1,134 @@
+"""What the commands do. Each returns its exit code."""
+
+import shlex
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from pot.errors import InputError
+from pot.harness.console import say
+from pot.harness.planning.compose import Composer
+from pot.harness.planning.plan import Plan, plan_command
+from pot.harness.planning.snapshot import FILE_NAME, read_snapshot
+from pot.harness.planning.studies import builtin_studies, plan_study
+from pot.harness.planning.study_file import read_study
+from pot.harness.planning.yamlfile import yaml_text
+from pot.harness.reporting.dashboard import serve
+from pot.harness.reporting.terminal import print_part, print_run, print_table
+from pot.harness.running.pending import recover
+from pot.harness.running.rerun import compare, plan_rerun
+from pot.harness.running.runner import Summary, preflight, refusals, run_plan
+from pot.harness.tracking.database import open_store
+from pot.harness.tracking.store import Store
+from pot.settings.builtin import EXPERIMENTS
+
+
+def run(
+    overrides: Sequence[str],
+    *,
+    multirun: bool = False,
+    config_dir: Path | None = None,
+    config_name: str = "config",
+    cfg: bool = False,
+    dry_run: bool = False,
+    force: bool = False,
+) -> int:
+    """One run, or a sweep."""
+    plan = plan_command(overrides, Composer(config_dir, config_name), multirun)
+    if cfg:
+        print("---\n".join(yaml_text(job.settings.model_dump()) for job in plan.jobs), end="")
+        return 0
+    return _list(plan) if dry_run else _conclude(plan, run_plan(plan, force))
+
+
+def study(
+    name: str | None,
+    overrides: Sequence[str],
+    *,
+    config_dir: Path | None = None,
+    dry_run: bool = False,
+    force: bool = False,
+    out: Path | None = None,
+) -> int:
+    """A study and its report or, without a name, the list of studies."""
+    if name is None:
+        studies = builtin_studies()
+        print_table(["study", "about"], [[n, read_study(p).title] for n, p in studies.items()])
+        say(f"\nTo make your own, copy one from {EXPERIMENTS}.")
+        return 0
+    plan = plan_study(name, overrides, config_dir)
+    if dry_run:
+        return _list(plan)
+    summary = run_plan(plan, force)
+    code = _conclude(plan, summary)
+    _report(summary.store, plan.tracking.experiment, summary.sweep, out)
+    return code
+
+
+def rerun(source: str, overrides: Sequence[str]) -> int:
+    """A snapshot's run, done again and compared."""
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        plan, old = plan_rerun(source, overrides, scratch)
+        summary = run_plan(plan, force=True)
+        if not (code := _conclude(plan, summary)):
+            (row,) = summary.rows.values()
+            path = summary.store.download(row.run_id, row.artifact_uri, scratch, FILE_NAME)
+            say(compare(old.record, read_snapshot(path).record, overrides))
+        return code
+
+
+def report(experiment: str | None, out: Path | None, sweep: str | None, uri: str | None) -> int:
+    """The report on an experiment, or on one of its sweeps."""
+    store = open_store(uri)
+    recover(store)
+    _report(store, experiment, sweep, out)
+    return 0
+
+
+def ui(port: int | None, uri: str | None) -> int:
+    """MLflow's UI, until Ctrl-C."""
+    store = open_store(uri)
+    recover(store)
+    return serve(store, port)
+
+
+def _report(store: Store, experiment: str | None, sweep: str | None, out: Path | None) -> None:
+    from pot.harness.reporting.report import write_report
+
+    say(f"Report: {write_report(store, experiment, sweep, out)}")
+
+
+def _list(plan: Plan) -> int:
+    preflight(plan)
+    for part in plan.parts:
+        if len(plan.parts) > 1:
+            say(f"# {part.layout['title']}")
+        for job, refusal in zip(part.jobs, refusals(part.jobs), strict=True):
+            print(f"{job.name}  (would fail: {refusal})" if refusal else job.name)
+    say(f"{len(plan.jobs)} run{'s' * (len(plan.jobs) > 1)}; nothing was started.")
+    return 0
+
+
+def _conclude(plan: Plan, summary: Summary) -> int:
+    rows, failed = summary.rows, summary.failed
+    if plan.sweep:
+        for part in plan.parts:
+            print_part(part, rows)
+        slow = sum(row.tags.get("status", "optimal") != "optimal" for row in rows.values())
+        counts = {"failed": len(failed), "unconverged": slow, "already done": summary.reused}
+        extras = "".join(f", {count} {what}" for what, count in counts.items() if count)
+        say(f"\n{len(rows)} runs: {len(rows) - len(failed)} finished{extras}.")
+    else:
+        (row,) = rows.values()
+        if "refused" in row.tags:
+            raise InputError(row.tags["error"])
+        print_run(row)
+    if summary.reused == len(rows):
+        say("Nothing was left to do; --force runs it again.")
+    name = plan.tracking.experiment
+    where = f" --uri {shlex.quote(summary.store.name)}" if plan.tracking.uri else ""
+    report = f", or `pot report {shlex.quote(name)}{where}`" if plan.sweep else ""
+    report = "" if plan.about else report  # a study writes its own
+    say(f"Tracked in experiment '{name}' of {summary.store.name}. See `pot ui{where}`{report}.")
+    return 1 if failed else 0

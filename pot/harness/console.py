@@ -1,0 +1,14 @@
+"""The terminal. Users' text is never read as markup."""
+
+from rich.console import Console
+
+
+def terminal(stderr: bool = False) -> Console:
+    plain = not Console(stderr=stderr).is_terminal
+    width = 400 if plain else None
+    return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
+
+
+def say(text: str) -> None:
+    """Print a line, unwrapped so that paths can be copied."""
+    terminal().print(text, soft_wrap=True)

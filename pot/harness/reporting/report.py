@@ -1,0 +1,149 @@
+"""A report: one self-contained HTML file, its figures as PDF, and the runs as CSV."""
+
+import base64
+import io
+import math
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pot.errors import InputError
+from pot.harness.reporting.charts import charts, run_figures
+from pot.harness.reporting.sections import Contents, Section, gather
+from pot.harness.reporting.terminal import HEADLINE
+from pot.harness.tracking.provenance import provenance_tags
+from pot.harness.tracking.store import Store
+from pot.pipeline.artifacts import read_result
+
+HOME = Path("pot-reports")
+GALLERY = 8  # runs whose maps and orbitals are shown, in each section
+
+Folder = Callable[[Any], Path]  # a run's artifacts
+
+
+def write_report(store: Store, experiment: str | None, sweep: str | None, out: Path | None) -> Path:
+    """Write the report, log it with the newest sweep in it, and return the HTML file's path."""
+    if out and out.is_file():
+        raise InputError(f"--out names a folder, and {out} is a file.")
+    with tempfile.TemporaryDirectory() as folder:
+        scratch, draft = Path(folder), Path(folder, "logged", "report")
+        contents = gather(store, experiment, sweep, scratch)
+        _write(contents, draft, lambda run: store.download(run.run_id, run.artifacts, scratch))
+        out = out or HOME / _slug(contents.experiment)
+        for stale in out.glob("figures/[0-9][0-9]-[0-9][0-9]-*.pdf"):
+            stale.unlink()
+        shutil.copytree(draft, out, dirs_exist_ok=True)
+        for run in contents.sweeps[:1]:
+            store.attach(run, draft.parent)
+    return out.absolute() / "report.html"
+
+
+def _write(contents: Contents, out: Path, folder: Folder) -> None:
+    (out / "figures").mkdir(parents=True)
+    sections = [
+        _section(section, out / "figures" / f"{number:02d}", folder)
+        for number, section in enumerate(contents.sections, 1)
+    ]
+    source = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
+    pages = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    pages.filters["cell"] = _cell
+    page = pages.from_string(source).render(
+        contents=contents, sections=sections, version=provenance_tags()["pot.version"]
+    )
+    (out / "report.html").write_text(page, encoding="utf-8", errors="replace")
+
+    table = pd.concat(section.runs.assign(section=section.title) for section in contents.sections)
+    first = ["section", "name", "state"]
+    table = table[[*first, *(key for key in table if key not in first)]]
+    # The byte-order mark makes spreadsheets read Å rightly.
+    table.map(_inert).to_csv(out / "runs.csv", index=False, encoding="utf-8-sig", errors="replace")
+
+
+def _section(section: Section, stem: Path, folder: Folder) -> dict[str, Any]:
+    runs, numbers = section.runs, count(1)
+
+    def keep(figure: Figure, name: str) -> str:
+        figure.savefig(f"{stem}-{next(numbers):02d}-{_slug(name)}.pdf")
+        return _embed(figure)
+
+    figures = [(one.caption, one.figure and keep(one.figure, one.name)) for one in charts(section)]
+    gallery = []
+    for run in _sample(runs).itertuples():
+        try:
+            drawn = run_figures(read_result(folder(run)))
+            gallery.append((run, [(kind, keep(f, f"{kind} {run.name}")) for kind, f in drawn], ""))
+        except InputError as error:
+            gallery.append((run, [], f"Its files cannot be read: {error}"))
+    shown = [key for key in (*HEADLINE, "gap", "solve_seconds") if key in section.metrics]
+    shown += [key for key in section.metrics if key.startswith("fit.")]
+    return {
+        "about": section,
+        "counts": runs["state"].value_counts().items(),
+        "verdicts": runs["verdict"].value_counts().to_dict(),
+        "problems": runs[runs["state"] != "finished"].to_dict("records"),
+        "published": list(_beside_published(section, folder)),
+        "figures": figures,
+        "gallery": gallery,
+        "metrics": shown,
+        "rows": runs.to_dict("records"),
+    }
+
+
+def _beside_published(section: Section, folder: Folder) -> Iterator[tuple[Any, ...]]:
+    """(label, quantity, published value, our median, runs with that value, matching runs)."""
+    for entry in section.published:
+        runs = section.matching(entry.where)
+        for key, value in entry.values.items() if len(runs) else ():
+            if atom := re.fullmatch(r"height\.(\d+)", key):
+                done = runs[runs["status"] == "FINISHED"].itertuples()
+                ours = pd.Series([_height(folder(run), int(atom[1])) for run in done], dtype=float)
+                key = f"height of atom {atom[1]} (Å)"
+            else:
+                ours = runs.get(key, pd.Series(dtype=float))
+            median = ours.median() if ours.count() else None
+            yield entry.label, key, value, median, ours.count(), len(runs)
+
+
+def _height(folder: Path, atom: int) -> float | None:
+    structure = read_result(folder).structure
+    return structure.heights[atom - 1] if structure and 0 < atom <= len(structure.heights) else None
+
+
+def _sample(runs: pd.DataFrame) -> pd.DataFrame:
+    """Finished runs spread evenly over the sweep, at one seed."""
+    done = runs[runs["status"] == "FINISHED"]
+    done = done[~done["name"].str.replace(r" seed=\d+$", "", regex=True).duplicated()]
+    return done.iloc[np.linspace(0, len(done) - 1, min(len(done), GALLERY)).round().astype(int)]
+
+
+def _embed(figure: Figure) -> str:
+    """A data URI. WebP keeps a report of many pictures small enough to mail."""
+    packed = io.BytesIO()
+    figure.set_layout_engine(None)  # The PDF has been laid out already.
+    figure.savefig(packed, format="webp", dpi=130, pil_kwargs={"quality": 90, "method": 2})
+    return f"data:image/webp;base64,{base64.b64encode(packed.getvalue()).decode()}"
+
+
+def _cell(value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+
+def _inert(value: Any) -> Any:
+    """Text that a spreadsheet will not take for a formula."""
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value
+
+
+def _slug(text: str) -> str:
+    return re.sub(r"[^\w.-]+", "-", text).strip("-.")[:60] or "report"

@@ -1,0 +1,112 @@
+"""One job, from its settings to its outcome on disk. Nothing here touches MLflow."""
+
+import errno
+import shutil
+import time
+import traceback
+import warnings
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pot.errors import InputError
+from pot.harness.planning.jobs import kept_path, with_files
+from pot.harness.planning.snapshot import write_snapshot
+from pot.harness.running.processes import parallel_map
+from pot.harness.tracking.outcome import Order, Outcome, link_or_copy
+from pot.settings.validation import nest, validate
+
+if TYPE_CHECKING:
+    from pot.inference.results import Result
+
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@cache
+def warm_up() -> None:
+    """Import the numerical code and hold it to one thread, so that n_jobs changes no number."""
+    from threadpoolctl import threadpool_limits
+
+    import pot.pipeline.artifacts
+    import pot.pipeline.run  # noqa: F401
+
+    threadpool_limits(1)
+
+
+def run_order(order: Order) -> None:
+    """Run a job and publish its outcome. Only a full disk is raised: it would fail every job."""
+    from pot.pipeline.artifacts import write_artifacts
+
+    start = time.time()
+    artifacts = _begin(order)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            result = _execute(order)
+            write_artifacts(result, artifacts, full=order.full)
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno in DISK_FULL:
+            raise
+        if isinstance(error, InputError):
+            fail(order, _as_typed(order, str(error)), start, refused=True)
+        else:
+            fail(order, f"{type(error).__name__}: {error}", start, traceback.format_exc())
+        return
+
+    metrics = {key: float(value) for key, value in result.metrics.items()}
+    write_snapshot(
+        artifacts, order.job, metrics, [o.coefficients.tolist() for o in result.orbitals]
+    )
+    notes = dict.fromkeys([*result.notes, *(str(warning.message) for warning in caught)])
+    tags = {
+        "pot.status": str(result.status),
+        "pot.verdict": result.verdict or "",
+        "pot.reasons": "\n".join(result.reasons),
+        "pot.notes": _as_typed(order, "\n".join(notes)),
+    }
+    outcome = Outcome.of(order, "FINISHED", start, {k: v for k, v in tags.items() if v})
+    outcome.metrics |= metrics
+    outcome.curves = {
+        key: [(int(step), float(value)) for step, value in curve]
+        for key, curve in result.curves.items()
+    }
+    outcome.publish(order)
+
+
+def fail(order: Order, reason: str, start: float, detail: str = "", refused: bool = False) -> None:
+    """Publish a failure, with a snapshot from which it can be run again."""
+    artifacts = _begin(order)
+    write_snapshot(artifacts, order.job, {}, [])
+    (artifacts / "error.txt").write_text(f"{reason}\n{detail}", encoding="utf-8")
+    tags = {"pot.error": reason, **({"pot.refused": "true"} if refused else {})}
+    Outcome.of(order, "FAILED", start, tags).publish(order)
+
+
+def _begin(order: Order) -> Path:
+    artifacts = order.draft / "artifacts"
+    shutil.rmtree(artifacts, ignore_errors=True)
+    order.draft.mkdir(exist_ok=True)
+    artifacts.mkdir()
+    for kept in (kept_path(*item) for item in order.job.inputs.items()):
+        link_or_copy(order.session / kept, artifacts / kept)
+    return artifacts
+
+
+def _execute(order: Order) -> "Result":
+    from pot.pipeline.run import check, execute
+
+    settings = order.job.settings
+    if order.job.inputs:
+        settings = validate(nest(with_files(order.job.flat(), partial(_frozen, order))))
+    check(settings)
+    return execute(settings, partial(parallel_map, order.cores))
+
+
+def _frozen(order: Order, path: str) -> str:
+    return str(order.session / kept_path(path, order.job.inputs[path]))
+
+
+def _as_typed(order: Order, text: str) -> str:
+    """A message with the user's own paths in the place of their frozen copies."""
+    for path in order.job.inputs:
+        text = text.replace(_frozen(order, path), path)
+    return text

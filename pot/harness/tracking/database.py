@@ -1,0 +1,202 @@
+"""Opening a store, and the default one: MLflow's SQLite file, used without MLflow where possible.
+
+The client takes seconds to import, and logs a run in several transactions between which a kill
+leaves it RUNNING. So while the file has the one schema known here, runs are read with plain SQL
+and written in one transaction. With any other schema the client does all the work.
+"""
+
+import math
+import os
+import re
+import shutil
+import sqlite3
+import time
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from pot.errors import InputError
+from pot.harness.planning.hashes import digest
+from pot.harness.tracking.outcome import link_or_copy
+from pot.harness.tracking.store import (
+    ATTEMPT,
+    Point,
+    Store,
+    StoredRun,
+    StoreError,
+    local_folder,
+    quiet_mlflow,
+)
+
+HOME = Path("pot-store")
+SCHEMA = "f4a9b2c7d1e6"  # Alembic's revision of MLflow 3.18
+
+
+def open_store(uri: str | None = None, create: bool = False) -> Store:
+    """The store at `uri`, else at MLFLOW_TRACKING_URI, else in the working folder."""
+    uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{HOME}/mlflow.db"
+    if not (file := _sqlite_file(uri)):
+        return Store(uri, HOME.absolute() / f"server-{digest(uri)[:8]}")
+    if odd := re.search(r"%[0-9A-Fa-f]{2}|[?#]", str(file)):
+        raise InputError(
+            f"MLflow would misread the '{odd[0]}' in {file}. Rename it, or set tracking.uri."
+        )
+    store = SqliteStore(file)
+    with store.errors():
+        if not file.exists() or not file.stat().st_size:
+            if not create:
+                raise InputError(f"There are no runs in {file}. Start with `pot run`.")
+            with store.lock():
+                store.create()
+    return store if store.prepare() == SCHEMA else Store(store.uri, file.with_suffix(""))
+
+
+class SqliteStore(Store):
+    """A store in a file of the known schema."""
+
+    def __init__(self, file: Path) -> None:
+        super().__init__(f"sqlite:///{file}", file.with_suffix(""))
+        self.file, self.name = file, str(file)
+
+    def create(self) -> None:
+        """Build MLflow's tables under another name, so that a kill leaves no half-made store."""
+        if self.file.exists() and self.file.stat().st_size:
+            return
+        quiet_mlflow()
+        from mlflow.store.db.utils import _initialize_tables
+        from sqlalchemy import create_engine, event
+
+        draft = Path(f"{self.file}.new")
+        for stale in (draft, Path(f"{draft}-journal")):
+            stale.unlink(missing_ok=True)
+        engine = create_engine(f"sqlite:///{draft}")
+        event.listen(engine, "connect", lambda db, _: db.execute("PRAGMA synchronous = OFF"))
+        _initialize_tables(engine)
+        engine.dispose()
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        draft.rename(self.file)
+
+    def prepare(self) -> str:
+        """Point MLflow's absolute artifact paths at a folder that moved. Returns the schema."""
+        with self._db() as db:
+            places = "SELECT experiment_id, artifact_location FROM experiments"
+            for number, old in db.execute(places).fetchall():
+                new = self.artifacts / Path(old).name
+                ours = re.fullmatch(r"/.*-artifacts/[0-9a-f]{8}", old)
+                if ours and str(new) != old and (new.is_dir() or not Path(old).is_dir()):
+                    moved = {"new": str(new), "cut": len(old) + 1, "id": number}
+                    for change in (
+                        "experiments SET artifact_location = :new",
+                        "runs SET artifact_uri = :new || substr(artifact_uri, :cut)",
+                    ):
+                        db.execute(f"UPDATE {change} WHERE experiment_id = :id", moved)
+            return db.execute("SELECT version_num FROM alembic_version").fetchone()[0]
+
+    def runs(
+        self, experiment: str, tag: str = "pot.key", values: Collection[str] | None = None
+    ) -> Iterator[StoredRun]:
+        with self._db() as db:
+
+            def pairs(table: str, run: str, value: str = "value") -> dict[str, Any]:
+                query = f"SELECT key, {value} FROM {table} WHERE run_uuid = ?"
+                return dict(db.execute(query, (run,)))
+
+            for value, run, uri, name, status, start, end in db.execute(
+                "SELECT value, run_uuid, artifact_uri, name, status, start_time, end_time "
+                "FROM runs JOIN tags USING (run_uuid) WHERE key = ? AND experiment_id = ? "
+                "AND lifecycle_stage = 'active' ORDER BY start_time DESC",
+                (tag, int(experiment)),
+            ).fetchall():
+                if values is None or value in values:
+                    found = pairs("latest_metrics", run, "CASE WHEN NOT is_nan THEN value END")
+                    metrics = {key: math.nan if y is None else y for key, y in found.items()}
+                    params, tags = pairs("params", run), pairs("tags", run)
+                    yield StoredRun(name, status, start, end, params, tags, metrics, run, uri)
+
+    def add(
+        self, experiment: str, run: StoredRun, points: Sequence[Point], files: Path
+    ) -> StoredRun:
+        run_id, stamp = run.tags[ATTEMPT], run.end or run.start
+        with self._db() as db:
+            place = db.execute(
+                "SELECT artifact_location FROM experiments "
+                "WHERE experiment_id = ? AND lifecycle_stage = 'active'",
+                (int(experiment),),
+            ).fetchone()
+            if not place:
+                raise StoreError(f"The experiment was deleted from {self.name} during the sweep.")
+            if not local_folder(place[0]):
+                return super().add(experiment, run, points, files)
+            run = run._replace(run_id=run_id, artifact_uri=f"{place[0]}/{run_id}/artifacts")
+            self.attach(run, files)
+
+            def insert(table: str, columns: str, rows: Collection[tuple[Any, ...]]) -> None:
+                marks = "?, " * len(columns.split(",")) + "?"
+                query = f"INSERT OR IGNORE INTO {table} (run_uuid, {columns}) VALUES ({marks})"
+                db.executemany(query, [(run_id, *row) for row in rows])
+
+            fields = {
+                "experiment_id": int(experiment),
+                "name": run.name,
+                "status": run.status,
+                "start_time": run.start,
+                "end_time": run.end,
+                "artifact_uri": run.artifact_uri,
+                "user_id": run.tags["mlflow.user"],
+                "lifecycle_stage": "active",
+                "source_type": "UNKNOWN",
+            } | dict.fromkeys(("source_name", "entry_point_name", "source_version"), "")
+            insert("runs", ", ".join(fields), [tuple(fields.values())])
+            insert("params", "key, value", run.params.items())
+            insert("tags", "key, value", (run.tags | {"mlflow.runName": run.name}).items())
+            rows = [(key, step, stamp, y if y == y else 0, y != y) for key, step, y in points]
+            last = {row[0]: row for row in sorted(rows)}
+            for table, some in (("metrics", rows), ("latest_metrics", list(last.values()))):
+                insert(table, "key, step, timestamp, value, is_nan", some)
+        return run
+
+    def attach(self, run: StoredRun, files: Path) -> None:
+        if not (target := local_folder(run.artifact_uri)):
+            return super().attach(run, files)
+        with self.errors():
+            shutil.copytree(files, target, copy_function=link_or_copy, dirs_exist_ok=True)
+
+    def set_status(self, run_id: str, status: str, end: int) -> None:
+        self._update(run_id, "status = ?, end_time = ?", status, end)
+
+    def delete(self, run_id: str) -> None:
+        self._update(
+            run_id, "lifecycle_stage = 'deleted', deleted_time = ?", time.time_ns() // 10**6
+        )
+
+    def _update(self, run_id: str, changes: str, *values: object) -> None:
+        with self._db() as db:
+            db.execute(f"UPDATE runs SET {changes} WHERE run_uuid = ?", (*values, run_id))
+
+    def _experiments(self) -> dict[str, str]:
+        with self._db() as db:
+            query = "SELECT experiment_id, name FROM experiments WHERE lifecycle_stage = 'active'"
+            return {str(number): name for number, name in db.execute(query)}
+
+    @contextmanager
+    def _db(self) -> Iterator[sqlite3.Connection]:
+        """A transaction. The mode keeps a file that has gone from being made anew, empty."""
+        uri = f"{self.file.as_uri()}?mode=rw"
+        with self.errors(), closing(sqlite3.connect(uri, timeout=60, uri=True)) as db, db:
+            yield db
+
+
+def _sqlite_file(uri: str) -> Path | None:
+    scheme, separator, rest = uri.partition("://")
+    if scheme == "sqlite" and rest.startswith("/") and rest[1:] not in ("", ":memory:"):
+        return Path(rest[1:]).expanduser().resolve()
+    if uri.endswith(".db") and not separator:
+        return Path(uri).expanduser().resolve()
+    if re.match(r"(https?|postgresql|mysql|mssql)\b.*://|databricks", uri):
+        return None
+    raise InputError(
+        f"The tracking URI '{uri}' names no database or server. "
+        "Write sqlite:///folder/mlflow.db or http://host:port."
+    )

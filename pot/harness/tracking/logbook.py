@@ -1,0 +1,124 @@
+"""Runs and sweeps in MLflow. Every write can be cut short and repeated without logging twice."""
+
+import getpass
+import json
+import math
+import re
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from pot.errors import InputError
+from pot.harness.planning.plan import Plan
+from pot.harness.tracking.outcome import Outcome
+from pot.harness.tracking.store import ATTEMPT, Point, Store, StoredRun
+from pot.settings.validation import KEYS
+
+MANIFEST = "sweep.json"
+SWEEP = "pot.sweep_key"  # the tag of a run that groups others
+_TOLD = ("status", "verdict", "reasons", "notes", "error", "refused", "artifacts", "key")
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """What the terminal says of a logged run."""
+
+    run_id: str
+    name: str
+    status: str
+    artifact_uri: str
+    tags: dict[str, str]  # without the prefix "pot."
+    metrics: dict[str, float]  # without curves and mirrored settings
+
+    @classmethod
+    def of(cls, run: StoredRun) -> "Row":
+        told = {tag: run.tags[f"pot.{tag}"] for tag in _TOLD if f"pot.{tag}" in run.tags}
+        curves = run.tags.get("pot.curves", "").split()
+        found = {
+            sys.intern(k): y for k, y in run.metrics.items() if k not in KEYS and k not in curves
+        }
+        return cls(run.run_id, run.name, run.status, run.artifact_uri, told, found)
+
+
+def log_outcome(store: Store, experiment: str, folder: Path, outcome: Outcome) -> Row:
+    """Log an outcome, or complete what an earlier try began."""
+    tags = {key: _storable(value)[:5000] for key, value in _signed(outcome.tags).items()}
+    if "pot.error" in tags:
+        tags["mlflow.note.content"] = tags["pot.error"]
+    if curves := sorted(outcome.curves.keys() - outcome.metrics.keys()):
+        tags["pot.curves"] = " ".join(curves)
+    params = {key: _storable(value)[:6000] for key, value in outcome.params.items()}
+    points = list(_points(outcome))
+    head = (_storable(outcome.name), outcome.status, outcome.start, outcome.end)
+    run = StoredRun(*head, params, tags, {key: value for key, _, value in points})
+    run = store.add(experiment, run, points, folder / "artifacts")
+    # A failure that has been tried again gives way to the new run. MLflow keeps it as deleted.
+    for old in tags.get("pot.replaces", "").split():
+        store.delete(old)
+    return Row.of(run)
+
+
+def open_sweep(store: Store, experiment: str, plan: Plan, key: str) -> str:
+    """The id of the run that groups a sweep. Repeating a sweep takes it up again."""
+    with store.lock(), tempfile.TemporaryDirectory() as folder:
+        Path(folder, MANIFEST).write_text(json.dumps(plan.manifest()))
+        if run := next(store.runs(experiment, SWEEP, [key]), None):
+            store.set_status(run.run_id, "RUNNING", _now())
+            store.attach(run, Path(folder))
+            return run.run_id
+        tags = _signed({SWEEP: key, ATTEMPT: uuid.uuid4().hex})
+        run = StoredRun(str(plan.sweep)[:200], "RUNNING", _now(), None, {}, tags, {})
+        return store.add(experiment, run, [], Path(folder)).run_id
+
+
+def close_sweep(store: Store, experiment: str, key: str, status: str) -> None:
+    """End a sweep's run, unless it is to be called KILLED and has ended already."""
+    for run in list(store.runs(experiment, SWEEP, [key])):
+        if run.status == "RUNNING" or status != "KILLED":
+            store.set_status(run.run_id, status, _now())
+
+
+def find_run(store: Store, prefix: str, sweep: bool = False) -> tuple[str, StoredRun]:
+    """The one run or sweep whose id starts with `prefix`, and the name of its experiment."""
+    found = [
+        (name, run)
+        for number, name in store.experiments().items()
+        for run in store.runs(number, SWEEP if sweep else "pot.key")
+        if run.run_id.startswith(prefix)
+    ]
+    if len(found) != 1:
+        which = f"{'More than one' if found else 'No'} {'sweep' if sweep else 'single run'}"
+        raise InputError(f"{which} in {store.name} has an id that starts with {prefix}.")
+    return found[0]
+
+
+def _now() -> int:
+    return time.time_ns() // 10**6
+
+
+def _storable(text: str) -> str:
+    """A file name may hold bytes that are not UTF-8, which no store takes."""
+    return text.encode(errors="replace").decode()
+
+
+def _points(outcome: Outcome) -> Iterator[Point]:
+    """Curves, then final values. MLflow shows the last step of a key, so those come after it."""
+    curves = {key: list(curve) for key, curve in outcome.curves.items()}
+    for key, value in outcome.metrics.items():
+        curve = curves.setdefault(key, [])
+        curve.append((max((step for step, _ in curve), default=-1) + 1, value))
+    for key, curve in curves.items():
+        name = re.sub(r"[^\w./ -]", "_", key)
+        yield from ((name, step, y if math.isfinite(y) else math.nan) for step, y in curve)
+
+
+def _signed(tags: Mapping[str, str]) -> dict[str, str]:
+    try:
+        user = getpass.getuser()
+    except (KeyError, OSError):
+        user = "unknown"
+    return {**tags, "mlflow.user": user, "mlflow.source.name": "pot"}

@@ -1,0 +1,111 @@
+"""What became of a job, kept in a folder from the moment it ends until MLflow has it."""
+
+import json
+import os
+import shutil
+import time
+import uuid
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pot.harness.planning.jobs import Job
+from pot.harness.tracking.provenance import provenance_tags
+from pot.settings.keys import FILE_KEYS
+from pot.settings.validation import TEXT_KEYS
+
+
+@dataclass(frozen=True)
+class Order:
+    """A job, with how it is to be done and logged."""
+
+    job: Job
+    session: Path  # the folder that holds frozen inputs and receives the outcome
+    full: bool
+    tags: dict[str, str]
+    cores: int = 1
+
+    @property
+    def folder(self) -> Path:
+        """Where the outcome appears, complete or not at all."""
+        return self.session / "done" / self.job.key
+
+    @property
+    def draft(self) -> Path:
+        """Where it is put together. This folder exists from the moment the job starts."""
+        return self.session / "started" / self.job.key
+
+
+@dataclass
+class Outcome:
+    """A run as MLflow is to hold it."""
+
+    name: str
+    experiment: str
+    status: str  # FINISHED or FAILED
+    start: int  # ms
+    end: int
+    params: dict[str, str]
+    tags: dict[str, str]
+    metrics: dict[str, float]
+    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, order: Order, status: str, start: float, tags: dict[str, str]) -> "Outcome":
+        """An outcome with the job's params and provenance, and its numeric settings as metrics."""
+        job, flat = order.job, order.job.flat()
+        del flat["tracking.uri"]
+        flat["tracking.artifacts"] = "full" if order.full else "light"
+        own = {"pot.key": job.key, "pot.attempt": uuid.uuid4().hex}
+        own["pot.artifacts"] = flat["tracking.artifacts"]
+        for key in FILE_KEYS:
+            if paths := flat[key]:
+                hashes = map(job.inputs.__getitem__, paths if isinstance(paths, list) else [paths])
+                own[f"pot.sha256.{key}"] = " ".join(hashes)
+        return cls(
+            name=job.name,
+            experiment=job.settings.tracking.experiment,
+            status=status,
+            start=int(start * 1000),
+            end=int(time.time() * 1000),
+            params={key: _param(value) for key, value in flat.items()},
+            tags={**provenance_tags(), **order.tags, **own, **tags},
+            metrics={
+                key: float(value)
+                for key, value in flat.items()
+                if type(value) in (int, float) and not key.startswith(("tracking.", "runner."))
+            },
+        )
+
+    def publish(self, order: Order) -> None:
+        """Move the draft into place in one step."""
+        (order.draft / "outcome.json").write_text(json.dumps(asdict(self)))
+        order.draft.rename(order.folder)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Outcome":
+        return cls(**json.loads((folder / "outcome.json").read_text()))
+
+
+def _param(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def param_value(key: str, text: str) -> Any:
+    """A logged param as the value that it stands for."""
+    if key in TEXT_KEYS and text != "null" and not text.startswith("["):
+        return text
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
+def link_or_copy(source: str | Path, target: str | Path) -> None:
+    """Give a file that never changes a second name, so that many runs share one large input."""
+    Path(target).parent.mkdir(parents=True, exist_ok=True)
+    Path(target).unlink(missing_ok=True)
+    try:
+        os.link(Path(source).resolve(), target)
+    except OSError:
+        shutil.copyfile(source, target)

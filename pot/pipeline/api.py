@@ -1,0 +1,98 @@
+"""The tasks as Python functions, without Hydra or MLflow."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pot.errors import InputError
+from pot.inference.results import Result
+from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.pipeline import run as pipeline
+from pot.pipeline.inputs import as_list
+from pot.settings.builtin import builtin_molecules
+from pot.settings.validation import flatten, nest, validate
+
+# The key that a bare value stands for, as in molecule="water".
+_SHORT = {"molecule": "name", "basis": "name", "solver": "name", "map": "file", "reference": "file"}
+
+
+def simulate(**settings: Any) -> Result:
+    """A computed orbital's map: `result.maps[0].measured`."""
+    return _run("simulate", settings)
+
+
+def reconstruct(**settings: Any) -> Result:
+    """The orbital behind a map.
+
+    Keywords are the config's groups and keys (docs/configuration.md), in every task:
+
+        reconstruct(molecule="water", noise={"T": 1e4}, seed=1)
+        reconstruct(molecule="own.xyz", map="own.hdf5", beam={"kinetic_energy": 30})
+
+    `map` may also be a `MomentumMap`, or a list of them.
+    """
+    return _run("reconstruct", settings)
+
+
+def discriminate(**settings: Any) -> Result:
+    """The bend, or the geometry file, that explains a map best."""
+    return _run("discriminate", settings)
+
+
+def estimate(**settings: Any) -> Result:
+    """The atoms' heights, with no bend model: `result.structure`."""
+    return _run("estimate", settings)
+
+
+def identify(**settings: Any) -> Result:
+    """The computed frontier orbitals, ranked against a map: `result.ranking`."""
+    return _run("identify", settings)
+
+
+def _run(task: str, given: dict[str, Any]) -> Result:
+    if given.get("task", task) != task:
+        raise InputError(f"pot.{task} takes no task={given['task']!r}.")
+    flat = {_full_key(key, value): value for key, value in flatten(_plain(given)).items()}
+    if file := flat.get("molecule.file"):
+        flat.setdefault("molecule.name", Path(str(file)).stem)
+    if maps := _maps_in_memory(flat.get("map.file")):
+        flat["map.file"] = "(in memory)"
+    settings = validate(nest(flat | {"task": task}))
+    # Threads would change the last digits, and do not pay at these sizes.
+    with threadpool_limits(1):
+        pipeline.check(settings, maps)
+        return pipeline.execute(settings, maps=maps)
+
+
+def _full_key(key: str, value: Any) -> str:
+    if key == "molecule" and str(value) not in builtin_molecules():
+        path = Path(str(value))
+        if path.suffix or len(path.parts) > 1 or path.is_file():
+            return "molecule.file"
+    return f"{key}.{_SHORT[key]}" if key in _SHORT else key
+
+
+def _maps_in_memory(source: Any) -> list[MomentumMap]:
+    items = as_list(source)
+    if all(isinstance(item, MomentumMap) for item in items):
+        return items
+    if not all(isinstance(item, str) for item in items):
+        raise InputError(
+            "Give the maps all as files, or all as pot.MomentumMap(kx, ky, intensity, "
+            "kinetic_energy)."
+        )
+    return []
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -1,0 +1,129 @@
+"""Refusals that must come before any long work. The maps' values are not used."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import psutil
+
+from pot.errors import InputError
+from pot.inference.model.experiment import Experiment, Options
+from pot.inference.model.search_space import build_space
+from pot.physics.molecules.basis import build_basis
+from pot.physics.molecules.functions import minimal_basis, plain_functions
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import GridOrbital
+from pot.physics.molecules.scf import check_method
+from pot.physics.molecules.subspace import choose_shells
+from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.measurement import Pixels, sampling_size
+from pot.physics.units import wavenumber
+from pot.settings.keys import STRUCTURE_TASKS, Settings
+from pot.solvers.backends import memory_needed
+
+_LEAST_REACH = 0.3  # 1/Å; the lobes of valence orbitals lie at 1 to 2
+_FEWEST_COUNTS = 10
+_MOST_BLUR = 1.0  # 1/Å; as wide as those lobes
+_BYTES_A_MOMENTUM, _BYTES_A_WEIGHT, _BYTES_AN_AMPLITUDE = 150, 40, 48
+
+
+def check_sampling(pixels: Pixels, instrument: Instrument, molecule: Molecule) -> None:
+    """Whether the instrument can be modelled on these pixels."""
+    if instrument.blur > _MOST_BLUR:
+        raise InputError(
+            f"detector.blur={instrument.blur:g} would wipe out the map. It is a σ in 1/Å, of at "
+            f"most {_MOST_BLUR:g}; 0.05 is typical."
+        )
+    momenta, weights = sampling_size(pixels, instrument, molecule.diameter)
+    _check_memory(
+        _BYTES_A_MOMENTUM * momenta + _BYTES_A_WEIGHT * weights,
+        f"{pixels.mask.sum():,} pixels at {pixels.kinetic_energy:g} eV with this blur and spread",
+        "Use fewer pixels (detector.pixels, map.bin), and check the energy.",
+    )
+
+
+def check_cube(cube: GridOrbital, kinetic_energy: float) -> None:
+    """A grid's transform repeats itself beyond π / step."""
+    step, finest = np.linalg.norm(cube.axes, axis=1).max(), np.pi / wavenumber(kinetic_energy)
+    if step > finest:
+        raise InputError(
+            f"reference.file's grid is too coarse for a map at {kinetic_energy:g} eV: its step is "
+            f"{step:.2f} Å, and must be well under {finest:.2f} Å."
+        )
+
+
+def check_search(settings: Settings, experiment: Experiment) -> None:
+    """The maps' extent, the basis, the priors and the memory."""
+    molecule, options = experiment.molecule, experiment.options
+    grids = [observation.pixels for observation in experiment.observations]
+    _check_extent(grids, options.background, settings.map.file is not None)
+    if (settings.noise.T or _FEWEST_COUNTS) < _FEWEST_COUNTS:
+        raise InputError(
+            f"noise.T={settings.noise.T} is the number of photoelectrons in the whole map, and a "
+            f"fit needs at least {_FEWEST_COUNTS}; 1e4 is typical."
+        )
+    adapted = options.basis.lower() == "adapted"
+    if settings.task == "identify":
+        check_method(settings.reference.method)
+        name = settings.reference.basis or (options.parent if adapted else options.basis)
+        size = gaussians = build_basis(molecule, name).nao
+    else:
+        gaussians = build_basis(molecule, options.parent if adapted else options.basis).nao
+        if adapted:  # their parent stands in for the functions that take a calculation
+            check_method(options.functional)
+            options = replace(options, basis=options.parent)
+        if settings.task in STRUCTURE_TASKS:  # their symmetry is that of the deformed molecule
+            options = replace(options, symmetry="none")
+        size = _search_size(molecule, options)
+        if adapted:
+            size = size * minimal_basis(build_basis(molecule, options.parent)).nao // gaussians + 1
+    if settings.task == "estimate" and options.method == "paper":
+        size *= len(settings.structure.heights)
+
+    pixels = sum(int(grid.mask.sum()) for grid in grids)
+    terms = int(sum(sampling_size(g, experiment.instrument, molecule.diameter)[0] for g in grids))
+    needed = float(_BYTES_AN_AMPLITUDE * terms * gaussians)
+    if settings.task != "identify":
+        share = len(experiment.labels)
+        needed += memory_needed(options.solver, pixels // share, terms // share, size)
+    faster = "solver=fast, " * (options.solver != "fast")
+    _check_memory(
+        needed,
+        f"{pixels:,} pixels and {size} functions",
+        f"Use {faster}fewer pixels (detector.pixels, map.bin), a smaller basis or "
+        "prior.orbitals=pi.",
+    )
+
+
+def _check_extent(grids: Sequence[Pixels], background: int | None, measured: bool) -> None:
+    terms = 0 if background is None else (background + 1) * (background + 2) // 2
+    for grid in grids:
+        if (reach := np.hypot(*grid.momenta[:, :2].T).max()) < _LEAST_REACH:
+            key = "map.k_max or the file's axes" if measured else "detector.k_max"
+            raise InputError(
+                f"The map reaches only {reach:.2g} 1/Å from its centre, and orbitals show at 1 to "
+                f"2 1/Å. Check {key}, and the kinetic energy ({grid.kinetic_energy:.3g} eV)."
+            )
+        if 2 * terms > grid.mask.sum():
+            raise InputError(
+                f"map.background={background} has {terms} terms, too many for {grid.mask.sum()} "
+                "pixels. Lower it, or use more pixels."
+            )
+
+
+def _search_size(molecule: Molecule, options: Options) -> int:
+    """How many functions are searched, if the priors leave any."""
+    size = int(choose_shells(plain_functions(molecule, options.basis), options.shells).sum())
+    if options.symmetry not in ("auto", "none"):
+        build_space(molecule, options).named(options.symmetry)
+    elif not isinstance(options.shells, str):
+        build_space(molecule, options)
+    return size
+
+
+def _check_memory(needed: float, what: str, advice: str) -> None:
+    if needed > (available := 0.8 * psutil.virtual_memory().total):
+        raise InputError(
+            f"{what} need about {needed / 1e9:,.0f} GB of memory, and {available / 1e9:.0f} GB can "
+            f"be had. {advice}"
+        )

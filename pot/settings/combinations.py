@@ -1,0 +1,128 @@
+"""Settings that are each valid, but of which one would have no effect.
+
+Where believing in that effect would mislead, the run is refused. The rest gets a note, so that a
+sweep over tasks or analysers can share its settings.
+"""
+
+from functools import reduce
+
+from pot.errors import InputError
+from pot.settings.keys import STRUCTURE_TASKS, Settings
+from pot.settings.validation import KEYS, validate
+
+_DEFAULTS = {method: validate({"method": method}) for method in ("refined", "paper")}
+
+
+def check_combination(settings: Settings) -> None:
+    """Raise `InputError` for the first conflict."""
+    task, beam, measured = settings.task, settings.beam, settings.map.file is not None
+    reference, paper = settings.reference, settings.method == "paper" and task != "identify"
+    conflicts = [
+        (task == "simulate" and measured, "task=simulate makes a map, so it takes no map.file."),
+        (
+            measured and (settings.noise.T or settings.noise.background),
+            "noise.T and noise.background apply to simulated maps; a map.file has its own noise.",
+        ),
+        (settings.fit and task == "simulate", "task=simulate has nothing to fit."),
+        (
+            settings.fit and paper,
+            "fit=[...] needs method=refined: the paper's program fits no setting.",
+        ),
+        (len(set(settings.fit)) < len(settings.fit), "fit names a setting twice."),
+        (
+            beam.photon_energy is None
+            and (beam.binding_energy, beam.work_function) != (None, None),
+            "beam.binding_energy and beam.work_function need beam.photon_energy.",
+        ),
+        (
+            beam.work_function is not None and beam.binding_energy is None,
+            "beam.work_function needs beam.binding_energy; without both, the computed ionisation "
+            "energy stands for their sum.",
+        ),
+        (
+            beam.polarisation != "p" and settings.detector.analyser != "microscope",
+            f"beam.polarisation={beam.polarisation} needs detector.analyser=microscope.",
+        ),
+        (
+            settings.structure.files and task != "discriminate",
+            "structure.files is for task=discriminate.",
+        ),
+        (
+            measured and task in STRUCTURE_TASKS and settings.molecule.bend,
+            f"In task={task}, molecule.bend is the truth to simulate from. With a map.file, give "
+            "a known bend as reference.bend.",
+        ),
+        (
+            measured
+            and task not in STRUCTURE_TASKS
+            and (reference.geometry, reference.bend) != (None, None),
+            f"With a map.file, task={task} has no use for reference.geometry or reference.bend. "
+            "The model's shape is molecule.file and molecule.bend.",
+        ),
+    ]
+    for present, message in conflicts:
+        if present:
+            raise InputError(message)
+
+
+def idle_notes(settings: Settings) -> list[str]:
+    """A note for the keys that were changed to no effect."""
+    task, measured = settings.task, settings.map.file is not None
+    analyser, beam = settings.detector.analyser, settings.beam
+    from_file = settings.reference.file is not None
+    computes = not from_file and (
+        not measured or (beam.photon_energy is not None and beam.binding_energy is None)
+    )
+    lattice = task == "estimate" and settings.method == "paper"
+    # (whether they are idle, keys or whole sections, why)
+    rules = [
+        (analyser == "none", "beam.incidence", "without a detector.analyser"),
+        (
+            analyser != "microscope",
+            "beam.azimuth beam.damping",
+            "without detector.analyser=microscope",
+        ),
+        (beam.polarisation != "unpolarised", "beam.s_share", "unless the light is unpolarised"),
+        (measured, "detector.pixels detector.k_max", "on a map.file; see map.bin and map.k_max"),
+        (task in ("simulate", "identify"), "prior solver", f"in task={task}"),
+        (task == "simulate", "map.bin map.background", "in task=simulate"),
+        (
+            task == "simulate" and from_file,
+            "molecule.bend molecule.charge molecule.spin",
+            "on a reference.file",
+        ),
+        (
+            not computes and task != "identify",
+            "reference.method" + " reference.basis" * (task != "simulate"),
+            "where no orbital is computed",
+        ),
+        (
+            settings.basis.name.lower() != "adapted",
+            "basis.functional basis.parent",
+            "without basis=adapted",
+        ),
+        (
+            task != "discriminate" or settings.structure.files,
+            "structure.h_grid",
+            "unless task=discriminate compares bends",
+        ),
+        (task != "estimate", "structure.anchors", "outside task=estimate"),
+        (lattice, "prior.symmetry", "on the paper's lattice"),
+        (not lattice, "structure.heights", "outside task=estimate method=paper"),
+    ]
+    notes = []
+    for idle, names, why in rules:
+        if idle and (keys := _changed(settings, names.split())):
+            notes.append(f"{', '.join(keys)} had no effect {why}.")
+    return notes
+
+
+def _changed(settings: Settings, names: list[str]) -> list[str]:
+    """The keys among `names`, or in those sections, that are not at their defaults."""
+    paths = [key.split(".") for key in KEYS if key in names or key.partition(".")[0] in names]
+    default = _DEFAULTS[settings.method]
+    return [
+        ".".join(path)
+        for path in paths
+        if reduce(getattr, path, settings) != reduce(getattr, path, default)
+    ]

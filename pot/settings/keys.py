@@ -1,0 +1,217 @@
+"""Every config key, with its type, range and default. docs/configuration.md explains them."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+DEFAULT_KINETIC_ENERGY = 55.0
+STRUCTURE_TASKS = ("discriminate", "estimate")
+FILE_KEYS = ("molecule.file", "reference.file", "reference.geometry", "map.file", "structure.files")
+
+Fittable = Literal[
+    "sample.phi",
+    "sample.theta",
+    "sample.psi",
+    "sample.spread",
+    "detector.blur",
+    "beam.incidence",
+    "beam.azimuth",
+    "beam.damping",
+    "beam.s_share",
+]
+
+
+def _no_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value
+
+
+def _whole(value: Any) -> Any:
+    """Let 1e4 stand for 10000, also where YAML left it a string."""
+    try:
+        return float(value) if isinstance(value, str) and "e" in value.lower() else _no_flag(value)
+    except ValueError:
+        return _no_flag(value)
+
+
+Number = Annotated[float, BeforeValidator(_no_flag)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Index = Annotated[Whole, Field(ge=0)]
+Count = Annotated[Whole, Field(ge=1)]
+
+
+class Section(BaseModel):
+    """A group of keys that refuses unknown ones, NaN and infinity."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class MoleculeSettings(Section):
+    name: str = "f4tcnq"
+    file: str | None = None
+    charge: Whole | None = None
+    spin: Index | None = None
+    bend: Number = 0.0
+
+
+class BasisSettings(Section):
+    name: str = "sto-3g"
+    # The calculation that `adapted` orbitals come from.
+    functional: str = "pbe"
+    parent: str = "def2-svp"
+
+
+class ReferenceSettings(Section):
+    method: str = "hf"
+    basis: str | None = None
+    file: str | None = None
+    geometry: str | None = None
+    # The true bend in Å, where it differs from molecule.bend.
+    bend: Number | None = None
+
+
+class BeamSettings(Section):
+    kinetic_energy: Positive | Annotated[list[Positive], Field(min_length=1)] | None = None
+    photon_energy: Positive | Annotated[list[Positive], Field(min_length=1)] | None = None
+    binding_energy: Number | None = None
+    work_function: NonNegative | None = None
+    polarisation: Literal["p", "s", "unpolarised", "C+", "C-"] = "p"
+    incidence: Annotated[Number, Field(ge=-90, le=90)] = 45.0
+    azimuth: Number = 0.0
+    damping: NonNegative | Literal["auto"] = "auto"
+    s_share: Annotated[Number, Field(ge=0, le=1)] = 0.694
+
+
+class DetectorSettings(Section):
+    analyser: Literal["none", "toroidal", "microscope"] = "none"
+    pixels: Annotated[Whole, Field(ge=5, le=2048)] = 41
+    k_max: Positive = 4.0
+    blur: NonNegative = 0.0
+
+
+class SampleSettings(Section):
+    phi: Number = 0.0
+    theta: Number = 0.0
+    psi: Number = 0.0
+    rotations: Annotated[Whole, Field(ge=1, le=24)] = 1
+    mirror: bool = False
+    spread: Annotated[Number, Field(ge=0, le=180)] = 0.0
+
+
+class MapSettings(Section):
+    file: str | Annotated[list[str], Field(min_length=1)] | None = None
+    slice: Index | Annotated[list[Index], Field(min_length=1)] | None = None
+    energy_window: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+    k_max: Positive | None = None
+    bin: Count | Literal["auto"] = "auto"
+    background: Annotated[Whole, Field(ge=0, le=6)] | Literal["none"] | None = "none"
+
+
+class NoiseSettings(Section):
+    T: Annotated[Whole, Field(ge=1, le=10**15)] | None = None
+    # A flat background in simulated maps, as a multiple of the orbital's mean intensity.
+    background: NonNegative = 0.0
+
+
+class SolverSettings(Section):
+    name: Literal["fast", "scs", "clarabel"] = "fast"
+    lambda_tr: NonNegative = 1.0
+    lambda_norm: NonNegative = 0.01
+    tolerance: Annotated[Number, Field(gt=0, lt=1)] = 1e-3
+    time_limit: Positive | None = None
+
+
+class PriorSettings(Section):
+    orbitals: Literal["all", "pi", "sigma"] | dict[str, list[str] | str] = "all"
+    # None: `auto` under method=refined, `none` under method=paper.
+    symmetry: str | None = None
+    symmetry_tolerance: Annotated[Number, Field(gt=0, le=0.3)] = 0.02
+
+
+class Range(Section):
+    """start, start + step, ... up to and including stop."""
+
+    start: Number
+    stop: Number
+    step: Positive
+
+
+class StructureSettings(Section):
+    h_grid: Annotated[list[Number], Field(min_length=2)] | Range = Range(
+        start=0, stop=1.2, step=0.2
+    )
+    files: Annotated[list[str], Field(min_length=2)] | None = None
+    heights: Annotated[list[Number], Field(min_length=2)] = [0.0, 0.1, 0.2, 0.3]
+    # An element, or atoms counted from 1, held at height 0. None: the ends of the molecule.
+    anchors: str | Annotated[list[Count], Field(min_length=1)] | None = None
+
+
+class TrackingSettings(Section):
+    uri: str | None = None
+    experiment: Annotated[str, Field(min_length=1, max_length=200)] = "pot"
+    # None: `full` for a single run, `light` in a sweep.
+    artifacts: Literal["full", "light"] | None = None
+    # Seconds to wait, after the last run, for a store that is not answering.
+    patience: NonNegative = 60.0
+
+
+class RunnerSettings(Section):
+    n_jobs: Count | None = None
+    backend: Literal["local", "slurm"] = "local"
+    time_limit: Positive | None = None  # seconds for one run
+    # The rest is for Slurm, and applies to each job of the array.
+    partition: Annotated[str, Field(pattern=r"^[\w.,-]+$")] | None = None
+    account: Annotated[str, Field(pattern=r"^[\w.-]+$")] | None = None
+    job_minutes: Count = 60
+    memory_gb: Positive | None = None
+    runs_per_job: Count = 10
+
+
+OrbitalName = Index | str
+
+
+class Settings(Section):
+    """One run."""
+
+    task: Literal["reconstruct", "simulate", "discriminate", "estimate", "identify"] = "reconstruct"
+    method: Literal["refined", "paper"] = "refined"
+    molecule: MoleculeSettings = MoleculeSettings()
+    # None: HOMO, and HOMO-1 too for a simulated `estimate`.
+    orbital: OrbitalName | Annotated[list[OrbitalName], Field(min_length=1)] | None = None
+    basis: BasisSettings = BasisSettings()
+    reference: ReferenceSettings = ReferenceSettings()
+    beam: BeamSettings = BeamSettings()
+    detector: DetectorSettings = DetectorSettings()
+    sample: SampleSettings = SampleSettings()
+    map: MapSettings = MapSettings()
+    fit: list[Fittable] = []
+    noise: NoiseSettings = NoiseSettings()
+    seed: Index = 0
+    solver: SolverSettings = SolverSettings()
+    prior: PriorSettings = PriorSettings()
+    structure: StructureSettings = StructureSettings()
+    tracking: TrackingSettings = TrackingSettings()
+    runner: RunnerSettings = RunnerSettings()
+
+    @model_validator(mode="after")
+    def _resolve(self) -> Self:
+        """Fill in the defaults that depend on other keys, so that snapshots state them."""
+        energy = self.beam.kinetic_energy
+        if self.beam.photon_energy is not None:
+            if energy not in (None, DEFAULT_KINETIC_ENERGY):
+                raise ValueError("set beam.kinetic_energy or beam.photon_energy, not both")
+            energy = None
+        elif energy is None and self.map.file is None:
+            energy = DEFAULT_KINETIC_ENERGY
+        resolved: dict[str, Any] = {"beam": self.beam.model_copy(update={"kinetic_energy": energy})}
+        if self.prior.symmetry is None:
+            symmetry = "auto" if self.method == "refined" else "none"
+            resolved["prior"] = self.prior.model_copy(update={"symmetry": symmetry})
+        if self.orbital is None:
+            two = self.task == "estimate" and self.map.file is None and not self.reference.file
+            resolved["orbital"] = ["HOMO", "HOMO-1"] if two else "HOMO"
+        vars(self).update(resolved)
+        return self

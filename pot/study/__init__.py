@@ -1,1 +1,0 @@
-"""Settings, sweeps, running, tracking and reports."""

@@ -1,0 +1,147 @@
+"""The `pot` command in an empty folder, with real workers, a real store and real physics."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from filelock import FileLock
+
+from pot.cli import main
+from pot.harness.tracking.database import open_store
+
+
+@pytest.fixture(scope="session")
+def empty_store(common_folder):
+    """A store with the experiment `pot`. Making one takes seconds, so tests get copies."""
+    folder = common_folder / "empty-store"
+    open_store(f"sqlite:///{folder}/mlflow.db", create=True).experiment("pot")
+    return folder
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch, empty_store):
+    """The working folder, with a store that holds no runs."""
+    shutil.copytree(empty_store, tmp_path / "work" / "pot-store")
+    monkeypatch.chdir(tmp_path / "work")
+    open_store()  # which takes note of the move
+    return tmp_path / "work"
+
+
+@pytest.fixture(scope="session")
+def quick():
+    """Overrides for a run of a few hundredths of a second."""
+    small = ["molecule=water", "method=paper", "detector.pixels=15"]
+    return [*small, "noise.T=1e4", "runner.n_jobs=1"]
+
+
+@pytest.fixture
+def pot(folder, command):
+    """The command, in the working folder."""
+    return command
+
+
+@pytest.fixture
+def spawn(folder):
+    """Start a command in a process group of its own, as a shell would."""
+    started = []
+
+    def start(*arguments, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        command = [sys.executable, "-m", "pot", *arguments]
+        started.append(subprocess.Popen(command, start_new_session=True, **pipes, **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+        process.stdout.close()
+
+
+@pytest.fixture(scope="session")
+def until():
+    """Wait for a condition. The limit only keeps a broken test from hanging."""
+
+    def wait(condition):
+        deadline = time.monotonic() + 180
+        while not (value := condition()):
+            assert time.monotonic() < deadline, "the condition never came true"
+            time.sleep(0.03)
+        return value
+
+    return wait
+
+
+@pytest.fixture
+def stuck(folder, monkeypatch):
+    """Overrides for a sweep of three molecules, whose second hangs until `release` is called.
+
+    It waits for the orbital cache's lock, which is held here.
+    """
+    from pot.formats.molecules.geometry import read_geometry
+    from pot.physics.molecules.scf import compute_orbitals
+
+    monkeypatch.setenv("POT_CACHE_DIR", str(folder / "cache"))
+    bond = 0.74 + int.from_bytes(os.urandom(3)) * 1e-9  # so that no earlier test has cached it
+    for name, length in (("first", 0.7), ("stuck", bond), ("last", 0.8)):
+        Path(f"{name}.xyz").write_text(f"2\n\nH 0 0 0\nH {length:.9f} 0 0\n")
+    compute_orbitals(read_geometry("stuck.xyz"), "hf", "sto-3g")
+    (cached,) = (folder / "cache").glob("*.npz")
+    lock = FileLock(cached.with_suffix(".lock"))
+    lock.acquire()
+
+    def is_hanging():
+        pending = folder / "pot-store" / "mlflow-pending"
+        return any(pending.glob("*/started/*/artifacts/inputs/*/stuck.xyz"))
+
+    sweep = ["-m", "molecule.file=first.xyz,stuck.xyz,last.xyz", "method=paper", "runner.n_jobs=1"]
+    yield SimpleNamespace(sweep=sweep, release=lock.release, is_hanging=is_hanging)
+    lock.release()
+
+
+@pytest.fixture(scope="session")
+def undisturbed(common_folder, empty_store, quick):
+    """A sweep of six runs that nothing has interfered with. Tests must not change its store."""
+    sweep = ["-m", *quick, "solver.lambda_norm=0,0.01", "seed=range(3)"]
+    folder = common_folder / "undisturbed"
+    uri = f"sqlite:///{folder}/mlflow.db"
+    with FileLock(f"{folder}.lock"):
+        if not folder.exists():
+            shutil.copytree(empty_store, folder)
+            assert main(["run", *sweep, f"tracking.uri={uri}"]) == 0
+
+    def numbers(runs):
+        runs = runs.set_index(["solver.lambda_norm", "seed"])
+        return runs[["status", "mo_error", "tvd", "objective"]].to_dict("index")
+
+    def check(runs):
+        from pot.harness.tracking.frame import load_runs
+
+        assert len(runs) == 6
+        assert numbers(runs) == numbers(load_runs(uri=uri))
+
+    return SimpleNamespace(sweep=sweep, folder=folder, uri=uri, check=check)
+
+
+@pytest.fixture
+def swept(folder, undisturbed):
+    """The working folder, with a copy of the undisturbed sweep's store."""
+    shutil.rmtree(folder / "pot-store")
+    shutil.copytree(undisturbed.folder, folder / "pot-store")
+    return undisturbed
+
+
+@pytest.fixture(scope="session")
+def mlflow_runs():
+    """The live runs of a store, sweeps included, as MLflow's own client sees them."""
+
+    def search(uri=None):
+        client = open_store(uri).client
+        return client.search_runs([one.experiment_id for one in client.search_experiments()])
+
+    return search
