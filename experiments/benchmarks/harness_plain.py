@@ -35,13 +35,12 @@ def job(config: dict) -> None:
     from pot.harness.planning.yamlfile import yaml_text
     from pot.harness.tracking.provenance import provenance_tags
     from pot.pipeline.artifacts import write_artifacts
-    from pot.pipeline.run import check, execute
+    from pot.pipeline.run import execute
     from pot.settings.validation import flatten, validate
 
     client, experiment = connect()
     settings = validate(config)
     run = client.create_run(experiment, tags=provenance_tags()).info.run_id
-    check(settings)
     result = execute(settings)
     flat, now = flatten(settings.model_dump()), int(time.time() * 1000)
     numbers = {key: value for key, value in flat.items() if type(value) in (int, float)}

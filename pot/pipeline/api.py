@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 from pot.errors import InputError
 from pot.inference.results import Result
 from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.pipeline import run as pipeline
-from pot.pipeline.inputs import as_list
+from pot.pipeline.request import as_tuple
+from pot.pipeline.run import execute
 from pot.settings.builtin import builtin_molecules
 from pot.settings.validation import flatten, nest, validate
 
@@ -64,8 +64,7 @@ def _run(task: str, given: dict[str, Any]) -> Result:
     settings = validate(nest(flat | {"task": task}))
     # Threads would change the last digits, and do not pay at these sizes.
     with threadpool_limits(1):
-        pipeline.check(settings, maps)
-        return pipeline.execute(settings, maps=maps)
+        return execute(settings, maps=maps)
 
 
 def _full_key(key: str, value: Any) -> str:
@@ -77,7 +76,7 @@ def _full_key(key: str, value: Any) -> str:
 
 
 def _maps_in_memory(source: Any) -> list[MomentumMap]:
-    items = as_list(source)
+    items = list(as_tuple(source))
     if all(isinstance(item, MomentumMap) for item in items):
         return items
     if not all(isinstance(item, str) for item in items):

@@ -8,6 +8,7 @@ import psutil
 
 from pot.errors import InputError
 from pot.inference.model.experiment import Experiment, Options
+from pot.inference.model.fitted_settings import check_knobs
 from pot.inference.model.search_space import build_space
 from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.functions import minimal_basis, plain_functions
@@ -17,8 +18,12 @@ from pot.physics.molecules.scf import check_method
 from pot.physics.molecules.subspace import choose_shells
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.measurement import Pixels, sampling_size
+from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import wavenumber
-from pot.settings.keys import STRUCTURE_TASKS, Settings
+from pot.pipeline.inputs import Inputs, experiment_of
+from pot.pipeline.maps import Shot
+from pot.pipeline.request import Request
+from pot.settings.keys import STRUCTURE_TASKS
 from pot.solvers.backends import memory_needed
 
 _LEAST_REACH = 0.3  # 1/Å; the lobes of valence orbitals lie at 1 to 2
@@ -27,7 +32,35 @@ _MOST_BLUR = 1.0  # 1/Å; as wide as those lobes
 _BYTES_A_MOMENTUM, _BYTES_A_WEIGHT, _BYTES_AN_AMPLITUDE = 150, 40, 48
 
 
-def check_sampling(pixels: Pixels, instrument: Instrument, molecule: Molecule) -> None:
+def check_run(request: Request, inputs: Inputs) -> None:
+    """Raise `InputError` for whatever can be seen to be wrong without the long work."""
+    check_knobs(request.options.fit, request.instrument)
+    maps = [_stand_in(request, inputs, shot) for shot in inputs.shots]
+    experiment = experiment_of(request, inputs, maps)
+    if request.task == "simulate":
+        return
+    for molecule in inputs.geometries:
+        for observation in experiment.observations:
+            _check_sampling(observation.pixels, request.instrument, molecule)
+        _check_search(request, replace(experiment, molecule=molecule))
+    if request.task in STRUCTURE_TASKS and not inputs.models:
+        request.shapes.check(request.task, inputs.molecule)
+
+
+def _stand_in(request: Request, inputs: Inputs, shot: Shot) -> MomentumMap:
+    """The map that was read, or an even one on the pixels that can be simulated."""
+    reference = inputs.reference
+    energy = request.energies.rough(shot, reference)
+    if shot.measured:
+        return replace(shot.measured, kinetic_energy=energy)
+    grid = request.exposure.grid(energy)
+    _check_sampling(grid, request.instrument, reference.molecule)
+    if reference.cubes:
+        _check_cube(reference.cube(shot.label), energy)
+    return MomentumMap(grid.kx, grid.ky, grid.image(np.ones(grid.mask.sum())), energy)
+
+
+def _check_sampling(pixels: Pixels, instrument: Instrument, molecule: Molecule) -> None:
     """Whether the instrument can be modelled on these pixels."""
     if instrument.blur > _MOST_BLUR:
         raise InputError(
@@ -42,7 +75,7 @@ def check_sampling(pixels: Pixels, instrument: Instrument, molecule: Molecule) -
     )
 
 
-def check_cube(cube: GridOrbital, kinetic_energy: float) -> None:
+def _check_cube(cube: GridOrbital, kinetic_energy: float) -> None:
     """A grid's transform repeats itself beyond π / step."""
     step, finest = np.linalg.norm(cube.axes, axis=1).max(), np.pi / wavenumber(kinetic_energy)
     if step > finest:
@@ -52,38 +85,37 @@ def check_cube(cube: GridOrbital, kinetic_energy: float) -> None:
         )
 
 
-def check_search(settings: Settings, experiment: Experiment) -> None:
+def _check_search(request: Request, experiment: Experiment) -> None:
     """The maps' extent, the basis, the priors and the memory."""
     molecule, options = experiment.molecule, experiment.options
     grids = [observation.pixels for observation in experiment.observations]
-    _check_extent(grids, options.background, settings.map.file is not None)
-    if (settings.noise.T or _FEWEST_COUNTS) < _FEWEST_COUNTS:
+    _check_extent(grids, options.background, bool(request.maps.files))
+    if (request.exposure.counts or _FEWEST_COUNTS) < _FEWEST_COUNTS:
         raise InputError(
-            f"noise.T={settings.noise.T} is the number of photoelectrons in the whole map, and a "
-            f"fit needs at least {_FEWEST_COUNTS}; 1e4 is typical."
+            f"noise.T={request.exposure.counts} is the number of photoelectrons in the whole map, "
+            f"and a fit needs at least {_FEWEST_COUNTS}; 1e4 is typical."
         )
     adapted = options.basis.lower() == "adapted"
-    if settings.task == "identify":
-        check_method(settings.reference.method)
-        name = settings.reference.basis or (options.parent if adapted else options.basis)
-        size = gaussians = build_basis(molecule, name).nao
+    if request.task == "identify":
+        check_method(request.reference.method)
+        size = gaussians = build_basis(molecule, request.reference.basis).nao
     else:
         gaussians = build_basis(molecule, options.parent if adapted else options.basis).nao
         if adapted:  # their parent stands in for the functions that take a calculation
             check_method(options.functional)
             options = replace(options, basis=options.parent)
-        if settings.task in STRUCTURE_TASKS:  # their symmetry is that of the deformed molecule
+        if request.task in STRUCTURE_TASKS:  # their symmetry is that of the deformed molecule
             options = replace(options, symmetry="none")
         size = _search_size(molecule, options)
         if adapted:
             size = size * minimal_basis(build_basis(molecule, options.parent)).nao // gaussians + 1
-    if settings.task == "estimate" and options.method == "paper":
-        size *= len(settings.structure.heights)
+    if request.task == "estimate" and options.method == "paper":
+        size *= len(request.shapes.heights)
 
     pixels = sum(int(grid.mask.sum()) for grid in grids)
     terms = int(sum(sampling_size(g, experiment.instrument, molecule.diameter)[0] for g in grids))
     needed = float(_BYTES_AN_AMPLITUDE * terms * gaussians)
-    if settings.task != "identify":
+    if request.task != "identify":
         share = len(experiment.labels)
         needed += memory_needed(options.solver, pixels // share, terms // share, size)
     faster = "solver=fast, " * (options.solver != "fast")

@@ -1,14 +1,14 @@
 """The true geometry and orbitals: what maps are simulated from and results are scored against."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from pyscf import gto
 
 from pot.errors import InputError
-from pot.formats.molecules.geometry import read_geometry
 from pot.formats.molecules.orbitals import read_orbitals
+from pot.inference.results import Result
 from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.functions import core_count
 from pot.physics.molecules.molecule import Molecule
@@ -22,58 +22,55 @@ from pot.physics.molecules.scf import (
     tidy_name,
 )
 from pot.physics.molecules.symmetry import overlay_gaps
-from pot.settings.keys import STRUCTURE_TASKS, Settings
+from pot.pipeline.molecule import MoleculeSource
 from pot.tasks.scoring import Level
 
 _SAME_PLACE = 0.03  # Å, RMS; two calculations of one geometry differ by less
 
 
-def load_geometry(path: str, settings: Settings) -> Molecule:
-    """A geometry file, with molecule.charge and molecule.spin where they are set."""
-    molecule, given = read_geometry(path), settings.molecule
-    if given.charge is not None and given.charge != molecule.charge:
-        return replace(molecule, charge=given.charge, spin=given.spin)
-    return molecule if given.spin is None else replace(molecule, spin=given.spin)
+@dataclass(frozen=True)
+class ReferenceSource:
+    method: str
+    basis: str
+    file: str | None
+    geometry: str | None
+    bend: float  # Å
+    shape_given: bool  # whether a key of `reference` states the true shape
+    valence_only: bool  # whether the search leaves out the core levels
+
+    def read(self, unbent: Molecule, geometries: MoleculeSource) -> "Reference":
+        """Reads the files; nothing is computed yet."""
+        if self.file is None:
+            given = geometries.read(self.geometry) if self.geometry else unbent.bent(self.bend)
+            return Reference(self, given)
+        loaded = read_orbitals(self.file)
+        if isinstance(loaded, OrbitalSet):
+            return Reference(self, atoms_of(loaded.basis), molden=loaded)
+        return Reference(self, loaded[0].molecule, cubes=loaded)
 
 
+@dataclass(frozen=True, eq=False)
 class Reference:
-    """Building one reads the files and checks the settings; nothing is computed yet."""
+    source: ReferenceSource
+    molecule: Molecule
+    cubes: tuple[GridOrbital, ...] = ()
+    molden: OrbitalSet | None = None
 
-    def __init__(self, settings: Settings, unbent: Molecule) -> None:
-        given, basis = settings.reference, settings.basis
-        self.settings, self.method = settings, given.method
-        self.basis = given.basis or (
-            basis.parent if basis.name.lower() == "adapted" else basis.name
-        )
-        chosen = [key for key in ("file", "geometry", "bend") if getattr(given, key) is not None]
-        if len(chosen) > 1:
-            raise InputError(f"Set reference.{chosen[0]} or reference.{chosen[1]}, not both.")
-        loaded = None if given.file is None else read_orbitals(given.file)
-        self.cubes = loaded if isinstance(loaded, tuple) else ()
-        self.molden = loaded if isinstance(loaded, OrbitalSet) else None
-        if self.cubes:
-            self.molecule = self.cubes[0].molecule
-        elif self.molden:
-            self.molecule = atoms_of(self.molden.basis)
-        elif given.geometry is not None:
-            self.molecule = load_geometry(given.geometry, settings)
-        else:
-            self.molecule = unbent.bent(
-                settings.molecule.bend if given.bend is None else given.bend
-            )
+    def compare_with(self, model: Molecule, origin: MoleculeSource, *, shapes: bool) -> list[str]:
+        """Refuse a file that cannot be scored against `model`, and remark on another shape.
 
-    def compare_with(self, model: Molecule) -> list[str]:
-        """Refuse a file that cannot be scored against `model`, and remark on another shape."""
-        given, shapes = self.settings.reference, self.settings.task in STRUCTURE_TASKS
+        `shapes` says that the heights are to be found, so that only the view from above counts.
+        """
+        given = self.source
         if given.file is None and given.geometry is None:
             return []
         key = "reference.geometry" if given.file is None else "reference.file"
         if not self.molecule.has_atoms_of(model):
             raise InputError(
-                f"{key} has other atoms than the molecule '{self.settings.molecule.name}'. "
+                f"{key} has other atoms than the molecule '{origin.name}'. "
                 "Set molecule.file to its geometry."
             )
-        if self.settings.structure.files:  # each model lies as it likes
+        if origin.model_files:  # each model lies as it likes
             return []
         gap, turned = overlay_gaps(self.molecule, model, from_above=shapes)
         if gap < _SAME_PLACE:
@@ -86,15 +83,27 @@ class Reference:
             )
         return [f"The atoms of {key} lie {gap:.2f} Å (RMS) off the model's; mo_error counts that."]
 
+    def shape(self, result: Result, measured: bool) -> Molecule | None:
+        """The true one, if known, in the order of the atoms found, which a model file chooses."""
+        found = result.structure.molecule if result.structure else None
+        unknown = measured and not self.source.shape_given
+        if unknown or found is None or not self.molecule.has_atoms_of(found):
+            return None
+        return self.molecule.in_order_of(found)
+
+    def orbitals(self, molecule: Molecule) -> OrbitalSet:
+        """The Molden file's, or else those computed for this geometry."""
+        return self.molden or compute_orbitals(molecule, self.source.method, self.source.basis)
+
     @cached_property
     def _gaussians(self) -> gto.Mole:
-        return build_basis(self.molecule, self.basis)
+        return build_basis(self.molecule, self.source.basis)
 
     def _extent(self) -> tuple[int, int]:
         """The HOMO's index, and the number of orbitals."""
         if self.molden:
             return self.molden.homo, len(self.molden.energies)
-        check_method(self.method)
+        check_method(self.source.method)
         return self._gaussians.nelec[0] - 1, self._gaussians.nao
 
     def label(self, name: int | str) -> str:
@@ -104,10 +113,8 @@ class Reference:
             return tidy_name(name)
         homo, count = self._extent()
         index = orbital_index(name, homo, count)
-        searched = self.settings.task not in ("simulate", "identify")
         # A Molden file need not list the cores.
-        refined = searched and self.settings.method == "refined" and not self.molden
-        if refined and index < core_count(self._gaussians):
+        if self.source.valence_only and not self.molden and index < core_count(self._gaussians):
             raise InputError(
                 f"{orbital_name(index, homo)} (orbital={index}) is a core level, and "
                 "method=refined seeks valence orbitals. Choose a higher one, or method=paper."
@@ -125,7 +132,7 @@ class Reference:
         )
 
     def _find(self, label: str) -> tuple[OrbitalSet, int]:
-        orbitals = self.molden or compute_orbitals(self.molecule, self.method, self.basis)
+        orbitals = self.orbitals(self.molecule)
         return orbitals, orbital_index(label, orbitals.homo, len(orbitals.energies))
 
     def level(self, label: str) -> Level:

@@ -17,6 +17,7 @@ def check_combination(settings: Settings) -> None:
     """Raise `InputError` for the first conflict."""
     task, beam, measured = settings.task, settings.beam, settings.map.file is not None
     reference, paper = settings.reference, settings.method == "paper" and task != "identify"
+    truths = [key for key in ("file", "geometry", "bend") if getattr(reference, key) is not None]
     conflicts = [
         (task == "simulate" and measured, "task=simulate makes a map, so it takes no map.file."),
         (
@@ -59,6 +60,7 @@ def check_combination(settings: Settings) -> None:
             f"With a map.file, task={task} has no use for reference.geometry or reference.bend. "
             "The model's shape is molecule.file and molecule.bend.",
         ),
+        (len(truths) > 1, f"Set reference.{' or reference.'.join(truths[:2])}, not both."),
     ]
     for present, message in conflicts:
         if present:

@@ -1,11 +1,12 @@
 """The map that an orbital gives."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pot.errors import InputError
-from pot.inference.results import MapFit, OrbitalFit
+from pot.inference.results import MapFit, OrbitalFit, Result
 from pot.physics.molecules.basis import build_basis, labels
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.photoemission.instrument import Instrument
@@ -48,6 +49,18 @@ def simulate_map(
         clean = clean * exposure.counts / clean.sum()
     measured = MomentumMap(pixels.kx, pixels.ky, pixels.image(recorded), kinetic_energy)
     return MapFit(measured, pixels.image(clean), orbital.label)
+
+
+def simulation(
+    maps: Sequence[MapFit], levels: Mapping[str, Sequence[Orbital | GridOrbital]], basis: str
+) -> Result:
+    """Simulated maps as a result. An orbital on a grid is shown by its best copy in `basis`."""
+    orbitals = [level[0] for level in levels.values()]
+    notes: tuple[str, ...] = ()
+    if isinstance(orbitals[0], GridOrbital):
+        notes = (f"The map is the cube's own; the orbital files hold its best {basis} copy.",)
+    shown = (nearest_in_basis(o, basis) if isinstance(o, GridOrbital) else o for o in orbitals)
+    return Result(tuple(maps), tuple(map(as_given, shown)), notes=notes)
 
 
 def nearest_in_basis(orbital: GridOrbital, name: str) -> Orbital:

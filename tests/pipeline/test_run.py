@@ -30,7 +30,6 @@ def settings(text):
 
 @cache
 def run(text):
-    pipeline.check(settings(text))
     return pipeline.execute(settings(text))
 
 

@@ -92,12 +92,11 @@ def _begin(order: Order) -> Path:
 
 
 def _execute(order: Order) -> "Result":
-    from pot.pipeline.run import check, execute
+    from pot.pipeline.run import execute
 
     settings = order.job.settings
     if order.job.inputs:
         settings = validate(nest(with_files(order.job.flat(), partial(_frozen, order))))
-    check(settings)
     return execute(settings, partial(parallel_map, order.cores))
 
 

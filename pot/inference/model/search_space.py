@@ -7,8 +7,8 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.inference.model.experiment import Options
+from pot.inference.model.prior import Prior
 from pot.inference.results import OrbitalFit
-from pot.inference.search.refinement import Prior
 from pot.physics.molecules.functions import (
     CORE,
     VALENCE,
