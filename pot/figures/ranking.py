@@ -21,7 +21,12 @@ def ranking_figure(ranking: Sequence[Candidate]) -> Figure:
         bars = axes.barh(rows, np.maximum(values, 0), color=[BLUE if row else RED for row in rows])
         axes.bar_label(bars, [f"{value:.3f}" for value in values], padding=3, fontsize=9)
         axes.set(xlabel=label, xlim=(0, 1.18), xticks=np.linspace(0, 1, 6))
-    names = [f"{literal(one.orbital)} ({one.energy:.2f} eV)".replace("(-", "(−") for one in ranking]
+    names = [
+        literal(one.orbital)
+        + f" ×{one.degeneracy}" * (one.degeneracy > 1)
+        + f" ({one.energy:.2f} eV)".replace("-", "−")
+        for one in ranking
+    ]
     alone.set_yticks(rows, names)
     alone.set_ylim(len(ranking) - 0.4, -0.6)
     return figure

@@ -24,6 +24,7 @@ _LABELS = {
     "tvd": "TVD of the fit",
     "tvd_noise": "TVD of the noise",
     "mo_error_predicted": "predicted MO-error",
+    "mo_error_bound": "95 % bound on the MO-error",
     "r_squared": "R²",
     "h_estimate": "estimated bend (Å)",
     "h_sigma": "error bar of the bend (Å)",

@@ -8,7 +8,7 @@ from pot.errors import InputError
 from pot.inference.model.experiment import Experiment
 from pot.inference.model.forward import Forward
 from pot.inference.model.search_space import Space, build_space
-from pot.inference.results import MapFit, Result
+from pot.inference.results import MapFit, Result, as_level
 from pot.inference.search.phaselift import Convex, convex_report, solve_balanced
 from pot.physics.molecules.subspace import Subspace
 from pot.solvers.problem import Status
@@ -40,7 +40,8 @@ def solve_paper(experiment: Experiment, neighbour: Solved | None = None) -> Solv
             subspace = space.named(options.symmetry)
         subspaces.append(subspace)
         solves.append(_solve_in(part, subspace, warm))
-    return Solved(space, subspaces, solves, maps_in_order(experiment, [c.maps for c in solves]))
+    maps = [convex.lifted_maps if (options.orbitals or 1) > 1 else convex.maps for convex in solves]
+    return Solved(space, subspaces, solves, maps_in_order(experiment, maps))
 
 
 def _solve_in(forward: Forward, subspace: Subspace, warm: Convex | None = None) -> Convex:
@@ -77,15 +78,19 @@ def paper_result(experiment: Experiment, solved: Solved) -> Result:
         experiment.labels, solved.subspaces, solved.convex, strict=True
     ):
         require_orbital(convex)
-        orbitals.append(space.report(space.functions, subspace.columns @ convex.vector, label))
-        if convex.rank_one_fraction < 0.9:
+        count = experiment.options.orbitals or 1
+        values, axes = np.linalg.eigh(convex.solution.lifted)
+        vectors, shares = [convex.vector, *axes.T[-2 : -count - 1 : -1]], values[::-1][:count]
+        found = [space.report(space.functions, subspace.columns @ v, label) for v in vectors]
+        orbitals.append(as_level(found, shares / shares.sum()))
+        if count == 1 and convex.rank_one_fraction < 0.9:
             notes.append(
                 f"{label}: the leading eigenvector holds only {convex.rank_one_fraction:.0%} of "
                 "tr C, so the program did not settle on one orbital."
             )
     details = {}
     if experiment.options.symmetry != "none":
-        details["symmetry"] = [space.describe(subspace) for subspace in solved.subspaces]
+        details["symmetry"] = [space.describe(subspace.irrep) for subspace in solved.subspaces]
     return Result(
         solved.maps,
         tuple(orbitals),

@@ -1,128 +1,118 @@
-"""The result of method=refined: orbitals with error bars, and the verdict."""
+"""The result of method=refined: the posterior's orbitals with their errors, and the verdict."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from pot.errors import InputError
-from pot.inference.checks.background import background_doubts
-from pot.inference.checks.verdict import Doubt, doubts_of, judged, name_of
+from pot.inference.model.fit import Fit
 from pot.inference.model.fitted_settings import knob_metrics
 from pot.inference.model.search_space import Space
-from pot.inference.results import OrbitalFit, Result
-from pot.inference.search.joint_fit import Joint
-from pot.inference.search.phaselift import convex_report
-from pot.inference.search.refinement import Fit
-from pot.inference.search.selection import Choice
-from pot.physics.molecules.subspace import Subspace
-
-
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """A joint fit's uncertainty, with the core functions that it left out."""
-
-    subspaces: list[Subspace]
-    fit: Fit
-    covariance: np.ndarray
-
-    @classmethod
-    def of(cls, joint: Joint) -> "Posterior":
-        space, fit = joint.space, joint.fit
-        wider = [space.with_cores(part) for part in joint.subspaces]
-        held = None if fit.theta.size else joint.theta
-        model = joint.forward.rank_one([part.columns for part in wider], held)
-        vectors, variances = [], []
-        for part, span in zip(wider, fit.model.vectors, strict=True):
-            vectors.append(np.pad(fit.x[span], (0, part.size - len(fit.x[span]))))
-            cores = space.prior(part).learn(vectors[-1], np.ones(part.size))[len(fit.x[span]) :]
-            variances += [fit.variances[span], cores]
-        x = np.concatenate([*vectors, fit.x[len(fit.variances) :]])
-        fit = Fit(model, x, np.concatenate(variances), fit.noises, fit.cost, model.jacobian(x))
-        return cls(wider, fit, fit.bounded_covariance())
-
-    @property
-    def theta_covariance(self) -> np.ndarray:
-        return self.covariance[self.fit.model.theta, self.fit.model.theta]
+from pot.inference.posterior import RELIABLE, Posterior, irreps_of, principal, weighted
+from pot.inference.results import OrbitalFit, Result, as_level
+from pot.inference.search.descriptions import Alternative
+from pot.inference.search.joint_fit import ABSORBED
+from pot.inference.search.phaselift import Convex, convex_report
+from pot.inference.verdict import Finding, judged, name_of, on_the_map, on_the_orbital
 
 
 def refined_result(
-    joint: Joint, choices: list[Choice], more_doubts: Sequence[Doubt] = ()
-) -> tuple[Result, Posterior]:
-    forward, space, experiment = joint.forward, joint.space, joint.forward.experiment
-    if not all(np.linalg.norm(vector) > 0 for vector in joint.vectors):
-        advice = ""
-        if experiment.options.background is not None:
-            advice = " The background may have absorbed it: lower map.background."
-        raise InputError(f"The map holds too little signal to give any orbital.{advice}")
-    posterior = Posterior.of(joint)
-    doubts = [*more_doubts, *background_doubts(joint)]
-    orbitals, predicted, notes = [], [], []
-    for i, (label, choice) in enumerate(zip(experiment.labels, choices, strict=True)):
-        orbital, error = _with_errors(joint, posterior, i)
-        if choice.rival:
-            name = name_of(space, choice.rival)
-            rival = space.report(forward.functions_at(joint.theta), choice.rival.vector, name)
-            orbital = replace(orbital, rival=rival.orbital)
-        orbitals.append(orbital)
-        predicted.append(error)
-        prefix = f"{label}: " if len(choices) > 1 else ""
-        own = [k for k, channel in enumerate(joint.fit.model.channels) if channel.orbital == i]
-        found = doubts_of(experiment, space, choice, [joint.fit.noises[k] for k in own], error)
-        doubts += [replace(doubt, reason=prefix + doubt.reason) for doubt in found]
-        notes += [prefix + note for note in _prior_notes(space, choice)]
-    report = convex_report([choice.convex for choice in choices])
-    report["metrics"]["mo_error_predicted"] = max(predicted)
-    report["metrics"]["misfit"] = joint.fit.misfit
-    errors = np.sqrt(np.diag(posterior.theta_covariance))
-    report["metrics"] |= knob_metrics(forward.knobs, forward.instrument_at(joint.theta), errors)
-    details = {
-        "symmetry": [space.describe(part) for part in joint.subspaces],
-        "noise": ["poisson" if n.variance is None else "student" for n in joint.fit.noises],
+    space: Space,
+    fits: Sequence[Fit],
+    convex: Sequence[Convex],
+    others: Sequence[Alternative] = (),
+    leeway: np.ndarray | None = None,
+) -> Result:
+    """`fits` are the peaks under the user's description, the most probable first.
+
+    `leeway` is a change of the shape's amplitudes as large as their error may be.
+    """
+    best, forward = fits[0], fits[0].model.forward
+    experiment = forward.experiment
+    peaks = weighted(fits, others)
+    posteriors = [Posterior(space, peaks, i, leeway) for i in range(len(experiment.labels))]
+    findings, notes = [], []
+    for posterior, label in zip(posteriors, experiment.labels, strict=True):
+        prefix = f"{label}: " if len(posteriors) > 1 else ""
+        findings += [replace(f, reason=prefix + f.reason) for f in on_the_orbital(posterior)]
+        notes += [prefix + note for note in _notes(posterior)]
+    findings += on_the_map(best.misfit, experiment)
+    bound = max(posterior.bound for posterior in posteriors)
+    if bound > RELIABLE and _is_mostly_background(best):
+        findings.insert(0, Finding("poor_fit", ABSORBED))
+
+    report = convex_report(convex)
+    report["metrics"] |= {
+        "mo_error_predicted": max(posterior.expected_error for posterior in posteriors),
+        "mo_error_bound": bound,
+        "misfit": best.misfit,
     }
-    pairs = zip(experiment.observations, joint.fit.maps, strict=True)
+    errors = np.linalg.norm(best.root[best.model.theta], axis=1)
+    report["metrics"] |= knob_metrics(forward.knobs, forward.instrument_at(best.theta), errors)
+    details = {
+        "symmetry": [space.describe(level[0].irrep) for level in best.model.levels],
+        "noise": ["poisson" if noise.scale is None else "student" for noise in best.noises],
+    }
+    pairs = zip(experiment.observations, best.maps, strict=True)
     maps = tuple(observation.with_fit(fitted) for observation, fitted in pairs)
-    result = Result(maps, tuple(orbitals), notes=tuple(notes), details=details, **report)
-    return judged(result, doubts), posterior
+    orbitals = tuple(map(_reported, posteriors))
+    return judged(Result(maps, orbitals, notes=tuple(notes), details=details, **report), findings)
 
 
-def _with_errors(joint: Joint, posterior: Posterior, index: int) -> tuple[OrbitalFit, float]:
-    """One orbital with its standard errors, and its expected MO-error."""
-    forward, space, model = joint.forward, joint.space, posterior.fit.model
-    subspace, span, vector = posterior.subspaces[index], model.vectors[index], joint.vectors[index]
-    functions, length = forward.functions_at(joint.theta), np.linalg.norm(vector)
-    orbital = space.report(functions, vector, forward.experiment.labels[index])
-
-    # Lengthening c changes nothing, since the orbital is normalised.
-    across = (
-        (np.eye(len(vector)) - np.outer(vector, vector) / length**2) @ subspace.columns / length
+def _is_mostly_background(fit: Fit) -> bool:
+    signals = [fit.model.signal(fit.x, j) for j in range(len(fit.maps))]
+    return any(
+        np.var(m - signal) > np.var(signal) for m, signal in zip(fit.maps, signals, strict=True)
     )
-    shown = space.to_shown(functions)
-    slopes = np.zeros((len(shown), model.size))
-    slopes[:, span] = shown @ across
-    for i in range(len(forward.knobs), posterior.fit.theta.size):
-        moved = forward.functions_at(joint.theta + 1e-5 * np.eye(joint.theta.size)[i])
-        slopes[:, model.theta.start + i] = (space.to_shown(moved) - shown) @ vector / length / 1e-5
-    errors = np.sqrt(np.maximum(np.sum((slopes @ posterior.covariance) * slopes, axis=1), 0))
-    errors[errors < 1e-10] = 0
-
-    level = space.level(subspace, vector)
-    outside = (subspace.columns - level @ (level.T @ subspace.columns)) / length
-    variance = np.sum((outside @ posterior.covariance[span, span]) * outside)
-    return replace(orbital, errors=errors), float(1 - (1 + variance) ** -0.5)
 
 
-def _prior_notes(space: Space, choice: Choice) -> list[str]:
-    group, irrep = space.describe(choice.best.subspace).values()
-    if choice.rejected:
-        return [f"The map does not have the molecule's {group} symmetry, so none was imposed."]
-    notes = []
-    if choice.best.subspace.shares is not None:
+def _reported(posterior: Posterior) -> OrbitalFit:
+    space, index, best = posterior.space, posterior.index, posterior.peaks[0].fit
+    forward = best.model.forward
+    functions, label = forward.functions_at(best.theta), forward.experiment.labels[index]
+    found = [
+        replace(space.report(functions, vector, label), errors=_errors(posterior, vector))
+        for vector in posterior.orbitals.T
+    ]
+    level = as_level(found, principal(best.orbitals(index))[1])
+    if posterior.rival is None:
+        return level
+    other = posterior.rival.fit
+    vectors = principal(other.orbitals(index))[0].T
+    vector = min(vectors, key=lambda v: np.linalg.norm(v @ posterior.orbitals).round(3))
+    return replace(
+        level, rival=space.report(functions, vector, name_of(space, other, index)).orbital
+    )
+
+
+def _errors(posterior: Posterior, vector: np.ndarray) -> np.ndarray:
+    """Standard errors of the coefficients that users see, for one of the level's orbitals."""
+    space, index, fit = posterior.space, posterior.index, posterior.peaks[0].fit
+    forward, orbitals = fit.model.forward, fit.orbitals(index)
+    shown = space.to_shown(forward.functions_at(fit.theta))
+    # Lengthening c changes nothing, since the orbital is normalised; nor does mixing in a partner.
+    change = fit.orbitals(index, fit.root.T) @ np.linalg.lstsq(orbitals, vector)[0]
+    change = (change - change @ posterior.orbitals @ posterior.orbitals.T) @ shown.T
+    for i in range(len(forward.knobs), fit.x[fit.model.theta].size):
+        moved = forward.functions_at(fit.theta + 1e-5 * np.eye(fit.theta.size)[i])
+        slope = (space.to_shown(moved) - shown) @ vector / 1e-5
+        change += np.outer(fit.root[fit.model.theta.start + i], slope)
+    errors = np.linalg.norm(change, axis=0)
+    return np.where(errors < 1e-10, 0, errors)
+
+
+def _notes(posterior: Posterior) -> list[str]:
+    space, index, best = posterior.space, posterior.index, posterior.peaks[0].fit
+    level, group = best.model.levels[index], space.describe(None)["point_group"]
+    names, notes = irreps_of(best, index), []
+    if not all(names) and best.model.forward.experiment.options.symmetry == "auto":
         notes.append(
-            "Given the misfit, the orbital was drawn towards the Hückel orbital that fits best."
+            f"The map does not have the molecule's {group} symmetry, so none was imposed. A wrong "
+            "orientation or shape does that as well as adsorption."
         )
-    if irrep is not None and group != "C1":
-        notes.append(f"The orbital has the symmetry {irrep} of {group}.")
-    if choice.best.subspace.irrep and choice.best.subspace.irrep.dimension > 1:
+    if len(shares := principal(best.orbitals(index))[1]) > 1:
+        listed = ", ".join(f"{share:.0%}" for share in shares)
+        notes.append(f"The map is a sum over {len(shares)} orbitals, with the shares {listed}.")
+    elif level[0].irrep and level[0].irrep.dimension > 1:
         notes.append("Its level is degenerate: the result is one mixture of the partners.")
     return notes

@@ -1,5 +1,6 @@
 """What tasks return."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -29,11 +30,25 @@ class OrbitalFit:
     errors: np.ndarray | None = None  # standard errors, (functions,)
     reference: Orbital | GridOrbital | None = None  # set by scoring; same overall sign
     rival: Orbital | None = None  # a clearly different orbital that fits about as well
+    partners: tuple["OrbitalFit", ...] = ()  # the other orbitals in its map, the strongest first
+    share: float = 1.0  # of the map's orbitals
+
+    @property
+    def level(self) -> tuple["OrbitalFit", ...]:
+        """All orbitals whose intensities add up in the map."""
+        return (self, *self.partners)
 
     def shifted(self, offset: np.ndarray) -> "OrbitalFit":
         """The same, `offset` Å away."""
         rival = self.rival.shifted(offset) if self.rival else None
-        return replace(self, orbital=self.orbital.shifted(offset), rival=rival)
+        partners = tuple(partner.shifted(offset) for partner in self.partners)
+        return replace(self, orbital=self.orbital.shifted(offset), rival=rival, partners=partners)
+
+
+def as_level(orbitals: Sequence[OrbitalFit], shares: Iterable[float]) -> OrbitalFit:
+    """The first orbital, with the others as its partners."""
+    first, *others = (replace(o, share=float(s)) for o, s in zip(orbitals, shares, strict=True))
+    return replace(first, partners=tuple(others))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +73,13 @@ class StructureFit:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A computed orbital, compared with a map."""
+    """A computed level, compared with a map."""
 
     orbital: str
     energy: float  # eV
     r_squared: float  # when fitted alone
     weight: float  # its share of the non-negative mixture
+    degeneracy: int = 1  # the orbitals of its level
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,13 @@ def _overlap(first: Orbital, second: Orbital) -> float:
 
 def mo_error(orbital: Orbital, level: Sequence[Orbital | GridOrbital]) -> float:
     """1 - |cosine| to the nearest mixture of a level's orthogonal members."""
-    return float(np.maximum(0, 1 - np.linalg.norm([cosine(orbital, member) for member in level])))
+    return level_error([orbital], level)
+
+
+def level_error(found: Sequence[Orbital], level: Sequence[Orbital | GridOrbital]) -> float:
+    """The MO-error of the worst direction of the smaller of two sets of orthogonal orbitals."""
+    overlaps = [[cosine(orbital, member) for member in level] for orbital in found]
+    return float(max(0, 1 - np.linalg.svd(overlaps, compute_uv=False).min()))
 
 
 def align_heights(truth: np.ndarray, found: np.ndarray, may_flip: bool) -> tuple[np.ndarray, int]:

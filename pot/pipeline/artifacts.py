@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from pot.formats.results.fits import read_fits, write_npz
 from pot.formats.results.summary import read_summary, result_of, write_summary
 from pot.formats.text import read_text, reading
 from pot.formats.warning import FormatWarning
-from pot.inference.results import MapFit, OrbitalFit, Result, StructureFit
+from pot.inference.results import MapFit, OrbitalFit, Result, StructureFit, as_level
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 
 _ROLES = ("orbital", "reference", "rival")
@@ -43,11 +44,13 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
         end = suffix(index)
         tables.write_coefficients(folder / f"coefficients{end}.csv", fit)
         for role in _ROLES:
-            if isinstance(orbital := getattr(fit, role), Orbital):
-                write_molden(folder / f"{role}{end}.molden", orbital)
-        if full:
-            write_cube(folder / f"orbital{end}.cube", on_grid(fit.orbital))
-            _draw_orbital(fit, folder, end, _TITLES.get(task, "Reconstruction"))
+            members = [getattr(member, role) for member in fit.level]
+            if isinstance(members[0], Orbital):
+                write_molden(folder / f"{role}{end}.molden", *filter(None, members))
+        for place, member in enumerate(fit.level if full else ()):
+            name = end + "_partner" * bool(place) + suffix(place)
+            write_cube(folder / f"orbital{name}.cube", on_grid(member.orbital))
+            _draw_orbital(member, folder, name, _TITLES.get(task, "Reconstruction"))
     for index, one in enumerate(result.maps if full else ()):
         _export_map(one, folder, suffix(index))
     if result.structure is not None:
@@ -71,15 +74,20 @@ def read_result(folder: str | Path) -> Result:
     return result_of(stored, maps, tuple(orbitals), shape)
 
 
-def _read_orbital(folder: Path, end: str, labels: Mapping[str, str | None]) -> OrbitalFit:
+def _read_orbital(folder: Path, end: str, entry: Mapping[str, Any]) -> OrbitalFit:
     found = {}
     for role in _ROLES:
         if (path := folder / f"{role}{end}.molden").exists() or role == "orbital":
             with reading(path):
                 stored = parse_molden(read_text(path), path)
-            found[role] = Orbital(stored.basis, stored.coefficients[:, 0], labels[role] or "")
-    fit = tables.read_coefficients(folder / f"coefficients{end}.csv", found["orbital"])
-    return replace(fit, reference=found.get("reference"), rival=found.get("rival"))
+            found[role] = [
+                Orbital(stored.basis, c, entry[role] or "") for c in stored.coefficients.T
+            ]
+    members = tables.read_coefficients(folder / f"coefficients{end}.csv", found.pop("orbital"))
+    for role, orbitals in found.items():
+        for i, orbital in enumerate(orbitals):
+            members[i] = replace(members[i], **{role: orbital})  # type: ignore[arg-type]
+    return as_level(members, entry.get("shares", [1.0]))
 
 
 def _draw_orbital(fit: OrbitalFit, folder: Path, end: str, title: str) -> None:

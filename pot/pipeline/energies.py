@@ -12,6 +12,10 @@ from pot.settings.keys import DEFAULT_KINETIC_ENERGY
 
 # The ionisation energy of a frontier orbital in eV: a usual one, and more than any has.
 _USUAL_THRESHOLD, _HIGHEST_THRESHOLD = 10.0, 35.0
+ASSUMED = (
+    f"The map gives no kinetic energy, so {DEFAULT_KINETIC_ENERGY:g} eV was assumed: set "
+    "beam.kinetic_energy."
+)
 
 
 @dataclass(frozen=True)
@@ -41,13 +45,13 @@ class Energies:
             return photon - _USUAL_THRESHOLD
         return self._of(shot, reference)[0]
 
+    def is_assumed(self, shot: Shot) -> bool:
+        return shot.energy is None and (not shot.measured or shot.measured.kinetic_energy is None)
+
     def _of(self, shot: Shot, reference: Reference) -> tuple[float, list[str]]:
         energy, stated = shot.energy, shot.measured.kinetic_energy if shot.measured else None
-        if energy is None and stated is None:
-            return DEFAULT_KINETIC_ENERGY, [
-                f"The map gives no kinetic energy, so {DEFAULT_KINETIC_ENERGY:g} eV was assumed: "
-                "set beam.kinetic_energy."
-            ]
+        if self.is_assumed(shot):
+            return DEFAULT_KINETIC_ENERGY, [ASSUMED]
         if energy is None:
             if stated is None or not 0 < stated < np.inf:
                 raise InputError(f"The map's kinetic energy is {stated}. Set beam.kinetic_energy.")

@@ -36,6 +36,7 @@ class ReferenceSource:
     geometry: str | None
     bend: float  # Å
     shape_given: bool  # whether a key of `reference` states the true shape
+    summed: bool  # whether a simulated map shows all of a degenerate level
     valence_only: bool  # whether the search leaves out the core levels
 
     def read(self, unbent: Molecule, geometries: MoleculeSource) -> "Reference":

@@ -78,6 +78,7 @@ def _reference(settings: Settings) -> ReferenceSource:
         geometry=given.geometry,
         bend=settings.molecule.bend if given.bend is None else given.bend,
         shape_given=(given.file, given.geometry, given.bend) != (None, None, None),
+        summed=given.level == "sum",
         valence_only=searched and settings.method == "refined",
     )
 
@@ -125,5 +126,6 @@ def _options(settings: Settings) -> Options:
         tolerance=solver.tolerance,
         time_limit=solver.time_limit,
         background=degree if isinstance(degree, int) else None,
+        orbitals=None if settings.map.orbitals == "auto" else settings.map.orbitals,
         fit=tuple(settings.fit),
     )

@@ -9,7 +9,9 @@ from pot.errors import InputError
 from pot.inference.model.experiment import Experiment
 from pot.inference.results import MapFit, Result
 from pot.inference.search.shapes import MapFunction
+from pot.inference.verdict import Finding, judged
 from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.pipeline.energies import ASSUMED
 from pot.pipeline.inputs import Inputs, experiment_of, read_inputs, slices_of
 from pot.pipeline.preflight import check_run
 from pot.pipeline.request import Request, read_settings
@@ -21,8 +23,8 @@ from pot.tasks.scoring import Level, Truth, score
 from pot.tasks.simulate import simulate_map, simulation
 
 _FIXED_BASIS = (
-    "A small fixed basis itself misses real orbitals by an MO-error of 0.01 to 0.05, which the "
-    "predicted error leaves out. basis=adapted is recommended for measured maps."
+    "A small fixed basis itself misses real orbitals by an MO-error of 0.01 to 0.03, which "
+    "mo_error_bound allows for. basis=adapted is recommended for measured maps."
 )
 
 
@@ -39,10 +41,11 @@ def execute(
 
     levels = _true_levels(request, inputs)
     energies, remarks = request.energies.kinetic(inputs.shots, inputs.reference)
-    recorded, simulated = _read_or_simulated(request, inputs, energies, levels)
+    shown = {key: level if request.reference.summed else level[:1] for key, level in levels.items()}
+    recorded, simulated = _read_or_simulated(request, inputs, energies, shown)
 
     if request.task == "simulate":
-        result = simulation(simulated, levels, request.reference.basis)
+        result = simulation(simulated, shown, request.reference.basis)
         truth = Truth(levels if inputs.reference.cubes else {}, simulated, None)
     else:
         result = _fit(request, inputs, experiment_of(request, inputs, recorded), map_function)
@@ -76,7 +79,7 @@ def _read_or_simulated(
         else:
             generator = np.random.default_rng([request.seed, index])
             setup = request.instrument, request.exposure
-            simulated.append(simulate_map(levels[shot.label][0], energy, *setup, generator))
+            simulated.append(simulate_map(levels[shot.label], energy, *setup, generator))
             recorded.append(simulated[-1].measured)
     return recorded, tuple(simulated)
 
@@ -101,12 +104,14 @@ def _fit(
 def _annotated(
     result: Result, request: Request, inputs: Inputs, energy: float, remarks: Sequence[str]
 ) -> Result:
-    """With every step's notes, in the order of the steps."""
+    """With every step's notes, in the order of the steps, and a doubt on a guessed energy."""
     notes = [*inputs.notes, *request.notes, *remarks]
     notes += [note for fit in result.maps for note in fit.measured.notes] + list(result.notes)
     fixed_basis = request.options.basis.lower() != "adapted"
     if inputs.measured and request.task == "reconstruct" and fixed_basis:
         notes.append(_FIXED_BASIS)
+    if result.verdict and any(map(request.energies.is_assumed, inputs.shots)):
+        result = judged(result, [Finding("ambiguous", ASSUMED)])
     return replace(
         result,
         metrics=result.metrics | {"kinetic_energy": float(energy)},

@@ -29,6 +29,10 @@ def check_combination(settings: Settings) -> None:
             settings.fit and paper,
             "fit=[...] needs method=refined: the paper's program fits no setting.",
         ),
+        (
+            paper and task == "estimate" and settings.map.orbitals not in (1, "auto"),
+            "The paper's lattice takes one orbital a map. Use method=refined for map.orbitals.",
+        ),
         (len(set(settings.fit)) < len(settings.fit), "fit names a setting twice."),
         (
             beam.photon_energy is None
@@ -86,7 +90,8 @@ def idle_notes(settings: Settings) -> list[str]:
         ),
         (beam.polarisation != "unpolarised", "beam.s_share", "unless the light is unpolarised"),
         (measured, "detector.pixels detector.k_max", "on a map.file; see map.bin and map.k_max"),
-        (task in ("simulate", "identify"), "prior solver", f"in task={task}"),
+        (task in ("simulate", "identify"), "prior solver map.orbitals", f"in task={task}"),
+        (measured, "reference.level", "on a map.file; see map.orbitals"),
         (task == "simulate", "map.bin map.background", "in task=simulate"),
         (
             task == "simulate" and from_file,

@@ -71,6 +71,7 @@ class ReferenceSettings(Section):
     geometry: str | None = None
     # The true bend in Å, where it differs from molecule.bend.
     bend: Number | None = None
+    level: Literal["one", "sum"] = "one"
 
 
 class BeamSettings(Section):
@@ -108,6 +109,7 @@ class MapSettings(Section):
     k_max: Positive | None = None
     bin: Count | Literal["auto"] = "auto"
     background: Annotated[Whole, Field(ge=0, le=6)] | Literal["none"] | None = "none"
+    orbitals: Annotated[Whole, Field(ge=1, le=6)] | Literal["auto"] = "auto"
 
 
 class NoiseSettings(Section):

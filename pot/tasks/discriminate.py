@@ -6,17 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from pot.inference.checks.verdict import Doubt, judged
 from pot.inference.model.experiment import Experiment
+from pot.inference.model.fit import Fit
 from pot.inference.model.forward import Forward, Shape
-from pot.inference.model.likelihood import Noise, rough_noise
+from pot.inference.model.likelihood import Noise
 from pot.inference.model.search_space import build_space
 from pot.inference.paper import paper_result, solve_paper
+from pot.inference.posterior import CONFIDENCE, probabilities
 from pot.inference.refined import refined_result
 from pot.inference.results import Result, Scan, StructureFit
-from pot.inference.search.joint_fit import Joint, fit_jointly, settle, solve_refined
-from pot.inference.search.selection import CLOSE
-from pot.inference.search.shapes import MapFunction, search_shapes, turned_over
+from pot.inference.search.joint_fit import restart, solve_refined, starts_of
+from pot.inference.search.shapes import MapFunction, false_height, search_shapes
+from pot.inference.verdict import Finding, judged
 from pot.physics.metrics import tvd
 from pot.physics.molecules.molecule import Molecule
 from pot.tasks.structure import UP, up_or_down_unknown, with_structure
@@ -59,20 +60,22 @@ def compare_geometries(
     experiment: Experiment, models: Mapping[str, Molecule], map_function: MapFunction
 ) -> Result:
     experiments = [replace(experiment, molecule=molecule) for molecule in models.values()]
-    outcomes = list(map_function(_one_geometry, experiments))
-    results, names = [result for result, *_ in outcomes], tuple(models)
-    scores = errors = np.array([_error(result) for result in results])
+    results, fits = zip(*map_function(_one_geometry, experiments), strict=True)
+    names, errors = tuple(models), np.array([_error(result) for result in results])
+    first, findings = int(errors.argmin()), []
     if experiment.options.method == "refined":
-        noises = outcomes[errors.argmin()][1]
-        scores = np.array(
-            [sum(map(Noise.loss, noises, maps)) + penalty for _, _, maps, penalty in outcomes]
-        )
-    first, second = np.argsort(scores, kind="stable")[:2]
-    result = _best_of(results, int(first))
-    if result.verdict and scores[second] < scores[first] + CLOSE:
-        earlier = [Doubt(result.verdict, r) for r in result.reasons if result.verdict != "reliable"]
-        tie = Doubt("ambiguous", f"{names[second]} fits about as well as {names[first]}.")
-        result = judged(result, [tie, *earlier])
+        noises = fits[first].noises
+        weights = probabilities([fit.under(noises).surprise for fit in fits])
+        first = int(weights.argmax())
+        heights = [np.ptp(molecule.positions[:, 2]) for molecule in models.values()]
+        alike = np.abs(np.subtract(heights, heights[first])) < 2 * false_height(fits[first])
+        findings = [
+            Finding("ambiguous", f"{name} fits about as well as {names[first]}.")
+            for i, name in enumerate(names)
+            if i != first and (weights[i] > 1 - CONFIDENCE or alike[i])
+        ]
+    result = _best_of(results, first)
+    result = judged(result, findings) if findings else result
     result = replace(
         result,
         notes=(*result.notes, f"The best geometry is {names[first]}."),
@@ -134,17 +137,12 @@ def _paper_chain(experiment: Experiment, bends: np.ndarray) -> list[Result]:
     return results
 
 
-def _one_geometry(
-    experiment: Experiment,
-) -> tuple[Result, Sequence[Noise], list[np.ndarray], float]:
-    """The result; and its noise, its maps and what its parameters cost in evidence."""
+def _one_geometry(experiment: Experiment) -> tuple[Result, Fit | None]:
     if experiment.options.method == "paper":
-        return paper_result(experiment, solve_paper(experiment)), [], [], 0.0
+        return paper_result(experiment, solve_paper(experiment)), None
     space = build_space(experiment.molecule, experiment.options)
-    joint, choices = solve_refined(Forward(experiment, space.functions), space)
-    fit = joint.fit
-    penalty = fit.surprise - sum(map(Noise.loss, fit.noises, fit.maps))
-    return refined_result(joint, choices)[0], fit.noises, fit.maps, penalty
+    fits, convex = solve_refined(Forward(experiment, space.functions), space)
+    return refined_result(space, fits, convex), fits[0]
 
 
 def _refined_bend(
@@ -155,61 +153,53 @@ def _refined_bend(
     shape = Shape(flat.bend_profile()[None, :, None] * UP, np.array([[3.0**-2]]))
     forward = Forward(experiment, space.functions, shape)
     starts = bends[0] + np.ptp(bends) * (np.arange(_STARTS) + 0.5) / _STARTS
-    best, *others = search_shapes(forward, space, list(starts[:, None]), map_function)
-    flips = up_or_down_unknown(experiment)
-    if flips and best.theta[-1] * (bends[0] + bends[-1] + 1e-9) < 0:
-        best = turned_over(best)
-    best, choices = settle(best)
-
-    height = float(best.theta[-1])
+    flips, side = up_or_down_unknown(experiment), bends[0] + bends[-1] + 1e-9
+    fits, convex = search_shapes(
+        forward, space, list(starts[:, None]), map_function, lambda at: flips and at[-1] * side < 0
+    )
+    best, height = fits[0], float(fits[0].theta[-1])
     sides = [bends[bends < height][::-1], bends[bends >= height]]
     lower, upper = map_function(partial(_carry, best), sides)
-    sigma = _sigma(best)
-    doubts = []
-    for other in others:
-        gap = abs(abs(other.theta[-1]) - abs(height)) if flips else abs(other.theta[-1] - height)
-        close = other.fit.surprise < best.fit.surprise + CLOSE / 2
-        if close and gap > max(3 * sigma, 0.02):
-            doubts.append(
-                Doubt("ambiguous", f"A bend of {other.theta[-1]:.2f} Å fits about as well.")
-            )
+
+    found = np.array([fit.theta[-1] for fit in fits])
+    gaps = np.abs(found) - abs(height) if flips else found - height
+    between_peaks = probabilities([fit.surprise for fit in fits]) @ gaps**2
+    sigma = float(np.sqrt(_width(best) ** 2 + between_peaks + false_height(best) ** 2))
+    findings = []
     if sigma > _LOOSE:
-        reason = (
-            f"The map fixes the bend only to ±{sigma:.2f} Å. More counts or orbitals would help."
-        )
-        doubts.append(Doubt("ambiguous", reason))
-    return refined_result(best, choices, doubts)[0], np.array(lower[::-1] + upper), height, sigma
+        cure = "More counts or orbitals would help."
+        if 2 * false_height(best) > sigma:
+            cure = "The model's error can imitate a bend; a higher energy would help."
+        findings = [Finding("ambiguous", f"The map fixes the bend only to ±{sigma:.2f} Å. {cure}")]
+    result = judged(refined_result(space, fits, convex, leeway=np.array([2 * sigma])), findings)
+    return result, np.array(lower[::-1] + upper), height, sigma
 
 
-def _held(joint: Joint, bend: float, noises: Sequence[Noise], rounds: int) -> Joint:
-    theta = np.append(joint.theta[:-1], bend)
-    given = joint.forward, joint.space, joint.subspaces, joint.vectors, theta
-    return fit_jointly(*given, hold=True, noises=noises, rounds=rounds)
+def _held(fit: Fit, bend: float, noises: Sequence[Noise], rounds: int) -> Fit:
+    theta = np.append(fit.theta[:-1], bend)
+    return restart(fit.model.forward, starts_of(fit), theta, noises, hold=True, rounds=rounds)
 
 
-def _carry(joint: Joint, bends: np.ndarray) -> list[float]:
+def _carry(fit: Fit, bends: np.ndarray) -> list[float]:
     """The TVD at each bend, each fit starting from the one before."""
-    channels, errors = joint.fit.model.channels, []
-    noises = joint.fit.noises
-    if any(noise.variance is not None for noise in noises):
-        noises = list(map(rough_noise, channels, joint.fit.maps))
+    channels, errors = fit.model.channels, []
+    noises = [Noise.rough(c).measured_by(m) for c, m in zip(channels, fit.maps, strict=True)]
     for bend in bends:
-        joint = _held(joint, bend, noises, 2)
+        fit = _held(fit, bend, noises, 1)
         errors.append(
-            float(np.mean([tvd(c.data, f) for c, f in zip(channels, joint.fit.maps, strict=True)]))
+            float(np.mean([tvd(c.data, m) for c, m in zip(channels, fit.maps, strict=True)]))
         )
     return errors
 
 
-def _sigma(joint: Joint) -> float:
-    """The bend's standard error. Near a flat shape the map changes with h², so there the
-    curvature says nothing and the evidence is followed outwards instead."""
-    fit, height = joint.fit, float(joint.theta[-1])
-    sigma = float(np.sqrt(fit.covariance[-1, -1]))
+def _width(fit: Fit) -> float:
+    """The bend's standard error within one peak. Near a flat shape the map changes with h², so
+    there the curvature says nothing and the posterior is followed outwards instead."""
+    height, sigma = float(fit.theta[-1]), float(np.linalg.norm(fit.root[-1]))
     if sigma < abs(height) / 3:
         return sigma
-    base = _held(joint, height, fit.noises, 3).fit.surprise
+    base = _held(fit, height, fit.noises, 3).surprise
     for reach in np.geomspace(0.002, 2 * min(sigma, 1), 16):
-        if _held(joint, height + np.copysign(reach, height), fit.noises, 3).fit.surprise > base + 2:
+        if _held(fit, height + np.copysign(reach, height), fit.noises, 3).surprise > base + 2:
             return float(max(reach, abs(height)) / 2)
     return sigma

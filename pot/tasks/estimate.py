@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pot.inference.checks.verdict import Doubt, judged
 from pot.inference.model.experiment import Experiment
+from pot.inference.model.fit import Fit
 from pot.inference.model.forward import Forward, Shape
-from pot.inference.model.search_space import build_space
+from pot.inference.model.search_space import Space, build_space
+from pot.inference.posterior import probabilities
 from pot.inference.refined import refined_result
 from pot.inference.results import Result, StructureFit
-from pot.inference.search.joint_fit import Joint, settle
-from pot.inference.search.selection import CLOSE
-from pot.inference.search.shapes import MapFunction, search_shapes, turned_over
+from pot.inference.search.shapes import MapFunction, false_height, search_shapes
+from pot.inference.verdict import Finding, judged
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
 from pot.tasks.structure import UP, up_or_down_unknown, with_structure
@@ -35,35 +35,22 @@ def estimate_heights(
     forward = Forward(experiment, space.functions, shape)
     flips = up_or_down_unknown(experiment)
     starts = [members @ start / members.sum(axis=1) for start in _starts(flat, flips)]
-    best, *others = search_shapes(forward, space, starts, map_function)
-    if flips and np.mean(_heights(best, members)[anchors]) > np.mean(_heights(best, members)):
-        best = turned_over(best)
-    best, choices = settle(best)
 
-    result, posterior = refined_result(best, choices)
-    # Only differences can be known, so errors are those of the height above the orbitals' centre.
-    centring = np.eye(len(classes)) - _density(best)
-    count = len(members)
-    slopes = centring @ members.T
-    errors = np.sqrt(np.diag(slopes @ posterior.theta_covariance[-count:, -count:] @ slopes.T))
-    known = errors < UNDETERMINED
-    found = centring @ _heights(best, members)
-    doubts = [
-        Doubt(result.verdict or "", r) for r in result.reasons if result.verdict != "reliable"
-    ]
-    if len(set(classes[known])) < min(2, count):
+    def upside_down(theta: np.ndarray) -> bool:
+        heights = theta[-len(members) :] @ members
+        return flips and heights[anchors].mean() > heights.mean()
+
+    fits, convex = search_shapes(forward, space, starts, map_function, upside_down)
+    best, errors = fits[0], _errors(space, fits, members, flips)
+    flatter = np.copysign(2 * errors, _heights(best, members) - _heights(best, members).mean())
+    result = refined_result(space, fits, convex, leeway=members @ flatter / members.sum(axis=1))
+    known, findings = errors < UNDETERMINED, []
+    if len(set(classes[known])) < min(2, len(members)):
         known[:] = False
-        doubts.append(
-            Doubt("ambiguous", "The maps fix no height. More counts or orbitals would help.")
-        )
-    for other in others:
-        rival = centring @ _heights(other, members)
-        gap = min(
-            np.max((np.abs(sign * rival - found) - 3 * errors)[known], initial=0)
-            for sign in ((1, -1) if flips else (1,))
-        )
-        if gap > 0.02 and other.fit.surprise < best.fit.surprise + CLOSE / 2:
-            doubts.append(Doubt("ambiguous", "A clearly different shape fits about as well."))
+        cure = "More counts or orbitals would help."
+        if false_height(best) > UNDETERMINED:
+            cure = "The model's error can imitate them; a higher energy would help."
+        findings = [Finding("ambiguous", f"The maps fix no heights. {cure}")]
     base = anchors & known if (anchors & known).any() else known if known.any() else anchors
     raised = flat.raised(_heights(best, members))
     shift = np.full(len(classes), -raised.positions[base, 2].mean())
@@ -74,7 +61,7 @@ def estimate_heights(
     result = replace(
         result, orbitals=orbitals, notes=(*result.notes, *undetermined_notes(flat, known))
     )
-    return with_structure(judged(result, doubts), experiment, structure, span_metrics(heights))
+    return with_structure(judged(result, findings), experiment, structure, span_metrics(heights))
 
 
 def span_metrics(heights: np.ndarray) -> dict[str, float]:
@@ -87,14 +74,22 @@ def undetermined_notes(molecule: Molecule, known: np.ndarray) -> list[str]:
     return [f"Undetermined, since the maps show too little of them: {names}."] if names else []
 
 
-def _heights(joint: Joint, members: np.ndarray) -> np.ndarray:
-    return joint.theta[-len(members) :] @ members
+def _heights(fit: Fit, members: np.ndarray) -> np.ndarray:
+    return fit.theta[-len(members) :] @ members
 
 
-def _density(joint: Joint) -> np.ndarray:
-    """(atoms,): each atom's share of the orbitals."""
-    atoms = [atom for atom, *_ in joint.space.functions.labels]
-    return np.mean([np.bincount(atoms, v**2) / (v @ v) for v in joint.vectors], axis=0)
+def _errors(space: Space, fits: list[Fit], members: np.ndarray, flips: bool) -> np.ndarray:
+    """(atoms,). Only differences can be known, so these are of heights above the density."""
+    best, atoms = fits[0], [atom for atom, *_ in space.functions.labels]
+    levels = (np.sum(best.orbitals(i) ** 2, axis=1) for i in range(len(best.vectors)))
+    density = np.mean([np.bincount(atoms, level) / level.sum() for level in levels], axis=0)
+    centring = np.eye(len(density)) - density
+    within = np.sum((centring @ members.T @ best.root[-len(members) :]) ** 2, axis=1)
+    found = np.array([centring @ _heights(fit, members) for fit in fits])
+    signs = np.where(flips & (found @ (density * found[0]) < 0), -1, 1)[:, None]
+    between = probabilities([fit.surprise for fit in fits]) @ (signs * found - found[0]) ** 2
+    # Half a bend lies on either side of the centre.
+    return np.sqrt(within + between + (false_height(best) / 2) ** 2)
 
 
 def _smoothness(molecule: Molecule) -> np.ndarray:

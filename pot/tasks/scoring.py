@@ -7,7 +7,7 @@ import numpy as np
 from pyscf import gto
 
 from pot.inference.results import MapFit, OrbitalFit, Result
-from pot.physics.metrics import align_heights, cosine, mo_error, r_squared, tvd
+from pot.physics.metrics import align_heights, cosine, level_error, r_squared, tvd
 from pot.physics.molecules.basis import moved, rotation_matrix
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
@@ -48,15 +48,25 @@ def score(result: Result, truth: Truth) -> Result:
         images = [
             [_carried(member, turn, found.orbital.molecule) for member in level] for turn in turns
         ]
-        distances = [mo_error(found.orbital, image) for image in images]
+        ours = [member.orbital for member in found.level]
+        distances = [level_error(ours, image) for image in images]
         best = int(np.round(distances, 9).argmin())
-        errors.append(distances[best])
-        orbitals[i] = replace(found, reference=_nearest(found.orbital, images[best]))
+        # A simulation knows all that its map shows, so a further orbital is a wrong one.
+        errors.append(1.0 if truth.simulated and len(ours) > len(level) else distances[best])
+        first, *others = (
+            replace(member, reference=_nearest(member.orbital, images[best]))
+            for member in found.level
+        )
+        orbitals[i] = replace(first, partners=tuple(others))
         misses.append(_misses(orbitals[i]))
-        if len(level) > 1:
+        if len(ours) < len(level):
             notes.append(
                 f"{found.orbital.label} is {len(level)}-fold degenerate; mo_error is taken against "
                 "the nearest mixture of the level."
+            )
+        elif len(ours) > len(level) and not truth.simulated:
+            notes.append(
+                "The reference has fewer orbitals; mo_error is to the nearest mixture found."
             )
     if errors:
         metrics["mo_error"] = max(errors)

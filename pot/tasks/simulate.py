@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pot.errors import InputError
-from pot.inference.results import MapFit, OrbitalFit, Result
+from pot.inference.results import MapFit, OrbitalFit, Result, as_level
 from pot.physics.molecules.basis import build_basis, labels
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.photoemission.instrument import Instrument
@@ -31,16 +31,18 @@ class Exposure:
 
 
 def simulate_map(
-    orbital: Orbital | GridOrbital,
+    orbitals: Sequence[Orbital | GridOrbital],
     kinetic_energy: float,
     instrument: Instrument,
     exposure: Exposure,
     generator: np.random.Generator,
 ) -> MapFit:
-    """The map as it is recorded and, in the same unit, without noise."""
+    """The map as it is recorded and, in the same unit, without noise. Intensities add."""
+    orbital = orbitals[0]
     pixels = exposure.grid(kinetic_energy)
     samples = sampling(pixels, instrument, orbital.molecule.diameter)
-    clean = np.maximum(samples.intensity(amplitudes(orbital, samples.momenta)), 0)
+    each = [samples.intensity(amplitudes(one, samples.momenta)) for one in orbitals]
+    clean = np.maximum(np.sum(each, axis=0), 0)
     if not clean.max() > 1e-20:
         raise InputError(f"{orbital.label} gives no intensity with this light and these pixels.")
     recorded = clean = clean + exposure.background * clean.mean()
@@ -55,12 +57,13 @@ def simulation(
     maps: Sequence[MapFit], levels: Mapping[str, Sequence[Orbital | GridOrbital]], basis: str
 ) -> Result:
     """Simulated maps as a result. An orbital on a grid is shown by its best copy in `basis`."""
-    orbitals = [level[0] for level in levels.values()]
-    notes: tuple[str, ...] = ()
-    if isinstance(orbitals[0], GridOrbital):
-        notes = (f"The map is the cube's own; the orbital files hold its best {basis} copy.",)
-    shown = (nearest_in_basis(o, basis) if isinstance(o, GridOrbital) else o for o in orbitals)
-    return Result(tuple(maps), tuple(map(as_given, shown)), notes=notes)
+    notes, found = [], []
+    for level in levels.values():
+        if isinstance(level[0], GridOrbital):
+            notes = [f"The map is the cube's own; the orbital files hold its best {basis} copy."]
+        shown = [nearest_in_basis(o, basis) if isinstance(o, GridOrbital) else o for o in level]
+        found.append(as_level(list(map(as_given, shown)), [1 / len(level)] * len(level)))
+    return Result(tuple(maps), tuple(found), notes=tuple(notes))
 
 
 def nearest_in_basis(orbital: GridOrbital, name: str) -> Orbital:

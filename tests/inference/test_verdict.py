@@ -50,7 +50,7 @@ def test_the_inverted_twin_is_named_as_a_rival():
 
     even, odd = (pot.simulate(molecule="nitrogen", orbital=o).orbital for o in ("HOMO", "HOMO-1"))
     lopsided = Orbital(even.basis, even.coefficients + 0.6 * odd.coefficients)
-    source = simulate_map(lopsided, 55.0, Instrument(), Exposure(), np.random.default_rng(0))
+    source = simulate_map([lopsided], 55.0, Instrument(), Exposure(), np.random.default_rng(0))
     result = pot.reconstruct(molecule="nitrogen", map=source.measured)
     assert result.verdict == "ambiguous"
     pair = (result.orbital, result.orbitals[0].rival)

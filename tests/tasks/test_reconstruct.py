@@ -118,7 +118,7 @@ def test_maps_at_several_energies_have_their_own_scales(method):
 def test_symmetry_is_dropped_when_the_map_breaks_it():
     first, second = (simulated(molecule="acetamide", orbital=o)[1] for o in ("HOMO", "HOMO-1"))
     mixed = Orbital(first.basis, first.coefficients + 0.5 * second.coefficients)
-    source = simulate_map(mixed, 55.0, Instrument(), Exposure(), np.random.default_rng(0))
+    source = simulate_map([mixed], 55.0, Instrument(), Exposure(), np.random.default_rng(0))
     result = pot.reconstruct(molecule="acetamide", map=source.measured)
     assert result.details["symmetry"][0]["irrep"] is None
     assert abs(cosine(result.orbital, mixed)) > 0.9999

@@ -180,10 +180,10 @@ def _with_electrons(molecule: Molecule, cores: int, listed: list[_Listed]) -> Mo
     return Molecule(molecule.symbols, molecule.positions, round(charge), spin if possible else None)
 
 
-def write_molden(path: Path, orbital: Orbital) -> None:
-    """One orbital, singly occupied. It has no energy, so that is written as 0."""
-    basis = orbital.basis
-    shells, coefficients = listing(basis, orbital.coefficients)
+def write_molden(path: Path, *orbitals: Orbital) -> None:
+    """Orbitals in one basis, singly occupied. They have no energy, so that is written as 0."""
+    basis = orbitals[0].basis
+    shells, coefficients = listing(basis, orbitals[0].coefficients)
     if len(coefficients) < basis.nao:
         warn(path, "the Molden format ends at g functions; higher ones were left out.")
     lines = ["[Molden Format]", "[Atoms] AU"]
@@ -201,7 +201,10 @@ def write_molden(path: Path, orbital: Orbital) -> None:
     lines += [] if basis.cart else ["[5D]", "[7F]", "[9G]"]
     if basis.has_ecp():
         lines += ["[core]", *(f"{i + 1} : {basis.atom_nelec_core(i)}" for i in range(basis.natm))]
-    name = re.sub(r"[^\w+.-]", "_", orbital.label, flags=re.A) or "A"
-    lines += ["[MO]", f" Sym= {name}", " Ene= 0.0", " Spin= Alpha", " Occup= 1.0"]
-    lines += [f"{n:5d} {value:22.14e}" for n, value in enumerate(coefficients.tolist(), 1)]
+    lines.append("[MO]")
+    for orbital in orbitals:
+        name = re.sub(r"[^\w+.-]", "_", orbital.label, flags=re.A) or "A"
+        lines += [f" Sym= {name}", " Ene= 0.0", " Spin= Alpha", " Occup= 1.0"]
+        values = listing(basis, orbital.coefficients)[1].tolist()
+        lines += [f"{n:5d} {value:22.14e}" for n, value in enumerate(values, 1)]
     path.write_text("\n".join(lines) + "\n", encoding="ascii")

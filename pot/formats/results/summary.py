@@ -37,7 +37,9 @@ def write_summary(path: Path, result: Result) -> None:
             {"label": one.label, "kinetic_energy": one.measured.kinetic_energy}
             for one in result.maps
         ],
-        "orbitals": [_labels(fit) for fit in result.orbitals],
+        "orbitals": [
+            _labels(fit) | {"shares": [one.share for one in fit.level]} for fit in result.orbitals
+        ],
         "details": result.details,
     }
     if (shape := result.structure) is not None:
@@ -106,7 +108,7 @@ def result_of(
     )
 
 
-def _labels(fit: OrbitalFit) -> dict[str, str | None]:
+def _labels(fit: OrbitalFit) -> dict[str, Any]:
     roles = {"orbital": fit.orbital, "reference": fit.reference, "rival": fit.rival}
     return {role: None if orbital is None else orbital.label for role, orbital in roles.items()}
 

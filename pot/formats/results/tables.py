@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pot.formats.maps.readers.npz import suffix
 from pot.formats.text import read_text
 from pot.inference.results import Candidate, OrbitalFit, Scan, Spectrum, StructureFit
 from pot.physics.molecules.orbital import Orbital
@@ -16,17 +17,26 @@ from pot.physics.molecules.orbital import Orbital
 
 def write_coefficients(path: Path, fit: OrbitalFit) -> None:
     atoms, elements, shells = zip(*fit.functions, strict=True)
-    columns = {"atom": np.add(atoms, 1), "element": elements, "shell": shells}
-    _write(path, {**columns, "coefficient": fit.coefficients, "standard_error": fit.errors})
+    columns: dict[str, Any] = {"atom": np.add(atoms, 1), "element": elements, "shell": shells}
+    for i, member in enumerate(fit.level):
+        columns[f"coefficient{suffix(i)}"] = member.coefficients
+        columns[f"standard_error{suffix(i)}"] = member.errors
+    _write(path, columns)
 
 
-def read_coefficients(path: Path, orbital: Orbital) -> OrbitalFit:
+def read_coefficients(path: Path, orbitals: Sequence[Orbital]) -> list[OrbitalFit]:
+    """One record for each orbital of a level."""
     rows = list(csv.DictReader(read_text(path).splitlines()))
     functions = tuple((int(row["atom"]) - 1, row["element"], row["shell"]) for row in rows)
     numbers = {
         name: np.array([float(row[name] or "nan") for row in rows]) for name in list(rows[0])[3:]
     }
-    return OrbitalFit(orbital, functions, numbers["coefficient"], numbers.get("standard_error"))
+    return [
+        OrbitalFit(
+            one, functions, numbers[f"coefficient{end}"], numbers.get(f"standard_error{end}")
+        )
+        for one, end in zip(orbitals, map(suffix, range(len(orbitals))), strict=True)
+    ]
 
 
 def write_structure(path: Path, fit: StructureFit) -> None:

@@ -76,6 +76,7 @@ def write_snapshot(
 def read_snapshot(path: Path) -> Snapshot:
     """Read config.yaml. Its `tracking` and `runner` keys, if it has any, are dropped."""
     data = read_yaml(path)
+    written_by_a_run = "format_version" in data
     version = data.pop("format_version", FORMAT_VERSION)
     if str(version) != str(FORMAT_VERSION):
         raise InputError(
@@ -89,6 +90,10 @@ def read_snapshot(path: Path) -> Snapshot:
     flat = {
         key: value for key, value in flatten(data).items() if not f"{key}.".startswith(PLUMBING)
     }
+    # A run states every key, so one that lacks this is from before levels, and meant one orbital.
+    searched = flat.get("task") not in ("simulate", "identify")
+    if written_by_a_run and searched and flat.get("method") == "refined":
+        flat.setdefault("map.orbitals", 1)
     unsafe = re.search(r"\$\{|\b_target_\b", repr(flat))
     if unsafe:
         raise InputError(f"{path} holds '{unsafe[0]}'. A snapshot must be plain values.")

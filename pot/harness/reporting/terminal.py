@@ -13,7 +13,15 @@ from pot.harness.tracking.logbook import Row
 from pot.harness.tracking.store import local_folder
 
 MAX_ROWS = 60
-HEADLINE = ("mo_error", "tvd", "r_squared", "h_estimate", "h_sigma", "height_error_max")
+HEADLINE = (
+    "mo_error",
+    "mo_error_bound",
+    "tvd",
+    "r_squared",
+    "h_estimate",
+    "h_sigma",
+    "height_error_max",
+)
 
 
 def print_run(row: Row) -> None:

@@ -44,6 +44,7 @@ class Options:
     tolerance: float = 1e-3
     time_limit: float | None = None
     background: int | None = None  # the polynomial's degree
+    orbitals: int | None = None  # how many add up in a map; None: the map decides
     fit: tuple[str, ...] = ()  # settings such as "sample.theta"
 
 

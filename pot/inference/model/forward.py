@@ -11,8 +11,7 @@ from scipy import linalg
 from pot.inference.model.experiment import Experiment
 from pot.inference.model.fitted_settings import KNOBS, adjusted, starting_values
 from pot.inference.model.likelihood import Channel
-from pot.inference.model.observation import background_columns
-from pot.inference.model.rank_one import Nuisance, RankOne
+from pot.inference.model.observation import channel_of
 from pot.physics.molecules.basis import moved, transform
 from pot.physics.molecules.functions import Functions
 from pot.physics.photoemission.instrument import Instrument
@@ -47,6 +46,21 @@ class Forward:
     def start(self) -> np.ndarray:
         amplitudes = np.zeros(len(self.shape.modes) if self.shape else 0)
         return np.concatenate([starting_values(self.experiment), amplitudes])
+
+    @cached_property
+    def precision(self) -> np.ndarray:
+        """Of θ's Gaussian prior about `start`."""
+        blocks = [np.diag([KNOBS[name].reach ** -2.0 for name in self.knobs])]
+        size = len(self.steps)
+        return linalg.block_diag(*blocks, *[self.shape.precision] if self.shape else []).reshape(
+            size, size
+        )
+
+    @property
+    def steps(self) -> list[float]:
+        """For finite differences in θ."""
+        modes = len(self.shape.modes) if self.shape else 0
+        return [1e-5 * KNOBS[name].reach for name in self.knobs] + [1e-6] * modes
 
     def instrument_at(self, theta: np.ndarray) -> Instrument:
         return adjusted(self.experiment.instrument, self.knobs, theta)
@@ -121,33 +135,7 @@ class Forward:
 
     @cached_property
     def channels(self) -> list[Channel]:
-        labels, degree = self.experiment.labels, self.experiment.options.background
-        return [
-            Channel(
-                observation.values,
-                observation.pixels.neighbours(),
-                background_columns(observation.pixels, degree),
-                observation.unit,
-                labels.index(observation.label),
-            )
-            for observation in self.experiment.observations
-        ]
-
-    def rank_one(self, columns: Sequence[np.ndarray], theta: np.ndarray | None = None) -> RankOne:
-        """The model to refine, with θ free or held at `theta`."""
-        sizes = [part.shape[1] for part in columns]
-        if theta is not None:
-            fixed = self.operators(theta, columns)
-            return RankOne(self.channels, lambda _: fixed, sizes, Nuisance())
-        centre = self.start()
-        blocks = [np.diag([KNOBS[name].reach ** -2.0 for name in self.knobs])]
-        steps = [1e-5 * KNOBS[name].reach for name in self.knobs]
-        if self.shape:
-            blocks.append(self.shape.precision)
-            steps += [1e-6] * len(self.shape.modes)
-        precision = linalg.block_diag(*blocks).reshape(len(centre), len(centre))
-        nuisance = Nuisance(centre, precision, np.array(steps))
-        return RankOne(self.channels, lambda at: self.operators(at, columns), sizes, nuisance)
+        return [channel_of(self.experiment, seen) for seen in self.experiment.observations]
 
     def only(self, label: str) -> "Forward":
         """The same for the maps of one orbital."""
@@ -159,9 +147,6 @@ class Forward:
     def altered(self, **changes: Any) -> "Forward":
         """The same with these fields of the experiment changed."""
         return replace(self, experiment=replace(self.experiment, **changes))
-
-    def with_background(self, degree: int) -> "Forward":
-        return self.altered(options=replace(self.experiment.options, background=degree))
 
     def held_at(self, theta: np.ndarray) -> "Forward":
         """The same with the fitted settings fixed at their values in θ."""

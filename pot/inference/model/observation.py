@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pot.errors import InputError
-from pot.inference.model.experiment import Observation
+from pot.inference.model.experiment import Experiment, Observation
+from pot.inference.model.likelihood import Channel, error_modes
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.photoemission.measurement import Pixels, inside_horizon
 from pot.physics.photoemission.momentum_map import MomentumMap
@@ -61,6 +62,15 @@ def observe(source: MomentumMap, label: str, bins: tuple[int, int] = (1, 1)) -> 
         None if unit is None else float(_rounded(np.array(unit / scale))),
         label,
     )
+
+
+def channel_of(experiment: Experiment, seen: Observation) -> Channel:
+    options, pixels = experiment.options, seen.pixels
+    background = background_columns(pixels, options.background)
+    modes = error_modes(experiment.molecule, options.symmetry_tolerance)
+    index = experiment.labels.index(seen.label)
+    steepness = np.maximum(pixels.momenta[:, 2] / pixels.momenta[:, 2].mean(), 0.25)
+    return Channel(seen.values, pixels.neighbours(), background, steepness, modes, seen.unit, index)
 
 
 def background_columns(pixels: Pixels, degree: int | None) -> np.ndarray:

@@ -1,23 +1,24 @@
 """The functions in which an orbital is sought, and the symmetries that they allow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pot.errors import InputError
 from pot.inference.model.experiment import Options
-from pot.inference.model.prior import Prior
+from pot.inference.model.prior import Block
 from pot.inference.results import OrbitalFit
 from pot.physics.molecules.functions import (
     CORE,
-    VALENCE,
+    EXTRA,
     Functions,
     adapted_functions,
     atomic_functions,
     plain_functions,
 )
-from pot.physics.molecules.irreps import group_name, irreps, pick_irrep
+from pot.physics.molecules.huckel import homo_energy, huckel_matrix, relative_energies
+from pot.physics.molecules.irreps import Irrep, group_name, irreps, pick_irrep
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import Orbital
 from pot.physics.molecules.scf import conventional_sign
@@ -25,6 +26,7 @@ from pot.physics.molecules.subspace import (
     Subspace,
     choose_shells,
     kinds,
+    partner_maps,
     representation,
     within_irrep,
 )
@@ -33,6 +35,9 @@ from pot.physics.molecules.symmetry import Operations, find_operations
 # Variances as shares of the valence functions'. One sphere cannot tell these shells from those.
 _CORE_SHARE = 8e-5
 _EXTRA_SHARE = 3e-3
+# The most that projecting DFT orbitals on a minimal basis, and on better ones, was seen to lose.
+_MINIMAL_BASIS_ERROR, _BASIS_ERROR = 0.03, 0.01
+_ASYMMETRY = 3.0  # nats against an orbital that lacks its molecule's symmetry
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,44 +68,62 @@ class Space:
         names = ", ".join(part.irrep.name for part in self.symmetric if part.irrep)
         raise InputError(f"No {irrep.name} orbital can be made of these functions; only {names}.")
 
-    def prior(self, subspace: Subspace) -> Prior:
-        if subspace.shares is not None:
-            alike = np.zeros(subspace.size, dtype=int)
-            return Prior(alike, alike, subspace.shares)
-        tiers = self.functions.tiers[subspace.members]
-        fixed = np.select([tiers == CORE, tiers == VALENCE], [_CORE_SHARE, 0.0], _EXTRA_SHARE)
-        families = self.functions.is_pi[subspace.members].astype(int)
-        if not np.any(tiers == VALENCE):
-            fixed[:] = 0
-        return Prior(families, kinds(self.functions)[subspace.members], fixed)
+    @property
+    def basis_error(self) -> float:
+        """The MO-error that these functions leave of a real orbital, and that no map shows."""
+        small = not self.adapted and not np.any(self.functions.tiers == EXTRA)
+        return _MINIMAL_BASIS_ERROR if small else _BASIS_ERROR
 
-    def with_cores(self, subspace: Subspace) -> Subspace:
-        """The subspace, followed by the core functions that could mix into it unseen."""
-        functions = self.functions
-        cores = (functions.tiers == CORE) & np.isin(functions.is_pi, functions.is_pi[self.chosen])
-        extra = Subspace.of(cores)
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """One orbital of each irrep; then, of each degenerate irrep, all partners together."""
+        single = [self._block(subspace) for subspace in self.symmetric]
+        degenerate = (part for part in self.symmetric if part.irrep and part.irrep.dimension > 1)
+        return single + [self._partners(subspace) for subspace in degenerate]
+
+    @cached_property
+    def asymmetric(self) -> Block:
+        return replace(self._block(self.free), surprise=_ASYMMETRY)
+
+    @cached_property
+    def _huckel(self) -> tuple[np.ndarray, float]:
+        matrix = huckel_matrix(self.atomic)
+        return matrix, homo_energy(self.atomic, matrix)
+
+    def _block(self, subspace: Subspace) -> Block:
+        """With the core functions that could mix in unseen."""
+        functions, (matrix, homo) = self.functions, self._huckel
+        unseen = (functions.tiers == CORE) & np.isin(functions.is_pi, functions.is_pi[self.chosen])
+        cores = Subspace.of(unseen)
         if subspace.irrep:
-            extra = within_irrep(cores, kinds(functions), self.matrices, subspace.irrep)
-        columns = np.hstack([subspace.columns, extra.columns])
-        shares = subspace.shares
-        if shares is not None:
-            shares = np.append(shares, np.full(extra.size, _CORE_SHARE / len(shares)))
-        return Subspace(columns, np.append(subspace.members, extra.members), subspace.irrep, shares)
+            cores = within_irrep(unseen, kinds(functions), self.matrices, subspace.irrep)
+        tiers = functions.tiers[subspace.members]
+        main, extra = (
+            subspace.columns[:, keep] for keep in (tiers == tiers.min(), tiers > tiers.min())
+        )
+        energies, axes = np.linalg.eigh(main.T @ matrix @ main)
+        columns = np.hstack([main @ axes, extra, cores.columns])
+        shares = np.repeat([_EXTRA_SHARE, _CORE_SHARE], [extra.shape[1], cores.size])
+        is_pi = functions.is_pi @ columns**2 > 0.5
+        return Block(
+            columns[None], relative_energies(energies, homo), is_pi, shares, subspace.irrep
+        )
 
-    def level(self, subspace: Subspace, vector: np.ndarray) -> np.ndarray:
+    def _partners(self, subspace: Subspace) -> Block:
+        assert subspace.irrep
+        weights, maps = partner_maps(subspace, self.matrices)
+        one = replace(subspace.irrep, weights=weights)
+        block = self._block(within_irrep(self.chosen, kinds(self.functions), self.matrices, one))
+        return replace(block, columns=maps @ block.columns[0])
+
+    def span(self, block: Block, vector: np.ndarray) -> np.ndarray:
         """(functions, degeneracy): orthonormal partners that span the orbital's level."""
-        if subspace.irrep is None or subspace.irrep.dimension == 1:
-            return vector[:, None] / (np.linalg.norm(vector) or 1.0)
-        axes = np.linalg.svd((self.matrices @ vector).T, full_matrices=False)[0]
-        return axes[:, : subspace.irrep.dimension]
+        dimension = block.irrep.dimension if block.irrep else 1
+        images = self.matrices @ vector if dimension > 1 else vector[None]
+        return np.linalg.svd(images.T, full_matrices=False)[0][:, :dimension]
 
-    def distance(self, subspace: Subspace, vector: np.ndarray, other: np.ndarray) -> float:
-        """The MO-error of the unit vector `other` against the level that `vector` belongs to."""
-        return float(1 - np.linalg.norm(other @ self.level(subspace, vector)))
-
-    def describe(self, subspace: Subspace) -> dict[str, str | None]:
-        irrep = subspace.irrep.name if subspace.irrep else None
-        return {"point_group": group_name(self.group), "irrep": irrep}
+    def describe(self, irrep: Irrep | None) -> dict[str, str | None]:
+        return {"point_group": group_name(self.group), "irrep": irrep.name if irrep else None}
 
     def to_shown(self, functions: Functions) -> np.ndarray:
         """From coefficients of `functions`, which may have moved, to those that users see."""

@@ -1,176 +1,138 @@
-"""All orbitals of an experiment in one fit, with the settings and the shape that they share."""
+"""All levels of an experiment in one posterior, with the settings and the shape that they share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pot.errors import InputError
+from pot.inference.model.fit import Fit, descend, refine
+from pot.inference.model.fitted_settings import coarse_search
 from pot.inference.model.forward import Forward
-from pot.inference.model.likelihood import Noise, rough_noise
+from pot.inference.model.likelihood import Noise
+from pot.inference.model.parameters import Model
 from pot.inference.model.search_space import Space
-from pot.inference.search.bonding import best_templates
-from pot.inference.search.refinement import Fit, refine
-from pot.inference.search.selection import CLOSE, DIFFERENT, POOR_FIT, Choice, choose
-from pot.inference.search.trials import Trial
-from pot.physics.molecules.subspace import Subspace
+from pot.inference.search.orbitals import Peaks, allowed_blocks, find_peaks
+from pot.inference.search.phaselift import Convex
+from pot.inference.search.ranking import HOPELESS, rank
+from pot.inference.search.starts import Start, Templates
 
-_TEMPLATES = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Joint:
-    forward: Forward
-    space: Space
-    subspaces: list[Subspace]
-    fit: Fit
-    theta: np.ndarray
-
-    @property
-    def vectors(self) -> list[np.ndarray]:
-        """Each orbital over all functions."""
-        return [part.columns @ self.fit.vector(i) for i, part in enumerate(self.subspaces)]
-
-    def trial(self, index: int) -> Trial:
-        return Trial(self.subspaces[index], self.fit, index)
-
-    def distances(self, other: "Joint") -> list[float]:
-        """The MO-error of each of the other's orbitals against its level here."""
-        units = [other.trial(i).vector for i in range(len(self.subspaces))]
-        return list(map(self.space.distance, self.subspaces, self.vectors, units))
-
-    def under(self, noises: Sequence[Noise] | None, rounds: int = 3) -> "Joint":
-        """Refitted under these noises, or under its own if none are given."""
-        priors, fit = [self.space.prior(part) for part in self.subspaces], self.fit
-        if noises is None:
-            fit = refine(fit.model, fit.x, priors, fit.noises, learn=True)
-        else:
-            fit = refine(
-                fit.model, fit.x, priors, noises, rounds=rounds, iterations=8, tolerance=0.02
-            )
-        return replace(self, fit=fit, theta=fit.theta if fit.theta.size else self.theta)
+ABSORBED = "The background has absorbed the orbital: lower map.background."
 
 
-def fit_jointly(
+def solve_refined(forward: Forward, space: Space) -> tuple[list[Fit], list[Convex]]:
+    """The posterior's peaks, the most probable first; and each level's convex solution."""
+    if forward.knobs:
+        starts = starting_settings(forward, space)
+        fits = rank([fit for theta in starts for fit in first_fits(forward, space, theta)])
+        require_signal(fits[0])
+        return settle(space, fits)
+    peaks = _peaks_of_each(forward, space, forward.start())
+    fits = peaks[0].fits if len(peaks) == 1 else rank(_combined(forward, peaks, forward.start()))
+    require_signal(fits[0])
+    return fits, [one.convex for one in peaks]
+
+
+def require_signal(fit: Fit) -> None:
+    """With too little signal the most probable coefficients are zero, which names no orbital."""
+    if any(fit.model.signal(fit.x, j).mean() < 1e-3 for j in range(len(fit.maps))):
+        if fit.model.forward.experiment.options.background is not None:
+            raise InputError(ABSORBED)
+        raise InputError("The map holds too little signal to give any orbital.")
+
+
+def starting_settings(forward: Forward, space: Space) -> list[np.ndarray]:
+    """θ where a Hückel level matches the first maps best, then the user's own."""
+    own = forward.start()
+    first = forward.only(forward.experiment.labels[0])
+    templates = Templates(first, allowed_blocks(forward, space))
+    found = coarse_search(forward.knobs, own, lambda theta: templates.squares(theta).min())
+    return [own] if np.array_equal(found, own) else [found, own]
+
+
+def first_fits(forward: Forward, space: Space, theta: np.ndarray) -> list[Fit]:
+    """From the orbitals that look best at θ, with θ then set free: a close fit and a broad one."""
+    leaders = [one.fits[0] for one in _peaks_of_each(forward, space, theta, quick=True)]
+    starts = [starts_of(fit)[0] for fit in leaders]
+    model = Model(forward, [level for level, _ in starts])
+    x = model.start([vector for _, vector in starts], theta)
+    close = close_fit(forward, pure(starts), theta)
+    noises = [n.measured_by(m, model.size) for n, m in zip(close.noises, close.maps, strict=True)]
+    return [close, refine(model, x, noises, rounds=2)]
+
+
+def close_fit(forward: Forward, starts: Sequence[Start], theta: np.ndarray) -> Fit:
+    """A fit that trusts every pixel, with θ free."""
+    model = Model(forward, [level for level, _ in starts])
+    noises = list(map(Noise.rough, forward.channels))
+    fit = descend(model, model.start([vector for _, vector in starts], theta), noises, 15)
+    return descend(model, fit.x, noises, 15)
+
+
+def pure(starts: Sequence[Start]) -> list[Start]:
+    """Wholly π or σ. At a wrong θ the other kind makes up for it; without that, θ must move."""
+    found = []
+    for level, vector in starts:
+        is_pi = np.concatenate([block.is_pi for block in level])
+        found.append((level, vector * (is_pi == (vector**2 @ is_pi > 0.3 * vector @ vector))))
+    return found
+
+
+def starts_of(fit: Fit) -> list[Start]:
+    return list(zip(fit.model.levels, fit.vectors, strict=True))
+
+
+def restart(
     forward: Forward,
-    space: Space,
-    subspaces: list[Subspace],
-    vectors: Sequence[np.ndarray],
+    starts: Sequence[Start],
     theta: np.ndarray,
-    *,
+    noises: Sequence[Noise],
     hold: bool = False,
-    noises: Sequence[Noise] | None = None,
     rounds: int = 3,
-) -> Joint:
-    """A quick fit from `vectors` and θ, which moves unless held; by default under a rough noise."""
-    model = forward.rank_one([part.columns for part in subspaces], theta if hold else None)
-    starts = [vector @ part.columns for vector, part in zip(vectors, subspaces, strict=True)]
-    x = model.start(starts, theta[:0] if hold else theta)
-    noises = noises or [rough_noise(channel, channel.data) for channel in model.channels]
-    priors = [space.prior(part) for part in subspaces]
-    fit = refine(model, x, priors, noises, rounds=rounds, iterations=15, tolerance=0.03)
-    return Joint(forward, space, subspaces, fit, theta if hold else fit.theta)
+) -> Fit:
+    """A fit under these noises, from these orbitals and this θ."""
+    model = Model(forward, [level for level, _ in starts], theta if hold else None)
+    return refine(
+        model, model.start([vector for _, vector in starts], theta), noises, rounds=rounds
+    )
 
 
-def choose_each(
+def settle(space: Space, fits: list[Fit]) -> tuple[list[Fit], list[Convex]]:
+    """Search again where the leader's θ has moved to, until the same fit leads."""
+    for _ in range(3):
+        best = fits[0]
+        forward = best.model.forward
+        peaks = _peaks_of_each(forward, space, best.theta, starts_of(best))
+        fits = rank(fits + _combined(forward, peaks, best.theta, best.noises))
+        spread = np.linalg.norm(best.root[best.model.theta], axis=1)
+        if np.all(np.abs(fits[0].theta - best.theta) < 3 * spread + 1e-3):
+            break
+    return fits, [one.convex for one in peaks]
+
+
+def _peaks_of_each(
     forward: Forward,
-    theta: np.ndarray,
     space: Space,
-    hints: Sequence[np.ndarray] | None = None,
+    theta: np.ndarray,
+    hints: Sequence[Start] = (),
     quick: bool = False,
-) -> list[Choice]:
+) -> list[Peaks]:
     return [
-        choose(forward.only(label), theta, space, [hints[i]] if hints else [], quick)
+        find_peaks(forward.only(label), space, theta, hints[i] if hints else None, quick)
         for i, label in enumerate(forward.experiment.labels)
     ]
 
 
-def from_choices(forward: Forward, space: Space, choices: list[Choice], theta: np.ndarray) -> Joint:
-    subspaces = [choice.best.subspace for choice in choices]
-    if len(choices) == 1 and not theta.size:
-        return Joint(forward, space, subspaces, choices[0].best.fit, theta)
-    return fit_jointly(forward, space, subspaces, [c.best.vector for c in choices], theta)
-
-
-def starting_settings(forward: Forward, space: Space) -> list[np.ndarray]:
-    """θ where Hückel orbitals match the first orbital's maps best, then the user's own."""
-    found = [forward.start()]
-    if forward.knobs:
-        first = forward.only(forward.experiment.labels[0])
-        templates = best_templates(first, space, found[0], 2, search=True)
-        found = [template.theta for template in templates] + found
-    return list({theta.tobytes(): theta for theta in found}.values())
-
-
-def settle(joint: Joint) -> tuple[Joint, list[Choice]]:
-    """Choose again where θ has moved to, until the choice stands."""
-    forward, space = joint.forward, joint.space
-    for _ in range(3):
-        choices = choose_each(forward, joint.theta, space, joint.vectors)
-        if all(
-            choice.best.subspace is joint.subspaces[i]
-            and choice.best.distance(joint.trial(i)) < 0.01
-            for i, choice in enumerate(choices)
-        ):
-            break
-        joint = from_choices(forward, space, choices, joint.theta).under(None)
-    return joint, choices
-
-
-def solve_refined(forward: Forward, space: Space) -> tuple[Joint, list[Choice]]:
-    if not forward.knobs:
-        choices = choose_each(forward, forward.start(), space)
-        joint = from_choices(forward, space, choices, forward.start())
-        return with_bonding(joint.under(None) if len(choices) > 1 else joint, choices)
-    found = [
-        from_choices(forward, space, choose_each(forward, theta, space, quick=True), theta)
-        for theta in starting_settings(forward, space)
+def _combined(
+    forward: Forward, peaks: Sequence[Peaks], theta: np.ndarray, noises: Sequence[Noise] = ()
+) -> list[Fit]:
+    """The levels' leaders together; then the same with one of them replaced by a runner-up."""
+    own = [iter(one.fits[0].noises) for one in peaks]
+    noises = noises or [next(own[channel.orbital]) for channel in forward.channels]
+    leaders = [starts_of(one.fits[0])[0] for one in peaks]
+    choices = [leaders] + [
+        [*leaders[:i], *starts_of(fit), *leaders[i + 1 :]]
+        for i, one in enumerate(peaks)
+        for fit in one.fits[1:4]
+        if fit.surprise < one.fits[0].surprise + HOPELESS / 2
     ]
-    found.sort(key=lambda joint: round(joint.fit.surprise))
-    joint, choices = settle(found[0].under(None))
-    if not joint.fit.exact:
-        choices = _with_rivals(
-            joint, choices, [other.under(joint.fit.noises) for other in found[1:]]
-        )
-    return with_bonding(joint, choices)
-
-
-def _with_rivals(joint: Joint, choices: list[Choice], others: list[Joint]) -> list[Choice]:
-    """`others` have other orbitals and other θ, and were fitted under the same noise."""
-    choices = list(choices)
-    for other in others:
-        distances = joint.distances(other)
-        for i, choice in enumerate(choices):
-            differs = distances[i] > DIFFERENT
-            if differs and not choice.rival and other.fit.surprise < joint.fit.surprise + CLOSE:
-                choices[i] = replace(choice, rival=other.trial(i))
-    return choices
-
-
-def with_bonding(joint: Joint, choices: list[Choice]) -> tuple[Joint, list[Choice]]:
-    """Where a misfit remains, let the evidence choose between the plain and the bonding prior."""
-    forward, space = joint.forward, joint.space
-    for i, label in enumerate(forward.experiment.labels):
-        own = [noise.misfit for noise in joint.fit.noises if noise.channel.orbital == i]
-        if max(own) < POOR_FIT:
-            continue
-        alone = len(choices) == 1 and forward.shape is None
-        theta = forward.start() if alone else joint.theta
-        anchored: list[Joint] = []
-        for template in best_templates(forward.only(label), space, theta, _TEMPLATES, search=alone):
-            parts, vectors = list(joint.subspaces), joint.vectors
-            parts[i], vectors[i] = template.anchored, template.vector
-            noises = anchored[0].fit.noises if anchored else joint.fit.noises
-            found = fit_jointly(forward, space, parts, vectors, template.theta, noises=noises)
-            anchored.append(found if anchored else found.under(None))
-        if anchored[0].fit.misfit > 2 * joint.fit.misfit:
-            continue
-        plain = joint.under(anchored[0].fit.noises)
-        # Real orbitals nearly always follow the bonding, so the plain fit must win clearly.
-        best, *others = sorted(
-            [*anchored, plain], key=lambda found: found.fit.surprise + CLOSE * (found is plain)
-        )
-        if best is not plain:
-            choices = [*choices[:i], Choice(best.trial(i), choices[i].convex), *choices[i + 1 :]]
-            joint = best.under(None)
-        choices = _with_rivals(best, choices, others)
-    return joint, choices
+    return [restart(forward, starts, theta, noises, rounds=1) for starts in choices]

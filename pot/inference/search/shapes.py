@@ -5,77 +5,65 @@ from functools import partial
 
 import numpy as np
 
+from pot.inference.model.fit import Fit
 from pot.inference.model.forward import Forward
 from pot.inference.model.search_space import Space
-from pot.inference.search.joint_fit import Joint, choose_each, fit_jointly, starting_settings
+from pot.inference.search.joint_fit import (
+    close_fit,
+    first_fits,
+    pure,
+    require_signal,
+    restart,
+    settle,
+    starting_settings,
+    starts_of,
+)
+from pot.inference.search.phaselift import Convex
+from pot.inference.search.ranking import distinct, rank
+from pot.physics.units import wavenumber
 
 MapFunction = Callable[[Callable, Iterable], Iterable]
-_HOPELESS = 30.0  # nats behind the best start
-_ESCAPES = 2
+# Radians by which scattering shifts the phase of one end of a molecule against its middle, for
+# each unit of misfit. Found by comparing flat molecules' scattered maps with their apparent bends.
+_PHASE_SHIFT = 3.0
 
 
 def search_shapes(
-    forward: Forward, space: Space, starts: Sequence[np.ndarray], map_function: MapFunction
-) -> list[Joint]:
-    """Fits from each starting shape, best first and all under one noise."""
+    forward: Forward,
+    space: Space,
+    starts: Sequence[np.ndarray],
+    map_function: MapFunction,
+    upside_down: Callable[[np.ndarray], bool],
+) -> tuple[list[Fit], list[Convex]]:
+    """The peaks reached from these shapes. Those whose θ is `upside_down` are turned over."""
     settings = starting_settings(forward, space)[0][: len(forward.knobs)]
     thetas = [np.concatenate([settings, start]) for start in starts]
-    found = sorted(map_function(partial(_descend, forward, space), thetas), key=lambda f: f[0])
-    joints: list[Joint] = []
-    tried: list[np.ndarray] = []
-    for cost, indices, vectors, theta in found:
-        if cost > found[0][0] + _HOPELESS or any(np.abs(theta - t).max() < 0.01 for t in tried):
-            continue
-        tried.append(theta)
-        parts = [space.symmetric[i] if i >= 0 else space.free for i in indices]
-        joint = fit_jointly(forward, space, parts, vectors, theta, rounds=1)
-        joints.append(joint.under(joints[0].fit.noises if joints else None))
-        if joints[0].fit.exact:
-            break
-    best = min(joints, key=lambda joint: joint.fit.surprise)
-    best = _escaped(best)
-    if best is not joints[0]:
-        best, joints = best.under(None), [joint for joint in joints if joint is not best]
-        joints = [best, *(joint.under(best.fit.noises) for joint in joints)]
-    return joints
+    found = map_function(partial(first_fits, forward, space), thetas)
+    fits = rank(distinct([fit for some in found for fit in some]))
+    # A misfit may mark a lesser peak, where σ functions stand in for some atoms' heights.
+    if fits[0].misfit:
+        fits = rank([*fits, close_fit(forward, pure(starts_of(fits[0])), fits[0].theta)])
+    if upside_down(fits[0].theta):
+        fits = rank([_turned_over(fit) if upside_down(fit.theta) else fit for fit in fits])
+    require_signal(fits[0])
+    return settle(space, fits)
 
 
-def _escaped(joint: Joint) -> Joint:
-    """A misfit may mark a local minimum, where σ functions stand in for some atoms' heights."""
-    for _ in range(_ESCAPES):
-        if not any(noise.misfit for noise in joint.fit.noise_seen()):
-            break
-        vectors = [_pure(joint.space, vector) for vector in joint.vectors]
-        given = joint.forward, joint.space, joint.subspaces, vectors, joint.theta
-        other = fit_jointly(*given, rounds=1).under(joint.fit.noises)
-        if other.fit.surprise > joint.fit.surprise - 1:
-            break
-        joint = other
-    return joint
+def false_height(fit: Fit) -> float:
+    """The standard deviation in Å of the bend that the model's error imitates.
+
+    A shifted phase looks just like another height, so the fit cannot show this part of the error.
+    """
+    energy = min(seen.pixels.kinetic_energy for seen in fit.model.forward.experiment.observations)
+    return _PHASE_SHIFT * fit.misfit / wavenumber(energy)
 
 
-def _pure(space: Space, vector: np.ndarray) -> np.ndarray:
-    """At a wrong shape, σ functions make up for the heights; without them the shape must move."""
-    is_pi = space.functions.is_pi
-    return vector * (is_pi == (vector @ (vector * is_pi) > 0.3 * (vector @ vector)))
-
-
-def _descend(
-    forward: Forward, space: Space, theta: np.ndarray
-) -> tuple[float, list[int], list[np.ndarray], np.ndarray]:
-    """Plain arrays go back, since this may run in another process."""
-    choices = choose_each(forward, theta, space, quick=True)
-    parts = [choice.best.subspace for choice in choices]
-    vectors = [_pure(space, choice.best.vector) for choice in choices]
-    joint = fit_jointly(forward, space, parts, vectors, theta)
-    indices = [space.symmetric.index(part) if part.irrep else -1 for part in parts]
-    return joint.fit.surprise, indices, joint.vectors, joint.theta
-
-
-def turned_over(joint: Joint) -> Joint:
+def _turned_over(fit: Fit) -> Fit:
     """The fit that starts from the mirror image of this one in the molecule's plane."""
-    forward, space = joint.forward, joint.space
-    theta = joint.theta * np.where(np.arange(joint.theta.size) < len(forward.knobs), 1, -1)
-    vectors = [vector * np.where(space.functions.is_pi, 1, -1) for vector in joint.vectors]
-    other = fit_jointly(forward, space, joint.subspaces, vectors, theta, noises=joint.fit.noises)
-    return other.under(None) if other.fit.surprise < joint.fit.surprise + 3 else joint
+    forward = fit.model.forward
+    theta = fit.theta * np.where(np.arange(fit.theta.size) < len(forward.knobs), 1, -1)
+    starts = [
+        (level, vector * np.where(np.concatenate([block.is_pi for block in level]), 1, -1))
+        for level, vector in starts_of(fit)
+    ]
+    return restart(forward, starts, theta, fit.noises)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pot.physics.molecules.functions import VALENCE, Functions
+from pot.physics.molecules.functions import CORE, VALENCE, Functions
 
 # Ionisation energies of the valence s and p shells in eV: the customary parameters that go back
 # to Hoffmann, J. Chem. Phys. 39, 1397 (1963).
@@ -48,9 +48,13 @@ def huckel_matrix(functions: Functions) -> np.ndarray:
     return matrix
 
 
-def energy_spread(functions: Functions, vector: np.ndarray) -> float:
-    """The standard deviation of a vector's Hückel energy in eV: 0 for a Hückel orbital."""
-    energies, axes = np.linalg.eigh(huckel_matrix(functions))
-    energies, weights = np.minimum(energies, _HIGHEST), (vector @ axes) ** 2
-    mean = np.average(energies, weights=weights)
-    return float(np.sqrt(np.average((energies - mean) ** 2, weights=weights)))
+def relative_energies(energies: np.ndarray, homo: float) -> np.ndarray:
+    """Levels in eV above the HOMO, with the antibonding ones brought together."""
+    return np.minimum(energies, max(_HIGHEST, homo)) - homo
+
+
+def homo_energy(functions: Functions, matrix: np.ndarray) -> float:
+    """The highest occupied level of `huckel_matrix(functions)`."""
+    filled = functions.basis.nelec[0] - np.count_nonzero(functions.tiers == CORE)
+    levels = np.linalg.eigvalsh(matrix)[: np.count_nonzero(functions.tiers == VALENCE)]
+    return float(levels[np.clip(filled, 1, len(levels)) - 1])

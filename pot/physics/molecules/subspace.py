@@ -17,13 +17,11 @@ Shells = str | Mapping[str, Sequence[str] | str]
 
 @dataclass(frozen=True, eq=False)
 class Subspace:
-    """Orthonormal combinations of functions; without `shares`, each is of one kind."""
+    """Orthonormal combinations of functions, each of one kind."""
 
     columns: np.ndarray  # (functions, L)
     members: np.ndarray  # (L,): one function that each column contains
     irrep: Irrep | None = None
-    # (L,): for a prior about one column, marked by 0, the others' variances relative to it
-    shares: np.ndarray | None = None
 
     @classmethod
     def of(cls, chosen: np.ndarray) -> "Subspace":
@@ -108,3 +106,17 @@ def within_irrep(
             columns[-1][index] = axis
             members.append(index[np.abs(axis).argmax()])
     return Subspace(np.reshape(columns, (-1, len(chosen))).T, np.array(members, dtype=int), irrep)
+
+
+def partner_maps(subspace: Subspace, matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For a degenerate irrep: weights that project on one partner of each of its levels, and
+    (partners, functions, functions) matrices that make an orthonormal set of all from that one."""
+    assert subspace.irrep
+    dimension, columns = subspace.irrep.dimension, subspace.columns
+    # An eigenvector of a generic symmetric sum of the operations lies in a single level.
+    generic = np.tensordot(np.random.default_rng(0).normal(size=len(matrices)), matrices, axes=1)
+    seed = columns @ np.linalg.eigh(columns.T @ (generic + generic.T) @ columns)[1][:, 0]
+    images = matrices @ seed
+    sums, lengths, _ = np.linalg.svd(images, full_matrices=False)
+    maps = np.tensordot((sums / lengths).T[:dimension], matrices, axes=1)
+    return dimension / len(matrices) * images @ seed, maps
