@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from pot.inference.model.rank_one import Nuisance, RankOne, minimise
+from pot.inference.search.refinement import Prior, refine
 from scipy import optimize, sparse, stats
 
 from pot.inference.model.likelihood import Channel, Noise, learn_noise, rough_noise
-from pot.inference.model.rank_one import Nuisance, RankOne, minimise
-from pot.inference.search.refinement import Prior, refine
 from pot.solvers.problem import Operator
 
 PIXELS = 400

@@ -14,7 +14,7 @@ ANTIBONDING = Orbital(build_basis(PAIR, "sto-3g"), np.array([1.0, -1.0]), "LUMO"
 
 def simulated(seed=0, energy=30, **exposure):
     generator = np.random.default_rng(seed)
-    return simulate_map(ANTIBONDING, energy, Instrument(), Exposure(**exposure), generator)
+    return simulate_map([ANTIBONDING], energy, Instrument(), Exposure(**exposure), generator)
 
 
 def test_two_atoms_give_youngs_fringes_inside_the_horizon():

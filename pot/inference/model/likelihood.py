@@ -25,6 +25,7 @@ _SPARSE = 0.2  # of the mean; if one count is more, the noise is too far from a 
 _ROUNDING = 1e-5  # relative noise that is always assumed
 _SIGNIFICANT = 3.0  # standard deviations from which a statistic is more than chance
 _LONE_MODES = 6  # that the error of even a single atom's map has
+_HIDDEN = 1e3  # the closest fit hides at most this many times the model error that it leaves
 
 
 def error_modes(molecule: Molecule, tolerance: float) -> float:
@@ -59,6 +60,7 @@ class Noise:
     grazing: bool = False  # whether the variance also grows as 1 / k_z, as scattering's does
     white: float = 0.0
     least: float = 1.0  # the temper if the model has no error
+    most: float = np.inf
     temper: float = 1.0
 
     @classmethod
@@ -99,7 +101,8 @@ class Noise:
             rounding = _ROUNDING**2 / (self.scale * (1 + self.floor))
             least = max(own * loss / (_MEAN_LOSS * len(fitted)), rounding)
         white = own * loss + least * (parameters - self.channel.modes) / 2
-        return replace(self, white=white, least=least, temper=least)
+        most = _HIDDEN * max(2 * (loss - white) / self.channel.modes, least)
+        return replace(self, white=white, least=least, most=most, temper=least)
 
     @property
     def absent(self) -> bool:
@@ -109,13 +112,12 @@ class Noise:
     def tempered(self, fitted: np.ndarray, determined: float = 0.0) -> "Noise":
         """With the model error that this fit needs. It has used up `determined` of the modes."""
         temper = 2 * (self.loss(fitted) - self.white) / max(self.channel.modes - determined, 1)
-        return replace(self, temper=max(temper, self.least))
+        return replace(self, temper=min(max(temper, self.least), self.most))
 
     def surprise(self, fitted: np.ndarray) -> float:
         """-log p(map), up to a term that all tempers share."""
-        return (self.loss(fitted) - self.white) / self.temper + self.channel.modes / 2 * np.log(
-            self.temper
-        )
+        smooth = self.loss(fitted) - self.white
+        return smooth / self.temper + self.channel.modes / 2 * np.log(self.temper)
 
     def loss(self, fitted: np.ndarray) -> float:
         if self.scale is not None:

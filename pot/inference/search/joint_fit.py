@@ -37,7 +37,8 @@ def require_signal(fit: Fit) -> None:
     if any(fit.model.signal(fit.x, j).mean() < 1e-3 for j in range(len(fit.maps))):
         if fit.model.forward.experiment.options.background is not None:
             raise InputError(ABSORBED)
-        raise InputError("The map holds too little signal to give any orbital.")
+        if not fit.misfit:  # else there is a signal, which the description cannot explain
+            raise InputError("The map holds too little signal to give any orbital.")
 
 
 def starting_settings(forward: Forward, space: Space) -> list[np.ndarray]:
@@ -66,6 +67,16 @@ def close_fit(forward: Forward, starts: Sequence[Start], theta: np.ndarray) -> F
     noises = list(map(Noise.rough, forward.channels))
     fit = descend(model, model.start([vector for _, vector in starts], theta), noises, 15)
     return descend(model, fit.x, noises, 15)
+
+
+def closest_fit(fit: Fit) -> Fit:
+    """The fit that follows if all of this one's misfit is signal, and only white noise is not."""
+    for _ in range(2):
+        noises = [
+            Noise.rough(n.channel).measured_by(m) for n, m in zip(fit.noises, fit.maps, strict=True)
+        ]
+        fit = descend(fit.model, fit.x, noises)
+    return fit
 
 
 def pure(starts: Sequence[Start]) -> list[Start]:

@@ -10,6 +10,7 @@ from pot.inference.model.forward import Forward
 from pot.inference.model.search_space import Space
 from pot.inference.search.joint_fit import (
     close_fit,
+    closest_fit,
     first_fits,
     pure,
     require_signal,
@@ -42,7 +43,8 @@ def search_shapes(
     fits = rank(distinct([fit for some in found for fit in some]))
     # A misfit may mark a lesser peak, where σ functions stand in for some atoms' heights.
     if fits[0].misfit:
-        fits = rank([*fits, close_fit(forward, pure(starts_of(fits[0])), fits[0].theta)])
+        close = close_fit(forward, pure(starts_of(fits[0])), fits[0].theta)
+        fits = rank([*fits, close, closest_fit(close)])
     if upside_down(fits[0].theta):
         fits = rank([_turned_over(fit) if upside_down(fit.theta) else fit for fit in fits])
     require_signal(fits[0])
