@@ -1,7 +1,7 @@
 title: Are the error bars and the verdict honest?
 description: >-
   Simulated runs over molecules, orbitals and counts, some with a wrong geometry. Intervals should
-  cover the truth 95 % of the time, and a run called reliable should be right.
+  cover the truth 95 % of the time, as should the bound, and a run called reliable should be right.
 set: {method: refined}
 sweep:
   - molecule: [water, sulfuric_acid, acetamide, acetic_acid, benzene, aniline, nitrogen, f4tcnq]
@@ -15,6 +15,7 @@ sweep:
     molecule.bend, reference.bend: [[0, 0.2], [0, 0.6], [0.3, 0.4]]
     noise.T, seed: [[1e3, 10], [1e4, 11], [1e5, 12], [1e6, 13]]
 figures:
+  - {x: mo_error_bound, y: mo_error, hue: verdict}
   - {x: mo_error_predicted, y: mo_error, hue: verdict}
   - {x: noise.T, y: mo_error, hue: verdict}
   - {x: noise.T, y: coverage, hue: reference.bend}
