@@ -22,6 +22,7 @@ from pot.inference.results import (
     Scan,
     Spectrum,
     StructureFit,
+    as_level,
 )
 from pot.physics.molecules.orbital import Orbital
 from pot.physics.photoemission.momentum_map import MomentumMap
@@ -143,6 +144,22 @@ def test_a_result_is_read_back(rich):
     assert_allclose(found.orbitals[0].rival.coefficients, np.eye(7)[3])
     assert_array_equal(found.structure.heights, result.structure.heights)
     assert_array_equal(found.spectrum.weights, result.spectrum.weights)
+
+
+def test_a_levels_partners_are_written_and_read_back(plain, tmp_path):
+    (first,) = plain.orbitals
+    other = Orbital(first.orbital.basis, np.eye(7)[3], "HOMO")
+    second = OrbitalFit(other, first.functions, other.coefficients)
+    level = as_level([first, second], [0.7, 0.3])
+    write_artifacts(replace(plain, orbitals=(level,)), tmp_path, full=True)
+    assert {"orbital_partner_2.cube", "orbital_partner_2.png"} < {p.name for p in tmp_path.iterdir()}
+    expected = np.column_stack([first.coefficients, other.coefficients])
+    assert_allclose(molden.load(str(tmp_path / "orbital.molden"))[2], expected, atol=1e-12)
+    table = pd.read_csv(tmp_path / "coefficients.csv")
+    assert_allclose(table[["coefficient", "coefficient_2"]], expected)
+    found = read_result(tmp_path).orbitals[0].level
+    assert [member.share for member in found] == [0.7, 0.3]
+    assert_allclose(found[1].orbital.coefficients, other.coefficients, atol=1e-12)
 
 
 def test_each_orbital_has_its_own_files(plain, tmp_path):

@@ -231,3 +231,9 @@ def test_each_simulated_map_has_its_own_draw():
     maps = run("task=simulate noise.T=1000 beam.kinetic_energy=[40,40] orbital=[4,LUMO]").maps
     assert [fit.label for fit in maps] == ["HOMO", "HOMO", "LUMO", "LUMO"]
     assert np.nanmax(np.abs(maps[0].measured.intensity - maps[1].measured.intensity)) > 0
+
+
+def test_an_assumed_energy_is_never_called_reliable():
+    assumed = run("map.file=bare.txt map.k_max=4")
+    assert assumed.verdict != "reliable"
+    assert "was assumed" in assumed.reasons[0]

@@ -67,3 +67,6 @@ def test_the_measured_pentacene_map_is_the_homo(data):
     assert first.orbital == "HOMO"
     assert first.r_squared >= max(0.95, second.r_squared + 0.1)
     assert 20 <= result.metrics["fit.sample.theta"] <= 28
+    assert 0.4 < result.metrics["r_squared_background"] < 0.6
+    assert result.metrics["misfit"] > 0.1
+    assert "fits the map" not in " ".join(result.reasons)

@@ -1,4 +1,4 @@
-"""What is known and what is sought: the experiment, the search space, the maps' model, the noise.
+"""The statistical model of docs/method.md: the maps, their likelihood, the prior, and one peak.
 
 Of `pot.inference` it may import `results` alone.
 """

@@ -1,4 +1,4 @@
-"""Finding the orbital, the settings and the shape that fit best.
+"""Finding the posterior's peaks: over orbitals, settings, shapes and other descriptions.
 
 Of `pot.inference` it may import `model` and `results`.
 """

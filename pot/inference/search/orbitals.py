@@ -123,10 +123,8 @@ class _Search:
 
     def rank(self, fits: list[Fit]) -> list[Fit]:
         """Fits that are ranked already are spared that, unless others have joined them."""
-        if (
-            len({noise.white for fit in fits for noise in fit.noises[:1]}) == 1
-            and fits[0].noises[0].white
-        ):
+        whites = {fit.noises[0].white for fit in fits}  # 0 until the noise has been measured
+        if len(whites) == 1 and 0 not in whites:
             return sorted(fits, key=lambda fit: fit.surprise)
         return rank(fits, self.closest, relearn=False)
 

@@ -66,9 +66,10 @@ def _measured(noise: Noise, j: int, fits: Sequence[Fit], others: Sequence[Fit] =
 
 
 def _alike(old: Noise, new: Noise) -> bool:
+    """Whether learning the noise once more has changed too little to reorder the fits."""
     if (old.scale is None, old.floor, old.grazing) != (new.scale is None, new.floor, new.grazing):
         return False
     ratios = (new.scale or 1) / (old.scale or 1), new.least / old.least
-    return np.abs(np.log(ratios)).max() < 0.5 and abs(new.white - old.white) < max(
-        0.2 * old.white * (old.least < 0.5), old.least * old.channel.modes
-    )
+    mostly_misfit = old.least < 0.5  # the white loss then matters only roughly
+    leeway = max(0.2 * old.white * mostly_misfit, old.least * old.channel.modes)
+    return np.abs(np.log(ratios)).max() < 0.5 and abs(new.white - old.white) < leeway

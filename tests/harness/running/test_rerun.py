@@ -59,6 +59,12 @@ def test_a_stored_snapshot_of_format_1_is_read(tmp_path):
     assert [len(orbital) for orbital in snapshot.record.coefficients] == [7]
 
 
+def test_a_refined_snapshot_from_before_levels_means_one_orbital(tmp_path):
+    stored = tmp_path / "config.yaml"
+    stored.write_text(EXAMPLE.read_text().replace("method: paper", "method: refined"))
+    assert plan_rerun(str(stored), [], tmp_path)[0].jobs[0].settings.map.orbitals == 1
+
+
 def test_defaults_follow_an_override_as_they_did_the_first_time(tmp_path):
     plan, _ = plan_rerun(str(EXAMPLE), ["method=refined", "beam.photon_energy=40"], tmp_path)
     settings = plan.jobs[0].settings
