@@ -49,6 +49,8 @@ def mo_error(orbital: Orbital, level: Sequence[Orbital | GridOrbital]) -> float:
 def level_error(found: Sequence[Orbital], level: Sequence[Orbital | GridOrbital]) -> float:
     """The MO-error of the worst direction of the smaller of two sets of orthogonal orbitals."""
     overlaps = [[cosine(orbital, member) for member in level] for orbital in found]
+    if np.isnan(overlaps).any():
+        return np.nan
     return float(max(0, 1 - np.linalg.svd(overlaps, compute_uv=False).min()))
 
 

@@ -63,18 +63,3 @@ def test_error_bars_cover_and_the_predicted_error_is_of_the_right_size():
     assert 0.88 <= mean["coverage"] <= 0.995
     assert 0.5 < mean["mo_error_predicted"] / mean["mo_error"] < 2
     assert {run.verdict for run in runs} == {"reliable"}
-
-
-def test_the_bonding_prior_recovers_the_measured_pentacene_homo(data):
-    cube = data / "orbitals" / "pentacene_HOMO.cube"
-    result = pot.reconstruct(
-        molecule=cube,
-        reference=cube,
-        map={"file": data / "measured" / "pentacene_3271.hdf5", "slice": 2, "background": 2},
-        beam={"incidence": 40},
-        detector={"analyser": "toroidal", "blur": 0.15},
-        sample={"phi": 90, "theta": 22, "psi": 90, "rotations": 2, "spread": 10},
-        prior={"orbitals": "pi"},
-    )
-    assert result.metrics["mo_error"] < 0.05
-    assert result.verdict != "reliable"

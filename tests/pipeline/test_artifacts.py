@@ -152,7 +152,9 @@ def test_a_levels_partners_are_written_and_read_back(plain, tmp_path):
     second = OrbitalFit(other, first.functions, other.coefficients)
     level = as_level([first, second], [0.7, 0.3])
     write_artifacts(replace(plain, orbitals=(level,)), tmp_path, full=True)
-    assert {"orbital_partner_2.cube", "orbital_partner_2.png"} < {p.name for p in tmp_path.iterdir()}
+    assert {"orbital_partner_2.cube", "orbital_partner_2.png"} < {
+        p.name for p in tmp_path.iterdir()
+    }
     expected = np.column_stack([first.coefficients, other.coefficients])
     assert_allclose(molden.load(str(tmp_path / "orbital.molden"))[2], expected, atol=1e-12)
     table = pd.read_csv(tmp_path / "coefficients.csv")

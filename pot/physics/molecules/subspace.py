@@ -118,5 +118,5 @@ def partner_maps(subspace: Subspace, matrices: np.ndarray) -> tuple[np.ndarray, 
     seed = columns @ np.linalg.eigh(columns.T @ (generic + generic.T) @ columns)[1][:, 0]
     images = matrices @ seed
     sums, lengths, _ = np.linalg.svd(images, full_matrices=False)
-    maps = np.tensordot((sums / lengths).T[:dimension], matrices, axes=1)
+    maps = np.tensordot((sums[:, :dimension] / lengths[:dimension]).T, matrices, axes=1)
     return dimension / len(matrices) * images @ seed, maps
