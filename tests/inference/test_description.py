@@ -17,8 +17,8 @@ def measured(molecule, orbital, **settings):
 @pytest.mark.parametrize(
     ("molecule", "orbital", "truth", "words"),
     [
-        ("aniline", "HOMO", {"detector": {"k_max": 3, "blur": 0.2}}, "more blur"),
-        ("acetamide", "HOMO", {"beam": {"kinetic_energy": 45}}, "a higher kinetic energy"),
+        ("f4tcnq", "HOMO", {"detector": {"k_max": 3, "blur": 0.2}}, "more blur"),
+        ("aniline", "HOMO-1", {"beam": {"kinetic_energy": 45}}, "a higher kinetic energy"),
         (
             "acetic_acid",
             "HOMO",

@@ -92,9 +92,9 @@ def test_a_peaks_width_matches_the_scatter_of_repeated_fits():
         model = Model(again, fit.model.levels)
         noise = Noise(again.channels[0]).measured_by(fit.maps[0])
         found = refine(model, fit.x, [noise])
-        # The three directions that the map fixes best; the prior fixes the others.
+        # The two widest directions; the others involve the core, which the prior fixes.
         axes, widths, _ = np.linalg.svd(found.root)
-        scores.append(((found.x - fit.x) @ axes / widths)[-3:])
+        scores.append(((found.x - fit.x) @ axes / widths)[:2])
     assert np.std(scores) == pytest.approx(1, abs=0.15)
 
 
@@ -124,3 +124,10 @@ def test_equivalent_atoms_share_their_modes_of_error():
     water = pot.simulate(molecule="water").orbital.molecule
     lopsided = replace(water, positions=water.positions * [[1.0], [1.3], [1.0]])
     assert error_modes(lopsided, 0.02) - error_modes(water, 0.02) == (4 + 1 + 1) / 2
+
+
+@pytest.mark.parametrize("seed", [0, 4, 5, 9])
+def test_the_search_passes_a_poorer_peak_beside_the_right_one(seed):
+    settings = {"beam": {"kinetic_energy": 35}, "detector": {"k_max": 3}, "noise": {"T": 1e5}}
+    result = pot.reconstruct(molecule="acetamide", orbital="HOMO-1", seed=seed, **settings)
+    assert result.metrics["mo_error"] < 0.002

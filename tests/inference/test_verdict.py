@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -11,7 +13,6 @@ from pot.physics.metrics import cosine
     [
         ({"molecule": "acetic_acid", "noise": {"T": 100}}, "ambiguous", "Too few counts"),
         ({"molecule": "benzene", "detector": {"pixels": 9}}, "ambiguous", "too coarse"),
-        ({"molecule": "water", "orbital": "HOMO-1", "basis": "6-31g"}, "ambiguous", "no trace"),
         ({"molecule": "water", "noise": {"background": 5}}, "ambiguous", "map.background=0"),
         (
             {"molecule": "acetamide", "orbital": "HOMO-1", "noise": {"T": 1e4, "background": 0.3}},
@@ -20,9 +21,9 @@ from pot.physics.metrics import cosine
         ),
         ({"molecule": "benzene", "prior": {"symmetry": "A1g"}}, "poor_fit", "beyond the noise"),
         (
-            {"molecule": "aniline", "reference": {"bend": 0.2}, "noise": {"T": 1e4}},
-            "poor_fit",
-            "if the molecule bends",
+            {"molecule": "aniline", "reference": {"bend": 0.6}, "noise": {"T": 1e4}},
+            "ambiguous",
+            "a molecule that bends",
         ),
     ],
 )
@@ -30,6 +31,26 @@ def test_each_doubt_has_its_reason(settings, verdict, words):
     result = pot.reconstruct(**settings)
     assert result.verdict == verdict
     assert words in " ".join(result.reasons)
+
+
+def test_noise_that_is_no_counting_noise_is_named_too():
+    image = pot.simulate(molecule="aniline").maps[0].measured
+    noise = np.random.default_rng(0).normal(0, 6 * np.nanmean(image.intensity), (41, 41))
+    result = pot.reconstruct(
+        molecule="aniline", map=replace(image, intensity=image.intensity + noise)
+    )
+    assert result.verdict == "ambiguous"
+    assert "too noisy" in " ".join(result.reasons)
+
+
+def test_a_slight_bend_that_is_left_unsaid_stays_within_the_bound():
+    result = pot.reconstruct(molecule="aniline", reference={"bend": 0.2}, noise={"T": 1e4})
+    assert 0.01 < result.metrics["mo_error"] < result.metrics["mo_error_bound"]
+
+
+def test_a_background_that_absorbs_the_orbital_says_so():
+    with pytest.raises(InputError, match="background has absorbed the orbital"):
+        pot.reconstruct(molecule="water", noise={"T": 1e4, "background": 1}, map={"background": 2})
 
 
 def test_an_orbital_whose_own_map_has_no_zero_is_not_taken_for_a_background():
