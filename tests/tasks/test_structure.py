@@ -43,6 +43,18 @@ def test_up_against_down_is_unknown_with_a_centre_of_inversion():
     assert result.metrics["mo_error"] < 1e-3
 
 
+def test_the_mirror_image_of_a_bend_does_not_win_a_tie():
+    result = pot.discriminate(molecule={"bend": 0.637}, noise={"T": 1e4}, seed=9)
+    assert result.metrics["h_estimate"] == pytest.approx(0.637, abs=0.03)
+
+
+def test_the_mirror_image_of_a_shape_is_no_rival(tmp_path):
+    flat = read_geometry(CONF / "molecule" / "f4tcnq.xyz")
+    x, y, _ = (flat.positions / np.abs(flat.positions).max(axis=0).clip(1)).T
+    write_xyz(tmp_path / "saddle.xyz", flat.raised(0.25 * (x**2 - y**2)))
+    assert pot.estimate(reference={"geometry": tmp_path / "saddle.xyz"}).verdict == "reliable"
+
+
 @pytest.mark.parametrize("method", ["paper", "refined"])
 def test_the_right_geometry_file_wins(tmp_path, method):
     files = [tmp_path / f"{bend}.xyz" for bend in (0.1, 0.3, 0.5)]

@@ -45,7 +45,8 @@ def search_shapes(
     if fits[0].misfit:
         close = close_fit(forward, pure(starts_of(fits[0])), fits[0].theta)
         fits = rank([*fits, close, closest_fit(close)])
-    if upside_down(fits[0].theta):
+    # All of them: a mirror image has the same map, and would later win or pass for a rival.
+    if any(upside_down(fit.theta) for fit in fits):
         fits = rank([_turned_over(fit) if upside_down(fit.theta) else fit for fit in fits])
     require_signal(fits[0])
     return settle(space, fits)
