@@ -46,7 +46,10 @@ _COMMANDS = {
     "study": ("a named study, then its report", "name overrides -cd --dry-run --force --out"),
     "rerun": ("run a snapshot again and say whether it matches", "source overrides"),
     "report": ("tables and figures from tracked runs", "experiment --out --sweep --uri"),
-    "inspect": ("how a map, geometry or orbital file is read", "file --picture --k-max --slice"),
+    "inspect": (
+        "how a map, geometry or orbital file is read",
+        "file overrides --picture --k-max --slice",
+    ),
     "ui": ("the MLflow UI for this store, on 127.0.0.1", "--port --uri"),
 }
 # Options that may also be given as the config keys they stand for.
@@ -106,11 +109,23 @@ def _dispatch(argv: list[str]) -> int:
 
         file = options.pop("file")
         picture = options.pop("picture") or Path(f"{file.name}.png")
-        print(inspect_file(file, picture, **options))
+        print(inspect_file(file, picture, _reading_keys(**options)))
         return 0
     from pot.harness import commands
 
     return getattr(commands, command)(**options)
+
+
+def _reading_keys(overrides: list[str], k_max: float | None, slice: int | None) -> dict[str, Any]:
+    flat = {"map.k_max": k_max, "map.slice": slice}
+    if overrides:
+        from pot.harness.planning.overrides import parse_overrides
+
+        for key, (value, *more) in parse_overrides(overrides, {}).items():
+            if more:
+                raise InputError(f"pot inspect takes one value for {key}.")
+            flat[key] = value
+    return flat
 
 
 def _parse(command: str, argv: list[str]) -> dict[str, Any]:

@@ -1,16 +1,21 @@
 """Momentum maps: input, fit and residual side by side, or one map alone."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
+from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.font_manager import findfont
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Patch
 from PIL import Image, ImageDraw, ImageFont
 
 from pot.figures.style import literal, new_figure
@@ -20,6 +25,8 @@ from pot.physics.photoemission.momentum_map import MomentumMap
 INTENSITY = colormaps["magma"].with_extremes(bad="#dcdcdc")
 RESIDUAL = colormaps["RdBu_r"].with_extremes(bad="#dcdcdc")
 _COLOURS = (INTENSITY, INTENSITY, RESIDUAL)
+_LEFT_OUT = ("#00d5ff", "#57e657", "#4d79ff", "#b8b800", "#009980")  # none is in the maps' colours
+_GUIDE = "#12a5a5"
 _MOMENTA = {"xlabel": "$k_x$ (Å$^{-1}$)", "ylabel": "$k_y$ (Å$^{-1}$)"}
 _SMALLEST_RESIDUAL = 1e-4  # of the peak; rounding errors should look like nothing
 _ROW = (11.6, 4.0)  # inches
@@ -50,16 +57,44 @@ def write_thumbnail(fits: Sequence[MapFit], path: Path, model: str = "Fit") -> N
     Image.fromarray(np.concatenate(rows)).convert("RGB").save(path, compress_level=1)
 
 
-def map_figure(one: MomentumMap, title: str, *, calibrated: bool = True) -> Figure:
-    """A map in its own unit. Without calibration the axes count pixels."""
-    figure = new_figure(5.6, 4.8)
+def map_figure(
+    one: MomentumMap,
+    title: str,
+    *,
+    calibrated: bool = True,
+    centre: tuple[float, float] | None = None,
+    horizon: float | None = None,
+) -> Figure:
+    """A map in its own unit, with what was left out. Without calibration the axes count pixels.
+
+    `horizon` is a radius about the `centre`, or else about the axes' zero.
+    """
+    marks = len(one.left_out) + (centre is not None) + (horizon is not None)
+    figure = new_figure(5.6, 4.8 + 0.22 * marks)
     axes = figure.add_subplot(aspect="equal")
     low, high = _limits(one.intensity)
-    kx, ky = (k if calibrated else np.arange(k.size) for k in (one.kx, one.ky))
     every = max(one.intensity.shape) // 1024 + 1
-    shown = one.intensity[::every, ::every]
-    mesh = axes.pcolormesh(kx[::every], ky[::every], shown, cmap=INTENSITY, vmin=low, vmax=high)
-    mesh.set_rasterized(True)
+    k = [(k if calibrated else np.arange(k.size))[::every] for k in (one.kx, one.ky)]
+
+    def paint(values: np.ndarray, **style: Any) -> ScalarMappable:
+        return axes.pcolormesh(*k, values[::every, ::every], rasterized=True, **style)
+
+    whole = reduce(np.fmax, (values for _, values in one.left_out), one.intensity)
+    mesh = paint(whole, cmap=INTENSITY, vmin=low, vmax=high)
+    axes.autoscale(False)
+    keys: list[Artist] = []
+    for (why, values), colour in zip(one.left_out, cycle(_LEFT_OUT)):
+        paint(values, cmap=ListedColormap([colour]), alpha=0.55)
+        keys.append(Patch(color=colour, label=literal(f"left out: {why}")))
+    if horizon is not None:
+        circle = Circle(centre or (0, 0), horizon, fill=False, color=_GUIDE, ls="--")
+        axes.add_patch(circle)
+        keys.append(Line2D([], [], color=_GUIDE, ls="--", label="horizon"))
+    if centre is not None:
+        label = f"centre ({centre[0]:z.3f}, {centre[1]:z.3f})".replace("-", "−")
+        keys += axes.plot(*centre, "+", color=_GUIDE, ms=14, mew=1.6, label=label)
+    if keys:
+        figure.legend(handles=keys, loc="outside lower left", frameon=False, fontsize=9)
     axes.set(**(_MOMENTA if calibrated else {"xlabel": "column", "ylabel": "row"}))
     axes.set_title(literal(title), fontsize=11)
     figure.colorbar(mesh, label="intensity (grey: not measured)")

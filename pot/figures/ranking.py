@@ -14,15 +14,17 @@ def ranking_figure(ranking: Sequence[Candidate]) -> Figure:
     figure = new_figure(7.6, 1.2 + 0.32 * len(ranking))
     alone, mixed = figure.subplots(1, 2, sharey=True)
     rows = range(len(ranking))
-    for axes, label, values in (
-        (alone, "$R^2$ when fitted alone", [one.r_squared for one in ranking]),
-        (mixed, "share of the mixture", [one.weight for one in ranking]),
+    sigmas = np.nan_to_num([one.weight_sigma for one in ranking])
+    for axes, label, values, errors in (
+        (alone, "$R^2$ when fitted alone", [one.r_squared for one in ranking], None),
+        (mixed, "share of the mixture", [one.weight for one in ranking], sigmas),
     ):
-        bars = axes.barh(rows, np.maximum(values, 0), color=[BLUE if row else RED for row in rows])
+        colours = [BLUE if row else RED for row in rows]
+        bars = axes.barh(rows, np.maximum(values, 0), xerr=errors, color=colours)
         axes.bar_label(bars, [f"{value:.3f}" for value in values], padding=3, fontsize=9)
         axes.set(xlabel=label, xlim=(0, 1.18), xticks=np.linspace(0, 1, 6))
     names = [
-        literal(one.orbital)
+        literal(one.name)
         + f" ×{one.degeneracy}" * (one.degeneracy > 1)
         + f" ({one.energy:.2f} eV)".replace("-", "−")
         for one in ranking
@@ -38,10 +40,12 @@ def spectrum_figure(spectrum: Spectrum) -> Figure:
     axes = figure.add_subplot(xlabel="energy of the slice (eV)", ylabel="intensity in the map")
     order = np.argsort(spectrum.energies)
     for rank, column in enumerate(np.argsort(-spectrum.weights.sum(axis=0), kind="stable")):
-        axes.plot(
+        axes.errorbar(
             spectrum.energies[order],
             spectrum.weights[order, column],
-            ("o-", "s--", "^:")[rank // 10 % 3],
+            None if spectrum.errors is None else spectrum.errors[order, column],
+            fmt=("o-", "s--", "^:", "v-.")[rank // 10 % 4],
+            elinewidth=0.8,
             ms=4,
             label=literal(spectrum.orbitals[column]),
         )

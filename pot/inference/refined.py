@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pot.inference.model.fit import Fit
-from pot.inference.model.fitted_settings import knob_metrics
+from pot.inference.model.fitted_settings import fit_metrics, knob_metrics
 from pot.inference.model.search_space import Space
 from pot.inference.posterior import RELIABLE, Posterior, irreps_of, principal, weighted
 from pot.inference.results import OrbitalFit, Result, as_level
@@ -48,10 +48,16 @@ def refined_result(
         "misfit": best.misfit,
     }
     errors = np.linalg.norm(best.root[best.model.theta], axis=1)
-    report["metrics"] |= knob_metrics(forward.knobs, forward.instrument_at(best.theta), errors)
+    report["metrics"] |= knob_metrics(forward.knobs, best.theta, errors)
+    for j, (seen, span) in enumerate(zip(experiment.observations, best.model.offsets, strict=True)):
+        if seen.map.substrate is not None:
+            weight, error = best.x[span][-1], float(np.linalg.norm(best.root[span][-1]))
+            report["metrics"] |= fit_metrics("map.background_weight", j, weight, error)
     details = {
         "symmetry": [space.describe(level[0].irrep) for level in best.model.levels],
         "noise": ["poisson" if noise.scale is None else "student" for noise in best.noises],
+        "background": experiment.options.background,
+        "gain": experiment.options.gain,
     }
     pairs = zip(experiment.observations, best.maps, strict=True)
     maps = tuple(observation.with_fit(fitted) for observation, fitted in pairs)

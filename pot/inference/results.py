@@ -1,5 +1,6 @@
 """What tasks return."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,6 +19,7 @@ class MapFit:
     measured: MomentumMap
     fitted: np.ndarray  # like measured.intensity: same shape, unit and NaNs
     label: str = ""  # the orbital that it is a map of
+    raw: MomentumMap | None = None  # before binning, with what was left out; not stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,12 @@ class Candidate:
     r_squared: float  # when fitted alone
     weight: float  # its share of the non-negative mixture
     degeneracy: int = 1  # the orbitals of its level
+    weight_sigma: float = math.nan  # the weight's standard error
+    part: str = ""  # its molecule and orientation, in a layer of several
+
+    @property
+    def name(self) -> str:
+        return f"{self.part}: {self.orbital}" if self.part else self.orbital
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +97,7 @@ class Spectrum:
     energies: np.ndarray  # (slices,), eV
     orbitals: tuple[str, ...]
     weights: np.ndarray  # (slices, orbitals), summed intensity in the map's unit
+    errors: np.ndarray | None = None  # their standard errors
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,9 @@ def on_the_map(misfit: float, experiment: Experiment) -> list[Finding]:
         advice = (
             "Check the axes, the energy, the geometry and its orientation (sample.*, fit=[...])"
         )
-        advice += "; try map.background=2" * (experiment.options.background is None)
+        options = experiment.options
+        unallowed = options.background is None and "background" not in options.optional
+        advice += "; try map.background=2" * unallowed
         found.append(
             Finding("poor_fit", f"{missed}, which is more than scattering does. {advice}.")
         )

@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 from pot.errors import InputError
 from pot.inference.results import Result
 from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.pipeline.request import as_tuple
 from pot.pipeline.run import execute
 from pot.settings.builtin import builtin_molecules
+from pot.settings.keys import as_tuple
 from pot.settings.validation import flatten, nest, validate
 
 # The key that a bare value stands for, as in molecule="water".

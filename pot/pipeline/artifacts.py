@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pot.figures.maps import fits_figure, write_thumbnail
+from pot.figures.maps import fits_figure, map_figure, write_thumbnail
 from pot.figures.ranking import ranking_figure, spectrum_figure
 from pot.figures.style import save
 from pot.formats.maps.readers.kmap import evenly_spaced, write_kmap
@@ -23,6 +23,8 @@ from pot.formats.text import read_text, reading
 from pot.formats.warning import FormatWarning
 from pot.inference.results import MapFit, OrbitalFit, Result, StructureFit, as_level
 from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.units import wavenumber
 
 _ROLES = ("orbital", "reference", "rival")
 _RESULT = "result.json"
@@ -53,6 +55,10 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
             _draw_orbital(member, folder, name, _TITLES.get(task, "Reconstruction"))
     for index, one in enumerate(result.maps if full else ()):
         _export_map(one, folder, suffix(index))
+        if one.raw and "calibration" in result.details:
+            _draw_raw(
+                one.raw, folder / f"raw{suffix(index)}.png", **result.details["calibration"][index]
+            )
     if result.structure is not None:
         _write_structure(result.structure, result.metrics, folder)
     if result.ranking:
@@ -106,6 +112,12 @@ def _draw_orbital(fit: OrbitalFit, folder: Path, end: str, title: str) -> None:
     save(orbitals_figure(own | titled("Reference", fit.reference)), folder / f"orbital{end}.png")
     if fit.rival is not None:
         save(orbitals_figure(own | titled("Rival", fit.rival)), folder / f"rival{end}.png")
+
+
+def _draw_raw(raw: MomentumMap, path: Path, centre_x: float, centre_y: float, scale: float) -> None:
+    horizon = wavenumber(raw.kinetic_energy or 0) / scale
+    title = f"The map as it came; scale {scale:.3f}"
+    save(map_figure(raw, title, centre=(centre_x, centre_y), horizon=horizon), path)
 
 
 def _export_map(fit: MapFit, folder: Path, end: str) -> None:

@@ -12,9 +12,11 @@ from pot.formats.warning import FormatWarning
 from pot.inference.model.experiment import Experiment, Observation
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.pipeline.maps import Shot, list_shots, summed
-from pot.pipeline.reference import Reference
 from pot.pipeline.request import Request
+from pot.pipeline.sources.layer import Species, read_layer
+from pot.pipeline.sources.maps import Shot, list_shots, summed
+from pot.pipeline.sources.reference import Reference
+from pot.pipeline.sources.setups import Setups
 from pot.settings.keys import STRUCTURE_TASKS
 
 
@@ -25,6 +27,7 @@ class Inputs:
     reference: Reference
     shots: list[Shot]
     stack: list[MomentumMap]  # the slices that `identify` sums to its one map
+    layer: list[Species]  # what shares that map
     notes: tuple[str, ...]
 
     @property
@@ -38,7 +41,8 @@ class Inputs:
 
     @property
     def largest(self) -> Molecule:
-        return max(self.geometries, key=lambda molecule: molecule.diameter)
+        molecules = [*self.geometries, *(species.molecule for species in self.layer)]
+        return max(molecules, key=lambda molecule: molecule.diameter)
 
 
 def read_inputs(request: Request) -> Inputs:
@@ -51,9 +55,11 @@ def read_inputs(request: Request) -> Inputs:
 
 def experiment_of(request: Request, inputs: Inputs, maps: Sequence[MomentumMap]) -> Experiment:
     """All that a fit may know: the reference stays behind."""
-    pairs = zip(maps, inputs.shots, strict=True)
-    seen = (request.maps.observe(one, shot.label, inputs.largest) for one, shot in pairs)
-    return Experiment(inputs.molecule, tuple(seen), request.instrument, request.options)
+    pairs = enumerate(zip(maps, inputs.shots, strict=True))
+    seen = (request.maps.observe(one, shot, inputs.largest, i) for i, (one, shot) in pairs)
+    instruments = tuple(shot.instrument for shot in inputs.shots)
+    instruments = tuple(species.instrument for species in inputs.layer) or instruments
+    return Experiment(inputs.molecule, tuple(seen), instruments, request.options)
 
 
 def slices_of(request: Request, inputs: Inputs, energy: float) -> list[Observation]:
@@ -63,8 +69,10 @@ def slices_of(request: Request, inputs: Inputs, energy: float) -> list[Observati
     for item in inputs.stack:
         own = energy + (item.kinetic_energy - stated) if item.kinetic_energy else energy
         with suppress(InputError):  # a slice with no light inside its horizon has no weights
-            moved = replace(item, kinetic_energy=max(own, 0))
-            slices.append(request.maps.observe(moved, whole.label, inputs.largest))
+            moved = request.maps.sift(
+                request.maps.placed(item, max(own, 1e-6)), whole, inputs.largest
+            )
+            slices.append(request.maps.observe(moved, whole, inputs.largest))
     return slices
 
 
@@ -94,5 +102,11 @@ def _read(request: Request) -> Inputs:
         raise InputError("reference.file holds one orbital, so orbital cannot be a list.")
     if task == "identify" and max(len(labels), len(energies.values)) > 1:
         raise InputError("task=identify takes one orbital and one energy.")
-    shots = list_shots(measured, labels, energies.values, energies.key)
-    return Inputs(molecule, models, reference, shots, stack, tuple(notes))
+    setups, layer = request.setups, []
+    if task == "identify":
+        layer = read_layer(source.name, molecule, reference.molden, source.others, setups)
+        if len(layer) > 1 and not measured:
+            raise InputError("A layer of several molecules or orientations needs a map.file.")
+        setups = Setups({key: values[:1] for key, values in setups.values.items()})
+    shots = list_shots(measured, labels, energies.values, energies.key, setups)
+    return Inputs(molecule, models, reference, shots, stack, layer, tuple(notes))

@@ -2,18 +2,21 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from pot.errors import InputError
+from pot.errors import InputError, suggest
 from pot.figures.maps import map_figure
 from pot.figures.orbitals import molecule_figure, orbitals_figure
 from pot.figures.style import save
-from pot.formats.maps.read import contents, holds_atoms, open_stack
+from pot.formats.maps.masks import without_marks
+from pot.formats.maps.read import contents, holds_atoms, one_map, open_stack
 from pot.formats.maps.stack import NoAxesError
 from pot.formats.molecules.geometry import geometry_format, read_geometry
 from pot.formats.molecules.orbitals import read_orbitals
@@ -21,17 +24,41 @@ from pot.formats.text import read_text, reading
 from pot.formats.warning import FormatWarning
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital, OrbitalSet
+from pot.physics.photoemission.centre import symmetry_centre
 from pot.physics.units import BOHR, wavenumber
+from pot.pipeline.request import read_settings
+from pot.pipeline.sources.maps import MapSource
+from pot.settings.validation import nest, validate
 
 Facts = list[tuple[str, str]]
 Findings = tuple[Facts, Callable[[], Figure]]  # and how to draw the picture
 _PICTURES = (".png", ".pdf", ".svg", ".jpg")
+_KEYS = (
+    "map.slice",
+    "map.energy_window",
+    "map.k_max",
+    "map.angles",
+    "map.normal_emission",
+    "map.mask",
+    "beam.kinetic_energy",
+)
+_USUAL_OFFSET = 0.15  # 1/Å; a run finds a centre this far from zero by itself
 
 
 def inspect_file(
-    path: str | Path, picture: str | Path, *, k_max: float | None = None, slice: int | None = None
+    path: str | Path, picture: str | Path, settings: Mapping[str, Any] | None = None
 ) -> str:
-    """What a map, geometry or orbital file holds. `slice` picks the map or orbital to draw."""
+    """What a map, geometry or orbital file holds.
+
+    `settings` are dotted keys that say how to read a map. `map.slice` also picks an orbital.
+    """
+    if unused := [key for key in settings or () if key not in _KEYS]:
+        raise InputError(f"pot inspect does not take {unused[0]}. {suggest(unused[0], _KEYS)}")
+    given = {key: value for key, value in (settings or {}).items() if value is not None}
+    request = read_settings(validate(nest(given | {"map.file": str(path)})))
+    if max(len(request.maps.slices), len(request.energies.values)) > 1:
+        raise InputError("pot inspect shows one slice at one energy.")
+    index, energy = next(iter(request.maps.slices), None), next(iter(request.energies.values), None)
     picture = Path(picture).expanduser()
     with reading(path) as file:
         atoms = holds_atoms(file)
@@ -41,7 +68,7 @@ def inspect_file(
         raise InputError(f"The picture would overwrite {file}. Choose another --picture.")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FormatWarning)
-        facts, draw = _atoms(file, slice) if atoms else _map(file, k_max, slice)
+        facts, draw = _atoms(file, index) if atoms else _map(file, request.maps, energy)
     said = (str(one.message) for one in caught if one.category is FormatWarning)
     facts += [("Note", note.removeprefix(f"{file.name}: ")) for note in dict.fromkeys(said)]
     try:
@@ -53,33 +80,60 @@ def inspect_file(
     return "\n".join(f"{name:<16}{value}" for name, value in [("File", str(file)), *facts])
 
 
-def _map(file: Path, k_max: float | None, index: int | None, calibrated: bool = True) -> Findings:
+def _map(file: Path, source: MapSource, energy: float | None, calibrated: bool = True) -> Findings:
+    index = next(iter(source.slices), None)
     try:
-        with open_stack(file, k_max) as stack:
+        with open_stack(file, source.hints) as stack:
             facts = [("Format", stack.format)] + [("Stack", contents(stack))] * (stack.size > 1)
-            if index is None:
+            if index is None and not source.window:
                 tried = range(0, stack.size, stack.size // 32 + 1)
                 index = max(tried, key=lambda i: np.nansum(stack.load([i]).intensity))
-            elif not 0 <= index < stack.size:
+            if index is not None and not 0 <= index < stack.size:
                 raise InputError(f"there is no slice {index}: it holds {contents(stack)}.")
-            one = stack.load([index])
+            one = (
+                one_map(stack, index, source.window) if source.window else stack.load([index or 0])
+            )
+            one = without_marks(one, list(map(stack.arrange, source.marks())))
     except NoAxesError as error:
-        facts, draw = _map(file, 1.0, index, calibrated=False)
+        bare = replace(source, hints=replace(source.hints, k_max=1.0))
+        facts, draw = _map(file, bare, energy, calibrated=False)
         return [*facts, ("Needs", str(error).removeprefix(f"{file}: "))], draw
     title = file.name
-    if stack.size > 1:
+    if stack.size > 1 and index is not None:
         title += f", slice {index}"
         facts.append(("Shown", f"slice {index}; choose with --slice, and in a run with map.slice"))
+    energy = energy or one.kinetic_energy
+    if one.from_angles and energy is None:
+        calibrated = False
+        facts.append(("Needs", "beam.kinetic_energy, to take the angles to momenta"))
+    if calibrated:
+        one = source.placed(one, energy)
     facts.append(("Pixels", f"{one.kx.size} along k_x, {one.ky.size} along k_y"))
     for name, k in (("k_x", one.kx), ("k_y", one.ky)) if calibrated else ():
         facts.append((name, f"{k[0]:.4g} to {k[-1]:.4g} 1/Å, step {np.diff(k).mean():.3g}"))
-    energy = "not in the file; set beam.kinetic_energy or beam.photon_energy"
-    if one.kinetic_energy is not None:
-        horizon = wavenumber(one.kinetic_energy)
-        energy = f"{one.kinetic_energy:.5g} eV, horizon at {horizon:.3g} 1/Å"
-    facts += [("Kinetic energy", energy), ("Intensity", _intensities(one.intensity))]
+    horizon, stated = None, "not in the file; set beam.kinetic_energy or beam.photon_energy"
+    if energy is not None:
+        horizon = wavenumber(energy) if calibrated else None
+        stated = f"{energy:.5g} eV, horizon at {wavenumber(energy):.3g} 1/Å"
+    facts += [("Kinetic energy", stated), ("Intensity", _intensities(one.intensity))]
+    centre = symmetry_centre(one) if calibrated else None
+    facts += [("Centre", _about_centre(centre))] * calibrated
     facts += [("Note", note) for note in one.notes if calibrated or "k_max" not in note]
-    return facts, partial(map_figure, one, title=title, calibrated=calibrated)
+    marks = {"calibrated": calibrated, "centre": centre, "horizon": horizon}
+    return facts, partial(map_figure, one, title, **marks)  # type: ignore[arg-type]
+
+
+def _about_centre(centre: tuple[float, float] | None) -> str:
+    if centre is None:
+        return "not found, since no half turn leaves this map alike; a run fits it"
+    x, y = centre
+    found = f"{x:z.3f}, {y:z.3f} 1/Å by the map's symmetry"
+    if np.hypot(x, y) < _USUAL_OFFSET:
+        return f"{found}; a run fits it"
+    return (
+        f"{found}. If that is k = 0, start a run there: detector.centre_x={x:z.2f} "
+        f"detector.centre_y={y:z.2f} 'fit=[detector.centre_x,detector.centre_y]'"
+    )
 
 
 def _intensities(intensity: np.ndarray) -> str:

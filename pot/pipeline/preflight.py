@@ -14,15 +14,16 @@ from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.functions import minimal_basis, plain_functions
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital
-from pot.physics.molecules.scf import check_method
+from pot.physics.molecules.scf import check_method, orbital_index
 from pot.physics.molecules.subspace import choose_shells
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.measurement import Pixels, sampling_size
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import wavenumber
 from pot.pipeline.inputs import Inputs, experiment_of
-from pot.pipeline.maps import Shot
 from pot.pipeline.request import Request
+from pot.pipeline.sources.layer import Species
+from pot.pipeline.sources.maps import Shot
 from pot.settings.keys import STRUCTURE_TASKS
 from pot.solvers.backends import memory_needed
 
@@ -34,17 +35,33 @@ _BYTES_A_MOMENTUM, _BYTES_A_WEIGHT, _BYTES_AN_AMPLITUDE = 150, 40, 48
 
 def check_run(request: Request, inputs: Inputs) -> None:
     """Raise `InputError` for whatever can be seen to be wrong without the long work."""
-    check_knobs(request.options.fit, request.instrument)
+    check_knobs(request.options.fit, [shot.instrument for shot in inputs.shots])
     maps = [_stand_in(request, inputs, shot) for shot in inputs.shots]
     experiment = experiment_of(request, inputs, maps)
     if request.task == "simulate":
         return
     for molecule in inputs.geometries:
-        for observation in experiment.observations:
-            _check_sampling(observation.pixels, request.instrument, molecule)
+        for observation, shot in zip(experiment.observations, inputs.shots, strict=True):
+            _check_sampling(observation.pixels, shot.instrument, molecule)
         _check_search(request, replace(experiment, molecule=molecule))
+    for species in inputs.layer:
+        _check_candidates(request, species)
     if request.task in STRUCTURE_TASKS and not inputs.models:
         request.shapes.check(request.task, inputs.molecule)
+
+
+def _check_candidates(request: Request, species: Species) -> None:
+    if species.orbitals:
+        homo, count = species.orbitals.homo, len(species.orbitals.energies)
+    else:
+        basis = build_basis(species.molecule, request.reference.basis)
+        homo, count = basis.nelec[0] - 1, basis.nao
+    for name in request.reference.candidates:
+        try:
+            orbital_index(name, homo, count)
+        except InputError as error:
+            whose = f" of {species.name}" * bool(species.name)
+            raise InputError(f"reference.candidates{whose}: {error}") from None
 
 
 def _stand_in(request: Request, inputs: Inputs, shot: Shot) -> MomentumMap:
@@ -52,9 +69,9 @@ def _stand_in(request: Request, inputs: Inputs, shot: Shot) -> MomentumMap:
     reference = inputs.reference
     energy = request.energies.rough(shot, reference)
     if shot.measured:
-        return replace(shot.measured, kinetic_energy=energy)
-    grid = request.exposure.grid(energy)
-    _check_sampling(grid, request.instrument, reference.molecule)
+        return request.maps.placed(shot.measured, energy)
+    grid = request.exposure.grid(energy, shot.instrument)
+    _check_sampling(grid, shot.instrument, reference.molecule)
     if reference.cubes:
         _check_cube(reference.cube(shot.label), energy)
     return MomentumMap(grid.kx, grid.ky, grid.image(np.ones(grid.mask.sum())), energy)
@@ -88,8 +105,9 @@ def _check_cube(cube: GridOrbital, kinetic_energy: float) -> None:
 def _check_search(request: Request, experiment: Experiment) -> None:
     """The maps' extent, the basis, the priors and the memory."""
     molecule, options = experiment.molecule, experiment.options
-    grids = [observation.pixels for observation in experiment.observations]
-    _check_extent(grids, options.background, bool(request.maps.files))
+    grids = [o.pixels.calibrated(experiment.instruments[o.number]) for o in experiment.observations]
+    asked = None if "background" in options.optional else options.background
+    _check_extent(grids, asked, bool(request.maps.files))
     if (request.exposure.counts or _FEWEST_COUNTS) < _FEWEST_COUNTS:
         raise InputError(
             f"noise.T={request.exposure.counts} is the number of photoelectrons in the whole map, "
@@ -113,7 +131,9 @@ def _check_search(request: Request, experiment: Experiment) -> None:
         size *= len(request.shapes.heights)
 
     pixels = sum(int(grid.mask.sum()) for grid in grids)
-    terms = int(sum(sampling_size(g, experiment.instrument, molecule.diameter)[0] for g in grids))
+    terms = int(
+        sum(sampling_size(g, experiment.instruments[0], molecule.diameter)[0] for g in grids)
+    )
     needed = float(_BYTES_AN_AMPLITUDE * terms * gaussians)
     if request.task != "identify":
         share = len(experiment.labels)

@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
+from pot.formats.maps.stack import Hints
 from pot.inference.model.experiment import Options
+from pot.inference.model.fitted_settings import CALIBRATION
+from pot.inference.model.observation import AUTOMATIC_DEGREE
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.pipeline.energies import Energies
-from pot.pipeline.maps import MapSource
-from pot.pipeline.molecule import MoleculeSource
-from pot.pipeline.reference import ReferenceSource
 from pot.pipeline.shapes import ShapeSearch
+from pot.pipeline.sources.energies import Energies
+from pot.pipeline.sources.maps import MapSource
+from pot.pipeline.sources.molecule import MoleculeSource
+from pot.pipeline.sources.reference import ReferenceSource
+from pot.pipeline.sources.setups import Setups
 from pot.settings.combinations import check_combination, idle_notes
-from pot.settings.keys import STRUCTURE_TASKS, Settings
+from pot.settings.keys import STRUCTURE_TASKS, Settings, as_tuple
 from pot.tasks.simulate import Exposure
 
 
@@ -28,7 +31,7 @@ class Request:
     reference: ReferenceSource
     maps: MapSource
     energies: Energies
-    instrument: Instrument
+    setups: Setups
     exposure: Exposure
     options: Options
     shapes: ShapeSearch
@@ -47,7 +50,7 @@ def read_settings(settings: Settings, maps: Sequence[MomentumMap] = ()) -> Reque
         reference=_reference(settings),
         maps=_maps(settings, maps),
         energies=_energies(settings),
-        instrument=_instrument(settings),
+        setups=_setups(settings),
         exposure=Exposure(detector.pixels, detector.k_max, noise.T, noise.background),
         options=_options(settings),
         shapes=ShapeSearch(structure.h_grid, structure.heights, structure.anchors),
@@ -55,17 +58,12 @@ def read_settings(settings: Settings, maps: Sequence[MomentumMap] = ()) -> Reque
     )
 
 
-def as_tuple(value: Any) -> tuple:
-    """The values of a key that takes none, one or a list."""
-    return () if value is None else tuple(value) if isinstance(value, list) else (value,)
-
-
 def _molecule(settings: Settings) -> MoleculeSource:
     given = settings.molecule
     # A structure task is to find the bend, so its model is never given it.
     bend = 0.0 if settings.task in STRUCTURE_TASKS else given.bend
-    models = as_tuple(settings.structure.files)
-    return MoleculeSource(given.name, given.file, given.charge, given.spin, bend, models)
+    models, others = as_tuple(settings.structure.files), as_tuple(given.others)
+    return MoleculeSource(given.name, given.file, given.charge, given.spin, bend, models, others)
 
 
 def _reference(settings: Settings) -> ReferenceSource:
@@ -80,6 +78,7 @@ def _reference(settings: Settings) -> ReferenceSource:
         shape_given=(given.file, given.geometry, given.bend) != (None, None, None),
         summed=given.level == "sum",
         valence_only=searched and settings.method == "refined",
+        candidates=as_tuple(given.candidates),
     )
 
 
@@ -89,10 +88,13 @@ def _maps(settings: Settings, in_memory: Sequence[MomentumMap]) -> MapSource:
         files=as_tuple(given.file),
         in_memory=tuple(in_memory),
         slices=as_tuple(given.slice),
-        window=(given.energy_window[0], given.energy_window[1]) if given.energy_window else None,
-        k_max=given.k_max,
+        window=as_tuple(given.energy_window) or None,
+        hints=Hints(given.k_max, given.angles, as_tuple(given.normal_emission) or None),
+        masks=as_tuple(given.mask),
+        substrates=as_tuple(given.background_file),
         bin=None if given.bin == "auto" else given.bin,
         stacked=settings.task == "identify",
+        sifted=_is_raw(settings) and given.outliers == "auto",
     )
 
 
@@ -102,16 +104,36 @@ def _energies(settings: Settings) -> Energies:
     return Energies(values, bool(beam.photon_energy), beam.binding_energy, beam.work_function)
 
 
-def _instrument(settings: Settings) -> Instrument:
-    given = {**dict(settings.beam), **dict(settings.detector), **dict(settings.sample)}
-    if given["damping"] == "auto":
-        given["damping"] = None
-    return Instrument(**{field.name: given[field.name] for field in fields(Instrument)})
+def _is_raw(settings: Settings) -> bool:
+    """Whether `auto` allows for a spectrometer's faults."""
+    return settings.map.file is not None and settings.method == "refined"
+
+
+def _setups(settings: Settings) -> Setups:
+    names = {field.name for field in fields(Instrument)}
+    return Setups(
+        {
+            f"{section}.{name}": as_tuple(value)
+            for section in ("beam", "detector", "sample")
+            for name, value in getattr(settings, section)
+            if name in names and value != "auto"
+        }
+    )
 
 
 def _options(settings: Settings) -> Options:
     basis, prior, solver = settings.basis, settings.prior, settings.solver
-    degree = settings.map.background
+    degrees = {"background": settings.map.background, "gain": settings.detector.gain}
+    optional = tuple(name for name in degrees if degrees[name] == "auto" and _is_raw(settings))
+    background, gain = (
+        AUTOMATIC_DEGREE if name in optional else degree if isinstance(degree, int) else None
+        for name, degree in degrees.items()
+    )
+    unknown = [
+        key
+        for key in CALIBRATION
+        if _is_raw(settings) and getattr(settings.detector, key.partition(".")[2]) == "auto"
+    ]
     return Options(
         method=settings.method,
         basis=basis.name,
@@ -125,7 +147,9 @@ def _options(settings: Settings) -> Options:
         lambda_norm=solver.lambda_norm,
         tolerance=solver.tolerance,
         time_limit=solver.time_limit,
-        background=degree if isinstance(degree, int) else None,
+        background=background,
+        gain=gain,
+        optional=optional,
         orbitals=None if settings.map.orbitals == "auto" else settings.map.orbitals,
-        fit=tuple(settings.fit),
+        fit=tuple(dict.fromkeys([*settings.fit, *unknown])),
     )

@@ -6,18 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from pot.errors import InputError
+from pot.formats.maps.readers.npz import suffix
 from pot.inference.model.experiment import Experiment
 from pot.inference.results import MapFit, Result
 from pot.inference.search.shapes import MapFunction
 from pot.inference.verdict import Finding, judged
+from pot.physics.molecules.scf import compute_orbitals
 from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.pipeline.energies import ASSUMED
 from pot.pipeline.inputs import Inputs, experiment_of, read_inputs, slices_of
 from pot.pipeline.preflight import check_run
 from pot.pipeline.request import Request, read_settings
+from pot.pipeline.sources.energies import ASSUMED
 from pot.settings.keys import Settings
 from pot.tasks.discriminate import compare_geometries
-from pot.tasks.identify import identify
+from pot.tasks.identify import identify, part_of
 from pot.tasks.reconstruct import reconstruct
 from pot.tasks.scoring import Level, Truth, score
 from pot.tasks.simulate import simulate_map, simulation
@@ -75,10 +77,11 @@ def _read_or_simulated(
     recorded, simulated = [], []
     for index, (shot, energy) in enumerate(zip(inputs.shots, energies, strict=True)):
         if shot.measured:
-            recorded.append(replace(shot.measured, kinetic_energy=energy))
+            placed = request.maps.placed(shot.measured, energy)
+            recorded.append(request.maps.sift(placed, shot, inputs.largest))
         else:
             generator = np.random.default_rng([request.seed, index])
-            setup = request.instrument, request.exposure
+            setup = shot.instrument, request.exposure
             simulated.append(simulate_map(levels[shot.label], energy, *setup, generator))
             recorded.append(simulated[-1].measured)
     return recorded, tuple(simulated)
@@ -91,7 +94,11 @@ def _fit(
         result = reconstruct(experiment)
     elif request.task == "identify":
         slices = slices_of(request, inputs, experiment.observations[0].pixels.kinetic_energy)
-        result = identify(experiment, inputs.reference.orbitals(inputs.molecule), slices)
+        given, parts = request.reference, []
+        for one in inputs.layer:
+            orbitals = one.orbitals or compute_orbitals(one.molecule, given.method, given.basis)
+            parts.append(part_of(one.name, orbitals, given.candidates))
+        result = identify(experiment, parts, slices)
     elif inputs.models:
         result = compare_geometries(experiment, inputs.models, map_function)
     else:
@@ -116,5 +123,19 @@ def _annotated(
         result,
         metrics=result.metrics | {"kinetic_energy": float(energy)},
         notes=tuple(dict.fromkeys(notes)),
-        details={"task": request.task, **result.details},
+        details={"task": request.task, **result.details, **_calibration(result, inputs)},
     )
+
+
+def _calibration(result: Result, inputs: Inputs) -> dict[str, list[dict[str, float]]]:
+    """Each measured map's centre and scale, whether fitted or held."""
+    found = [
+        {
+            name: result.metrics.get(
+                f"fit.detector.{name}{suffix(i)}", getattr(shot.instrument, name)
+            )
+            for name in ("centre_x", "centre_y", "scale")
+        }
+        for i, shot in enumerate(inputs.shots)
+    ]
+    return {"calibration": found} if inputs.measured else {}

@@ -7,7 +7,7 @@ sweep over tasks or analysers can share its settings.
 from functools import reduce
 
 from pot.errors import InputError
-from pot.settings.keys import STRUCTURE_TASKS, Settings
+from pot.settings.keys import STRUCTURE_TASKS, Settings, as_tuple
 from pot.settings.validation import KEYS, validate
 
 _DEFAULTS = {method: validate({"method": method}) for method in ("refined", "paper")}
@@ -18,6 +18,7 @@ def check_combination(settings: Settings) -> None:
     task, beam, measured = settings.task, settings.beam, settings.map.file is not None
     reference, paper = settings.reference, settings.method == "paper" and task != "identify"
     truths = [key for key in ("file", "geometry", "bend") if getattr(reference, key) is not None]
+    lights = [light for light in as_tuple(beam.polarisation) if light != "p"]
     conflicts = [
         (task == "simulate" and measured, "task=simulate makes a map, so it takes no map.file."),
         (
@@ -33,6 +34,10 @@ def check_combination(settings: Settings) -> None:
             paper and task == "estimate" and settings.map.orbitals not in (1, "auto"),
             "The paper's lattice takes one orbital a map. Use method=refined for map.orbitals.",
         ),
+        (
+            paper and isinstance(settings.detector.gain, int),
+            "detector.gain needs method=refined: the paper's program fits no gain.",
+        ),
         (len(set(settings.fit)) < len(settings.fit), "fit names a setting twice."),
         (
             beam.photon_energy is None
@@ -45,9 +50,10 @@ def check_combination(settings: Settings) -> None:
             "energy stands for their sum.",
         ),
         (
-            beam.polarisation != "p" and settings.detector.analyser != "microscope",
-            f"beam.polarisation={beam.polarisation} needs detector.analyser=microscope.",
+            lights and settings.detector.analyser != "microscope",
+            f"beam.polarisation={','.join(lights)} needs detector.analyser=microscope.",
         ),
+        (settings.molecule.others and task != "identify", "molecule.others is for task=identify."),
         (
             settings.structure.files and task != "discriminate",
             "structure.files is for task=discriminate.",
@@ -88,11 +94,21 @@ def idle_notes(settings: Settings) -> list[str]:
             "beam.azimuth beam.damping",
             "without detector.analyser=microscope",
         ),
-        (beam.polarisation != "unpolarised", "beam.s_share", "unless the light is unpolarised"),
+        (
+            "unpolarised" not in as_tuple(beam.polarisation),
+            "beam.s_share",
+            "unless the light is unpolarised",
+        ),
         (measured, "detector.pixels detector.k_max", "on a map.file; see map.bin and map.k_max"),
         (task in ("simulate", "identify"), "prior solver map.orbitals", f"in task={task}"),
         (measured, "reference.level", "on a map.file; see map.orbitals"),
-        (task == "simulate", "map.bin map.background", "in task=simulate"),
+        (task == "simulate", "map.bin detector.gain", "in task=simulate"),
+        (
+            task == "simulate" and isinstance(settings.map.background, int),
+            "map.background",
+            "in task=simulate",
+        ),
+        (task != "identify", "reference.candidates", "outside task=identify"),
         (
             task == "simulate" and from_file,
             "molecule.bend molecule.charge molecule.spin",

@@ -1,12 +1,21 @@
 """Every config key, with its type, range and default. docs/configuration.md explains them."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 DEFAULT_KINETIC_ENERGY = 55.0
 STRUCTURE_TASKS = ("discriminate", "estimate")
-FILE_KEYS = ("molecule.file", "reference.file", "reference.geometry", "map.file", "structure.files")
+FILE_KEYS = (
+    "molecule.file",
+    "molecule.others",
+    "reference.file",
+    "reference.geometry",
+    "map.file",
+    "map.mask",
+    "map.background_file",
+    "structure.files",
+)
 
 Fittable = Literal[
     "sample.phi",
@@ -14,11 +23,20 @@ Fittable = Literal[
     "sample.psi",
     "sample.spread",
     "detector.blur",
+    "detector.centre_x",
+    "detector.centre_y",
+    "detector.scale",
     "beam.incidence",
     "beam.azimuth",
     "beam.damping",
     "beam.s_share",
+    "beam.inner_potential",
 ]
+
+
+def as_tuple(value: Any) -> tuple:
+    """The values of a key that takes none, one or a list."""
+    return () if value is None else tuple(value) if isinstance(value, list) else (value,)
 
 
 def _no_flag(value: Any) -> Any:
@@ -41,6 +59,11 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Index = Annotated[Whole, Field(ge=0)]
 Count = Annotated[Whole, Field(ge=1)]
+Degree = Annotated[Whole, Field(ge=0, le=6)]
+Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
+OrbitalName = Index | str
+_Item = TypeVar("_Item")
+Several: TypeAlias = _Item | Annotated[list[_Item], Field(min_length=1)]
 
 
 class Section(BaseModel):
@@ -55,6 +78,8 @@ class MoleculeSettings(Section):
     charge: Whole | None = None
     spin: Index | None = None
     bend: Number = 0.0
+    # Further molecules in the layer, for `identify`.
+    others: Several[str] | None = None
 
 
 class BasisSettings(Section):
@@ -72,18 +97,21 @@ class ReferenceSettings(Section):
     # The true bend in Å, where it differs from molecule.bend.
     bend: Number | None = None
     level: Literal["one", "sum"] = "one"
+    # The first and last candidate of `identify`. None: HOMO-6 to LUMO+2.
+    candidates: Annotated[list[OrbitalName], Field(min_length=2, max_length=2)] | None = None
 
 
 class BeamSettings(Section):
-    kinetic_energy: Positive | Annotated[list[Positive], Field(min_length=1)] | None = None
-    photon_energy: Positive | Annotated[list[Positive], Field(min_length=1)] | None = None
+    kinetic_energy: Several[Positive] | None = None
+    photon_energy: Several[Positive] | None = None
     binding_energy: Number | None = None
     work_function: NonNegative | None = None
-    polarisation: Literal["p", "s", "unpolarised", "C+", "C-"] = "p"
-    incidence: Annotated[Number, Field(ge=-90, le=90)] = 45.0
-    azimuth: Number = 0.0
+    polarisation: Several[Literal["p", "s", "unpolarised", "C+", "C-"]] = "p"
+    incidence: Several[Annotated[Number, Field(ge=-90, le=90)]] = 45.0
+    azimuth: Several[Number] = 0.0
     damping: NonNegative | Literal["auto"] = "auto"
     s_share: Annotated[Number, Field(ge=0, le=1)] = 0.694
+    inner_potential: Annotated[Number, Field(ge=0, le=50)] = 0.0
 
 
 class DetectorSettings(Section):
@@ -91,24 +119,34 @@ class DetectorSettings(Section):
     pixels: Annotated[Whole, Field(ge=5, le=2048)] = 41
     k_max: Positive = 4.0
     blur: NonNegative = 0.0
+    centre_x: Several[Number] | Literal["auto"] = "auto"
+    centre_y: Several[Number] | Literal["auto"] = "auto"
+    scale: Several[Positive] | Literal["auto"] = "auto"
+    gain: Degree | Literal["auto", "none"] = "auto"
 
 
 class SampleSettings(Section):
-    phi: Number = 0.0
-    theta: Number = 0.0
-    psi: Number = 0.0
+    phi: Several[Number] = 0.0
+    theta: Several[Number] = 0.0
+    psi: Several[Number] = 0.0
     rotations: Annotated[Whole, Field(ge=1, le=24)] = 1
     mirror: bool = False
     spread: Annotated[Number, Field(ge=0, le=180)] = 0.0
 
 
 class MapSettings(Section):
-    file: str | Annotated[list[str], Field(min_length=1)] | None = None
-    slice: Index | Annotated[list[Index], Field(min_length=1)] | None = None
-    energy_window: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+    file: Several[str] | None = None
+    slice: Several[Index] | None = None
+    energy_window: Pair | None = None
     k_max: Positive | None = None
+    angles: Literal["auto", "polar", "xy", "type1", "type2", "type1da", "type2da"] = "auto"
+    normal_emission: Pair | None = None
+    # Files, and shapes such as {disc: [kx, ky, radius]}.
+    mask: Several[str | dict[str, list[Number] | list[Pair]]] | None = None
+    outliers: Literal["auto", "keep"] = "auto"
     bin: Count | Literal["auto"] = "auto"
-    background: Annotated[Whole, Field(ge=0, le=6)] | Literal["none"] | None = "none"
+    background: Degree | Literal["auto", "none"] | None = "auto"
+    background_file: Several[str] | None = None
     orbitals: Annotated[Whole, Field(ge=1, le=6)] | Literal["auto"] = "auto"
 
 
@@ -172,9 +210,6 @@ class RunnerSettings(Section):
     runs_per_job: Count = 10
 
 
-OrbitalName = Index | str
-
-
 class Settings(Section):
     """One run."""
 
@@ -182,7 +217,7 @@ class Settings(Section):
     method: Literal["refined", "paper"] = "refined"
     molecule: MoleculeSettings = MoleculeSettings()
     # None: HOMO, and HOMO-1 too for a simulated `estimate`.
-    orbital: OrbitalName | Annotated[list[OrbitalName], Field(min_length=1)] | None = None
+    orbital: Several[OrbitalName] | None = None
     basis: BasisSettings = BasisSettings()
     reference: ReferenceSettings = ReferenceSettings()
     beam: BeamSettings = BeamSettings()

@@ -25,9 +25,10 @@ class Exposure:
     counts: int | None = None  # None: noiseless
     background: float = 0.0  # flat, as a multiple of the orbital's mean intensity
 
-    def grid(self, kinetic_energy: float) -> Pixels:
+    def grid(self, kinetic_energy: float, instrument: Instrument) -> Pixels:
         axis = np.linspace(-self.k_max, self.k_max, self.pixels)
-        return Pixels(axis, axis, inside_horizon(axis, axis, kinetic_energy), kinetic_energy)
+        inside = inside_horizon(*instrument.true_axes(axis, axis), kinetic_energy)
+        return Pixels(axis, axis, inside, kinetic_energy)
 
 
 def simulate_map(
@@ -39,7 +40,7 @@ def simulate_map(
 ) -> MapFit:
     """The map as it is recorded and, in the same unit, without noise. Intensities add."""
     orbital = orbitals[0]
-    pixels = exposure.grid(kinetic_energy)
+    pixels = exposure.grid(kinetic_energy, instrument)
     samples = sampling(pixels, instrument, orbital.molecule.diameter)
     each = [samples.intensity(amplitudes(one, samples.momenta)) for one in orbitals]
     clean = np.maximum(np.sum(each, axis=0), 0)

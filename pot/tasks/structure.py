@@ -29,9 +29,12 @@ def up_or_down_unknown(experiment: Experiment) -> bool:
     ψ(-r) has the map of ψ(r), so the inversion always does; domains can add others.
     """
     group = find_operations(experiment.molecule, experiment.options.symmetry_tolerance)
-    turn, domains = experiment.instrument.orientation(), experiment.instrument.domains()
-    seen = -turn.T @ group.matrices[group.matrices[:, 2, 2] < -0.99] @ turn
-    return bool(np.any(np.einsum("gij,dij->gd", seen, domains) > 2.99))
+    flips, unseen = group.matrices[group.matrices[:, 2, 2] < -0.99], []
+    for instrument in experiment.instruments:
+        turn = instrument.orientation()
+        alike = np.einsum("gij,dij->gd", -turn.T @ flips @ turn, instrument.domains()) > 2.99
+        unseen.append(alike.any(axis=1))
+    return bool(np.all(unseen, axis=0).any())
 
 
 def with_structure(

@@ -23,14 +23,13 @@ PIXELS = 400
 def counted(mean, seed):
     counts = np.random.default_rng(seed).poisson(mean).astype(float)
     pairs = np.array([np.arange(PIXELS - 1), np.arange(1, PIXELS)])
-    return Channel(
-        counts / counts.mean(), pairs, np.zeros((PIXELS, 0)), np.ones(PIXELS), 10, 1 / counts.mean()
-    )
+    none, unit = np.zeros((PIXELS, 0)), 1 / counts.mean()
+    return Channel(counts * unit, pairs, none, np.zeros(0), none, np.ones(PIXELS), 10, unit)
 
 
 def problem(made, **options):
     seen = tuple(observe(one.measured, one.label) for one in made.maps)
-    experiment = Experiment(made.orbital.molecule, seen, Instrument(), Options(**options))
+    experiment = Experiment(made.orbital.molecule, seen, (Instrument(),), Options(**options))
     space = build_space(experiment.molecule, experiment.options)
     return Forward(experiment, space.functions), space
 

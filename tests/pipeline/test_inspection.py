@@ -12,7 +12,7 @@ WATER = "O 0 0 0\nH 0.76 0.59 0\nH -0.76 0.59 0\n"
 
 
 def inspect(path, **options):
-    text = inspect_file(path, path.parent / "seen.png", **options)
+    text = inspect_file(path, path.parent / "seen.png", {f"map.{k}": v for k, v in options.items()})
     assert (path.parent / "seen.png").read_bytes().startswith(b"\x89PNG")
     return " ".join(text.split())
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pot.errors import InputError
 from pot.physics.units import BOHR
 
 # Length units by the factor that takes their inverse to 1/Å. A character or two outside ASCII is
@@ -98,6 +99,14 @@ class Axis:
         return self.values * _ENERGIES.get(_plain(self.unit), 1.0)
 
     @property
+    def degrees(self) -> np.ndarray:
+        """The values, if they are angles; without a unit, as they are."""
+        if self.values is None:
+            raise InputError(f"the axis {self} has no values to take as angles.")
+        radians = re.match("(m?)rad", _plain(self.unit))
+        return np.degrees(self.values) / (1000 if radians[1] else 1) if radians else self.values
+
+    @property
     def kinetic(self) -> bool | None:
         """Whether the name says that the energy is kinetic; None if it leaves that open."""
         if re.search(_KINETIC_NAME, _plain(self.name)):
@@ -133,6 +142,15 @@ def stated_energy(metadata: Mapping[str, Any]) -> float | None:
             if found and (energy := float(found[1].replace(",", "."))):
                 return energy * _ENERGIES.get(_plain(axis.unit), 1.0)
     return None
+
+
+def stated_numbers(metadata: Mapping[str, Any]) -> dict[str, float]:
+    """The finite numbers among a file's single values."""
+    arrays = {str(key): np.asarray(value) for key, value in metadata.items()}
+    numbers = {
+        k: float(v.item()) for k, v in arrays.items() if v.size == 1 and v.dtype.kind in "fiu"
+    }
+    return {key: value for key, value in numbers.items() if np.isfinite(value)}
 
 
 def noted_energy(text: str) -> float | None:

@@ -1,5 +1,6 @@
 """Momentum maps from any file that holds some. docs/files.md lists the formats."""
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -7,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pot.errors import InputError
+from pot.errors import InputError, suggest
+from pot.formats.maps.angles import MEANINGS
 from pot.formats.maps.readers import delimited, hdf5, igor, kmap, netcdf, nexus, npz, sed, tiff
-from pot.formats.maps.stack import MAX_VALUES, Raw, Stack, stack_of
+from pot.formats.maps.stack import MAX_VALUES, Hints, Raw, Stack, check_size, stack_of
 from pot.formats.molecules.geometry import geometry_format
 from pot.formats.molecules.xyz import is_xyz
 from pot.formats.text import read_text, reading
@@ -37,61 +39,80 @@ def read_map(
     slice: int | None = None,
     energy_window: tuple[float, float] | None = None,
     k_max: float | None = None,
+    angles: str = "auto",
+    normal_emission: tuple[float, float] | None = None,
 ) -> MomentumMap:
     """One map: the file's only one, a slice counted from 0, or the sum over an energy window.
 
     `energy_window` is in eV on the file's own scale, ends included. `k_max` is the half-range in
-    1/Å for a file without axes, whose rows are k_y and columns k_x, both ascending.
+    1/Å for a file without axes, whose rows are k_y and columns k_x, both ascending. `angles` and
+    `normal_emission` are for a file with angles as axes; docs/files.md explains them.
     """
-    with open_stack(path, k_max) as stack:
-        if slice is not None and energy_window is not None:
-            raise InputError("set map.slice or map.energy_window, not both.")
-        if energy_window is not None:
-            chosen = _within(stack, energy_window)
-        elif slice is None and stack.size > 1:
-            window = "" if stack.energies is None else " or map.energy_window=[low,high]"
-            raise InputError(f"holds {contents(stack)}. Choose with map.slice=N{window}.")
-        elif not 0 <= (slice or 0) < stack.size:
-            raise InputError(f"there is no map.slice={slice}: it holds {contents(stack)}.")
-        else:
-            chosen = [slice or 0]
-        found = stack.load(chosen)
-        if not np.any(found.intensity > 0):
-            other = " Try another map.slice." if stack.size > 1 else ""
-            raise InputError(f"the map has no positive intensity.{other}")
+    with open_stack(path, Hints(k_max, angles, normal_emission)) as stack:
+        return one_map(stack, slice, energy_window)
+
+
+def one_map(stack: Stack, index: int | None, window: tuple[float, float] | None) -> MomentumMap:
+    if index is not None and window is not None:
+        raise InputError("set map.slice or map.energy_window, not both.")
+    if window is not None:
+        chosen = _within(stack, window)
+    elif index is None and stack.size > 1:
+        other = "" if stack.energies is None else " or map.energy_window=[low,high]"
+        raise InputError(f"holds {contents(stack)}. Choose with map.slice=N{other}.")
+    elif not 0 <= (index or 0) < stack.size:
+        raise InputError(f"there is no map.slice={index}: it holds {contents(stack)}.")
+    else:
+        chosen = [index or 0]
+    found = stack.load(chosen)
+    if not np.any(found.intensity > 0):
+        other = " Try another map.slice." if stack.size > 1 else ""
+        raise InputError(f"the map has no positive intensity.{other}")
     if len(chosen) > 1:
         summed = f"{len(chosen)} slices, {chosen[0]} to {chosen[-1]}, were summed."
         return replace(found, notes=(*found.notes, summed))
     return found
 
 
-def read_stack(
-    path: str | Path,
-    *,
-    k_max: float | None = None,
-    energy_window: tuple[float, float] | None = None,
-) -> list[MomentumMap]:
+def each_map(stack: Stack, window: tuple[float, float] | None = None) -> list[MomentumMap]:
     """Every map of a file, or those within an energy window, in the file's order."""
-    with open_stack(path, k_max) as stack:
-        chosen = range(stack.size) if energy_window is None else _within(stack, energy_window)
-        if len(chosen) * stack.pixels > MAX_VALUES:
-            raise InputError(
-                f"{len(chosen)} slices of {stack.pixels:,} pixels are over the limit of "
-                f"{MAX_VALUES:,} values. Take fewer with map.energy_window or map.slice."
-            )
-        return [stack.load([index]) for index in chosen]
+    chosen = range(stack.size) if window is None else _within(stack, window)
+    if len(chosen) * stack.pixels > MAX_VALUES:
+        raise InputError(
+            f"{len(chosen)} slices of {stack.pixels:,} pixels are over the limit of "
+            f"{MAX_VALUES:,} values. Take fewer with map.energy_window or map.slice."
+        )
+    return [stack.load([index]) for index in chosen]
+
+
+def read_mask(path: str | Path) -> np.ndarray:
+    """True where a file's one image is not zero, in the layout that it is stored in."""
+    with _opened(path) as raw:
+        if isinstance(raw, Stack) or sum(size > 1 for size in raw.array.shape) != 2:
+            raise InputError("a mask is one image, which is not zero where the map is left out.")
+        check_size(math.prod(raw.array.shape))
+        return np.squeeze(np.asarray(raw.array[...])) != 0
 
 
 @contextmanager
-def open_stack(path: str | Path, k_max: float | None = None) -> Iterator[Stack]:
+def open_stack(path: str | Path, hints: Hints) -> Iterator[Stack]:
     """A file's maps, which can be loaded for as long as the context lasts."""
-    if k_max is not None and not 0 < k_max < np.inf:
-        raise InputError(f"map.k_max must be a positive number of 1/Å, not {k_max}.")
+    if hints.k_max is not None and not 0 < hints.k_max < np.inf:
+        raise InputError(f"map.k_max must be a positive number of 1/Å, not {hints.k_max}.")
+    if hints.angles not in ("auto", *MEANINGS):
+        raise InputError(
+            f"map.angles cannot be '{hints.angles}'. {suggest(hints.angles, MEANINGS)}"
+        )
+    with _opened(path) as raw:
+        yield raw if isinstance(raw, Stack) else stack_of(raw, hints)
+
+
+@contextmanager
+def _opened(path: str | Path) -> Iterator[Raw | Stack]:
     with reading(path) as file, ExitStack() as files:
         kind = binary_format(file)
         try:
-            raw = _read_binary(file, kind, files) if kind else _read_text(file)
-            yield raw if isinstance(raw, Stack) else stack_of(raw, k_max)
+            yield _read_binary(file, kind, files) if kind else _read_text(file)
         except InputError:
             raise
         except Exception as error:  # each library has errors of its own for a damaged file

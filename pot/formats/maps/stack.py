@@ -1,21 +1,24 @@
 """From an array with whatever axes its file gave it to a stack of momentum maps."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pot.errors import InputError
+from pot.formats.maps.angles import Angles, angles_of, roles
 from pot.formats.maps.axes import Axis
-from pot.formats.maps.unmeasured import unmeasured
+from pot.formats.maps.unmeasured import dim_rim, unmeasured
 from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.units import wavenumber
 
 MAX_PIXELS = 4096**2  # in one map
 MAX_VALUES = 2**27  # held in memory at once: 1 GB
 LARGEST_MOMENTUM = 10.0  # 1/Å, or 380 eV; half of it for an axis with neither name nor unit
 DEEPEST_VALENCE = 15.0  # eV; an unspecified energy above it is no frontier orbital's binding energy
+_OWN_AXES = "map.k_max was not used: the file has its own axes."
 
 
 class NoAxesError(InputError):
@@ -32,6 +35,16 @@ class Raw:
     kinetic_energy: float | None = None  # eV, where stated apart from the axes
     notes: tuple[str, ...] = ()
     true_zeros: bool = False  # the file says that it marks unmeasured pixels by NaN alone
+    stated: Mapping[str, float] = field(default_factory=dict)  # single numbers, by name
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of a file's axes."""
+
+    k_max: float | None = None  # 1/Å, for a file that has none
+    angles: str = "auto"
+    normal_emission: tuple[float, float] | None = None  # degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +57,8 @@ class Stack:
     load: Callable[[list[int]], MomentumMap]  # the sum of these slices
     energies: np.ndarray | None = None  # (size,), eV
     scale: str = ""  # what the energies are called
+    # Takes marks in the layout of one stored plane to the map's pixels.
+    arrange: Callable[[np.ndarray], np.ndarray] = np.asarray
 
 
 def check_size(values: int) -> None:
@@ -53,13 +68,16 @@ def check_size(values: int) -> None:
         )
 
 
-def stack_of(raw: Raw, k_max: float | None) -> Stack:
-    """Find the two momentum axes and the energy, and convert them."""
+def stack_of(raw: Raw, hints: Hints) -> Stack:
+    """Find the two axes of the map and that of the energy, and convert them."""
     shape = tuple(raw.array.shape or ())
     axes = raw.axes or (Axis(),) * len(shape)
     _check(raw, shape, axes)
     notes = list(raw.notes)
-    rows, columns, depth = _dimensions(shape, axes, notes)
+    rows, columns, depth, geometry = _angle_dimensions(raw, axes, hints) or (
+        *_dimensions(shape, axes, notes),
+        None,
+    )
     if (pixels := shape[rows] * shape[columns]) > MAX_PIXELS:
         raise InputError(
             f"{shape[rows]} x {shape[columns]} pixels are over the limit of 4096 x 4096 for a map."
@@ -69,7 +87,21 @@ def stack_of(raw: Raw, k_max: float | None) -> Stack:
             f"an array of shape {shape} is a list of points, not an image. Save it as text, with "
             "columns kx, ky and intensity."
         )
-    kx, ky = _momenta((axes[columns], axes[rows]), (shape[columns], shape[rows]), k_max, notes)
+    plane, angles = (axes[columns], axes[rows]), None
+    for axis in plane:
+        if (
+            axis.values is not None
+            and np.unique(axis.values[np.isfinite(axis.values)]).size < axis.values.size
+        ):
+            raise InputError(f"the axis {axis} has missing or repeated values.")
+    if geometry:
+        angles, note = angles_of(geometry, plane, hints.normal_emission, raw.stated)
+        kx, ky = (axis.degrees for axis in plane)
+        notes += [note] + [_OWN_AXES] * (hints.k_max is not None)
+    elif hints.angles != "auto" or hints.normal_emission:
+        raise InputError("map.angles and map.normal_emission are for a file with two angle axes.")
+    else:
+        kx, ky = _momenta(plane, (shape[columns], shape[rows]), hints.k_max, notes)
     single = [axis for axis, n in zip(axes, shape, strict=True) if n == 1 and axis.kind == "energy"]
     third = axes[depth] if depth is not None else single[0] if single else Axis()
     energies = third.electronvolts
@@ -77,27 +109,48 @@ def stack_of(raw: Raw, k_max: float | None) -> Stack:
         energies = third.values
     kinetic = _is_kinetic(third, raw.kinetic_energy, notes)
 
+    def ascending(stored: np.ndarray) -> np.ndarray:
+        return (stored if rows < columns else stored.T)[np.ix_(ky.argsort(), kx.argsort())]
+
+    def arrange(marks: np.ndarray) -> np.ndarray:
+        if marks.shape != (stored := tuple(shape[d] for d in sorted((rows, columns)))):
+            raise InputError(f"the mask has the shape {marks.shape}, but the map {stored}.")
+        return angles.marked(ascending(marks)) if angles else ascending(marks)
+
     def load(indices: list[int]) -> MomentumMap:
         total, seen = np.zeros((ky.size, kx.size)), np.zeros((ky.size, kx.size))
         for index in indices:
             key = [index if dimension == depth else 0 for dimension in range(len(shape))]
             cut = tuple(slice(None) if d in (rows, columns) else i for d, i in enumerate(key))
-            plane = np.asarray(raw.array[cut], dtype=float)
-            plane = (plane if rows < columns else plane.T)[np.ix_(ky.argsort(), kx.argsort())]
+            plane = ascending(np.asarray(raw.array[cut], dtype=float))
             total += np.where(np.isfinite(plane), plane, 0.0)
             seen += np.isfinite(plane)
         # A pixel that some slices lack is scaled up to the full number.
         total *= len(indices) / np.where(seen > 0, seen, np.nan)
-        blank = np.zeros(total.shape, bool) if raw.true_zeros else unmeasured(total)
-        total[blank] = np.nan
-        masked = [f"{blank.sum()} pixels in zero-filled regions were taken as unmeasured."]
         level = None if energies is None else float(energies[indices].mean())
         energy = level if kinetic else raw.kinetic_energy
-        said = (*notes, *(masked if blank.any() else ()))
-        return MomentumMap(np.sort(kx), np.sort(ky), total, energy, said, level)
+        found = MomentumMap(np.sort(kx), np.sort(ky), total, energy, tuple(notes), level)
+        if not raw.true_zeros:
+            blank = unmeasured(total)
+            found = found.without(blank, "zero-filled regions, as unmeasured")
+            found = found.without(dim_rim(total, blank), "their dim rim")
+        return _on_momenta(found, angles) if angles else found
 
     size = 1 if depth is None else shape[depth]
-    return Stack(raw.format, size, pixels, load, energies, third.name or "energy")
+    return Stack(raw.format, size, pixels, load, energies, third.name or "energy", arrange)
+
+
+def _on_momenta(found: MomentumMap, angles: Angles) -> MomentumMap:
+    """A map on a grid of angles, resampled."""
+    image, left_out, whole = angles.resample(found.intensity), [], found.intensity
+    for _, values in found.left_out:
+        whole = np.fmax(whole, values)
+    for why, values in found.left_out:
+        where = angles.marked(np.isfinite(values)) & np.isnan(image)
+        left_out.append((why, np.where(where, angles.resample(whole), np.nan)))
+    radius = wavenumber(found.kinetic_energy) if found.kinetic_energy else 1.0
+    kx, ky = (radius * axis for axis in angles.axes)
+    return replace(found, kx=kx, ky=ky, intensity=image, left_out=tuple(left_out), from_angles=True)
 
 
 def _check(raw: Raw, shape: tuple[int, ...], axes: tuple[Axis, ...]) -> None:
@@ -115,6 +168,21 @@ def _check(raw: Raw, shape: tuple[int, ...], axes: tuple[Axis, ...]) -> None:
             )
 
 
+def _angle_dimensions(
+    raw: Raw, axes: tuple[Axis, ...], hints: Hints
+) -> tuple[int, int, int | None, str] | None:
+    """Which dimensions are the second angle, the first and the stack's; and their geometry."""
+    used = [dimension for dimension, size in enumerate(raw.array.shape) if size > 1]
+    found = [d for d in used if axes[d].kind == "angle"]
+    if len(found) < 2 and hints.angles != "auto":
+        found = [d for d in used if axes[d].kind in ("angle", "unknown", "other")]
+    if len(found) != 2:
+        return None
+    geometry, swapped = roles(axes[found[0]], axes[found[1]], hints.angles, raw.stated)
+    rows, columns = found[::-1] if swapped else found
+    return rows, columns, next((d for d in used if d not in found), None), geometry
+
+
 def _dimensions(
     shape: tuple[int, ...], axes: tuple[Axis, ...], notes: list[str]
 ) -> tuple[int, int, int | None]:
@@ -123,9 +191,14 @@ def _dimensions(
     usable = [d for d in used if axes[d].kind in ("momentum", "pixel", "unknown")]
     if len(usable) < 2:
         listed = ", ".join(_describe(axes[dimension]) for dimension in used)
+        if len(used) == 2 and any(axes[dimension].kind == "energy" for dimension in used):
+            raise InputError(
+                f"not a momentum map, but a cut against energy: its axes are {listed}. A map "
+                "needs a second direction of emission, from a deflector or a turned sample."
+            )
         raise InputError(
-            f"not a momentum map: its axes are {listed}. A map needs two axes in 1/Å, 1/nm or "
-            "1/bohr; convert the data to k_x and k_y first."
+            f"not a momentum map: its axes are {listed}. A map needs two angles, or two momenta "
+            "in 1/Å, 1/nm or 1/bohr."
         )
     if len(usable) == 3:
         first, second, last = usable
@@ -157,12 +230,10 @@ def _momenta(
     momenta = []
     for axis, size in zip(axes, sizes, strict=True):
         values, factor = axis.values, axis.to_inverse_angstrom
-        if values is not None and not (np.isfinite(values).all() and len(set(values)) == size):
-            raise InputError(f"the axis {axis} has missing or repeated values.")
         if values is not None and factor is not None:
             momenta.append(values * factor)
             notes += [f"Momenta were converted from {axis.unit} to 1/Å."] * (factor != 1)
-            notes += ["map.k_max was not used: the file has its own axes."] * (k_max is not None)
+            notes += [_OWN_AXES] * (k_max is not None)
         elif values is not None and _could_be_momenta(axis, values, k_max):
             momenta.append(values)
             notes.append("The axes have no unit and were taken to be in 1/Å.")

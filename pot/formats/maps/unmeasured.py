@@ -2,8 +2,10 @@
 
 import numpy as np
 
-SMALLEST_REGION = 0.005  # of the map's area
+SMALLEST_REGION = 0.005  # of the pixels that have a number
 FEWEST_CLIFFS = 5  # and 3 % of a region's edge
+_RIM = 0.04  # of the map's width: as deep as a dim rim may reach
+_DIM = 0.85  # of what the pixels further in lead one to expect
 
 
 def unmeasured(intensity: np.ndarray) -> np.ndarray:
@@ -14,13 +16,16 @@ def unmeasured(intensity: np.ndarray) -> np.ndarray:
     """
     zero = intensity == 0
     size = np.abs(np.nan_to_num(intensity))
-    smallest = max(9, SMALLEST_REGION * zero.size)
+    smallest = max(9, SMALLEST_REGION * np.isfinite(intensity).sum())
     if zero.sum() < smallest or not size.any():
         return np.zeros_like(zero)
     from scipy import ndimage
 
     square, signal = np.ones((3, 3), bool), size > 0
     thick = ndimage.binary_opening(~signal, square) & zero
+    if _has_floor(intensity, thick):
+        labels, _ = ndimage.label(zero)
+        return zero & (np.bincount(labels.ravel(), thick.ravel()) > 0)[labels]
     evidence = _cliffs(size, thick)
 
     def broken_off(regions: np.ndarray) -> np.ndarray:
@@ -36,6 +41,56 @@ def unmeasured(intensity: np.ndarray) -> np.ndarray:
     # The tip of a sector is thinner than the square.
     blank = ndimage.binary_dilation(blank, square, iterations=3, mask=zero & ~thick)
     return blank | (zero & (_empty_side(size)[:, None] | _empty_side(size.T)))
+
+
+def dim_rim(intensity: np.ndarray, blank: np.ndarray) -> np.ndarray:
+    """True beside the `blank` regions where only part of the signal was collected."""
+    if not blank.any():
+        return np.zeros_like(blank)
+    from scipy import ndimage
+
+    reach, measured = _reach(intensity), np.isfinite(intensity) & ~blank
+    depth = ndimage.distance_transform_edt(~blank)
+    near = measured & (depth < reach)
+
+    def blurred(values: np.ndarray, where: np.ndarray, width: float) -> np.ndarray:
+        weights = ndimage.gaussian_filter(where * 1.0, width)
+        total = ndimage.gaussian_filter(np.where(where, values, 0), width)
+        return total / np.where(weights > 0.02, weights, np.nan)
+
+    # The level further in, continued to the edge if it falls that way, as on a lobe's flank.
+    inward = np.array(np.gradient(ndimage.gaussian_filter(depth, reach / 3)))[:, near]
+    inward /= np.linalg.norm(inward, axis=0) + 1e-12
+    left, level = reach - depth[near], blurred(intensity, measured & ~near, reach / 4)
+    close, far = (
+        ndimage.map_coordinates(
+            level, np.nonzero(near) + inward * (left + more), order=0, cval=np.nan
+        )
+        for more in (0, reach / 2)
+    )
+    expected = np.zeros(intensity.shape)
+    expected[near] = np.nan_to_num(close - np.fmax(far - close, 0) * (2 * left / reach + 0.5))
+    noise = np.nanmedian(np.abs(np.diff(np.where(measured & ~near, intensity, np.nan))))
+    seen = blurred(intensity, measured, reach / 12)
+    dim = near & (seen < _DIM * expected) & (expected > 3 * noise)
+    # A rim starts at the edge, and clearly.
+    rim = ndimage.binary_propagation(dim & (depth < 1.5) & (seen < 0.7 * expected), mask=dim)
+    return measured & ndimage.binary_dilation(rim, iterations=max(round(reach / 8), 1))
+
+
+def _reach(intensity: np.ndarray) -> float:
+    return max(_RIM * max(intensity.shape), 4.0)
+
+
+def _has_floor(intensity: np.ndarray, thick: np.ndarray) -> bool:
+    """Whether the map is nowhere dark but around these zeros, as one with a background is."""
+    from scipy import ndimage
+
+    away = ndimage.distance_transform_edt(~thick) > _reach(intensity)
+    values = intensity[away & np.isfinite(intensity)]
+    return bool(
+        thick.any() and values.size > 100 and np.quantile(values, 0.002) > values.mean() / 10
+    )
 
 
 def _cliffs(size: np.ndarray, thick: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +109,8 @@ def _cliffs(size: np.ndarray, thick: np.ndarray) -> tuple[np.ndarray, np.ndarray
     for down, right in ((0, 1), (1, 0), (0, -1), (-1, 0)):
         near, far = (padded[2 + n * down :, 2 + n * right :][:rows, :columns] for n in (1, 2))
         edges += thick & (near > 0)
-        cliffs += thick & (near > 3.5 * count) & (far > 2.5 * count) & (near > 0.6 * far)
+        abrupt = (near > 0.6 * far) | (stepped & speckled.astype(bool) & (near > 20 * count))
+        cliffs += thick & (near > 3.5 * count) & (far > 2.5 * count) & abrupt
     return cliffs, edges
 
 

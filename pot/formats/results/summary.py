@@ -92,7 +92,10 @@ def result_of(
         structure = StructureFit(shape, heights, errors, scan, truth)
     if stored := summary.get("spectrum"):
         names = tuple(stored["orbitals"])
-        spectrum = Spectrum(_array(stored["energies"]), names, _array(stored["weights"]))
+        energies, weights, errors = (
+            _array(stored.get(k)) for k in ("energies", "weights", "errors")
+        )
+        spectrum = Spectrum(energies, names, weights, errors)
     return Result(
         maps,
         orbitals,

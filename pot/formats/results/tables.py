@@ -65,8 +65,11 @@ def write_ranking(path: Path, ranking: Sequence[Candidate]) -> None:
 
 
 def write_spectrum(path: Path, spectrum: Spectrum) -> None:
-    weights = dict(zip(spectrum.orbitals, spectrum.weights.T, strict=True))
-    _write(path, {"energy": spectrum.energies, **weights})
+    """The weights; and their standard errors in a second file of the same layout."""
+    for end, table in (("", spectrum.weights), ("_sigma", spectrum.errors)):
+        if table is not None:
+            columns = dict(zip(spectrum.orbitals, table.T, strict=True))
+            _write(path.with_stem(path.stem + end), {"energy": spectrum.energies, **columns})
 
 
 def _write(path: Path, columns: Mapping[str, Iterable[Any] | None]) -> None:

@@ -64,12 +64,18 @@ def make_job(flat: Mapping[str, Any], folders: Sequence[Path] = ()) -> Job:
 def with_files(flat: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
     """A copy of dotted settings with `change` applied to every path."""
 
-    def apply(value: Any) -> Any:
+    def apply(key: str, value: Any) -> Any:
         if isinstance(value, list):
-            return [apply(item) for item in value]
-        return change(value) if isinstance(value, str) else value
+            return [apply(key, item) for item in value]
+        return change(value) if is_path(key, value) else value
 
-    return {key: apply(value) if key in FILE_KEYS else value for key, value in flat.items()}
+    return {key: apply(key, value) for key, value in flat.items()}
+
+
+def is_path(key: str, value: Any) -> bool:
+    """Some keys take a mask's shapes or a built-in molecule's name among their files."""
+    named = key == "molecule.others" and value in _BUILTIN
+    return key in FILE_KEYS and isinstance(value, str) and not named
 
 
 def kept_path(path: str, sha: str) -> Path:

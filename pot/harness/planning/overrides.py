@@ -51,7 +51,8 @@ def parse_values(key: str, text: str, groups: Groups) -> list[Any]:
         return _logrange(key, match[1])
     if key in FILE_KEYS and os.path.lexists(os.path.expanduser(text)):  # noqa: PTH111
         return [text]
-    if (key in TEXT_KEYS or key in groups) and not _FUNCTION.match(text):
+    shapes = key == "map.mask" and "{" in text
+    if (key in TEXT_KEYS or key in groups) and not _FUNCTION.match(text) and not shapes:
         # Hydra's grammar would refuse 6-31G(d,p) or ~/données, and turn 1.10 into 1.1.
         return _texts(text, lists=key in FILE_KEYS)
     try:

@@ -16,6 +16,14 @@ from pot.settings.validation import flatten, nest
 
 FORMAT_VERSION = 1
 FILE_NAME = "config.yaml"
+# What a run meant before these keys existed: its map was taken as it came.
+_UNCALIBRATED = {
+    "detector.centre_x": 0.0,
+    "detector.centre_y": 0.0,
+    "detector.scale": 1.0,
+    "detector.gain": "none",
+    "map.outliers": "keep",
+}
 
 
 class Record(BaseModel):
@@ -94,6 +102,8 @@ def read_snapshot(path: Path) -> Snapshot:
     searched = flat.get("task") not in ("simulate", "identify")
     if written_by_a_run and searched and flat.get("method") == "refined":
         flat.setdefault("map.orbitals", 1)
+    if written_by_a_run and flat.get("map.file") and "detector.scale" not in flat:
+        flat |= _UNCALIBRATED
     unsafe = re.search(r"\$\{|\b_target_\b", repr(flat))
     if unsafe:
         raise InputError(f"{path} holds '{unsafe[0]}'. A snapshot must be plain values.")

@@ -9,9 +9,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pot.harness.planning.jobs import Job
+from pot.harness.planning.jobs import Job, is_path
 from pot.harness.tracking.provenance import provenance_tags
-from pot.settings.keys import FILE_KEYS
+from pot.settings.keys import FILE_KEYS, as_tuple
 from pot.settings.validation import TEXT_KEYS
 
 
@@ -59,9 +59,8 @@ class Outcome:
         own = {"pot.key": job.key, "pot.attempt": uuid.uuid4().hex}
         own["pot.artifacts"] = flat["tracking.artifacts"]
         for key in FILE_KEYS:
-            if paths := flat[key]:
-                hashes = map(job.inputs.__getitem__, paths if isinstance(paths, list) else [paths])
-                own[f"pot.sha256.{key}"] = " ".join(hashes)
+            if paths := [value for value in as_tuple(flat[key]) if is_path(key, value)]:
+                own[f"pot.sha256.{key}"] = " ".join(map(job.inputs.__getitem__, paths))
         return cls(
             name=job.name,
             experiment=job.settings.tracking.experiment,

@@ -22,9 +22,12 @@ class Observation:
     scale: float  # from `values` to the map's unit
     unit: float | None  # one count in `values`, if the map looks like counts
     label: str  # maps with one label show one orbital
+    raw: MomentumMap  # before binning, with what was left out
+    number: int = 0  # of its instrument
 
     def with_fit(self, fitted: np.ndarray, label: str | None = None) -> MapFit:
-        return MapFit(self.map, self.pixels.image(fitted * self.scale), label or self.label)
+        image = self.pixels.image(fitted * self.scale)
+        return MapFit(self.map, image, label or self.label, self.raw)
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Options:
     tolerance: float = 1e-3
     time_limit: float | None = None
     background: int | None = None  # the polynomial's degree
+    gain: int | None = None  # that of its logarithm
+    optional: tuple[str, ...] = ()  # "background" and "gain", where the map decides if it has one
     orbitals: int | None = None  # how many add up in a map; None: the map decides
     fit: tuple[str, ...] = ()  # settings such as "sample.theta"
 
@@ -54,7 +59,7 @@ class Experiment:
 
     molecule: Molecule
     observations: tuple[Observation, ...]
-    instrument: Instrument
+    instruments: tuple[Instrument, ...]  # one for each map; for `identify`, each part of the layer
     options: Options
 
     @property

@@ -1,8 +1,9 @@
-"""The instrument's settings that can be fitted."""
+"""The instrument's settings that can be fitted, as the first entries of a vector θ."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -12,42 +13,87 @@ from pot.physics.photoemission.instrument import Instrument, automatic_damping
 
 
 @dataclass(frozen=True)
-class Knob:
-    reach: float  # how far it may plausibly lie from its starting value
+class Range:
+    reach: float  # the prior's σ about the given value
     trials: tuple[float, ...] = ()  # values that are tried before the local fit
+    nudges: tuple[float, ...] = ()  # the same, as steps from the given value
     least: float = 0.0  # a width starts at least here, since its slope is zero at zero
 
 
 _MOST_TRIALS = 600
 _TURNS = tuple(range(-170, 181, 10))
-KNOBS = {
-    "sample.phi": Knob(180, _TURNS),
-    "sample.theta": Knob(
-        90, (0, 8, 16, 24, 32, 42, 54, 66, 78, 90, -8, -16, -24, -32, -42, -60, -78)
-    ),
-    "sample.psi": Knob(180, _TURNS),
-    "sample.spread": Knob(30, least=5.0),
-    "detector.blur": Knob(0.5, least=0.08),
-    "beam.incidence": Knob(90, (20, 45, 70)),
-    "beam.azimuth": Knob(180, _TURNS[2::3]),
-    "beam.damping": Knob(1, least=0.05),
-    "beam.s_share": Knob(1),
+_TILTS = (0, 8, 16, 24, 32, 42, 54, 66, 78, 90, -8, -16, -24, -32, -42, -60, -78)
+_RANGES = {
+    "sample.phi": Range(180, _TURNS),
+    "sample.theta": Range(90, _TILTS),
+    "sample.psi": Range(180, _TURNS),
+    "sample.spread": Range(30, least=5.0),
+    "detector.blur": Range(0.5, least=0.08),
+    "detector.centre_x": Range(0.07, nudges=(-0.08, 0.08)),
+    "detector.centre_y": Range(0.07, nudges=(-0.08, 0.08)),
+    "detector.scale": Range(0.025, nudges=(-0.04, 0.04)),
+    "beam.incidence": Range(90, (20, 45, 70)),
+    "beam.azimuth": Range(180, _TURNS[2::3]),
+    "beam.damping": Range(1, least=0.05),
+    "beam.s_share": Range(1),
+    "beam.inner_potential": Range(10, least=2.0),
 }
+CALIBRATION = ("detector.centre_x", "detector.centre_y", "detector.scale")
+ORIENTATION = ("sample.phi", "sample.theta", "sample.psi")
 
 
-def field_of(name: str) -> str:
+@dataclass(frozen=True)
+class Knob:
+    """One entry of θ. One that all instruments share keeps their given differences."""
+
+    name: str
+    given: float  # the value of its own instrument, or of the first
+    owner: int | None  # None: shared
+
+    @property
+    def range(self) -> Range:
+        return _RANGES[self.name]
+
+    @property
+    def start(self) -> float:
+        return self.given or self.range.least
+
+    @property
+    def trials(self) -> tuple[float, ...]:
+        return self.range.trials + tuple(self.given + step for step in self.range.nudges)
+
+    def folded(self, value: float) -> float:
+        """Within the setting's bounds."""
+        if self.range.least:
+            return min(abs(value), max(3 * self.range.reach, 2 * self.given))
+        return abs((value + 1) % 2 - 1) if self.name == "beam.s_share" else value
+
+
+def knobs_of(experiment: Experiment, apart: Sequence[str] = CALIBRATION) -> tuple[Knob, ...]:
+    """Each instrument has its own value of the settings `apart`."""
+    knobs, damping = [], automatic_damping(experiment.observations[0].pixels.kinetic_energy)
+    for name in experiment.options.fit:
+        for i, instrument in enumerate(experiment.instruments[: None if name in apart else 1]):
+            given = getattr(instrument, _field(name))
+            knobs.append(
+                Knob(name, damping if given is None else given, i if name in apart else None)
+            )
+    return tuple(knobs)
+
+
+def _field(name: str) -> str:
     return name.partition(".")[2]
 
 
-def check_knobs(names: Sequence[str], instrument: Instrument) -> None:
+def check_knobs(names: Sequence[str], instruments: Sequence[Instrument]) -> None:
     """Refuse to fit a setting that has no effect on the map."""
-    microscope = "detector.analyser=microscope"
+    microscope, instrument = "detector.analyser=microscope", instruments[0]
     needs = {
         "beam.incidence": (instrument.analyser != "none", "a detector.analyser"),
         "beam.azimuth": (instrument.analyser == "microscope", microscope),
         "beam.damping": (instrument.analyser == "microscope", microscope),
         "beam.s_share": (
-            instrument.analyser == "microscope" and instrument.polarisation == "unpolarised",
+            any(one.polarisation == "unpolarised" for one in instruments),
             f"{microscope} and beam.polarisation=unpolarised",
         ),
     }
@@ -56,33 +102,24 @@ def check_knobs(names: Sequence[str], instrument: Instrument) -> None:
             raise InputError(f"fit: {name} has no effect on the map without {needs[name][1]}.")
 
 
-def starting_values(experiment: Experiment) -> np.ndarray:
-    values = []
-    for name in experiment.options.fit:
-        value = getattr(experiment.instrument, field_of(name))
-        if value is None:
-            value = automatic_damping(experiment.observations[0].pixels.kinetic_energy)
-        values.append(KNOBS[name].least if value == 0 else value)
-    return np.array(values, dtype=float)
-
-
-def adjusted(instrument: Instrument, names: Sequence[str], values: np.ndarray) -> Instrument:
-    """The instrument with the first of `values` as these settings, folded into their ranges."""
-    changes: dict = {}
-    for name, value in zip(names, values.tolist(), strict=False):
-        if KNOBS[name].least:
-            value = min(abs(value), 3 * KNOBS[name].reach)
-        elif name == "beam.s_share":
-            value = abs((value + 1) % 2 - 1)
-        changes[field_of(name)] = value
-    return replace(instrument, **changes)
+def adjusted(
+    instruments: Sequence[Instrument], knobs: Sequence[Knob], theta: np.ndarray
+) -> tuple[Instrument, ...]:
+    changes: list[dict[str, Any]] = [{} for _ in instruments]
+    for knob, value in zip(knobs, theta.tolist(), strict=False):
+        for i in range(len(instruments)) if knob.owner is None else [knob.owner]:
+            own = getattr(instruments[i], _field(knob.name))
+            changes[i][_field(knob.name)] = knob.folded(value) + (
+                0 if own is None else own - knob.given
+            )
+    return tuple(replace(one, **own) for one, own in zip(instruments, changes, strict=True))
 
 
 def coarse_search(
-    names: Sequence[str], start: np.ndarray, cost: Callable[[np.ndarray], float]
+    knobs: Sequence[Knob], start: np.ndarray, cost: Callable[[np.ndarray], float]
 ) -> np.ndarray:
-    """Try the angles over their ranges. Among equal fits the nearest to the start wins."""
-    searched = [i for i, name in enumerate(names) if KNOBS[name].trials]
+    """Try the settings over their ranges. Among equal fits the nearest to the start wins."""
+    searched = [i for i, knob in enumerate(knobs) if knob.trials]
     if not searched:
         return start
     best, lowest = start, cost(start)
@@ -96,25 +133,28 @@ def coarse_search(
 
     def one_at_a_time() -> None:
         for i in searched:
-            for value in sorted(KNOBS[names[i]].trials, key=lambda v: abs(v - start[i])):
+            for value in sorted(knobs[i].trials, key=lambda v: abs(v - start[i])):
                 attempt([i], [value])
 
     one_at_a_time()
-    if len(searched) > 1:  # one at a time can miss a peak that needs two angles to change
-        grid = np.array(list(product(*(KNOBS[names[i]].trials for i in searched))), dtype=float)
+    angles = [i for i in searched if knobs[i].range.trials]
+    if len(angles) > 1:  # one at a time can miss a peak that needs two angles to change
+        grid = np.array(list(product(*(knobs[i].trials for i in angles))), dtype=float)
         grid = np.random.default_rng(0).permutation(grid)[:_MOST_TRIALS]
-        for values in sorted(grid, key=lambda values: np.abs(values - start[searched]).sum()):
-            attempt(searched, values)
+        for values in sorted(grid, key=lambda values: np.abs(values - start[angles]).sum()):
+            attempt(angles, values)
         one_at_a_time()
     return best
 
 
-def knob_metrics(
-    names: Sequence[str], instrument: Instrument, errors: np.ndarray
-) -> dict[str, float]:
-    """fit.<key> and fit_sigma.<key>."""
-    metrics = {}
-    for name, error in zip(names, errors, strict=False):
-        metrics[f"fit.{name}"] = float(getattr(instrument, field_of(name)))
-        metrics[f"fit_sigma.{name}"] = float(error)
+def fit_metrics(name: str, number: int, value: float, error: float) -> dict[str, float]:
+    """fit.<key> and fit_sigma.<key>; a second map's or part's end in _2."""
+    name += f"_{number + 1}" * (number > 0)
+    return {f"fit.{name}": float(value), f"fit_sigma.{name}": float(error)}
+
+
+def knob_metrics(knobs: Sequence[Knob], theta: np.ndarray, errors: np.ndarray) -> dict[str, float]:
+    metrics: dict[str, float] = {}
+    for knob, value, error in zip(knobs, theta, errors, strict=False):
+        metrics |= fit_metrics(knob.name, knob.owner or 0, knob.folded(value), error)
     return metrics

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from pot.inference.model.experiment import Experiment
-from pot.inference.model.fitted_settings import KNOBS, adjusted, starting_values
+from pot.inference.model.experiment import Experiment, Observation
+from pot.inference.model.fitted_settings import Knob, adjusted, knobs_of
 from pot.inference.model.likelihood import Channel
 from pot.inference.model.observation import channel_of
 from pot.physics.molecules.basis import moved, transform
 from pot.physics.molecules.functions import Functions
 from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Pixels, Sampling, sampling
+from pot.physics.photoemission.measurement import Sampling, sampling
 from pot.solvers.problem import Operator
 
 
@@ -35,22 +35,22 @@ class Forward:
     experiment: Experiment
     functions: Functions
     shape: Shape | None = None
+    # Transforms, the last used at the end. Altered copies share them.
+    sampled: dict[Any, tuple[Sampling, np.ndarray]] = field(default_factory=dict)
     _rows: dict[Any, Any] = field(default_factory=dict, init=False)
-    _sampled: dict[Instrument, dict] = field(default_factory=dict, init=False)
-    _gains: dict[Any, float] = field(default_factory=dict, init=False)
 
-    @property
-    def knobs(self) -> tuple[str, ...]:
-        return self.experiment.options.fit
+    @cached_property
+    def knobs(self) -> tuple[Knob, ...]:
+        return knobs_of(self.experiment)
 
     def start(self) -> np.ndarray:
         amplitudes = np.zeros(len(self.shape.modes) if self.shape else 0)
-        return np.concatenate([starting_values(self.experiment), amplitudes])
+        return np.concatenate([[knob.start for knob in self.knobs], amplitudes])
 
     @cached_property
     def precision(self) -> np.ndarray:
         """Of θ's Gaussian prior about `start`."""
-        blocks = [np.diag([KNOBS[name].reach ** -2.0 for name in self.knobs])]
+        blocks = [np.diag([knob.range.reach**-2.0 for knob in self.knobs])]
         size = len(self.steps)
         return linalg.block_diag(*blocks, *[self.shape.precision] if self.shape else []).reshape(
             size, size
@@ -60,10 +60,10 @@ class Forward:
     def steps(self) -> list[float]:
         """For finite differences in θ."""
         modes = len(self.shape.modes) if self.shape else 0
-        return [1e-5 * KNOBS[name].reach for name in self.knobs] + [1e-6] * modes
+        return [1e-5 * knob.range.reach for knob in self.knobs] + [1e-6] * modes
 
-    def instrument_at(self, theta: np.ndarray) -> Instrument:
-        return adjusted(self.experiment.instrument, self.knobs, theta)
+    def instruments_at(self, theta: np.ndarray) -> tuple[Instrument, ...]:
+        return adjusted(self.experiment.instruments, self.knobs, theta)
 
     def positions_at(self, theta: np.ndarray) -> np.ndarray:
         positions = self.experiment.molecule.positions
@@ -87,42 +87,45 @@ class Forward:
             self._rows[key] = self._transforms(theta)
         vectors, transforms = self._rows[key]
         labels, operators = self.experiment.labels, []
-        for observation, (rows, weights) in zip(
-            self.experiment.observations, transforms, strict=True
+        for observation, (rows, weights), unit in zip(
+            self.experiment.observations, transforms, self._units, strict=True
         ):
-            mixture = vectors @ columns[labels.index(observation.label)]
+            mixture = unit * vectors @ columns[labels.index(observation.label)]
             # As pairs of reals the product takes half the work.
             operators.append(Operator((mixture.T @ rows.T.view(float)).view(complex).T, weights))
         return operators
 
     def _transforms(self, theta: np.ndarray) -> tuple[np.ndarray, list[tuple[np.ndarray, Any]]]:
         """The functions in Gaussians; and for each map the Gaussians' rows, and their weights."""
-        instrument, functions = self.instrument_at(theta), self.functions_at(theta)
-        if instrument not in self._sampled:
-            self._sampled.clear()
-            self._sampled[instrument] = {}
-        sampled, made, keys = self._sampled[instrument], {}, []
+        instruments, made, found = self.instruments_at(theta), {}, []
         for observation in self.experiment.observations:
-            pixels = observation.pixels
-            grid = (pixels.kx.tobytes(), pixels.ky.tobytes(), pixels.mask.tobytes())
-            keys.append(key := (pixels.kinetic_energy, pixels.width, *grid))
-            if key not in sampled:
-                sampled[key] = self._sample(pixels, instrument, key)
-            if key not in made:
-                samples, rows = sampled[key]
-                made[key] = self._displaced(rows, samples.momenta, theta), samples.weights
-        return functions.vectors, [made[key] for key in keys]
+            samples, rows = self._sample(observation, instruments[observation.number])
+            if id(rows) not in made:
+                made[id(rows)] = self._displaced(rows, samples.momenta, theta), samples.weights
+            found.append(made[id(rows)])
+        return self.functions_at(theta).vectors, found
 
-    def _sample(
-        self, pixels: Pixels, instrument: Instrument, key: Any
-    ) -> tuple[Sampling, np.ndarray]:
-        """Scaled so that the average Gaussian gives an average pixel of 1, like the data."""
-        samples = sampling(pixels, instrument, self.experiment.molecule.diameter)
-        rows = transform(self.functions.basis, samples.momenta)
-        if key not in self._gains:
+    def _sample(self, seen: Observation, instrument: Instrument) -> tuple[Sampling, np.ndarray]:
+        pixels = seen.pixels
+        grid = (pixels.kx.tobytes(), pixels.ky.tobytes(), pixels.mask.tobytes())
+        key = (instrument, pixels.kinetic_energy, pixels.width, *grid)
+        if (found := self.sampled.pop(key, None)) is None:
+            samples = sampling(pixels, instrument, self.experiment.molecule.diameter)
+            found = samples, transform(self.functions.basis, samples.momenta)
+        self.sampled[key] = found
+        if len(self.sampled) > len(self.experiment.instruments) + 1:
+            del self.sampled[next(iter(self.sampled))]
+        return found
+
+    @cached_property
+    def _units(self) -> list[float]:
+        """Factors with which the average Gaussian gives an average pixel of 1, like the data."""
+        instruments, units = self.instruments_at(self.start()), []
+        for seen in self.experiment.observations:
+            samples, rows = self._sample(seen, instruments[seen.number])
             response = samples.intensity(np.linalg.norm(rows, axis=1)).mean() / rows.shape[1]
-            self._gains[key] = response**-0.5
-        return samples, rows * self._gains[key]
+            units.append(response**-0.5)
+        return units
 
     def _displaced(self, rows: np.ndarray, k: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """Moving an atom multiplies its Gaussians' transforms by a phase."""
@@ -148,7 +151,9 @@ class Forward:
         """The same with these fields of the experiment changed."""
         return replace(self, experiment=replace(self.experiment, **changes))
 
+    def with_options(self, **changes: Any) -> "Forward":
+        return self.altered(options=replace(self.experiment.options, **changes))
+
     def held_at(self, theta: np.ndarray) -> "Forward":
         """The same with the fitted settings fixed at their values in θ."""
-        options = replace(self.experiment.options, fit=())
-        return self.altered(instrument=self.instrument_at(theta), options=options)
+        return self.altered(instruments=self.instruments_at(theta)).with_options(fit=())

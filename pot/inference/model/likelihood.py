@@ -44,10 +44,20 @@ class Channel:
     data: np.ndarray  # (pixels,)
     neighbours: np.ndarray  # (2, pairs): adjacent pixels
     background: np.ndarray  # (pixels, columns); there may be no columns
+    widths: np.ndarray  # (columns,): the prior's σ for each
+    gain: np.ndarray  # (pixels, terms) of its logarithm, each with a prior σ of 1
     steepness: np.ndarray  # (pixels,): k_z over its mean
     modes: float  # see `error_modes`
     unit: float | None = None  # one count, if the data look like counts
     orbital: int = 0  # which of the experiment's labels it shows
+
+    @cached_property
+    def _smooth(self) -> np.ndarray:
+        return np.linalg.qr(self.background)[0]
+
+    def detrended(self, values: np.ndarray) -> np.ndarray:
+        """Less what the background can take of them."""
+        return values - self._smooth @ (self._smooth.T @ values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,19 +1,24 @@
 """From a map as it was read or simulated to the numbers that are fitted."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from pot.errors import InputError
-from pot.inference.model.experiment import Experiment, Observation
+from pot.inference.model.experiment import Experiment, Observation, Options
+from pot.inference.model.fitted_settings import CALIBRATION
 from pot.inference.model.likelihood import Channel, error_modes
 from pot.physics.molecules.molecule import Molecule
+from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.measurement import Pixels, inside_horizon
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.photoemission.noise import count_unit
 from pot.physics.units import wavenumber
 
 FEWEST_PIXELS = 9
+AUTOMATIC_DEGREE = 2  # of a background or gain
+_GAIN = 0.15  # the RMS by which a detector's gain is expected to vary
 _FEWEST_A_SIDE = 40  # that automatic binning leaves
 
 
@@ -34,11 +39,17 @@ def automatic_bins(source: MomentumMap, molecule: Molecule) -> tuple[int, int]:
     return max(int(x), 1), max(int(y), 1)
 
 
-def observe(source: MomentumMap, label: str, bins: tuple[int, int] = (1, 1)) -> Observation:
+def observe(
+    source: MomentumMap,
+    label: str,
+    bins: tuple[int, int] = (1, 1),
+    instrument: Instrument = Instrument(),  # noqa: B008
+    number: int = 0,
+) -> Observation:
     """Mask what lies beyond the horizon, bin, and divide out the unit."""
-    energy = source.kinetic_energy
+    energy, substrate = source.kinetic_energy, source.substrate
     assert energy is not None
-    inside = inside_horizon(source.kx, source.ky, energy)
+    inside = inside_horizon(*instrument.true_axes(source.kx, source.ky), energy)
     notes = source.notes + _lost_light(source, inside)
     image = np.where(inside & np.isfinite(source.intensity), source.intensity, np.nan)
     _check(image, energy)
@@ -46,6 +57,8 @@ def observe(source: MomentumMap, label: str, bins: tuple[int, int] = (1, 1)) -> 
     kx, ky, width = source.kx, source.ky, (0.0, 0.0)
     if bins != (1, 1):
         (kx, dx), (ky, dy) = _bin_axis(kx, bins[0]), _bin_axis(ky, bins[1])
+        if substrate is not None:
+            substrate = _bin(substrate + 0 * image, inside, bins)
         image, width = _bin(image, inside, bins), (dx, dy)
         _check(image, energy)
         notes += (
@@ -55,22 +68,63 @@ def observe(source: MomentumMap, label: str, bins: tuple[int, int] = (1, 1)) -> 
     mask = np.isfinite(image)
     scale = float(np.abs(image[mask]).mean())
     return Observation(
-        replace(source, kx=kx, ky=ky, intensity=image, notes=notes),
+        replace(
+            source, kx=kx, ky=ky, intensity=image, notes=notes, left_out=(), substrate=substrate
+        ),
         Pixels(kx, ky, mask, energy, width),
         _rounded(image[mask] / scale),
         scale,
         None if unit is None else float(_rounded(np.array(unit / scale))),
         label,
+        source,
+        number,
     )
 
 
 def channel_of(experiment: Experiment, seen: Observation) -> Channel:
-    options, pixels = experiment.options, seen.pixels
+    options = experiment.options
+    pixels = seen.pixels.calibrated(experiment.instruments[seen.number])
     background = background_columns(pixels, options.background)
-    modes = error_modes(experiment.molecule, options.symmetry_tolerance)
-    index = experiment.labels.index(seen.label)
-    steepness = np.maximum(pixels.momenta[:, 2] / pixels.momenta[:, 2].mean(), 0.25)
-    return Channel(seen.values, pixels.neighbours(), background, steepness, modes, seen.unit, index)
+    # A background is of the map's own size; its terms beyond the constant vary by half of that.
+    terms = background.shape[1]
+    widths = np.where(np.arange(terms), 0.5 / max(terms, 1) ** 0.5, 1.0)
+    if seen.map.substrate is not None:
+        background = np.column_stack([background, seen.map.substrate[pixels.mask] / seen.scale])
+        widths = np.append(widths, 1 / np.abs(background[:, -1]).mean())
+    gain = background_columns(pixels, options.gain)[:, 1:]
+    gain *= _GAIN / max(gain.shape[1], 1) ** 0.5
+    return Channel(
+        seen.values,
+        pixels.neighbours(),
+        background,
+        widths,
+        gain,
+        np.maximum(pixels.momenta[:, 2] / pixels.momenta[:, 2].mean(), 0.25),
+        error_modes(experiment.molecule, options.symmetry_tolerance) + _detector_modes(options),
+        seen.unit,
+        experiment.labels.index(seen.label),
+    )
+
+
+def _detector_modes(options: Options) -> float:
+    """About half of the detector's terms lack the molecule's symmetry, so they bring their own
+    modes instead of using up the error's.
+
+    The number is the same for all `variants`, so that their likelihoods compare.
+    """
+    fullest = variants(options)[-1]
+    terms = [0 if d is None else (d + 1) * (d + 2) // 2 for d in (fullest.background, fullest.gain)]
+    return (terms[0] + max(terms[1] - 1, 0) + len(set(options.fit) & set(CALIBRATION))) / 2
+
+
+def variants(options: Options) -> list[Options]:
+    """The backgrounds and gains that the map may choose between; the plainest first."""
+    backgrounds, gains = [options.background], [options.gain]
+    if "background" in options.optional:
+        backgrounds = [None, 0, AUTOMATIC_DEGREE]
+    if "gain" in options.optional:
+        gains = [None, AUTOMATIC_DEGREE]
+    return [replace(options, background=b, gain=g) for g, b in product(gains, backgrounds)]
 
 
 def background_columns(pixels: Pixels, degree: int | None) -> np.ndarray:

@@ -5,16 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
+from pot.inference.model.fitted_settings import CALIBRATION
 from pot.inference.model.forward import Forward
 from pot.inference.model.likelihood import Noise
 from pot.inference.model.prior import Level
 from pot.solvers.problem import Operator
 
+_SAME_MAP = 0.05
+
 
 class Model:
-    """map_j = exp(s_j) 𝒜_j(θ)(Σ c cᵀ) + B_j β_j, summed over the orbitals c of map j's level.
+    """map_j = exp(s_j + G_j γ_j) 𝒜_j(θ)(Σ c cᵀ) + B_j β_j, for the orbitals c of j's level.
 
-    One vector x holds the coefficients of each block, then each map's β and s, then θ unless it
+    One vector x holds the coefficients of each block, then each map's β, s and γ, then θ unless it
     is `held`. A level's first map has s = 0.
     """
 
@@ -29,9 +32,11 @@ class Model:
         self.offsets = [self._reserve(channel.background.shape[1]) for channel in channels]
         orbitals = [channel.orbital for channel in channels]
         self.scales = [self._reserve(orbitals.index(o) != j) for j, o in enumerate(orbitals)]
+        self.gains = [self._reserve(channel.gain.shape[1]) for channel in channels]
         self.theta = self._reserve(len(forward.start()) if held is None else 0)
         self._columns = [np.hstack([p for b in level for p in b.columns]) for level in levels]
         self._last: tuple[bytes, list[Operator]] | None = None
+        self._slopes: tuple[np.ndarray, np.ndarray] | None = None
 
     def _reserve(self, count: int) -> slice:
         self.size += count
@@ -57,8 +62,10 @@ class Model:
         return found
 
     def collect(self, x: np.ndarray, j: int, terms: np.ndarray) -> np.ndarray:
-        gain = np.exp(np.clip(x[self.scales[j]].sum(), -50, 50))
-        return self.operators(x)[j].collect(terms) * gain
+        logarithm = x[self.scales[j]].sum()
+        if self.channels[j].gain.size:
+            logarithm = logarithm + self.channels[j].gain @ x[self.gains[j]]
+        return (self.operators(x)[j].collect(terms).T * np.exp(np.clip(logarithm, -50, 50))).T
 
     def signal(self, x: np.ndarray, j: int) -> np.ndarray:
         """Map j without its background."""
@@ -101,24 +108,38 @@ class Model:
                     x, j, (rows * (2 * rows.dot(x[span])).conj()[:, None]).real
                 )
             span = self.vectors[channel.orbital]
-            block[:, self.scales[j]] = (block[:, span] @ x[span] / 2)[:, None]
+            signal = (block[:, span] @ x[span] / 2)[:, None]
+            block[:, self.scales[j]], block[:, self.gains[j]] = signal, signal * channel.gain
             block[:, self.offsets[j]] = channel.background
             blocks.append(block)
         jacobian = blocks[0] if len(blocks) == 1 else np.vstack(blocks)
         if self.theta.start < self.size:
-            here, kept = np.concatenate(self.predict(x)), self._last
-            for i, step in enumerate(self.forward.steps, self.theta.start):
-                moved = self.predict(x + step * np.eye(self.size)[i])
-                jacobian[:, i] = (np.concatenate(moved) - here) / step
-            self._last = kept
+            jacobian[:, self.theta] = self._theta_slopes(x)
         return jacobian
 
+    def _theta_slopes(self, x: np.ndarray) -> np.ndarray:
+        """By finite differences. A calibration's follow from the map alone, so they last until
+        that has changed."""
+        here, kept = np.concatenate(self.predict(x)), self._last
+        slopes, lasting = np.zeros((len(here), len(self.forward.steps))), []
+        if self._slopes and np.std(here - self._slopes[0]) < _SAME_MAP * np.std(here):
+            slopes = self._slopes[1]
+            lasting = [i for i, knob in enumerate(self.forward.knobs) if knob.name in CALIBRATION]
+        else:
+            self._slopes = here, slopes
+        for i, step in enumerate(self.forward.steps):
+            if i not in lasting:
+                moved = self.predict(x + step * np.eye(self.size)[self.theta.start + i])
+                slopes[:, i] = (np.concatenate(moved) - here) / step
+        self._last = kept
+        return slopes
+
     def prior(self, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Centre and precision for all of x. A background is of the map's own size, which is 1."""
+        """Centre and precision for all of x."""
         centre, precision = np.zeros(self.size), np.ones(self.size)
         precision[: len(variances)] = 1 / variances
-        for span in self.offsets:  # the terms beyond the constant vary by half of that, together
-            precision[span][1:] = 4 * (span.stop - span.start)
+        for span, channel in zip(self.offsets, self.channels, strict=True):
+            precision[span] = channel.widths**-2
         for span in self.scales:
             precision[span] = 1e-3
         matrix = np.diag(precision)

@@ -48,7 +48,7 @@ def other_descriptions(space: Space, best: Fit) -> list[Alternative]:
     # One atom's s function is as bright in every direction, just like a flat background.
     if options.background is None and any(fitted.min() > 0.03 for fitted in best.maps):
         slips.append(
-            ("a flat background (map.background=0)", _with_background(held, 0), held.start())
+            ("a flat background (map.background=0)", held.with_options(background=0), held.start())
         )
     matches = [(what, forward, *_closest_levels(space, forward, at)) for what, forward, at in slips]
     bar = _closest_levels(space, held, held.start())[1] if matches else 0.0
@@ -95,7 +95,7 @@ def _closest_levels(
 
 def _slips(held: Forward, with_angles: bool) -> Iterator[tuple[str, Forward, np.ndarray]]:
     """Each in words and with its starting θ. Searching over an angle is slow."""
-    experiment, instrument = held.experiment, held.experiment.instrument
+    experiment, instrument = held.experiment, held.experiment.instruments[0]
     slips = {
         "the molecule turned about the surface normal (sample.psi)": _changed(
             held, ("sample.psi",)
@@ -115,7 +115,7 @@ def _slips(held: Forward, with_angles: bool) -> Iterator[tuple[str, Forward, np.
     if instrument.rotations == 1:
         slips |= {f"sample.rotations={n}": _changed(held, rotations=n) for n in (3, 4)}
     if (experiment.options.background or 0) < 4:
-        slips["a smooth background (map.background)"] = _with_background(held, 4)
+        slips["a smooth background (map.background)"] = held.with_options(background=4)
     for what, forward in slips.items():
         if with_angles or not forward.knobs:
             yield what, forward, forward.start()
@@ -124,7 +124,7 @@ def _slips(held: Forward, with_angles: bool) -> Iterator[tuple[str, Forward, np.
     shape = Shape(offsets[None], np.array([[0.05**-2]]), rigid=True)
     for factor in (0.92, 1.08):
         stretched = replace(_at_scale(held, factor), shape=shape)
-        yield "another scale of the k axes (map.k_max)", stretched, np.zeros(1)
+        yield "another scale of the k axes (detector.scale)", stretched, np.zeros(1)
 
 
 def _bends(held: Forward, space: Space) -> Shape | None:
@@ -141,26 +141,22 @@ def _bends(held: Forward, space: Space) -> Shape | None:
     return Shape(np.multiply.outer(bends, frames.normal), np.eye(len(bends)) / _BEND**2)
 
 
-def _with_background(forward: Forward, degree: int) -> Forward:
-    return forward.altered(options=replace(forward.experiment.options, background=degree))
-
-
 def _changed(forward: Forward, fit: tuple[str, ...] = (), **settings: Any) -> Forward:
-    """With these settings of the instrument, and with only `fit` left free."""
-    experiment = forward.experiment
-    instrument = replace(experiment.instrument, **settings)
-    options = replace(experiment.options, fit=fit)
-    return forward.altered(instrument=instrument, options=options)
+    """With these settings of the instruments, and with only `fit` left free."""
+    instruments = tuple(replace(one, **settings) for one in forward.experiment.instruments)
+    return forward.altered(instruments=instruments).with_options(fit=fit)
 
 
 def _mirrored(forward: Forward, normal: np.ndarray) -> Forward:
     """A mirror image of the map: as ψ(-k) is as bright as ψ(k), a half turn about the normal."""
-    turn = Rotation.from_rotvec(np.pi * normal / np.linalg.norm(normal))
-    turn = Rotation.from_matrix(forward.experiment.instrument.orientation()) * turn
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Gimbal lock")  # any of the equal angles will do
-        phi, theta, psi = turn.as_euler("ZXZ", degrees=True)
-    return _changed(forward, phi=phi, theta=theta, psi=psi)
+    half, instruments = Rotation.from_rotvec(np.pi * normal / np.linalg.norm(normal)), []
+    for one in forward.experiment.instruments:
+        turn = Rotation.from_matrix(one.orientation()) * half
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Gimbal lock")  # any of the equal angles will do
+            phi, theta, psi = turn.as_euler("ZXZ", degrees=True)
+        instruments.append(replace(one, phi=phi, theta=theta, psi=psi))
+    return forward.altered(instruments=tuple(instruments))
 
 
 def _at_energy(forward: Forward, factor: float) -> Forward:
@@ -172,10 +168,5 @@ def _at_energy(forward: Forward, factor: float) -> Forward:
 
 
 def _at_scale(forward: Forward, factor: float) -> Forward:
-    observations = tuple(
-        replace(
-            one, pixels=replace(one.pixels, kx=factor * one.pixels.kx, ky=factor * one.pixels.ky)
-        )
-        for one in forward.experiment.observations
-    )
-    return forward.altered(observations=observations)
+    instruments = (replace(one, scale=factor * one.scale) for one in forward.experiment.instruments)
+    return forward.altered(instruments=tuple(instruments))

@@ -6,26 +6,30 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.inference.model.fit import Fit, descend, refine
-from pot.inference.model.fitted_settings import coarse_search
+from pot.inference.model.fitted_settings import CALIBRATION, coarse_search
 from pot.inference.model.forward import Forward
 from pot.inference.model.likelihood import Noise
+from pot.inference.model.observation import variants
 from pot.inference.model.parameters import Model
 from pot.inference.model.search_space import Space
 from pot.inference.search.orbitals import Peaks, allowed_blocks, find_peaks
 from pot.inference.search.phaselift import Convex
-from pot.inference.search.ranking import HOPELESS, rank
+from pot.inference.search.ranking import HOPELESS, rank, same_peak
 from pot.inference.search.starts import Start, Templates
 
+_LEVELS = 3
 ABSORBED = "The background has absorbed the orbital: lower map.background."
 
 
 def solve_refined(forward: Forward, space: Space) -> tuple[list[Fit], list[Convex]]:
     """The posterior's peaks, the most probable first; and each level's convex solution."""
-    if forward.knobs:
+    if forward.knobs or forward.experiment.options.optional:
         starts = starting_settings(forward, space)
-        fits = rank([fit for theta in starts for fit in first_fits(forward, space, theta)])
-        require_signal(fits[0])
-        return settle(space, fits)
+        if all(knob.name in CALIBRATION for knob in forward.knobs):
+            fits = _from_levels(forward, space, starts[0])
+        else:
+            fits = [fit for theta in starts for fit in first_fits(forward, space, theta)]
+        return settle(space, rank(fits))
     peaks = _peaks_of_each(forward, space, forward.start())
     fits = peaks[0].fits if len(peaks) == 1 else rank(_combined(forward, peaks, forward.start()))
     require_signal(fits[0])
@@ -59,6 +63,37 @@ def first_fits(forward: Forward, space: Space, theta: np.ndarray) -> list[Fit]:
     close = close_fit(forward, pure(starts), theta)
     noises = [n.measured_by(m, model.size) for n, m in zip(close.noises, close.maps, strict=True)]
     return [close, refine(model, x, noises, rounds=2)]
+
+
+def _from_levels(forward: Forward, space: Space, theta: np.ndarray) -> list[Fit]:
+    """A calibration is nearly right already, so the closest Hückel levels suffice to find it."""
+    blocks, labels = allowed_blocks(forward, space), forward.experiment.labels
+    each = [Templates(forward.only(label), blocks).best(theta)[:_LEVELS] for label in labels]
+    noises = list(map(Noise.rough, forward.channels))
+    held = []
+    for starts in zip(*each, strict=True):
+        model = Model(forward, [level for level, _ in starts], theta)
+        held.append(descend(model, model.start([vector for _, vector in starts]), noises))
+    close = close_fit(forward, pure(starts_of(min(held, key=lambda fit: fit.cost))), theta)
+    noises = [n.measured_by(m, close.model.size) for n, m in zip(noises, close.maps, strict=True)]
+    return [close, restart(forward, [one[0] for one in each], theta, noises, rounds=2)]
+
+
+def with_variants(fits: list[Fit]) -> list[Fit]:
+    """Ranked together with the leader under any other background or gain that is more probable."""
+    best = fits[0]
+    forward, starts = best.model.forward, starts_of(best)
+    others = [forward.altered(options=one) for one in variants(forward.experiment.options)]
+    if len(others) == 1:
+        return fits
+    held = (
+        restart(other, starts, best.theta, best.noises, hold=True, rounds=2) for other in others
+    )
+    winner = min(held, key=lambda fit: fit.surprise)
+    if winner.model.forward.experiment.options == forward.experiment.options:
+        return fits
+    freed = restart(winner.model.forward, starts_of(winner), best.theta, best.noises, rounds=1)
+    return rank([*fits, freed])
 
 
 def close_fit(forward: Forward, starts: Sequence[Start], theta: np.ndarray) -> Fit:
@@ -109,13 +144,18 @@ def restart(
 
 def settle(space: Space, fits: list[Fit]) -> tuple[list[Fit], list[Convex]]:
     """Search again where the leader's θ has moved to, until the same fit leads."""
+    fits = with_variants(fits)
     for _ in range(3):
         best = fits[0]
         forward = best.model.forward
         peaks = _peaks_of_each(forward, space, best.theta, starts_of(best))
         fits = rank(fits + _combined(forward, peaks, best.theta, best.noises))
+        if not same_peak(fits[0], best):
+            fits = with_variants(fits)
+        require_signal(fits[0])
         spread = np.linalg.norm(best.root[best.model.theta], axis=1)
-        if np.all(np.abs(fits[0].theta - best.theta) < 3 * spread + 1e-3):
+        same_model = fits[0].model.forward.experiment.options == forward.experiment.options
+        if same_model and np.all(np.abs(fits[0].theta - best.theta) < 3 * spread + 1e-3):
             break
     return fits, [one.convex for one in peaks]
 

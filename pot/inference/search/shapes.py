@@ -13,7 +13,6 @@ from pot.inference.search.joint_fit import (
     closest_fit,
     first_fits,
     pure,
-    require_signal,
     restart,
     settle,
     starting_settings,
@@ -48,7 +47,6 @@ def search_shapes(
     # All of them: a mirror image has the same map, and would later win or pass for a rival.
     if any(upside_down(fit.theta) for fit in fits):
         fits = rank([_turned_over(fit) if upside_down(fit.theta) else fit for fit in fits])
-    require_signal(fits[0])
     return settle(space, fits)
 
 

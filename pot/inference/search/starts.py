@@ -69,8 +69,7 @@ def brightest(model: Model, count: int) -> Iterator[np.ndarray]:
     x, levels = np.zeros(model.size), len(model.levels[0][0].energies)
     bright, total = np.zeros((2, levels, levels))
     for channel, operator in zip(model.channels, model.operators(x), strict=True):
-        smooth = channel.background @ (channel.data @ channel.background) / operator.pixels
-        bright += operator.adjoint(channel.data - smooth)[:levels, :levels]
+        bright += operator.adjoint(channel.detrended(channel.data))[:levels, :levels]
         total += operator.adjoint(np.ones(operator.pixels))[:levels, :levels]
     total += (0.1 * total.trace() / levels + 1e-12) * np.eye(levels)
     for vector in linalg.eigh(bright, total)[1].T[::-1][:count]:

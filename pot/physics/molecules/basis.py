@@ -92,13 +92,14 @@ def transform(basis: gto.Mole, k: np.ndarray) -> np.ndarray:
     phases = np.exp(-1j * (basis.atom_coords() @ k.T))
     columns = np.empty((basis.nao, len(k)), dtype=complex)
     at_origin: dict[bytes, np.ndarray] = {}
+    centred = moved(basis, np.zeros((basis.natm, 3)))
     for atom, (first, last, start, stop) in enumerate(basis.aoslice_by_atom()):
         if start == stop:
             continue
         kind = basis._bas[first:last, gto.ANG_OF :].tobytes()
         if kind not in at_origin:
-            at_origin[kind] = ft_ao.ft_ao(basis, k, shls_slice=(first, last)).T / phases[atom]
-        columns[start:stop] = at_origin[kind] * phases[atom]
+            at_origin[kind] = ft_ao.ft_ao(centred, k, shls_slice=(first, last)).T
+        np.multiply(at_origin[kind], phases[atom], out=columns[start:stop])
     return columns.T
 
 

@@ -23,6 +23,18 @@ class Instrument:
     damping: float | None = None  # 1/Å; None: from the electron's mean free path
     s_share: float = 0.694
     blur: float = 0.0  # 1/Å
+    centre_x: float = 0.0  # 1/Å, on the map's own axes
+    centre_y: float = 0.0
+    scale: float = 1.0
+    inner_potential: float = 0.0  # eV
+
+    def true_axes(self, kx: np.ndarray, ky: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """true k = scale (the map's k - centre)."""
+        return self.scale * (kx - self.centre_x), self.scale * (ky - self.centre_y)
+
+    def refraction(self, kinetic_energy: float) -> np.ndarray:
+        """Factors on k: as in kMap.py, the inner potential stretches the sphere along z."""
+        return np.array([1, 1, np.sqrt(1 + self.inner_potential / kinetic_energy)])
 
     def orientation(self) -> np.ndarray:
         """Rz(φ) Rx(θ) Rz(ψ): from laboratory momenta to the molecule's."""

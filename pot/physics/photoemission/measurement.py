@@ -1,6 +1,6 @@
 """From an orbital to the pixels of a map: where its transform is sampled, and how that adds up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,9 +24,9 @@ def inside_horizon(kx: np.ndarray, ky: np.ndarray, kinetic_energy: float) -> np.
 class Pixels:
     """The pixels of one map that hold data."""
 
-    kx: np.ndarray  # 1/Å
+    kx: np.ndarray  # 1/Å, on the map's own axes
     ky: np.ndarray  # 1/Å
-    mask: np.ndarray  # (ky, kx); all marked pixels lie inside the horizon
+    mask: np.ndarray  # (ky, kx)
     kinetic_energy: float  # eV
     width: tuple[float, float] = (0.0, 0.0)  # 1/Å; the σ that binning added along x and y
 
@@ -36,10 +36,17 @@ class Pixels:
         return self.shifted(0.0, 0.0)
 
     def shifted(self, dx: float, dy: float) -> np.ndarray:
-        """The momenta of points that lie off the pixels' centres."""
+        """The momenta of points that lie off the pixels' centres, but not beyond the horizon."""
         kx, ky = (grid[self.mask] for grid in np.meshgrid(self.kx + dx, self.ky + dy))
-        kz_squared = np.maximum(wavenumber(self.kinetic_energy) ** 2 - kx**2 - ky**2, 0)
-        return np.column_stack([kx, ky, np.sqrt(kz_squared)])
+        radius, squares = wavenumber(self.kinetic_energy), kx**2 + ky**2
+        inward = radius / np.sqrt(np.maximum(squares, radius**2))
+        kz = np.sqrt(np.maximum(radius**2 - squares, 0))
+        return np.column_stack([kx * inward, ky * inward, kz])
+
+    def calibrated(self, instrument: Instrument) -> "Pixels":
+        """The same pixels on true axes."""
+        (kx, ky), (dx, dy) = instrument.true_axes(self.kx, self.ky), self.width
+        return replace(self, kx=kx, ky=ky, width=(instrument.scale * dx, instrument.scale * dy))
 
     def neighbours(self) -> np.ndarray:
         """(2, pairs): the pixels that share an edge."""
@@ -71,17 +78,18 @@ def sampling(pixels: Pixels, instrument: Instrument, diameter: float) -> Samplin
 
     `diameter` (Å) is the molecule's: it bounds how fast the intensity varies with angle.
     """
-    k, blurring = pixels.momenta, None
+    pixels, energy = pixels.calibrated(instrument), pixels.kinetic_energy
+    k, blurring, refraction = pixels.momenta, None, instrument.refraction(energy)
     if instrument.blur:
         k, blurring = _blurred(pixels, np.hypot(instrument.blur, pixels.width))
     elif any(pixels.width):  # Gauss's four points stand for the pixels that were binned
         dx, dy = pixels.width
         k = np.vstack([pixels.shifted(i * dx, j * dy) for i in (-1, 1) for j in (-1, 1)])
         blurring = sparse.hstack([sparse.eye_array(len(k) // 4) / 4] * 4, format="csr")
-    factor = sparse.diags_array(instrument.polarisation_factor(k, pixels.kinetic_energy))
+    factor = sparse.diags_array(instrument.polarisation_factor(k * refraction, energy))
     domains = instrument.domains()
     if instrument.spread:
-        k, spreading = spread_on_sphere(k, instrument, _band_limit(pixels, diameter))
+        k, spreading = spread_on_sphere(k, instrument, _band_limit(pixels, instrument, diameter))
         weights = aslinearoperator(factor) @ spreading
     elif len(domains) > 1 or instrument.analyser != "none":
         k = (k @ domains.transpose(0, 2, 1)).reshape(-1, 3)
@@ -92,7 +100,7 @@ def sampling(pixels: Pixels, instrument: Instrument, diameter: float) -> Samplin
         if weights is not None and not (sparse.issparse(blurring) and sparse.issparse(weights)):
             blurring, weights = aslinearoperator(blurring), aslinearoperator(weights)
         weights = blurring if weights is None else blurring @ weights
-    return Sampling(k @ instrument.orientation().T, weights)
+    return Sampling(k * refraction @ instrument.orientation().T, weights)
 
 
 def sampling_size(pixels: Pixels, instrument: Instrument, diameter: float) -> tuple[float, float]:
@@ -106,14 +114,16 @@ def sampling_size(pixels: Pixels, instrument: Instrument, diameter: float) -> tu
     elif any(pixels.width):
         points *= 4
     if instrument.spread:
-        return 2.0 * _band_limit(pixels, diameter) ** 2, weights + 36 * points
+        return 2.0 * _band_limit(pixels, instrument, diameter) ** 2, weights + 36 * points
     points *= len(instrument.domains())
     return points, weights + points
 
 
-def _band_limit(pixels: Pixels, diameter: float) -> int:
+def _band_limit(pixels: Pixels, instrument: Instrument, diameter: float) -> int:
     """The highest degree of spherical harmonics that the intensity holds."""
-    return int(wavenumber(pixels.kinetic_energy) * diameter * 1.05) + 10
+    return (
+        int(wavenumber(pixels.kinetic_energy + instrument.inner_potential) * diameter * 1.05) + 10
+    )
 
 
 def _blurred(pixels: Pixels, sigma: np.ndarray) -> tuple[np.ndarray, Any]:

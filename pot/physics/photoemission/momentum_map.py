@@ -1,10 +1,11 @@
 """Photoelectron intensity over parallel momentum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pot.errors import InputError
+from pot.physics.units import wavenumber
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,10 @@ class MomentumMap:
     kinetic_energy: float | None = None  # eV; None if the source does not say
     notes: tuple[str, ...] = ()  # what was converted or repaired on the way in
     slice_energy: float | None = None  # eV, on its stack's own scale, which need not be kinetic
+    # Converted from angles: the axes scale with the energy, and without one are in units of |k|.
+    from_angles: bool = False
+    left_out: tuple[tuple[str, np.ndarray], ...] = ()  # why; and those intensities, NaN elsewhere
+    substrate: np.ndarray | None = None  # like `intensity`: a map of the clean substrate
 
     def __post_init__(self) -> None:
         for name in ("kx", "ky", "intensity"):
@@ -36,3 +41,28 @@ class MomentumMap:
     def step(self) -> float:
         """The larger of the two pixel pitches, 1/Å."""
         return max(float(np.ptp(axis)) / (axis.size - 1) for axis in (self.kx, self.ky))
+
+    def at_energy(self, kinetic_energy: float) -> "MomentumMap":
+        """The same measurement, if its electrons had this energy."""
+        factor = 1.0
+        if self.from_angles:
+            old = wavenumber(self.kinetic_energy) if self.kinetic_energy else 1.0
+            factor = wavenumber(kinetic_energy) / old
+        return replace(
+            self, kx=factor * self.kx, ky=factor * self.ky, kinetic_energy=kinetic_energy
+        )
+
+    def without(self, where: np.ndarray, why: str) -> "MomentumMap":
+        """With these pixels left out, and a note that says so."""
+        where = where & np.isfinite(self.intensity)
+        if not where.any():
+            return self
+        count, measured = int(where.sum()), np.isfinite(self.intensity).sum()
+        measured += sum(np.isfinite(values).sum() for _, values in self.left_out)
+        note = f"Left out: {why}, {count} pixel{'s' * (count > 1)} ({count / measured:.1%})."
+        return replace(
+            self,
+            intensity=np.where(where, np.nan, self.intensity),
+            notes=(*self.notes, note),
+            left_out=(*self.left_out, (why, np.where(where, self.intensity, np.nan))),
+        )

@@ -13,8 +13,9 @@ from igorwriter import IgorWave
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pot.errors import InputError
-from pot.formats.maps.read import read_map, read_stack
+from pot.formats.maps.read import each_map, open_stack, read_map
 from pot.formats.maps.readers.kmap import write_kmap
+from pot.formats.maps.stack import Hints
 from pot.physics.photoemission.momentum_map import MomentumMap
 
 
@@ -54,7 +55,8 @@ def test_a_window_sums_its_slices_with_both_ends(stack, sample):
     found = read_map(stack, energy_window=(29.2, 29.1))
     assert_allclose(found.intensity, sample.intensity * (29.1 + 29.2))
     assert found.kinetic_energy == pytest.approx(29.15)
-    assert [one.kinetic_energy for one in read_stack(stack)] == [29.0, 29.1, 29.2, 29.6]
+    with open_stack(stack, Hints()) as opened:
+        assert [one.kinetic_energy for one in each_map(opened)] == [29.0, 29.1, 29.2, 29.6]
 
 
 @pytest.mark.parametrize(

@@ -169,6 +169,8 @@ def _columns(cells: Cells, energy: float | None) -> Raw:
             f"the columns {', '.join(map(str, labels))} are not those of a map: expected kx, ky "
             "and intensity, and perhaps an energy."
         )
+    if [labels[i].direction for i in along if labels[i].direction] == ["x", "y"]:
+        along.reverse()  # rows are k_y, as in a matrix, so that one mask file suits both
     for row, column in np.argwhere(~np.isfinite(values[:, along])):
         raise InputError(f"row {row + 1} of the numbers has no value for {labels[along[column]]}.")
     grids, places = zip(*(_grid(values[:, i]) for i in along), strict=True)

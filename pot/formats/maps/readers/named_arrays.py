@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pot.errors import InputError
+from pot.formats.maps.angles import angle_rank
 from pot.formats.maps.axes import Axis
 from pot.formats.maps.stack import Raw, check_size
 
@@ -28,8 +29,10 @@ def from_named(
         )
     data = arrays[(named or planes)[0]]
     placed: dict[int, Axis] = {}
-    # Where lengths leave a choice, the order is [slice, k_y, k_x].
-    for name in sorted(axes, key=lambda name: (axes[name].direction or "z", axes[name].kind)):
+    # Where lengths leave a choice, the order is [slice, k_y, k_x], or [slice, β, α].
+    for name in sorted(
+        axes, key=lambda n: (axes[n].direction or "z", axes[n].kind, angle_rank(axes[n]))
+    ):
         if arrays[name].size < 2 or np.dtype(arrays[name].dtype).kind not in "fiu":
             continue
         check_size(arrays[name].size)
@@ -47,4 +50,9 @@ def from_named(
             placed[fitting[0]] = Axis(label.name, label.unit, values.ravel())
         elif label.direction and free:
             raise InputError(f"'{name}' has {values.size} values, but the data are {data.shape}.")
-    return Raw(format, data, tuple(placed.get(d, Axis()) for d in range(data.ndim)), energy)
+    found = tuple(placed.get(d, Axis()) for d in range(data.ndim))
+    angles = [d for d, axis in enumerate(found) if axis.kind == "angle"]
+    notes = []
+    if len(angles) == 2 and data.shape[angles[0]] == data.shape[angles[1]]:
+        notes.append(f"The array is square; its rows were taken to run over {found[angles[0]]}.")
+    return Raw(format, data, found, energy, tuple(notes))

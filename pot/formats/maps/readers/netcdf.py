@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pot.errors import InputError
-from pot.formats.maps.axes import Axis, stated_energy
+from pot.formats.maps.axes import Axis, stated_energy, stated_numbers
 from pot.formats.maps.stack import Raw
 
 
@@ -38,8 +38,9 @@ def read_netcdf(path: Path, engine: str, files: ExitStack) -> Raw:
         for name in data.dims
     )
     singles = {str(name): one.values for name, one in dataset.variables.items() if one.size == 1}
-    energy = stated_energy({**dataset.attrs, **data.attrs, **singles})
-    return Raw("netCDF", data.variable, axes, energy)
+    metadata = {**dataset.attrs, **data.attrs, **singles}
+    energy = stated_energy(metadata)
+    return Raw("netCDF", data.variable, axes, energy, stated=stated_numbers(metadata))
 
 
 def _axis(name: Any, coordinate: Any) -> Axis:

@@ -41,9 +41,11 @@ def _signal(group: Any) -> Any:
 
 
 def read_nexus(groups: list[Any]) -> Raw:
-    """The first group that has two momentum axes, or else the first."""
+    """The first group that has two axes of momentum or angle, or else the first."""
     found = [(group, _axes(group)) for group in groups]
-    maps = [pair for pair in found if sum(axis.kind == "momentum" for axis in pair[1]) > 1]
+    maps = [
+        pair for pair in found if sum(axis.kind in ("momentum", "angle") for axis in pair[1]) > 1
+    ]
     group, axes = (maps or found)[0]
     choice = f"The file has {len(groups)} NXdata groups and no default; {group.name} was taken."
     energy = energy_in(group.parent, group, _signal(group))
@@ -55,6 +57,12 @@ def _axes(group: Any) -> tuple[Axis, ...]:
     listed = np.atleast_1d(group.attrs.get("axes", signal.attrs.get("axes", [])))
     names = [name.strip(" '\"[]") for one in listed for name in re.split("[:,]", as_text(one))]
     axes = [Axis()] * signal.ndim
+    if not names:  # before 2014 each axis could name its dimension, counted from 1
+        numbered = {as_text(one.attrs.get("axis")): key for key, one in datasets(group).items()}
+        names = [numbered.get(str(n + 1), ".").rpartition("/")[2] for n in range(signal.ndim)]
+        sizes = zip(names, signal.shape, strict=True)
+        if any(name != "." and group[name].size - size not in (0, 1) for name, size in sizes):
+            names.reverse()  # as Fortran counts
     for position, name in enumerate(names):
         if name in (".", ""):
             continue

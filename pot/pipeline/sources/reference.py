@@ -22,7 +22,7 @@ from pot.physics.molecules.scf import (
     tidy_name,
 )
 from pot.physics.molecules.symmetry import overlay_gaps
-from pot.pipeline.molecule import MoleculeSource
+from pot.pipeline.sources.molecule import MoleculeSource
 from pot.tasks.scoring import Level
 
 _SAME_PLACE = 0.03  # Å, RMS; two calculations of one geometry differ by less
@@ -38,6 +38,7 @@ class ReferenceSource:
     shape_given: bool  # whether a key of `reference` states the true shape
     summed: bool  # whether a simulated map shows all of a degenerate level
     valence_only: bool  # whether the search leaves out the core levels
+    candidates: tuple[int | str, ...]  # the first and last that `identify` tries, if given
 
     def read(self, unbent: Molecule, geometries: MoleculeSource) -> "Reference":
         """Reads the files; nothing is computed yet."""
@@ -92,10 +93,6 @@ class Reference:
             return None
         return self.molecule.in_order_of(found)
 
-    def orbitals(self, molecule: Molecule) -> OrbitalSet:
-        """The Molden file's, or else those computed for this geometry."""
-        return self.molden or compute_orbitals(molecule, self.source.method, self.source.basis)
-
     @cached_property
     def _gaussians(self) -> gto.Mole:
         return build_basis(self.molecule, self.source.basis)
@@ -133,7 +130,8 @@ class Reference:
         )
 
     def _find(self, label: str) -> tuple[OrbitalSet, int]:
-        orbitals = self.orbitals(self.molecule)
+        source = self.source
+        orbitals = self.molden or compute_orbitals(self.molecule, source.method, source.basis)
         return orbitals, orbital_index(label, orbitals.homo, len(orbitals.energies))
 
     def level(self, label: str) -> Level:

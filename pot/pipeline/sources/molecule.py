@@ -17,6 +17,7 @@ class MoleculeSource:
     spin: int | None
     bend: float  # Å, of the model
     model_files: tuple[str, ...]  # geometries to choose between
+    others: tuple[str, ...]  # further molecules in the layer
 
     def read(self, path: str) -> Molecule:
         """A geometry file, with molecule.charge and molecule.spin where they are set."""

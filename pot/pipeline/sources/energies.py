@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pot.errors import InputError
-from pot.pipeline.maps import Shot
-from pot.pipeline.reference import Reference
+from pot.pipeline.sources.maps import Shot
+from pot.pipeline.sources.reference import Reference
 from pot.settings.keys import DEFAULT_KINETIC_ENERGY
 
 # The ionisation energy of a frontier orbital in eV: a usual one, and more than any has.
@@ -51,6 +51,11 @@ class Energies:
     def _of(self, shot: Shot, reference: Reference) -> tuple[float, list[str]]:
         energy, stated = shot.energy, shot.measured.kinetic_energy if shot.measured else None
         if self.is_assumed(shot):
+            if shot.measured and shot.measured.from_angles:
+                raise InputError(
+                    "The map has angles as axes and gives no kinetic energy, so its momenta are "
+                    "unknown. Set beam.kinetic_energy."
+                )
             return DEFAULT_KINETIC_ENERGY, [ASSUMED]
         if energy is None:
             if stated is None or not 0 < stated < np.inf:
