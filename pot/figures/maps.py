@@ -81,7 +81,7 @@ def map_figure(
 
     whole = reduce(np.fmax, (values for _, values in one.left_out), one.intensity)
     mesh = paint(whole, cmap=INTENSITY, vmin=low, vmax=high)
-    axes.autoscale(False)
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # a horizon must not widen them
     keys: list[Artist] = []
     for (why, values), colour in zip(one.left_out, cycle(_LEFT_OUT)):
         paint(values, cmap=ListedColormap([colour]), alpha=0.55)

@@ -14,7 +14,7 @@ def ranking_figure(ranking: Sequence[Candidate]) -> Figure:
     figure = new_figure(7.6, 1.2 + 0.32 * len(ranking))
     alone, mixed = figure.subplots(1, 2, sharey=True)
     rows = range(len(ranking))
-    sigmas = np.nan_to_num([one.weight_sigma for one in ranking])
+    sigmas = [one.weight_sigma or 0 for one in ranking]
     for axes, label, values, errors in (
         (alone, "$R^2$ when fitted alone", [one.r_squared for one in ranking], None),
         (mixed, "share of the mixture", [one.weight for one in ranking], sigmas),

@@ -38,7 +38,7 @@ def refined_result(
         notes += [prefix + note for note in _notes(posterior)]
     findings += on_the_map(best.misfit, experiment)
     bound = max(posterior.bound for posterior in posteriors)
-    if bound > RELIABLE and _is_mostly_background(best):
+    if bound > RELIABLE and best.mostly_background:
         findings.insert(0, Finding("poor_fit", ABSORBED))
 
     report = convex_report(convex)
@@ -63,13 +63,6 @@ def refined_result(
     maps = tuple(observation.with_fit(fitted) for observation, fitted in pairs)
     orbitals = tuple(map(_reported, posteriors))
     return judged(Result(maps, orbitals, notes=tuple(notes), details=details, **report), findings)
-
-
-def _is_mostly_background(fit: Fit) -> bool:
-    signals = [fit.model.signal(fit.x, j) for j in range(len(fit.maps))]
-    return any(
-        np.var(m - signal) > np.var(signal) for m, signal in zip(fit.maps, signals, strict=True)
-    )
 
 
 def _reported(posterior: Posterior) -> OrbitalFit:

@@ -1,6 +1,5 @@
 """What tasks return."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -82,7 +81,7 @@ class Candidate:
     r_squared: float  # when fitted alone
     weight: float  # its share of the non-negative mixture
     degeneracy: int = 1  # the orbitals of its level
-    weight_sigma: float = math.nan  # the weight's standard error
+    weight_sigma: float | None = None  # the weight's standard error
     part: str = ""  # its molecule and orientation, in a layer of several
 
     @property

@@ -15,8 +15,9 @@ from pot.inference.paper import paper_result, solve_paper
 from pot.inference.posterior import CONFIDENCE, probabilities
 from pot.inference.refined import refined_result
 from pot.inference.results import Result, Scan, StructureFit
-from pot.inference.search.joint_fit import restart, solve_refined, starts_of
+from pot.inference.search.joint_fit import restart, starts_of
 from pot.inference.search.shapes import MapFunction, false_height, search_shapes
+from pot.inference.search.solve import solve_refined
 from pot.inference.verdict import Finding, judged
 from pot.physics.metrics import tvd
 from pot.physics.molecules.molecule import Molecule

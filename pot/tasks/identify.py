@@ -45,7 +45,7 @@ def identify(
     comparison, closest, mixed = best_matches(experiment, parts)
     seen, owners = comparison.seen, comparison.owners
     listed = [(part, level) for part in parts for level in part.levels]
-    leader = min(closest, key=lambda match: match.squares)
+    leader = comparison.leader(closest)
     is_mixture = _needs_mixture(comparison, leader, mixed)
     best = mixed if is_mixture else leader
     alone, mixed = comparison.each(best.theta), comparison.match(best.theta)
@@ -138,7 +138,7 @@ def _finding(ranking: Sequence[Candidate], odds: np.ndarray, is_mixture: bool) -
     if is_mixture:
         present = [c for c in ranking if c.weight > _SOME]
         shares = ", ".join(f"{100 * c.weight:.0f} ± {c.weight_sigma:.0%} {c.name}" for c in present)
-        clear = [c.part for c in present if c.weight > 2 * c.weight_sigma]
+        clear = [c.part for c in present if c.weight > 2 * (c.weight_sigma or 0)]
         if len(set(clear)) == len(clear) > 1:
             return Finding("reliable", f"Each part of the layer shows one level: {shares}.")
         return Finding("ambiguous", f"A mixture fits far better than one level: {shares}.")

@@ -11,7 +11,7 @@ from pot.inference.posterior import CONFIDENCE, probabilities
 from pot.inference.refined import refined_result
 from pot.inference.results import Result
 from pot.inference.search.descriptions import other_descriptions
-from pot.inference.search.joint_fit import solve_refined
+from pot.inference.search.solve import solve_refined
 from pot.inference.verdict import Finding, judged
 
 

@@ -14,7 +14,7 @@ from pot.inference.model.likelihood import Channel, Noise, error_modes
 from pot.inference.model.observation import observe
 from pot.inference.model.parameters import Model, minimise
 from pot.inference.model.search_space import build_space
-from pot.inference.search.joint_fit import solve_refined
+from pot.inference.search.solve import solve_refined
 from pot.physics.photoemission.instrument import Instrument
 
 PIXELS = 400

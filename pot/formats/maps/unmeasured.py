@@ -86,11 +86,12 @@ def _has_floor(intensity: np.ndarray, thick: np.ndarray) -> bool:
     """Whether the map is nowhere dark but around these zeros, as one with a background is."""
     from scipy import ndimage
 
-    away = ndimage.distance_transform_edt(~thick) > _reach(intensity)
-    values = intensity[away & np.isfinite(intensity)]
-    return bool(
-        thick.any() and values.size > 100 and np.quantile(values, 0.002) > values.mean() / 10
-    )
+    depth = ndimage.distance_transform_edt(~thick) / _reach(intensity)
+    near, far = (intensity[(depth > least) & np.isfinite(intensity)] for least in (1, 3))
+    if not thick.any() or far.size < 100:
+        return False
+    # On a flank that was clipped at zero, the darkest values go on rising.
+    return bool(np.quantile(near, 0.002) > max(near.mean() / 10, 0.7 * np.quantile(far, 0.002)))
 
 
 def _cliffs(size: np.ndarray, thick: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -83,4 +83,4 @@ def _cell(value: Any) -> str:
     if isinstance(value, str):
         # A spreadsheet would run such a file name as a formula.
         return "'" * value.startswith(("=", "+", "-", "@", "\t", "\r")) + value
-    return "" if math.isnan(value) else str(value)
+    return "" if value is None or math.isnan(value) else str(value)

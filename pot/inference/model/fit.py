@@ -47,6 +47,12 @@ class Fit:
         )
 
     @property
+    def mostly_background(self) -> bool:
+        """Whether a map's background varies more than its signal."""
+        signals = (self.model.signal(self.x, j) for j in range(len(self.maps)))
+        return any(np.var(m - s) > np.var(s) for m, s in zip(self.maps, signals, strict=True))
+
+    @property
     def exact(self) -> bool:
         return all(noise.absent for noise in self.noises) and not self.misfit
 

@@ -21,6 +21,7 @@ class Range:
 
 
 _MOST_TRIALS = 600
+_SECTOR = 0.25  # of the usual error of a centre
 _TURNS = tuple(range(-170, 181, 10))
 _TILTS = (0, 8, 16, 24, 32, 42, 54, 66, 78, 90, -8, -16, -24, -32, -42, -60, -78)
 _RANGES = {
@@ -49,6 +50,7 @@ class Knob:
     name: str
     given: float  # the value of its own instrument, or of the first
     owner: int | None  # None: shared
+    reach: float  # the prior's σ
 
     @property
     def range(self) -> Range:
@@ -72,12 +74,15 @@ class Knob:
 def knobs_of(experiment: Experiment, apart: Sequence[str] = CALIBRATION) -> tuple[Knob, ...]:
     """Each instrument has its own value of the settings `apart`."""
     knobs, damping = [], automatic_damping(experiment.observations[0].pixels.kinetic_energy)
+    sides = {seen.number: seen.pixels.two_sided for seen in experiment.observations}
     for name in experiment.options.fit:
         for i, instrument in enumerate(experiment.instruments[: None if name in apart else 1]):
             given = getattr(instrument, _field(name))
-            knobs.append(
-                Knob(name, damping if given is None else given, i if name in apart else None)
-            )
+            given, reach = damping if given is None else given, _RANGES[name].reach
+            # A sector is scanned by turning the sample about k = 0, which centres it well.
+            if name.startswith("detector.centre"):
+                reach *= _SECTOR + (1 - _SECTOR) * sides.get(i, 1.0)
+            knobs.append(Knob(name, given, i if name in apart else None, reach))
     return tuple(knobs)
 
 
@@ -120,8 +125,6 @@ def coarse_search(
 ) -> np.ndarray:
     """Try the settings over their ranges. Among equal fits the nearest to the start wins."""
     searched = [i for i, knob in enumerate(knobs) if knob.trials]
-    if not searched:
-        return start
     best, lowest = start, cost(start)
 
     def attempt(indices: list[int], values: Sequence[float]) -> None:

@@ -50,7 +50,7 @@ class Forward:
     @cached_property
     def precision(self) -> np.ndarray:
         """Of θ's Gaussian prior about `start`."""
-        blocks = [np.diag([knob.range.reach**-2.0 for knob in self.knobs])]
+        blocks = [np.diag([knob.reach**-2.0 for knob in self.knobs])]
         size = len(self.steps)
         return linalg.block_diag(*blocks, *[self.shape.precision] if self.shape else []).reshape(
             size, size
@@ -60,7 +60,7 @@ class Forward:
     def steps(self) -> list[float]:
         """For finite differences in θ."""
         modes = len(self.shape.modes) if self.shape else 0
-        return [1e-5 * knob.range.reach for knob in self.knobs] + [1e-6] * modes
+        return [1e-5 * knob.reach for knob in self.knobs] + [1e-6] * modes
 
     def instruments_at(self, theta: np.ndarray) -> tuple[Instrument, ...]:
         return adjusted(self.experiment.instruments, self.knobs, theta)

@@ -93,6 +93,7 @@ def channel_of(experiment: Experiment, seen: Observation) -> Channel:
         widths = np.append(widths, 1 / np.abs(background[:, -1]).mean())
     gain = background_columns(pixels, options.gain)[:, 1:]
     gain *= _GAIN / max(gain.shape[1], 1) ** 0.5
+    modes = error_modes(experiment.molecule, options.symmetry_tolerance)
     return Channel(
         seen.values,
         pixels.neighbours(),
@@ -100,21 +101,22 @@ def channel_of(experiment: Experiment, seen: Observation) -> Channel:
         widths,
         gain,
         np.maximum(pixels.momenta[:, 2] / pixels.momenta[:, 2].mean(), 0.25),
-        error_modes(experiment.molecule, options.symmetry_tolerance) + _detector_modes(options),
+        modes + _detector_modes(options, pixels),
         seen.unit,
         experiment.labels.index(seen.label),
     )
 
 
-def _detector_modes(options: Options) -> float:
-    """About half of the detector's terms lack the molecule's symmetry, so they bring their own
-    modes instead of using up the error's.
+def _detector_modes(options: Options, pixels: Pixels) -> float:
+    """About a third of the detector's terms lack the molecule's symmetry, so they bring their own
+    modes instead of using up the error's; but only where both sides of the map were measured.
 
     The number is the same for all `variants`, so that their likelihoods compare.
     """
     fullest = variants(options)[-1]
     terms = [0 if d is None else (d + 1) * (d + 2) // 2 for d in (fullest.background, fullest.gain)]
-    return (terms[0] + max(terms[1] - 1, 0) + len(set(options.fit) & set(CALIBRATION))) / 2
+    count = terms[0] + max(terms[1] - 1, 0) + len(set(options.fit) & set(CALIBRATION))
+    return count / 3 * pixels.two_sided
 
 
 def variants(options: Options) -> list[Options]:

@@ -13,7 +13,6 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from pot.inference.model.fit import Fit
-from pot.inference.model.fitted_settings import coarse_search
 from pot.inference.model.forward import Forward, Shape
 from pot.inference.model.prior import UNSAID, count
 from pot.inference.model.search_space import Space
@@ -88,7 +87,7 @@ def _closest_levels(
     """θ where a Hückel level matches best, its sum of squares, and the two best for each map."""
     blocks = allowed_blocks(forward, space)
     templates = [Templates(forward.only(label), blocks) for label in forward.experiment.labels]
-    theta = coarse_search(forward.knobs, theta, lambda at: templates[0].squares(at).min())
+    theta = templates[0].survey(theta)[0] if forward.knobs else theta
     closest = zip(*(one.best(theta)[:2] for one in templates), strict=True)
     return theta, templates[0].squares(theta).min(), list(map(list, closest))
 

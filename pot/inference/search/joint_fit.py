@@ -6,30 +6,22 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.inference.model.fit import Fit, descend, refine
-from pot.inference.model.fitted_settings import CALIBRATION, coarse_search
 from pot.inference.model.forward import Forward
 from pot.inference.model.likelihood import Noise
 from pot.inference.model.observation import variants
 from pot.inference.model.parameters import Model
+from pot.inference.model.prior import UNSAID
 from pot.inference.model.search_space import Space
-from pot.inference.search.orbitals import Peaks, allowed_blocks, find_peaks
+from pot.inference.search.orbitals import Peaks, find_peaks
 from pot.inference.search.phaselift import Convex
 from pot.inference.search.ranking import HOPELESS, rank, same_peak
-from pot.inference.search.starts import Start, Templates
+from pot.inference.search.starts import Start
 
-_LEVELS = 3
 ABSORBED = "The background has absorbed the orbital: lower map.background."
 
 
-def solve_refined(forward: Forward, space: Space) -> tuple[list[Fit], list[Convex]]:
-    """The posterior's peaks, the most probable first; and each level's convex solution."""
-    if forward.knobs or forward.experiment.options.optional:
-        starts = starting_settings(forward, space)
-        if all(knob.name in CALIBRATION for knob in forward.knobs):
-            fits = _from_levels(forward, space, starts[0])
-        else:
-            fits = [fit for theta in starts for fit in first_fits(forward, space, theta)]
-        return settle(space, rank(fits))
+def held_peaks(forward: Forward, space: Space) -> tuple[list[Fit], list[Convex]]:
+    """The peaks and each level's convex solution, where no setting is free."""
     peaks = _peaks_of_each(forward, space, forward.start())
     fits = peaks[0].fits if len(peaks) == 1 else rank(_combined(forward, peaks, forward.start()))
     require_signal(fits[0])
@@ -45,15 +37,6 @@ def require_signal(fit: Fit) -> None:
             raise InputError("The map holds too little signal to give any orbital.")
 
 
-def starting_settings(forward: Forward, space: Space) -> list[np.ndarray]:
-    """θ where a Hückel level matches the first maps best, then the user's own."""
-    own = forward.start()
-    first = forward.only(forward.experiment.labels[0])
-    templates = Templates(first, allowed_blocks(forward, space))
-    found = coarse_search(forward.knobs, own, lambda theta: templates.squares(theta).min())
-    return [own] if np.array_equal(found, own) else [found, own]
-
-
 def first_fits(forward: Forward, space: Space, theta: np.ndarray) -> list[Fit]:
     """From the orbitals that look best at θ, with θ then set free: a close fit and a broad one."""
     leaders = [one.fits[0] for one in _peaks_of_each(forward, space, theta, quick=True)]
@@ -61,39 +44,36 @@ def first_fits(forward: Forward, space: Space, theta: np.ndarray) -> list[Fit]:
     model = Model(forward, [level for level, _ in starts])
     x = model.start([vector for _, vector in starts], theta)
     close = close_fit(forward, pure(starts), theta)
-    noises = [n.measured_by(m, model.size) for n, m in zip(close.noises, close.maps, strict=True)]
-    return [close, refine(model, x, noises, rounds=2)]
+    return [close, refine(model, x, measured_noises(close), rounds=2)]
 
 
-def _from_levels(forward: Forward, space: Space, theta: np.ndarray) -> list[Fit]:
-    """A calibration is nearly right already, so the closest Hückel levels suffice to find it."""
-    blocks, labels = allowed_blocks(forward, space), forward.experiment.labels
-    each = [Templates(forward.only(label), blocks).best(theta)[:_LEVELS] for label in labels]
-    noises = list(map(Noise.rough, forward.channels))
-    held = []
-    for starts in zip(*each, strict=True):
-        model = Model(forward, [level for level, _ in starts], theta)
-        held.append(descend(model, model.start([vector for _, vector in starts]), noises))
-    close = close_fit(forward, pure(starts_of(min(held, key=lambda fit: fit.cost))), theta)
-    noises = [n.measured_by(m, close.model.size) for n, m in zip(noises, close.maps, strict=True)]
-    return [close, restart(forward, [one[0] for one in each], theta, noises, rounds=2)]
+def measured_noises(close: Fit) -> list[Noise]:
+    """With the white noise that a close fit leaves."""
+    pairs = zip(close.noises, close.maps, strict=True)
+    return [noise.measured_by(fitted, close.model.size) for noise, fitted in pairs]
 
 
 def with_variants(fits: list[Fit]) -> list[Fit]:
     """Ranked together with the leader under any other background or gain that is more probable."""
     best = fits[0]
     forward, starts = best.model.forward, starts_of(best)
-    others = [forward.altered(options=one) for one in variants(forward.experiment.options)]
-    if len(others) == 1:
+    options = forward.experiment.options
+    others = [forward.altered(options=one) for one in variants(options)]
+    if len(others) == 1 or (others[0].experiment.options == options and not best.misfit):
         return fits
     held = (
         restart(other, starts, best.theta, best.noises, hold=True, rounds=2) for other in others
     )
     winner = min(held, key=lambda fit: fit.surprise)
-    if winner.model.forward.experiment.options == forward.experiment.options:
+    if winner.model.forward.experiment.options == options:
         return fits
-    freed = restart(winner.model.forward, starts_of(winner), best.theta, best.noises, rounds=1)
-    return rank([*fits, freed])
+    # The runners-up get the same chance, or the leader would gain on them unfairly.
+    close = [fit for fit in fits[1:3] if fit.surprise < best.surprise + UNSAID]
+    freed = [
+        restart(winner.model.forward, starts_of(fit), fit.theta, best.noises, rounds=1)
+        for fit in (winner, *close)
+    ]
+    return rank(fits + freed)
 
 
 def close_fit(forward: Forward, starts: Sequence[Start], theta: np.ndarray) -> Fit:

@@ -10,11 +10,13 @@ from pot.inference.model.experiment import Experiment, Observation
 from pot.inference.model.fitted_settings import ORIENTATION, adjusted, coarse_search, knobs_of
 from pot.inference.model.likelihood import Noise
 from pot.inference.model.observation import channel_of, variants
+from pot.inference.model.prior import UNSAID
 from pot.physics.molecules.basis import transform
 from pot.physics.molecules.orbital import OrbitalSet, atoms_of
 from pot.physics.photoemission.measurement import sampling
 
 _DRAWS = 200
+_USUAL = 3.0  # nats for the fullest background: nearly every measured map has one
 _FOLLOWED = 3  # levels that get settings of their own
 
 
@@ -49,7 +51,7 @@ class Comparison:
         self.target = self.channel.detrended(seen.values)
         terms = self.channel.gain.shape[1]
         self.start = np.array([knob.start for knob in self.knobs] + [0.0] * terms)
-        self.reach = np.array([knob.range.reach for knob in self.knobs] + [1.0] * terms)
+        self.reach = np.array([knob.reach for knob in self.knobs] + [1.0] * terms)
         self._recent: dict[bytes, np.ndarray] = {}
 
     def maps(self, theta: np.ndarray) -> np.ndarray:
@@ -114,13 +116,21 @@ class Comparison:
         return noise.measured_by(data - closest.residual, len(self.owners)).tempered(fitted)
 
     def surprise(self, noise: Noise, match: Match) -> float:
-        """-log evidence, if each level and background term may be as large as the map."""
-        fitted = self.seen.values - match.residual
-        free = max(np.unique(self.owners[match.weights > 0]).size, 1) + self.channel.widths.size
-        noise = noise.tempered(fitted, free)
-        occam = free * np.log1p(noise.information(fitted) @ fitted**2)
+        """-log evidence, if each level that it takes may be as bright as the map."""
+        fitted, channel = self.seen.values - match.residual, self.channel
+        free = max(np.unique(self.owners[match.weights > 0]).size, 1)
+        noise = noise.tempered(fitted, free + channel.widths.size)
+        information = noise.information(fitted)
+        occam = free * np.log1p(information @ fitted**2)
+        occam += np.log1p(information @ (channel.background * channel.widths) ** 2).sum()
         prior = np.sum(((match.theta - self.start) / self.reach) ** 2)
         return float(noise.surprise(fitted) + (occam + prior) / 2)
+
+    def leader(self, matches: Sequence[Match]) -> Match:
+        """The most probable. The closest may owe its place to unlikely settings."""
+        closest = min(matches, key=lambda match: match.squares)
+        noise = self.noise(closest, closest)
+        return min(matches, key=lambda match: self.surprise(noise, match))
 
     def scatter(
         self, match: Match, noise: Noise, held: bool = False
@@ -163,14 +173,19 @@ def best_matches(
     options = [one for one in variants(experiment.options) if one.gain == experiment.options.gain]
     if len(options) == 1:
         return comparison, alone, mixed
-    noise, others = comparison.noise(mixed, mixed), []
+    # A mixture of many levels can imitate a background, so it must earn its place here too.
+    leader = comparison.leader(alone)
+    noise, odds = comparison.noise(leader, mixed), UNSAID * (len(parts) == 1)
+    least = min(comparison.surprise(noise, leader), comparison.surprise(noise, mixed) + odds)
+    chosen, least = comparison, least - _USUAL
     for one in options[:-1]:
         other = Comparison(replace(experiment, options=one), parts, seen)
-        others.append((other.surprise(noise, other.descend(mixed.theta)), other))
-    surprise, other = min(others, key=lambda pair: pair[0])
-    if surprise > comparison.surprise(noise, mixed):
-        return comparison, alone, mixed
-    return other, *_searched(other)
+        level = int(np.argmin([match.squares for match in other.each(leader.theta)]))
+        single, several = other.descend(leader.theta, level), other.match(mixed.theta)
+        surprise = min(other.surprise(noise, single), other.surprise(noise, several) + odds)
+        if surprise < least:
+            chosen, least = other, surprise
+    return (comparison, alone, mixed) if chosen is comparison else (chosen, *_searched(chosen))
 
 
 def _searched(comparison: Comparison) -> tuple[list[Match], Match]:
@@ -189,5 +204,5 @@ def _searched(comparison: Comparison) -> tuple[list[Match], Match]:
     for i in np.argsort([match.squares for match in closest], kind="stable")[:_FOLLOWED]:
         closest[i] = comparison.descend(closest[i].theta, i)
     if len(comparison.parts) == 1:
-        start = min(closest, key=lambda match: match.squares).theta
+        start = comparison.leader(closest).theta
     return closest, comparison.descend(start)

@@ -15,11 +15,12 @@ from pot.inference.search.joint_fit import (
     pure,
     restart,
     settle,
-    starting_settings,
     starts_of,
 )
+from pot.inference.search.orbitals import allowed_blocks
 from pot.inference.search.phaselift import Convex
 from pot.inference.search.ranking import distinct, rank
+from pot.inference.search.starts import Templates
 from pot.physics.units import wavenumber
 
 MapFunction = Callable[[Callable, Iterable], Iterable]
@@ -36,7 +37,8 @@ def search_shapes(
     upside_down: Callable[[np.ndarray], bool],
 ) -> tuple[list[Fit], list[Convex]]:
     """The peaks reached from these shapes. Those whose θ is `upside_down` are turned over."""
-    settings = starting_settings(forward, space)[0][: len(forward.knobs)]
+    first, blocks = forward.only(forward.experiment.labels[0]), allowed_blocks(forward, space)
+    settings = Templates(first, blocks).survey(forward.start())[0][: len(forward.knobs)]
     thetas = [np.concatenate([settings, start]) for start in starts]
     found = map_function(partial(first_fits, forward, space), thetas)
     fits = rank(distinct([fit for some in found for fit in some]))

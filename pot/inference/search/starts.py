@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from pot.inference.model.fit import Fit
+from pot.inference.model.fitted_settings import coarse_search
 from pot.inference.model.forward import Forward
 from pot.inference.model.parameters import Model
 from pot.inference.model.prior import Block, Level
@@ -42,8 +43,27 @@ class Templates:
 
     def best(self, theta: np.ndarray, beside: Sequence[np.ndarray] = ()) -> list[Start]:
         """Every level with its coefficients, the closest first."""
-        ranked = (self.levels[i] for i in np.argsort(self.squares(theta, beside), kind="stable"))
-        return [((block,), np.eye(1, block.size, i)[0]) for block, i in ranked]
+        return list(map(self._start, np.argsort(self.squares(theta, beside), kind="stable")))
+
+    def survey(self, start: np.ndarray) -> tuple[np.ndarray, list[tuple[Start, np.ndarray]]]:
+        """θ where any level matches best; and each level at its own best θ, the likeliest first."""
+        least, where = np.full(len(self.levels), np.inf), np.tile(start, (len(self.levels), 1))
+
+        def cost(theta: np.ndarray) -> float:
+            squares = self.squares(theta)
+            better = squares < 0.999 * least
+            least[better], where[better] = squares[better], theta
+            return squares.min()
+
+        theta = coarse_search(self.forward.knobs, start, cost)
+        modes = sum(channel.modes for channel in self.forward.channels)
+        odds = [block.level_surprise[i] for block, i in self.levels]
+        order = np.argsort(modes / 2 * np.log(least.clip(1e-30)) + odds, kind="stable")
+        return theta, [(self._start(i), where[i]) for i in order]
+
+    def _start(self, index: int) -> Start:
+        block, i = self.levels[index]
+        return (block,), np.eye(1, block.size, i)[0]
 
 
 def grown(fit: Fit, blocks: Sequence[Block]) -> list[Start]:

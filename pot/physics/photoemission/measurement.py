@@ -35,6 +35,13 @@ class Pixels:
         """(pixels, 3), 1/Å, in the order of `image[mask]`."""
         return self.shifted(0.0, 0.0)
 
+    @cached_property
+    def two_sided(self) -> float:
+        """The share of the pixels whose opposite direction was measured too."""
+        kx, ky, _ = self.momenta.T
+        sectors = np.histogram(np.arctan2(ky, kx), 12, (-np.pi, np.pi))[0]
+        return float(np.minimum(sectors, np.roll(sectors, 6)).sum() / sectors.sum())
+
     def shifted(self, dx: float, dy: float) -> np.ndarray:
         """The momenta of points that lie off the pixels' centres, but not beyond the horizon."""
         kx, ky = (grid[self.mask] for grid in np.meshgrid(self.kx + dx, self.ky + dy))
