@@ -17,6 +17,7 @@ from pot.inference.search.phaselift import Convex
 from pot.inference.search.ranking import HOPELESS, rank, same_peak
 from pot.inference.search.starts import Start
 
+_MOST = 1.5  # times the least misfit of any background and gain
 ABSORBED = "The background has absorbed the orbital: lower map.background."
 
 
@@ -61,10 +62,12 @@ def with_variants(fits: list[Fit]) -> list[Fit]:
     others = [forward.altered(options=one) for one in variants(options)]
     if len(others) == 1 or (others[0].experiment.options == options and not best.misfit):
         return fits
-    held = (
+    held = [
         restart(other, starts, best.theta, best.noises, hold=True, rounds=2) for other in others
-    )
-    winner = min(held, key=lambda fit: fit.surprise)
+    ]
+    # A few polynomial terms never remove most of the model's error: what they remove was real.
+    least = min((fit.misfit for fit in held if not fit.mostly_background), default=np.inf)
+    winner = min((fit for fit in held if fit.misfit <= _MOST * least), key=lambda fit: fit.surprise)
     if winner.model.forward.experiment.options == options:
         return fits
     # The runners-up get the same chance, or the leader would gain on them unfairly.
@@ -73,7 +76,7 @@ def with_variants(fits: list[Fit]) -> list[Fit]:
         restart(winner.model.forward, starts_of(fit), fit.theta, best.noises, rounds=1)
         for fit in (winner, *close)
     ]
-    return rank(fits + freed)
+    return rank(freed + [fit for fit in fits if fit.misfit <= _MOST * max(least, freed[0].misfit)])
 
 
 def close_fit(forward: Forward, starts: Sequence[Start], theta: np.ndarray) -> Fit:
