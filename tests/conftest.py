@@ -32,6 +32,14 @@ def data():
 
 
 @pytest.fixture
+def as_it_is():
+    """Settings with which a map is taken as calibrated and clean."""
+    detector = {"centre_x": 0, "centre_y": 0, "scale": 1, "gain": "none"}
+    flat = {f"detector.{name}": value for name, value in detector.items()}
+    return flat | {"map.background": "none", "map.outliers": "keep"}
+
+
+@pytest.fixture
 def command(capsys):
     """Run a `pot` command in this process and check its exit code. Returns what it printed."""
     from pot.cli import main

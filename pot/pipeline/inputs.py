@@ -10,6 +10,7 @@ import numpy as np
 from pot.errors import InputError
 from pot.formats.warning import FormatWarning
 from pot.inference.model.experiment import Experiment, Observation
+from pot.inference.model.observation import variants
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.pipeline.request import Request
@@ -59,7 +60,8 @@ def experiment_of(request: Request, inputs: Inputs, maps: Sequence[MomentumMap])
     seen = (request.maps.observe(one, shot, inputs.largest, i) for i, (one, shot) in pairs)
     instruments = tuple(shot.instrument for shot in inputs.shots)
     instruments = tuple(species.instrument for species in inputs.layer) or instruments
-    return Experiment(inputs.molecule, tuple(seen), instruments, request.options)
+    experiment = Experiment(inputs.molecule, tuple(seen), instruments, request.options)
+    return replace(experiment, options=variants(experiment)[-1])
 
 
 def slices_of(request: Request, inputs: Inputs, energy: float) -> list[Observation]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, fields
 from pot.formats.maps.stack import Hints
 from pot.inference.model.experiment import Options
 from pot.inference.model.fitted_settings import CALIBRATION
-from pot.inference.model.observation import AUTOMATIC_DEGREE
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.pipeline.shapes import ShapeSearch
@@ -125,10 +124,7 @@ def _options(settings: Settings) -> Options:
     basis, prior, solver = settings.basis, settings.prior, settings.solver
     degrees = {"background": settings.map.background, "gain": settings.detector.gain}
     optional = tuple(name for name in degrees if degrees[name] == "auto" and _is_raw(settings))
-    background, gain = (
-        AUTOMATIC_DEGREE if name in optional else degree if isinstance(degree, int) else None
-        for name, degree in degrees.items()
-    )
+    background, gain = (d if isinstance(d, int) else None for d in degrees.values())
     unknown = [
         key
         for key in CALIBRATION

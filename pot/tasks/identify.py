@@ -83,6 +83,7 @@ def identify(
     notes = [f"Best first: {leaders}."]
     if comparison.channel.background.size:
         metrics["r_squared_background"] = explained(comparison.target)
+    if comparison.channel.background.shape[1] > 1:
         notes.append(f"The background alone gives R² {explained(comparison.target):.2f}.")
     if not is_mixture and ranking[0].weight < 1 - 2 * _SOME:
         notes.append("A mixture is not needed: the other weights take up noise and misfit.")

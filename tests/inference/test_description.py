@@ -27,10 +27,10 @@ def measured(molecule, orbital, **settings):
         ),
     ],
 )
-def test_the_setting_that_was_left_out_is_named(molecule, orbital, truth, words):
+def test_the_setting_that_was_left_out_is_named(molecule, orbital, truth, words, as_it_is):
     image, true = measured(molecule, orbital, **truth)
     given = pot.MomentumMap(image.kx, image.ky, image.intensity, 35)
-    result = pot.reconstruct(molecule=molecule, map=given)
+    result = pot.reconstruct(molecule=molecule, map=given, **as_it_is)
     assert abs(cosine(result.orbital, true)) < 0.9
     assert result.verdict == "ambiguous"
     assert words in " ".join(result.reasons)

@@ -69,15 +69,16 @@ def test_scattering_does_not_pass_for_a_bend(scattered):
     assert result.verdict != "reliable"
 
 
-def test_the_measured_pentacene_map_gives_the_homo_without_a_prior(data):
+def test_the_measured_pentacene_map_gives_the_homo_without_a_prior(data, as_it_is):
     cube = data / "orbitals" / "pentacene_HOMO.cube"
     result = pot.reconstruct(
         molecule=cube,
         reference=cube,
-        map={"file": data / "measured" / "pentacene_3271.hdf5", "slice": 2, "background": 2},
+        map={"file": data / "measured" / "pentacene_3271.hdf5", "slice": 2},
         beam={"incidence": 40},
         detector={"analyser": "toroidal", "blur": 0.15},
         sample={"phi": 90, "theta": 22, "psi": 90, "rotations": 2, "spread": 10},
+        **as_it_is | {"map.background": 2},
     )
     assert result.metrics["mo_error"] < min(0.05, result.metrics["mo_error_bound"])
     assert result.verdict != "poor_fit"

@@ -57,3 +57,17 @@ def test_the_picture_never_replaces_the_file(tmp_path):
     with pytest.raises(InputError, match="would overwrite"):
         inspect_file(tmp_path / "a.png", tmp_path / "a.png")
     assert (tmp_path / "a.png").read_text() == WATER
+
+
+def test_a_map_shows_its_centre_and_what_is_left_out(tmp_path, command):
+    k = np.linspace(-2.5, 2.5, 81)
+    x, y = k - 0.31, k[:, None] + 0.12
+    image = 1 + 50 * (x * y) ** 2 * np.exp(-(x**2) - y**2 - x * y / 2)
+    np.savez(tmp_path / "a.npz", kx=k, ky=k, intensity=image)
+    arguments = "inspect", tmp_path / "a.npz", "--picture", tmp_path / "a.png"
+    text = command(*arguments, "map.mask={disc:[2,2,0.3]}", "beam.kinetic_energy=30")
+    for fact in ("centre_x=0.31 detector.centre_y=-0.12", "horizon at 2.81", "Left out: map.mask"):
+        assert fact in text
+    assert "does not take noise.T" in command(*arguments, "noise.T=1e4", code=2)
+    np.savez(tmp_path / "a.npz", kx=k, ky=k, intensity=np.exp(x + 0 * y))
+    assert "not found" in command(*arguments)

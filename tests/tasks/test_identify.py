@@ -38,7 +38,7 @@ def test_two_angles_are_found_from_far_away():
         )
 
 
-def test_a_stack_gives_weights_against_energy(tmp_path):
+def test_a_stack_gives_weights_against_energy(tmp_path, as_it_is):
     import xarray
 
     slices = [clean_map(o, beam={"kinetic_energy": e}) for o, e in (("HOMO-1", 50), ("HOMO", 51))]
@@ -48,7 +48,9 @@ def test_a_stack_gives_weights_against_energy(tmp_path):
         [2 * slices[0].intensity, 5 * slices[1].intensity], coordinates, list(axes)
     )
     stack.to_netcdf(tmp_path / "stack.nc", engine="h5netcdf")
-    spectrum = pot.identify(molecule="acetamide", map=tmp_path / "stack.nc").spectrum
+    spectrum = pot.identify(molecule="acetamide", map=tmp_path / "stack.nc", **as_it_is).spectrum
+    fitted = pot.identify(molecule="acetamide", map=tmp_path / "stack.nc").spectrum
+    np.testing.assert_allclose(fitted.weights.max(axis=1), [2, 5], rtol=0.005)
     weights = dict(zip(spectrum.orbitals, spectrum.weights.T, strict=True))
     assert spectrum.energies.tolist() == [50, 51]
     np.testing.assert_allclose([weights["HOMO-1"], weights["HOMO"]], [[2, 0], [0, 5]], atol=1e-4)
@@ -70,3 +72,39 @@ def test_the_measured_pentacene_map_is_the_homo(data):
     assert 0.4 < result.metrics["r_squared_background"] < 0.6
     assert result.metrics["misfit"] > 0.1
     assert "fits the map" not in " ".join(result.reasons)
+
+
+def test_the_range_of_candidates_can_be_chosen():
+    deep = {"molecule": "aniline", "orbital": "HOMO-9", "noise": {"T": 1e5}}
+    assert "HOMO-9" not in [candidate.orbital for candidate in pot.identify(**deep).ranking]
+    ranking = pot.identify(**deep, reference={"candidates": ["HOMO-12", "LUMO+1"]}).ranking
+    assert (ranking[0].orbital, len(ranking)) == ("HOMO-9", 15)
+    with pytest.raises(pot.InputError, match=r"reference\.candidates: There is no orbital"):
+        pot.identify(**deep, reference={"candidates": ["HOMO-99", "LUMO"]})
+
+
+def test_the_weights_errors_match_their_scatter(as_it_is):
+    first, second = clean_map("HOMO"), clean_map("HOMO-1")
+    mean, scores = np.nan_to_num(0.6 * first.intensity + 0.4 * second.intensity), []
+    for seed in range(25):
+        counts = replace(first, intensity=np.random.default_rng(seed).poisson(2e4 * mean))
+        ranking = pot.identify(molecule="acetamide", map=counts, **as_it_is).ranking
+        scores += [(c.weight - 0.6) / c.weight_sigma for c in ranking if c.orbital == "HOMO"]
+    assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.5
+
+
+def test_two_molecules_and_their_orientations_share_a_map():
+    other = pot.simulate(molecule="aniline", orbital="HOMO-1", sample={"psi": 50}).maps[0].measured
+    mean = 0.6 * clean_map("HOMO").intensity + 0.4 * other.intensity / np.nansum(other.intensity)
+    counts = replace(other, intensity=np.random.default_rng(0).poisson(2e5 * np.nan_to_num(mean)))
+    result = pot.identify(
+        molecule={"name": "acetamide", "others": ["aniline"]},
+        map=counts,
+        sample={"psi": [0, 45]},
+        fit=["sample.psi"],
+    )
+    found = {candidate.name: candidate for candidate in result.ranking}
+    for name, share in (("acetamide psi=0: HOMO", 0.6), ("aniline psi=45: HOMO-1", 0.4)):
+        assert abs(found[name].weight - share) < 3 * found[name].weight_sigma < 0.06
+    assert result.metrics["fit.sample.psi_2"] == pytest.approx(50, abs=1)
+    assert result.verdict == "reliable"

@@ -70,7 +70,7 @@ def dim_rim(intensity: np.ndarray, blank: np.ndarray) -> np.ndarray:
     )
     expected = np.zeros(intensity.shape)
     expected[near] = np.nan_to_num(close - np.fmax(far - close, 0) * (2 * left / reach + 0.5))
-    noise = np.nanmedian(np.abs(np.diff(np.where(measured & ~near, intensity, np.nan))))
+    noise = np.nanmedian(np.abs(np.diff(np.where(measured & ~near, intensity, np.nan), 2))) / 2
     seen = blurred(intensity, measured, reach / 12)
     dim = near & (seen < _DIM * expected) & (expected > 3 * noise)
     # A rim starts at the edge, and clearly.

@@ -17,7 +17,8 @@ from pot.physics.photoemission.noise import count_unit
 from pot.physics.units import wavenumber
 
 FEWEST_PIXELS = 9
-AUTOMATIC_DEGREE = 2  # of a background or gain
+_DEGREE = 2  # of an automatic background or gain
+_TINY = 2.5  # Å; a polynomial of that degree can draw all of a smaller molecule's map
 _GAIN = 0.15  # the RMS by which a detector's gain is expected to vary
 _FEWEST_A_SIDE = 40  # that automatic binning leaves
 
@@ -101,31 +102,32 @@ def channel_of(experiment: Experiment, seen: Observation) -> Channel:
         widths,
         gain,
         np.maximum(pixels.momenta[:, 2] / pixels.momenta[:, 2].mean(), 0.25),
-        modes + _detector_modes(options, pixels),
+        modes + _detector_modes(experiment, pixels),
         seen.unit,
         experiment.labels.index(seen.label),
     )
 
 
-def _detector_modes(options: Options, pixels: Pixels) -> float:
+def _detector_modes(experiment: Experiment, pixels: Pixels) -> float:
     """About a third of the detector's terms lack the molecule's symmetry, so they bring their own
     modes instead of using up the error's; but only where both sides of the map were measured.
 
     The number is the same for all `variants`, so that their likelihoods compare.
     """
-    fullest = variants(options)[-1]
+    fullest = variants(experiment)[-1]
     terms = [0 if d is None else (d + 1) * (d + 2) // 2 for d in (fullest.background, fullest.gain)]
-    count = terms[0] + max(terms[1] - 1, 0) + len(set(options.fit) & set(CALIBRATION))
+    count = terms[0] + max(terms[1] - 1, 0) + len(set(fullest.fit) & set(CALIBRATION))
     return count / 3 * pixels.two_sided
 
 
-def variants(options: Options) -> list[Options]:
+def variants(experiment: Experiment) -> list[Options]:
     """The backgrounds and gains that the map may choose between; the plainest first."""
+    options = experiment.options
     backgrounds, gains = [options.background], [options.gain]
     if "background" in options.optional:
-        backgrounds = [None, 0, AUTOMATIC_DEGREE]
+        backgrounds = [None, 0] + [_DEGREE] * bool(experiment.molecule.diameter > _TINY)
     if "gain" in options.optional:
-        gains = [None, AUTOMATIC_DEGREE]
+        gains = [None, _DEGREE]
     return [replace(options, background=b, gain=g) for g, b in product(gains, backgrounds)]
 
 

@@ -59,14 +59,14 @@ def with_variants(fits: list[Fit]) -> list[Fit]:
     best = fits[0]
     forward, starts = best.model.forward, starts_of(best)
     options = forward.experiment.options
-    others = [forward.altered(options=one) for one in variants(options)]
+    others = [forward.altered(options=one) for one in variants(forward.experiment)]
     if len(others) == 1 or (others[0].experiment.options == options and not best.misfit):
         return fits
     held = [
         restart(other, starts, best.theta, best.noises, hold=True, rounds=2) for other in others
     ]
     # A few polynomial terms never remove most of the model's error: what they remove was real.
-    least = min((fit.misfit for fit in held if not fit.mostly_background), default=np.inf)
+    least = min(fit.misfit for fit in held)
     winner = min((fit for fit in held if fit.misfit <= _MOST * least), key=lambda fit: fit.surprise)
     if winner.model.forward.experiment.options == options:
         return fits

@@ -170,7 +170,7 @@ def best_matches(
     seen = experiment.observations[0]
     comparison = Comparison(experiment, parts, seen)
     alone, mixed = _searched(comparison)
-    options = [one for one in variants(experiment.options) if one.gain == experiment.options.gain]
+    options = [one for one in variants(experiment) if one.gain == experiment.options.gain]
     if len(options) == 1:
         return comparison, alone, mixed
     # A mixture of many levels can imitate a background, so it must earn its place here too.

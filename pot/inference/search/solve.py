@@ -29,20 +29,15 @@ _LEVELS = 3  # Hückel levels that pilots start from
 
 def solve_refined(forward: Forward, space: Space) -> tuple[list[Fit], list[Convex]]:
     """The posterior's peaks, the most probable first; and each level's convex solution."""
-    options = forward.experiment.options
-    if not (forward.knobs or options.optional):
+    if not (forward.knobs or forward.experiment.options.optional):
         return held_peaks(forward, space)
-    plainer = [forward.altered(options=one) for one in variants(options)[:2]]
     if _only_calibrates(forward):
-        fit = _from_levels(_templates(plainer[0], space), plainer[0], forward.start())
+        plain = forward.altered(options=variants(forward.experiment)[0])
+        fit = _from_levels(_templates(plain, space), plain, forward.start())
         if not fit.misfit:  # a clean map
-            freed = restart(plainer[0], starts_of(fit), fit.theta, measured_noises(fit), rounds=1)
+            freed = restart(plain, starts_of(fit), fit.theta, measured_noises(fit), rounds=1)
             return settle(space, rank([freed]))
-    fits = rank(_pilots(forward, space))
-    # A polynomial can draw a small molecule's whole map, which leaves no orbital to go on from.
-    if "background" in options.optional and fits[0].mostly_background:
-        fits = rank([fit for one in plainer for fit in _pilots(one, space)] + fits)
-    return settle(space, fits)
+    return settle(space, rank(_pilots(forward, space)))
 
 
 def _only_calibrates(forward: Forward) -> bool:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pot.formats.maps.unmeasured import unmeasured
+from pot.formats.maps.unmeasured import dim_rim, unmeasured
 
 X, Y = np.meshgrid(*[np.linspace(-3, 3, 61)] * 2)
 LOBES = (X * Y) ** 2 * np.exp(-(X**2) - 2 * Y**2)  # exactly zero on two nodal lines
@@ -49,3 +49,22 @@ def test_a_zero_filled_rim_does_not_spread_into_dark_valleys():
     found = unmeasured(np.where(outside, 0, stripes))
     assert found[outside].mean() > 0.99
     assert not found[np.hypot(X, Y) < 1.8].any()
+
+
+@pytest.mark.parametrize(("pixels", "background"), [(101, 60), (301, 60), (301, 0)])
+def test_a_sector_is_found_with_its_dim_rim(pixels, background):
+    x, y = np.meshgrid(*[np.linspace(-3, 3, pixels)] * 2)
+    inward = np.minimum(2.7 - np.hypot(x, y), (y + 0.4 * x) / 1.08)
+    collected = np.clip(inward / 0.15, 0, 1)
+    signal = background + 2000 * np.exp(-((np.hypot(x, y) - 1.4) ** 2)) * np.cos(x) ** 2
+    image = np.random.default_rng(0).poisson(collected * signal).astype(float)
+    blank = unmeasured(image)
+    kept = ~(blank | dim_rim(image, blank))
+    assert kept[inward < 0].mean() < 0.01
+    assert kept[(collected < 0.7) & (signal > 50) & (inward > 0)].mean() < 0.1
+    assert kept[inward > 0.4].mean() > 0.97
+
+
+def test_a_sharp_edge_has_no_rim():
+    image = np.where(MISSING, 0, counts(1e5, 200))
+    assert dim_rim(image, unmeasured(image)).sum() < 0.01 * np.sum(~MISSING)

@@ -6,11 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
-from pot.harness.planning.snapshot import Record
+from pot.harness.planning.snapshot import Record, read_snapshot
 from pot.harness.running.rerun import compare, plan_rerun
 from pot.harness.tracking.frame import load_runs
+from pot.pipeline.request import read_settings
 from pot.settings.builtin import CONF
+from pot.settings.validation import nest, validate
 
 EXAMPLE = Path(__file__).parent / "examples" / "config-1.yaml"
 LIGHT = "tracking.artifacts=light"
@@ -95,3 +98,24 @@ def test_a_snapshot_cannot_redirect_tracking_or_submit_jobs(folder):
 def test_a_snapshot_is_plain_data(pot, text, told):
     Path("config.yaml").write_text(text)
     assert told in pot("rerun", "config.yaml", code=2)
+
+
+def test_a_mask_and_a_substrate_are_kept_and_an_old_snapshot_is_not_calibrated(pot):
+    k = np.linspace(-3, 3, 21)
+    np.savez("map.npz", kx=k, ky=k, intensity=(15 - k**2 - k[:, None] ** 2).clip(0.1))
+    np.savez("clean.npz", kx=k, ky=k, intensity=1 + np.cos(k * k[:, None]))
+    np.save("mask.npy", np.eye(21, dtype=bool))
+    given = "map.file=map.npz map.background_file=clean.npz map.mask=[mask.npy,{disc:[0,1,0.4]}]"
+    pot("run", "molecule=water", *given.split(), "runner.n_jobs=1", LIGHT)
+    for name in ("clean.npz", "mask.npy"):
+        Path(name).unlink()
+    (first,) = load_runs().itertuples()
+    assert "matches the snapshot" in pot("rerun", first.run_id[:8], LIGHT)
+
+    old = yaml.safe_load(EXAMPLE.read_text("utf-8"))
+    old["map"]["file"], old["noise"] = "map.npz", {}
+    Path("old.yaml").write_text(yaml.safe_dump(old))
+    settings = validate(nest(read_snapshot(Path("old.yaml")).settings()))
+    request = read_settings(settings)
+    assert (request.options.fit, request.options.gain, request.maps.sifted) == ((), None, False)
+    assert request.options.background is None
