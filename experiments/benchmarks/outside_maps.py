@@ -3,9 +3,12 @@
     python experiments/benchmarks/outside_maps.py FOLDER [key=value ...]
 
 The folder holds each map as NAME.npz, its geometry as NAME.xyz and its true orbital as NAME.molden.
-The maps are taken to come from a toroidal analyser, with light at 40°.
+The maps are taken to come from a toroidal analyser, with light at 40°. If a map's axes are off,
+NAME.json gives its true `centre_x`, `centre_y` and `scale`.
 """
 
+import json
+import math
 import sys
 from pathlib import Path
 
@@ -21,6 +24,10 @@ def scored(file: Path, settings: dict) -> dict:
     result = pot.reconstruct(molecule=geometry, map=file, reference=truth, **settings)
     names = ("mo_error", "mo_error_bound", "misfit")
     row = {name: result.metrics.get(name) for name in names} | {"verdict": result.verdict}
+    if (known := file.with_suffix(".json")).exists():
+        true, (found,) = json.loads(known.read_text()), result.details["calibration"]
+        x, y, scale = (found[key] - true[key] for key in ("centre_x", "centre_y", "scale"))
+        row |= {"centre": math.hypot(x, y), "scale": abs(scale)}
     print(file.stem, *(f"{v:.3f}" if isinstance(v, float) else v for v in row.values()), flush=True)
     return row
 
@@ -39,6 +46,9 @@ def main(folder: str, *overrides: str) -> None:
         print(f"The bound holds: {(errors <= bounds).sum()}; median {bounds.median():.3f}")
         print(f"Reliable: {(reliable & good).sum()} of those {good.sum()}")
         print(f"Largest error of a reliable result: {errors[reliable].max():.3f}")
+    for name, limit in (("centre", 0.02), ("scale", 0.01)) if "scale" in runs else ():
+        within, worst = (runs[name] <= limit).sum(), runs[name].max()
+        print(f"The {name} is within {limit}: {within}; at worst {worst:.3f}")
 
 
 if __name__ == "__main__":

@@ -15,6 +15,10 @@ from pot.inference.search.joint_fit import ABSORBED
 from pot.inference.search.phaselift import Convex, convex_report
 from pot.inference.verdict import Finding, judged, name_of, on_the_map, on_the_orbital
 
+# A basis's best copy of an orbital is a little too large or small, which looks like another scale:
+# by about this share of its MO-error.
+_SIZE_ERROR = 0.25
+
 
 def refined_result(
     space: Space,
@@ -48,6 +52,9 @@ def refined_result(
         "misfit": best.misfit,
     }
     errors = np.linalg.norm(best.root[best.model.theta], axis=1)
+    for i, knob in enumerate(forward.knobs):
+        if knob.name == "detector.scale":
+            errors[i] = np.hypot(errors[i], _SIZE_ERROR * space.basis_error)
     report["metrics"] |= knob_metrics(forward.knobs, best.theta, errors)
     for j, (seen, span) in enumerate(zip(experiment.observations, best.model.offsets, strict=True)):
         if seen.map.substrate is not None:

@@ -81,7 +81,7 @@ def inspect_file(
 
 
 def _map(file: Path, source: MapSource, energy: float | None, calibrated: bool = True) -> Findings:
-    index = next(iter(source.slices), None)
+    index, marks = next(iter(source.slices), None), source.marks()
     try:
         with open_stack(file, source.hints) as stack:
             facts = [("Format", stack.format)] + [("Stack", contents(stack))] * (stack.size > 1)
@@ -93,7 +93,7 @@ def _map(file: Path, source: MapSource, energy: float | None, calibrated: bool =
             one = (
                 one_map(stack, index, source.window) if source.window else stack.load([index or 0])
             )
-            one = without_marks(one, list(map(stack.arrange, source.marks())))
+            one = without_marks(one, marks, stack.arrange)
     except NoAxesError as error:
         bare = replace(source, hints=replace(source.hints, k_max=1.0))
         facts, draw = _map(file, bare, energy, calibrated=False)
@@ -119,8 +119,8 @@ def _map(file: Path, source: MapSource, energy: float | None, calibrated: bool =
     centre = symmetry_centre(one) if calibrated else None
     facts += [("Centre", _about_centre(centre))] * calibrated
     facts += [("Note", note) for note in one.notes if calibrated or "k_max" not in note]
-    marks = {"calibrated": calibrated, "centre": centre, "horizon": horizon}
-    return facts, partial(map_figure, one, title, **marks)  # type: ignore[arg-type]
+    draw = partial(map_figure, one, title, calibrated=calibrated, centre=centre, horizon=horizon)
+    return facts, draw
 
 
 def _about_centre(centre: tuple[float, float] | None) -> str:

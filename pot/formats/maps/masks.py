@@ -1,7 +1,7 @@
 """Regions that a user leaves out. A shape's numbers are on the map's own axes."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,22 @@ _FORMS = {
 }
 
 
-def without_marks(source: MomentumMap, marks: Sequence[np.ndarray]) -> MomentumMap:
-    for where in marks:
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """From a file."""
+
+    marks: np.ndarray
+    as_stored: bool  # it has no axes, so it lies as the map's own file has its pixels
+
+
+def without_marks(
+    source: MomentumMap,
+    masks: Sequence[Mask],
+    arrange: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> MomentumMap:
+    """`arrange` takes marks from the file's layout to the map's."""
+    for mask in masks:
+        where = arrange(mask.marks) if mask.as_stored else mask.marks
         if where.shape != source.intensity.shape:
             raise InputError(
                 f"the mask has the shape {where.shape}, but the map {source.intensity.shape}."

@@ -10,6 +10,7 @@ import numpy as np
 
 from pot.errors import InputError, suggest
 from pot.formats.maps.angles import MEANINGS
+from pot.formats.maps.masks import Mask
 from pot.formats.maps.readers import delimited, hdf5, igor, kmap, netcdf, nexus, npz, sed, tiff
 from pot.formats.maps.stack import MAX_VALUES, Hints, Raw, Stack, check_size, stack_of
 from pot.formats.molecules.geometry import geometry_format
@@ -85,13 +86,17 @@ def each_map(stack: Stack, window: tuple[float, float] | None = None) -> list[Mo
     return [stack.load([index]) for index in chosen]
 
 
-def read_mask(path: str | Path) -> np.ndarray:
-    """True where a file's one image is not zero, in the layout that it is stored in."""
+def read_mask(path: str | Path, hints: Hints) -> Mask:
+    """The pixels of a file's one image that are not zero."""
     with _opened(path) as raw:
         if isinstance(raw, Stack) or sum(size > 1 for size in raw.array.shape) != 2:
             raise InputError("a mask is one image, which is not zero where the map is left out.")
         check_size(math.prod(raw.array.shape))
-        return np.squeeze(np.asarray(raw.array[...])) != 0
+        marks = np.asarray(raw.array[...]) != 0
+        if not any(axis.kind in ("momentum", "angle") for axis in raw.axes):
+            return Mask(np.squeeze(marks), as_stored=True)
+        placed = stack_of(replace(raw, array=marks * 1.0, true_zeros=True), hints).load([0])
+        return Mask(placed.intensity > 0.1, as_stored=False)
 
 
 @contextmanager

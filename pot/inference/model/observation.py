@@ -151,7 +151,7 @@ def _check(image: np.ndarray, energy: float) -> None:
     if (count := np.isfinite(image).sum()) < FEWEST_PIXELS:
         raise InputError(
             f"Only {count} pixels with data lie inside the horizon of {wavenumber(energy):.2f} 1/Å "
-            f"({energy:g} eV). Check the energy, k_max and the number of pixels."
+            f"({energy:g} eV). Check the energy, the axes, map.mask and the number of pixels."
         )
     if not np.nanmax(image) > 0:
         raise InputError("The map has no positive intensity inside the horizon.")

@@ -7,7 +7,7 @@ from itertools import cycle, product
 import numpy as np
 
 from pot.errors import InputError
-from pot.formats.maps.masks import Shapes, without_marks, without_shapes
+from pot.formats.maps.masks import Mask, Shapes, without_marks, without_shapes
 from pot.formats.maps.read import each_map, one_map, open_stack, read_mask
 from pot.formats.maps.stack import Hints, Stack
 from pot.inference.model.experiment import Observation
@@ -52,15 +52,15 @@ class MapSource:
         if self.stacked and max(len(self.files), len(self.slices)) > 1:
             raise InputError("task=identify takes one map.file and at most one map.slice.")
         sources = {"map.file": self.in_memory or self.files, "map.slice": self.slices}
-        if len(set(pairs := paired(sources))) < len(pairs):
+        if len(set(pairs := paired(sources))) < len(pairs) and not self.in_memory:
             raise InputError("One map is listed twice. Check map.file and map.slice.")
         if len(pairs) == 1 < len(self.substrates):
             raise InputError("One map takes one map.background_file.")
         rows = paired(sources | {"map.background_file": self.substrates})
         return [one for row in rows for one in self._read_one(*row)]
 
-    def marks(self) -> list[np.ndarray]:
-        return [read_mask(mask) for mask in self.masks if isinstance(mask, str)]
+    def marks(self) -> list[Mask]:
+        return [read_mask(mask, self.hints) for mask in self.masks if isinstance(mask, str)]
 
     def _read_one(
         self,
@@ -68,12 +68,13 @@ class MapSource:
         index: int | None,
         substrate: str | None,
     ) -> list[MomentumMap]:
+        marks = self.marks()
         if isinstance(source, MomentumMap):
-            found = [without_marks(source, self.marks())]
+            found = [without_marks(source, marks)]
         else:
             with open_stack(source, self.hints) as stack:
-                arranged = list(map(stack.arrange, self.marks()))
-                found = [without_marks(one, arranged) for one in self._chosen(stack, index)]
+                chosen = self._chosen(stack, index)
+                found = [without_marks(one, marks, stack.arrange) for one in chosen]
         if substrate is None:
             return found
         with open_stack(substrate, self.hints) as stack:

@@ -57,3 +57,12 @@ def test_a_mask_file_lies_on_the_map_as_that_is_stored(tmp_path, save):
     assert np.isnan(left).sum() == np.sum(image > 1.7)
     with pytest.raises(pot.InputError, match=r"shape \(12, 9\), but the map \(9, 12\)"):
         read(image.T > 1.7)
+
+
+def test_a_mask_with_axes_goes_by_them(tmp_path):
+    k = AXIS[::20]
+    np.savez(tmp_path / "map.npz", kx=k[::-1], ky=k, intensity=np.ones((11, 11)))
+    np.savez(tmp_path / "mask.npz", kx=k, ky=k, mask=np.tile(k > 1, (11, 1)))
+    given = {"file": str(tmp_path / "map.npz"), "mask": str(tmp_path / "mask.npz")}
+    (found,) = read_settings(validate({"map": given})).maps.read()
+    assert np.array_equal(np.isnan(found.intensity).all(axis=0), k > 1)
