@@ -1,6 +1,6 @@
 """How often a wrongly described measurement gives a wrong orbital that is called reliable.
 
-    python experiments/benchmarks/slips.py        # about 5 minutes
+    python experiments/benchmarks/slips.py        # about 15 minutes
 
 Every map is fitted as a plain one at 35 eV over ±3 1/Å, though it was made otherwise.
 """

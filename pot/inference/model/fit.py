@@ -46,6 +46,11 @@ class Fit:
             for j, noise in enumerate(self.noises)
         )
 
+    @cached_property
+    def empty(self) -> bool:
+        """With too little signal the most probable coefficients are zero: that names no orbital."""
+        return any(self.model.signal(self.x, j).mean() < 1e-3 for j in range(len(self.maps)))
+
     @property
     def mostly_background(self) -> bool:
         """Whether a map's background varies more than its signal."""

@@ -14,7 +14,7 @@ from pot.inference.model.prior import UNSAID
 from pot.inference.model.search_space import Space
 from pot.inference.search.orbitals import Peaks, find_peaks
 from pot.inference.search.phaselift import Convex
-from pot.inference.search.ranking import HOPELESS, rank, same_peak
+from pot.inference.search.ranking import HOPELESS, rank, same_peak, with_orbital
 from pot.inference.search.starts import Start
 
 _MOST = 1.5  # times the least misfit of any background and gain
@@ -30,8 +30,7 @@ def held_peaks(forward: Forward, space: Space) -> tuple[list[Fit], list[Convex]]
 
 
 def require_signal(fit: Fit) -> None:
-    """With too little signal the most probable coefficients are zero, which names no orbital."""
-    if any(fit.model.signal(fit.x, j).mean() < 1e-3 for j in range(len(fit.maps))):
+    if fit.empty:
         if fit.model.forward.experiment.options.background is not None:
             raise InputError(ABSORBED)
         if not fit.misfit:  # else there is a signal, which the description cannot explain
@@ -65,6 +64,7 @@ def with_variants(fits: list[Fit]) -> list[Fit]:
     held = [
         restart(other, starts, best.theta, best.noises, hold=True, rounds=2) for other in others
     ]
+    held = with_orbital(held)
     # A few polynomial terms never remove most of the model's error: what they remove was real.
     least = min(fit.misfit for fit in held)
     winner = min((fit for fit in held if fit.misfit <= _MOST * least), key=lambda fit: fit.surprise)

@@ -19,7 +19,8 @@ def rank(fits: Sequence[Fit], closest: Sequence[Fit] = (), relearn: bool = True)
     noises, witnesses = fits[0].noises, [*fits, *closest]
     noises = [_measured(noise, j, witnesses) for j, noise in enumerate(noises)]
     for _ in range(5):
-        fits = distinct(sorted((fit.under(noises) for fit in fits), key=lambda fit: fit.surprise))
+        fits = with_orbital([fit.under(noises) for fit in fits])
+        fits = distinct(sorted(fits, key=lambda fit: fit.surprise))
         fits = [fit for fit in fits if fit.surprise < fits[0].surprise + HOPELESS]
         if not relearn:
             break
@@ -32,6 +33,13 @@ def rank(fits: Sequence[Fit], closest: Sequence[Fit] = (), relearn: bool = True)
             break
         noises = seen
     return list(fits)
+
+
+def with_orbital(fits: list[Fit]) -> list[Fit]:
+    """A background that nobody asked for may not take the orbital's place, unless nothing can."""
+    if "background" not in fits[0].model.forward.experiment.options.optional:
+        return fits
+    return [fit for fit in fits if not fit.empty] or fits
 
 
 def distinct(fits: Sequence[Fit]) -> list[Fit]:

@@ -31,13 +31,14 @@ def solve_refined(forward: Forward, space: Space) -> tuple[list[Fit], list[Conve
     """The posterior's peaks, the most probable first; and each level's convex solution."""
     if not (forward.knobs or forward.experiment.options.optional):
         return held_peaks(forward, space)
+    plain = forward.altered(options=variants(forward.experiment)[0])
     if _only_calibrates(forward):
-        plain = forward.altered(options=variants(forward.experiment)[0])
         fit = _from_levels(_templates(plain, space), plain, forward.start())
         if not fit.misfit:  # a clean map
             freed = restart(plain, starts_of(fit), fit.theta, measured_noises(fit), rounds=1)
             return settle(space, rank([freed]))
-    return settle(space, rank(_pilots(forward, space)))
+    fits = rank(_pilots(forward, space))
+    return settle(space, rank(_pilots(plain, space)) if fits[0].empty else fits)
 
 
 def _only_calibrates(forward: Forward) -> bool:
