@@ -125,14 +125,15 @@ def _map(file: Path, source: MapSource, energy: float | None, calibrated: bool =
 
 def _about_centre(centre: tuple[float, float] | None) -> str:
     if centre is None:
-        return "not found, since no half turn leaves this map alike; a run fits it"
+        return "not found, since no half turn near zero leaves this map alike; a run fits it"
     x, y = centre
     found = f"{x:z.3f}, {y:z.3f} 1/Å by the map's symmetry"
     if np.hypot(x, y) < _USUAL_OFFSET:
         return f"{found}; a run fits it"
     return (
-        f"{found}. If that is k = 0, start a run there: detector.centre_x={x:z.2f} "
-        f"detector.centre_y={y:z.2f} 'fit=[detector.centre_x,detector.centre_y]'"
+        f"{found}. A tilted molecule shifts it too. If it is k = 0, start a run there: "
+        f"detector.centre_x={x:z.2f} detector.centre_y={y:z.2f} "
+        "'fit=[detector.centre_x,detector.centre_y]'"
     )
 
 

@@ -58,11 +58,14 @@ def test_every_fault_at_once(task):
     assert np.isnan(result.maps[0].measured.intensity[[20, 33, 40], [12, 41, 27]]).all()
 
 
-@pytest.mark.parametrize(("background", "degree"), [(0, None), (0.5, 0)])
-def test_no_polynomial_takes_the_place_of_a_small_molecules_orbital(background, degree):
+@pytest.mark.parametrize("background", [0, 0.5])
+def test_no_polynomial_takes_the_place_of_a_small_molecules_orbital(background):
     result = pot.reconstruct(molecule="water", map=recorded(ideal("water", (0.08, 0)) + background))
     assert error(result, "water") < 1e-3
-    assert (result.verdict, result.details["background"]) == ("reliable", degree)
+    assert result.verdict == "reliable"
+    # On water's map a flat background looks just like another scale, so either will do.
+    assert result.details["background"] in (None, 0)
+    assert_fitted(result, "detector.centre_x", 0.08, 0.01)
 
 
 def test_a_given_calibration_is_held_and_serves_the_papers_method_too():

@@ -3,6 +3,7 @@ import pytest
 from pyscf import gto
 from pyscf.tools import cubegen, molden
 
+import pot
 from pot.errors import InputError
 from pot.formats.maps.readers.kmap import write_kmap
 from pot.physics.photoemission.momentum_map import MomentumMap
@@ -70,4 +71,7 @@ def test_a_map_shows_its_centre_and_what_is_left_out(tmp_path, command):
         assert fact in text
     assert "does not take noise.T" in command(*arguments, "noise.T=1e4", code=2)
     np.savez(tmp_path / "a.npz", kx=k, ky=k, intensity=np.exp(x + 0 * y))
+    assert "not found" in command(*arguments)
+    tilted = pot.simulate(molecule="aniline", sample={"theta": 20}).maps[0].measured
+    np.savez(tmp_path / "a.npz", kx=tilted.kx, ky=tilted.ky, intensity=tilted.intensity)
     assert "not found" in command(*arguments)

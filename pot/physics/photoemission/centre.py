@@ -7,6 +7,7 @@ from pot.physics.photoemission.momentum_map import MomentumMap
 
 _MOST_PIXELS = 150  # a side
 _LEAST_OVERLAP = 0.6  # of the measured pixels
+_FURTHEST = 0.4  # 1/Å from zero; a tilted molecule's lobes are symmetric about points further out
 _ALIKE = 0.85  # the correlation from which a map counts as symmetric
 
 
@@ -44,4 +45,4 @@ def symmetry_centre(source: MomentumMap) -> tuple[float, float] | None:
             return None
         summit = index + (after - before) / (2 * (2 * top - before - after))
         found.append(float(np.interp(factor * summit / 2, range(axis.size), axis)))
-    return found[1], found[0]
+    return (found[1], found[0]) if np.linalg.norm(found) < _FURTHEST else None
