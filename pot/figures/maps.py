@@ -1,7 +1,7 @@
 """Momentum maps: input, fit and residual side by side, or one map alone."""
 
 from collections.abc import Sequence
-from functools import lru_cache, reduce
+from functools import lru_cache
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -79,8 +79,7 @@ def map_figure(
     def paint(values: np.ndarray, **style: Any) -> ScalarMappable:
         return axes.pcolormesh(*k, values[::every, ::every], rasterized=True, **style)
 
-    whole = reduce(np.fmax, (values for _, values in one.left_out), one.intensity)
-    mesh = paint(whole, cmap=INTENSITY, vmin=low, vmax=high)
+    mesh = paint(one.whole, cmap=INTENSITY, vmin=low, vmax=high)
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # a horizon must not widen them
     keys: list[Artist] = []
     for (why, values), colour in zip(one.left_out, cycle(_LEFT_OUT)):

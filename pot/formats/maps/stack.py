@@ -142,12 +142,11 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
 
 def _on_momenta(found: MomentumMap, angles: Angles) -> MomentumMap:
     """A map on a grid of angles, resampled."""
-    image, left_out, whole = angles.resample(found.intensity), [], found.intensity
-    for _, values in found.left_out:
-        whole = np.fmax(whole, values)
+    image, left_out = angles.resample(found.intensity), []
+    whole = angles.resample(found.whole) if found.left_out else image
     for why, values in found.left_out:
         where = angles.marked(np.isfinite(values)) & np.isnan(image)
-        left_out.append((why, np.where(where, angles.resample(whole), np.nan)))
+        left_out.append((why, np.where(where, whole, np.nan)))
     radius = wavenumber(found.kinetic_energy) if found.kinetic_energy else 1.0
     kx, ky = (radius * axis for axis in angles.axes)
     return replace(found, kx=kx, ky=ky, intensity=image, left_out=tuple(left_out), from_angles=True)

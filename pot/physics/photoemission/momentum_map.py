@@ -1,6 +1,7 @@
 """Photoelectron intensity over parallel momentum."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -41,6 +42,11 @@ class MomentumMap:
     def step(self) -> float:
         """The larger of the two pixel pitches, 1/Å."""
         return max(float(np.ptp(axis)) / (axis.size - 1) for axis in (self.kx, self.ky))
+
+    @property
+    def whole(self) -> np.ndarray:
+        """The intensity with what was left out put back."""
+        return reduce(np.fmax, (values for _, values in self.left_out), self.intensity)
 
     def at_energy(self, kinetic_energy: float) -> "MomentumMap":
         """The same measurement, if its electrons had this energy."""

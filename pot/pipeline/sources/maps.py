@@ -57,18 +57,19 @@ class MapSource:
         if len(pairs) == 1 < len(self.substrates):
             raise InputError("One map takes one map.background_file.")
         rows = paired(sources | {"map.background_file": self.substrates})
-        return [one for row in rows for one in self._read_one(*row)]
+        marks = self.marks()
+        return [one for row in rows for one in self._read_one(marks, *row)]
 
     def marks(self) -> list[Mask]:
         return [read_mask(mask, self.hints) for mask in self.masks if isinstance(mask, str)]
 
     def _read_one(
         self,
+        marks: Sequence[Mask],
         source: str | MomentumMap,
         index: int | None,
         substrate: str | None,
     ) -> list[MomentumMap]:
-        marks = self.marks()
         if isinstance(source, MomentumMap):
             found = [without_marks(source, marks)]
         else:
