@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import psutil
+from pyscf import gto
 
 from pot.errors import InputError
 from pot.inference.model.experiment import Experiment, Options
 from pot.inference.model.fitted_settings import check_knobs
+from pot.inference.model.sampled import scatterers
 from pot.inference.model.search_space import build_space
 from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.functions import minimal_basis, plain_functions
@@ -16,6 +19,7 @@ from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital
 from pot.physics.molecules.scf import check_method, orbital_index
 from pot.physics.molecules.subspace import choose_shells
+from pot.physics.photoemission.final_state import Scatterer, check_limits
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.measurement import Pixels, sampling_size
 from pot.physics.photoemission.momentum_map import MomentumMap
@@ -26,6 +30,7 @@ from pot.pipeline.sources.layer import Species
 from pot.pipeline.sources.maps import Shot
 from pot.settings.keys import STRUCTURE_TASKS
 from pot.solvers.backends import memory_needed
+from pot.tasks.discriminate import scattering_shapes
 
 _LEAST_REACH = 0.3  # 1/Å; the lobes of valence orbitals lie at 1 to 2
 _FEWEST_COUNTS = 10
@@ -39,7 +44,7 @@ def check_run(request: Request, inputs: Inputs) -> None:
     maps = [_stand_in(request, inputs, shot) for shot in inputs.shots]
     experiment = experiment_of(request, inputs, maps)
     if request.task == "simulate":
-        return
+        return _check_scattering(request, inputs, experiment)
     for molecule in inputs.geometries:
         for observation, shot in zip(experiment.observations, inputs.shots, strict=True):
             _check_sampling(observation.pixels, shot.instrument, molecule)
@@ -48,13 +53,43 @@ def check_run(request: Request, inputs: Inputs) -> None:
         _check_candidates(request, species)
     if request.task in STRUCTURE_TASKS and not inputs.models:
         request.shapes.check(request.task, inputs.molecule)
+    _check_scattering(request, inputs, experiment)
+
+
+def _check_scattering(request: Request, inputs: Inputs, experiment: Experiment) -> None:
+    """The limits of the scattered final state, for the simulated maps and for the model."""
+    reference, fitted = inputs.reference, request.task != "simulate"
+    truth, found = reference.lit(inputs.shots[0].instrument), []
+    if truth.scatters and not inputs.measured:
+        found += [
+            Scatterer(reference.gaussians, seen.pixels.kinetic_energy, truth.mean_free_path)
+            for seen in experiment.observations
+        ]
+    if fitted and experiment.instruments[0].scatters:
+        name = request.options.gaussians
+        bases = [_candidates_basis(request, species) for species in inputs.layer]
+        bases = bases or [build_basis(molecule, name) for molecule in inputs.geometries]
+        if request.task == "discriminate" and not inputs.models:
+            shapes = scattering_shapes(experiment, request.shapes.bends())
+            experiment = replace(experiment, shapes=shapes)
+        for basis, seen in product(bases, experiment.observations):
+            found += scatterers(experiment, basis, seen)
+    if found:
+        advice = "Use a smaller basis, fewer energies or bends, or the plane wave."
+        _check_memory(check_limits(found), "The scattered waves", advice)
+
+
+def _candidates_basis(request: Request, species: Species) -> gto.Mole:
+    if species.orbitals:
+        return species.orbitals.basis
+    return build_basis(species.molecule, request.reference.basis)
 
 
 def _check_candidates(request: Request, species: Species) -> None:
     if species.orbitals:
         homo, count = species.orbitals.homo, len(species.orbitals.energies)
     else:
-        basis = build_basis(species.molecule, request.reference.basis)
+        basis = _candidates_basis(request, species)
         homo, count = basis.nelec[0] - 1, basis.nao
     for name in request.reference.candidates:
         try:
@@ -71,7 +106,7 @@ def _stand_in(request: Request, inputs: Inputs, shot: Shot) -> MomentumMap:
     if shot.measured:
         return request.maps.placed(shot.measured, energy)
     grid = request.exposure.grid(energy, shot.instrument)
-    _check_sampling(grid, shot.instrument, reference.molecule)
+    _check_sampling(grid, reference.lit(shot.instrument), reference.molecule)
     if reference.cubes:
         _check_cube(reference.cube(shot.label), energy)
     return MomentumMap(grid.kx, grid.ky, grid.image(np.ones(grid.mask.sum())), energy)
@@ -118,7 +153,7 @@ def _check_search(request: Request, experiment: Experiment) -> None:
         check_method(request.reference.method)
         size = gaussians = build_basis(molecule, request.reference.basis).nao
     else:
-        gaussians = build_basis(molecule, options.parent if adapted else options.basis).nao
+        gaussians = build_basis(molecule, options.gaussians).nao
         if adapted:  # their parent stands in for the functions that take a calculation
             check_method(options.functional)
             options = replace(options, basis=options.parent)

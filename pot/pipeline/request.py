@@ -78,6 +78,7 @@ def _reference(settings: Settings) -> ReferenceSource:
         summed=given.level == "sum",
         valence_only=searched and settings.method == "refined",
         candidates=as_tuple(given.candidates),
+        final_state=given.final_state or settings.beam.final_state,
     )
 
 

@@ -8,10 +8,13 @@ import numpy as np
 from pot.errors import InputError
 from pot.formats.maps.readers.npz import suffix
 from pot.inference.model.experiment import Experiment
+from pot.inference.model.sampled import prepare_scattering
 from pot.inference.results import MapFit, Result
-from pot.inference.search.shapes import MapFunction
 from pot.inference.verdict import Finding, judged
 from pot.physics.molecules.scf import compute_orbitals
+from pot.physics.parallel import MapFunction
+from pot.physics.photoemission import final_state
+from pot.physics.photoemission.final_state import Scatterer
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.pipeline.inputs import Inputs, experiment_of, read_inputs, slices_of
 from pot.pipeline.preflight import check_run
@@ -22,11 +25,15 @@ from pot.tasks.discriminate import compare_geometries
 from pot.tasks.identify import identify, part_of
 from pot.tasks.reconstruct import reconstruct
 from pot.tasks.scoring import Level, Truth, score
-from pot.tasks.simulate import simulate_map, simulation
+from pot.tasks.simulate import COPY_BASIS, cross_section, scatterable, simulate_map, simulation
 
 _FIXED_BASIS = (
     "A small fixed basis itself misses real orbitals by an MO-error of 0.01 to 0.03, which "
     "mo_error_bound allows for. basis=adapted is recommended for measured maps."
+)
+_NO_LIGHT = (
+    "A scattered wave depends on the light, which was taken to be polarised along each electron's "
+    "path. Set detector.analyser and beam.incidence."
 )
 
 
@@ -44,14 +51,18 @@ def execute(
     levels = _true_levels(request, inputs)
     energies, remarks = request.energies.kinetic(inputs.shots, inputs.reference)
     shown = {key: level if request.reference.summed else level[:1] for key, level in levels.items()}
-    recorded, simulated = _read_or_simulated(request, inputs, energies, shown)
-
-    if request.task == "simulate":
-        result = simulation(simulated, shown, request.reference.basis)
-        truth = Truth(levels if inputs.reference.cubes else {}, simulated, None)
-    else:
-        result = _fit(request, inputs, experiment_of(request, inputs, recorded), map_function)
-        truth = Truth(levels, simulated, inputs.reference.shape(result, inputs.measured))
+    try:
+        simulated, intensities = _simulated(request, inputs, energies, shown, map_function)
+        if request.task == "simulate":
+            result = simulation(simulated, shown, request.reference.basis)
+            truth = Truth(levels if inputs.reference.cubes else {}, simulated, None)
+        else:
+            recorded = [one.measured for one in simulated] or _read(request, inputs, energies)
+            result = _fit(request, inputs, experiment_of(request, inputs, recorded), map_function)
+            truth = Truth(levels, simulated, inputs.reference.shape(result, inputs.measured))
+    finally:
+        final_state.forget()
+    result = replace(result, metrics=result.metrics | intensities)
     return _annotated(score(result, truth), request, inputs, energies[0], remarks)
 
 
@@ -70,27 +81,44 @@ def _true_levels(request: Request, inputs: Inputs) -> dict[str, Level]:
     return {shot.label: reference.level(shot.label) for shot in inputs.shots}
 
 
-def _read_or_simulated(
-    request: Request, inputs: Inputs, energies: Sequence[float], levels: dict[str, Level]
-) -> tuple[list[MomentumMap], tuple[MapFit, ...]]:
-    """The maps to fit; and those that were simulated, with their noiseless copies."""
-    recorded, simulated = [], []
+def _read(request: Request, inputs: Inputs, energies: Sequence[float]) -> list[MomentumMap]:
+    return [
+        request.maps.sift(request.maps.placed(shot.measured, energy), shot, inputs.largest)
+        for shot, energy in zip(inputs.shots, energies, strict=True)
+        if shot.measured
+    ]
+
+
+def _simulated(
+    request: Request,
+    inputs: Inputs,
+    energies: Sequence[float],
+    levels: dict[str, Level],
+    map_function: MapFunction,
+) -> tuple[tuple[MapFit, ...], dict[str, float]]:
+    """The maps that no file gives, with their noiseless copies; and each one's intensity."""
+    if inputs.measured:
+        return (), {}
+    reference, exposure, maps, metrics = inputs.reference, request.exposure, [], {}
+    if (first := reference.lit(inputs.shots[0].instrument)).scatters:
+        levels = {label: list(map(scatterable, level)) for label, level in levels.items()}
+        each = (Scatterer(reference.gaussians, one, first.mean_free_path) for one in energies)
+        final_state.prepare(each, map_function)
     for index, (shot, energy) in enumerate(zip(inputs.shots, energies, strict=True)):
-        if shot.measured:
-            placed = request.maps.placed(shot.measured, energy)
-            recorded.append(request.maps.sift(placed, shot, inputs.largest))
-        else:
-            generator = np.random.default_rng([request.seed, index])
-            setup = shot.instrument, request.exposure
-            simulated.append(simulate_map(levels[shot.label], energy, *setup, generator))
-            recorded.append(simulated[-1].measured)
-    return recorded, tuple(simulated)
+        level, instrument = levels[shot.label], reference.lit(shot.instrument)
+        generator = np.random.default_rng([request.seed, index])
+        maps.append(simulate_map(level, energy, instrument, exposure, generator))
+        photon = request.energies.photon(shot, reference, energy)
+        pixels = exposure.grid(energy, instrument)
+        metrics[f"intensity{suffix(index)}"] = cross_section(level, pixels, instrument, photon)
+    return tuple(maps), metrics
 
 
 def _fit(
     request: Request, inputs: Inputs, experiment: Experiment, map_function: MapFunction
 ) -> Result:
     if request.task == "reconstruct":
+        prepare_scattering(experiment, map_function)
         result = reconstruct(experiment)
     elif request.task == "identify":
         slices = slices_of(request, inputs, experiment.observations[0].pixels.kinetic_energy)
@@ -98,7 +126,7 @@ def _fit(
         for one in inputs.layer:
             orbitals = one.orbitals or compute_orbitals(one.molecule, given.method, given.basis)
             parts.append(part_of(one.name, orbitals, given.candidates))
-        result = identify(experiment, parts, slices)
+        result = identify(experiment, parts, slices, map_function)
     elif inputs.models:
         result = compare_geometries(experiment, inputs.models, map_function)
     else:
@@ -117,6 +145,10 @@ def _annotated(
     fixed_basis = request.options.basis.lower() != "adapted"
     if inputs.measured and request.task == "reconstruct" and fixed_basis:
         notes.append(_FIXED_BASIS)
+    if inputs.shots[0].instrument.scatters and inputs.measured:
+        notes += [_NO_LIGHT] * (inputs.shots[0].instrument.analyser == "none")
+    if inputs.reference.cubes and not inputs.measured and request.reference.final_state != "plane":
+        notes.append(f"The scattered map is that of the cube's best {COPY_BASIS} copy.")
     if result.verdict and any(map(request.energies.is_assumed, inputs.shots)):
         result = judged(result, [Finding("ambiguous", ASSUMED)])
     return replace(

@@ -7,8 +7,8 @@ import numpy as np
 from pot.errors import InputError
 from pot.inference.model.experiment import Experiment
 from pot.inference.results import Result
-from pot.inference.search.shapes import MapFunction
 from pot.physics.molecules.molecule import Molecule
+from pot.physics.parallel import MapFunction
 from pot.settings.keys import Range
 from pot.tasks.discriminate import compare_bends
 from pot.tasks.estimate import estimate_heights
@@ -31,11 +31,11 @@ class ShapeSearch:
         if task == "estimate":
             self._anchors(molecule)
         else:
-            molecule.bent(np.abs(self._bends()).max())
+            molecule.bent(np.abs(self.bends()).max())
 
     def run(self, task: str, experiment: Experiment, map_function: MapFunction) -> Result:
         if task == "discriminate":
-            return compare_bends(experiment, self._bends(), map_function)
+            return compare_bends(experiment, self.bends(), map_function)
         anchors = self._anchors(experiment.molecule)
         if experiment.options.method == "paper":
             return lattice_heights(experiment, self.heights, anchors, map_function)
@@ -52,7 +52,7 @@ class ShapeSearch:
             raise InputError("structure.heights needs two or more different heights.")
         return anchors
 
-    def _bends(self) -> np.ndarray:
+    def bends(self) -> np.ndarray:
         grid = self.grid
         if isinstance(grid, Range):
             steps = (grid.stop - grid.start) / grid.step

@@ -19,6 +19,7 @@ def check_combination(settings: Settings) -> None:
     reference, paper = settings.reference, settings.method == "paper" and task != "identify"
     truths = [key for key in ("file", "geometry", "bend") if getattr(reference, key) is not None]
     lights = [light for light in as_tuple(beam.polarisation) if light != "p"]
+    stretched = beam.inner_potential or "beam.inner_potential" in settings.fit
     conflicts = [
         (task == "simulate" and measured, "task=simulate makes a map, so it takes no map.file."),
         (
@@ -52,6 +53,16 @@ def check_combination(settings: Settings) -> None:
         (
             lights and settings.detector.analyser != "microscope",
             f"beam.polarisation={','.join(lights)} needs detector.analyser=microscope.",
+        ),
+        (
+            stretched and "scattered" in _final_states(settings),
+            "beam.inner_potential stands in for the potential that a scattered final state has "
+            "already. Set one of the two.",
+        ),
+        (
+            measured and reference.final_state is not None,
+            "reference.final_state is that of simulated maps. With a map.file, set "
+            "beam.final_state.",
         ),
         (settings.molecule.others and task != "identify", "molecule.others is for task=identify."),
         (
@@ -99,6 +110,16 @@ def idle_notes(settings: Settings) -> list[str]:
             "beam.s_share",
             "unless the light is unpolarised",
         ),
+        (
+            "scattered" not in _final_states(settings),
+            "beam.scattering_strength beam.mean_free_path",
+            "without a scattered final state",
+        ),
+        (
+            "plane" not in _final_states(settings) and beam.scattering_strength == 1,
+            "beam.damping",
+            "on a fully scattered wave; see beam.mean_free_path",
+        ),
         (measured, "detector.pixels detector.k_max", "on a map.file; see map.bin and map.k_max"),
         (task in ("simulate", "identify"), "prior solver map.orbitals", f"in task={task}"),
         (measured, "reference.level", "on a map.file; see map.orbitals"),
@@ -138,6 +159,13 @@ def idle_notes(settings: Settings) -> list[str]:
         if idle and (keys := _changed(settings, names.split())):
             notes.append(f"{', '.join(keys)} had no effect {why}.")
     return notes
+
+
+def _final_states(settings: Settings) -> set[str]:
+    """Those that the run uses."""
+    model = settings.beam.final_state
+    truth = settings.reference.final_state or model
+    return {truth} if settings.task == "simulate" else {truth, model}
 
 
 def _changed(settings: Settings, names: list[str]) -> list[str]:

@@ -31,6 +31,7 @@ Fittable = Literal[
     "beam.damping",
     "beam.s_share",
     "beam.inner_potential",
+    "beam.scattering_strength",
 ]
 
 
@@ -62,6 +63,7 @@ Count = Annotated[Whole, Field(ge=1)]
 Degree = Annotated[Whole, Field(ge=0, le=6)]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 OrbitalName = Index | str
+FinalState = Literal["plane", "scattered"]
 _Item = TypeVar("_Item")
 Several: TypeAlias = _Item | Annotated[list[_Item], Field(min_length=1)]
 
@@ -97,6 +99,8 @@ class ReferenceSettings(Section):
     # The true bend in Å, where it differs from molecule.bend.
     bend: Number | None = None
     level: Literal["one", "sum"] = "one"
+    # That of simulated maps, where it differs from beam.final_state.
+    final_state: FinalState | None = None
     # The first and last candidate of `identify`. None: HOMO-6 to LUMO+2.
     candidates: Annotated[list[OrbitalName], Field(min_length=2, max_length=2)] | None = None
 
@@ -112,6 +116,9 @@ class BeamSettings(Section):
     damping: NonNegative | Literal["auto"] = "auto"
     s_share: Annotated[Number, Field(ge=0, le=1)] = 0.694
     inner_potential: Annotated[Number, Field(ge=0, le=50)] = 0.0
+    final_state: FinalState = "plane"
+    scattering_strength: Annotated[Number, Field(ge=0, le=2)] = 1.0
+    mean_free_path: Annotated[Number, Field(ge=1)] | None = None
 
 
 class DetectorSettings(Section):

@@ -10,26 +10,31 @@ from pot.inference.model.experiment import Experiment
 from pot.inference.model.fit import Fit
 from pot.inference.model.forward import Forward, Shape
 from pot.inference.model.likelihood import Noise
+from pot.inference.model.sampled import prepare_scattering
 from pot.inference.model.search_space import build_space
 from pot.inference.paper import paper_result, solve_paper
 from pot.inference.posterior import CONFIDENCE, probabilities
 from pot.inference.refined import refined_result
 from pot.inference.results import Result, Scan, StructureFit
 from pot.inference.search.joint_fit import restart, starts_of
-from pot.inference.search.shapes import MapFunction, false_height, search_shapes
+from pot.inference.search.shapes import false_height, search_shapes
 from pot.inference.search.solve import solve_refined
 from pot.inference.verdict import Finding, judged
 from pot.physics.metrics import tvd
 from pot.physics.molecules.molecule import Molecule
+from pot.physics.parallel import MapFunction
 from pot.tasks.structure import UP, up_or_down_unknown, with_structure
 
 _CHAIN = 4  # bends in a row of warm starts; fixed, so that the number of cores changes nothing
 _STARTS = 4
+_SOLVED = 0.4  # Å between the bends at which scattering is solved
 _LOOSE = 0.1  # Å of h_sigma
 
 
 def compare_bends(experiment: Experiment, bends: np.ndarray, map_function: MapFunction) -> Result:
     """The experiment's molecule is the flat one; `bends` ascend."""
+    experiment = replace(experiment, shapes=scattering_shapes(experiment, bends))
+    prepare_scattering(experiment, map_function)
     if experiment.options.method == "paper":
         chains = np.split(bends, range(_CHAIN, len(bends), _CHAIN))
         results = [
@@ -55,6 +60,15 @@ def compare_bends(experiment: Experiment, bends: np.ndarray, map_function: MapFu
     )
     scan = Scan(tuple(f"{bend:g}" for bend in bends), bends, errors)
     return _finished(result, experiment, experiment.molecule.bent(height), sigmas, scan, metrics)
+
+
+def scattering_shapes(experiment: Experiment, bends: np.ndarray) -> np.ndarray:
+    """The bends at which scattering is solved. The refined method looks both up and down."""
+    ends = bends[[0, -1]]
+    if experiment.options.method == "refined":
+        ends = np.abs(ends).max() * np.array([-1, 1])
+    steps = np.arange(np.floor(ends[0] / _SOLVED + 1e-9), np.ceil(ends[1] / _SOLVED - 1e-9) + 1)
+    return np.array([experiment.molecule.bent(_SOLVED * step).positions for step in steps])
 
 
 def compare_geometries(
@@ -154,6 +168,8 @@ def _refined_bend(
     shape = Shape(flat.bend_profile()[None, :, None] * UP, np.array([[3.0**-2]]))
     forward = Forward(experiment, space.functions, shape)
     starts = bends[0] + np.ptp(bends) * (np.arange(_STARTS) + 0.5) / _STARTS
+    if experiment.instruments[0].scatters and bends[0] * bends[-1] >= 0:
+        starts = np.append(starts, -starts[::2])  # it tells down from up, so a grid must not decide
     flips, side = up_or_down_unknown(experiment), bends[0] + bends[-1] + 1e-9
     fits, convex = search_shapes(
         forward, space, list(starts[:, None]), map_function, lambda at: flips and at[-1] * side < 0

@@ -7,18 +7,21 @@ import numpy as np
 from pot.inference.model.experiment import Experiment
 from pot.inference.model.fit import Fit
 from pot.inference.model.forward import Forward, Shape
+from pot.inference.model.sampled import prepare_scattering
 from pot.inference.model.search_space import Space, build_space
 from pot.inference.posterior import probabilities
 from pot.inference.refined import refined_result
 from pot.inference.results import Result, StructureFit
-from pot.inference.search.shapes import MapFunction, false_height, search_shapes
+from pot.inference.search.shapes import false_height, search_shapes
 from pot.inference.verdict import Finding, judged
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
+from pot.physics.parallel import MapFunction
 from pot.tasks.structure import UP, up_or_down_unknown, with_structure
 
 UNDETERMINED = 0.05  # Å; a height with a larger standard error is not reported
 _BOND_STEP = 0.3  # Å; the prior's typical difference in height across a bond
+_PASSES = 3
 
 
 def estimate_heights(
@@ -32,7 +35,6 @@ def estimate_heights(
     members = np.eye(classes.max() + 1)[:, classes]  # (classes, atoms)
     space = build_space(flat, options, like=flat.raised(np.sqrt(classes + 2.0)))
     shape = Shape(members[:, :, None] * UP, members @ _smoothness(flat) @ members.T)
-    forward = Forward(experiment, space.functions, shape)
     flips = up_or_down_unknown(experiment)
     starts = [members @ start / members.sum(axis=1) for start in _starts(flat, flips)]
 
@@ -40,7 +42,18 @@ def estimate_heights(
         heights = theta[-len(members) :] @ members
         return flips and heights[anchors].mean() > heights.mean()
 
-    fits, convex = search_shapes(forward, space, starts, map_function, upside_down)
+    # Scattering is solved for the flat molecule, then for each shape found and its mirror image.
+    solved = np.zeros(len(classes))
+    for _ in range(_PASSES if experiment.instruments[0].scatters else 1):
+        prepare_scattering(experiment, map_function)
+        forward = Forward(experiment, space.functions, shape)
+        fits, convex = search_shapes(forward, space, starts, map_function, upside_down)
+        found = _heights(fits[0], members)
+        if np.ptp(found - solved) < UNDETERMINED:
+            break
+        solved, starts = found, [sign * fits[0].theta[-len(members) :] for sign in (1, -1)]
+        shapes = [flat.raised(sign * found).positions for sign in (-1, 0, 1)]
+        experiment = replace(experiment, shapes=np.array(shapes))
     best, errors = fits[0], _errors(space, fits, members, flips)
     flatter = np.copysign(2 * errors, _heights(best, members) - _heights(best, members).mean())
     result = refined_result(space, fits, convex, leeway=members @ flatter / members.sum(axis=1))

@@ -9,6 +9,7 @@ from pot.inference.model.experiment import Experiment, Observation
 from pot.inference.model.fitted_settings import fit_metrics, knob_metrics
 from pot.inference.model.likelihood import Noise
 from pot.inference.model.prior import UNSAID
+from pot.inference.model.sampled import scatterers
 from pot.inference.posterior import CONFIDENCE, probabilities
 from pot.inference.results import Candidate, OrbitalFit, Result, Spectrum, as_level
 from pot.inference.search.mixture import Comparison, Match, Part, best_matches
@@ -16,6 +17,8 @@ from pot.inference.verdict import Finding, judged, on_the_map
 from pot.physics.metrics import r_squared
 from pot.physics.molecules.orbital import Orbital, OrbitalSet
 from pot.physics.molecules.scf import levels, orbital_index, orbital_name
+from pot.physics.parallel import MapFunction
+from pot.physics.photoemission import final_state
 from pot.tasks.simulate import as_given
 
 _BELOW, _ABOVE = 6, 3  # orbitals below and above the HOMO that take part by default
@@ -39,9 +42,14 @@ def part_of(name: str, orbitals: OrbitalSet, ends: Sequence[int | str] = ()) -> 
 
 
 def identify(
-    experiment: Experiment, parts: Sequence[Part], stack: Sequence[Observation] = ()
+    experiment: Experiment,
+    parts: Sequence[Part],
+    stack: Sequence[Observation] = (),
+    map_function: MapFunction = map,
 ) -> Result:
     """Rank the parts' levels against the experiment's map; weigh them across a `stack`."""
+    each = (scatterers(experiment, p.orbitals.basis, experiment.observations[0]) for p in parts)
+    final_state.prepare((one for some in each for one in some), map_function)
     comparison, closest, mixed = best_matches(experiment, parts)
     seen, owners = comparison.seen, comparison.owners
     listed = [(part, level) for part in parts for level in part.levels]

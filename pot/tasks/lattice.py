@@ -9,14 +9,15 @@ import numpy as np
 from pot.errors import InputError, suggest
 from pot.inference.model.experiment import Experiment
 from pot.inference.model.forward import Forward, Shape
+from pot.inference.model.sampled import prepare_scattering
 from pot.inference.model.search_space import build_space
 from pot.inference.paper import maps_in_order, require_orbital
 from pot.inference.results import Result, StructureFit
 from pot.inference.search.phaselift import Convex, convex_report, solve_balanced, without_state
-from pot.inference.search.shapes import MapFunction
 from pot.physics.molecules.functions import CORE
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
+from pot.physics.parallel import MapFunction
 from pot.solvers.problem import Operator
 from pot.tasks.estimate import span_metrics, undetermined_notes
 from pot.tasks.structure import UP, with_structure
@@ -48,6 +49,7 @@ def anchor_atoms(molecule: Molecule, anchors: str | Sequence[int] | None) -> np.
 def lattice_heights(
     experiment: Experiment, levels: Sequence[float], anchors: np.ndarray, map_function: MapFunction
 ) -> Result:
+    prepare_scattering(experiment, map_function)
     flat, heights = experiment.molecule, np.unique(levels)
     space = build_space(flat, replace(experiment.options, symmetry="none"))
     atoms = np.array([atom for atom, *_ in space.functions.labels])

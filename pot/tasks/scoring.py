@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from pyscf import gto
 
 from pot.inference.results import MapFit, OrbitalFit, Result
 from pot.physics.metrics import align_heights, cosine, level_error, r_squared, tvd
-from pot.physics.molecules.basis import moved, rotation_matrix
+from pot.physics.molecules.basis import moved, reflection_signs
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 
@@ -91,16 +90,8 @@ def _carried(
         return replace(orbital, molecule=atoms, origin=origin, axes=orbital.axes @ turn)
     coefficients = orbital.coefficients
     if turn.trace() != 3:
-        coefficients = _reflection_signs(orbital.basis, turn) * coefficients
+        coefficients = reflection_signs(orbital.basis, turn) * coefficients
     return replace(orbital, basis=moved(orbital.basis, positions), coefficients=coefficients)
-
-
-def _reflection_signs(basis: gto.Mole, turn: np.ndarray) -> np.ndarray:
-    """(functions,): ±1 under a `turn` that only reverses axes."""
-    if not basis.cart:
-        return rotation_matrix(basis, turn).diagonal()
-    powers = [[part.count(axis) for axis in "xyz"] for *_, part in basis.ao_labels(fmt=False)]
-    return np.prod(turn.diagonal() ** np.array(powers), axis=1)
 
 
 def _nearest(orbital: Orbital, level: Level) -> Orbital | GridOrbital:

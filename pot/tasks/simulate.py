@@ -4,16 +4,28 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import constants
 
 from pot.errors import InputError
 from pot.inference.results import MapFit, OrbitalFit, Result, as_level
 from pot.physics.molecules.basis import build_basis, labels
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Pixels, amplitudes, inside_horizon, sampling
+from pot.physics.photoemission.measurement import (
+    Pixels,
+    Sampling,
+    amplitudes,
+    inside_horizon,
+    sampling,
+    solid_angles,
+)
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.photoemission.noise import draw_counts
-from pot.physics.units import BOHR
+from pot.physics.scattering.solve import core_share
+from pot.physics.units import BOHR, HARTREE, wavenumber
+
+COPY_BASIS = "def2-svp"  # in which a cube's orbital is scattered
+_MEGABARN = 100 * BOHR**2  # in one bohr²
 
 
 @dataclass(frozen=True)
@@ -41,9 +53,7 @@ def simulate_map(
     """The map as it is recorded and, in the same unit, without noise. Intensities add."""
     orbital = orbitals[0]
     pixels = exposure.grid(kinetic_energy, instrument)
-    samples = sampling(pixels, instrument, orbital.molecule.diameter)
-    each = [samples.intensity(amplitudes(one, samples.momenta)) for one in orbitals]
-    clean = np.maximum(np.sum(each, axis=0), 0)
+    clean = _summed(orbitals, sampling(pixels, instrument, orbital.molecule.diameter))
     if not clean.max() > 1e-20:
         raise InputError(f"{orbital.label} gives no intensity with this light and these pixels.")
     recorded = clean = clean + exposure.background * clean.mean()
@@ -54,6 +64,34 @@ def simulate_map(
     return MapFit(measured, pixels.image(clean), orbital.label)
 
 
+def cross_section(
+    orbitals: Sequence[Orbital | GridOrbital],
+    pixels: Pixels,
+    instrument: Instrument,
+    photon_energy: float,
+) -> float:
+    """In Mb, for one electron in each orbital: ∫ α k |⟨φ|e·∇|ψ⟩|² / (2π ω) dΩ over the detector."""
+    samples, areas = solid_angles(pixels, instrument, orbitals[0].molecule.diameter)
+    k = wavenumber(pixels.kinetic_energy) * BOHR
+    unit = k if instrument.analyser == "none" else BOHR  # of e·k
+    squares = areas @ _summed(orbitals, samples) * unit**2
+    return float(constants.alpha * k * squares * HARTREE / (2 * np.pi * photon_energy) * _MEGABARN)
+
+
+def _summed(orbitals: Sequence[Orbital | GridOrbital], samples: Sampling) -> np.ndarray:
+    each = [samples.intensity(amplitudes(o, samples.momenta, samples.light)) for o in orbitals]
+    return np.maximum(np.sum(each, axis=0), 0)
+
+
+def scatterable(orbital: Orbital | GridOrbital) -> Orbital:
+    """In Gaussians, which a scattered final state needs."""
+    if isinstance(orbital, GridOrbital):
+        orbital = nearest_in_basis(orbital, COPY_BASIS)
+    if core_share(orbital) > 0.5:
+        raise InputError(f"{orbital.label} is a core level, which takes the plane wave.")
+    return orbital
+
+
 def simulation(
     maps: Sequence[MapFit], levels: Mapping[str, Sequence[Orbital | GridOrbital]], basis: str
 ) -> Result:
@@ -61,7 +99,7 @@ def simulation(
     notes, found = [], []
     for level in levels.values():
         if isinstance(level[0], GridOrbital):
-            notes = [f"The map is the cube's own; the orbital files hold its best {basis} copy."]
+            notes = [f"The map comes from the cube; the orbital files hold its best {basis} copy."]
         shown = [nearest_in_basis(o, basis) if isinstance(o, GridOrbital) else o for o in level]
         found.append(as_level(list(map(as_given, shown)), [1 / len(level)] * len(level)))
     return Result(tuple(maps), tuple(found), notes=tuple(notes))

@@ -26,8 +26,10 @@ def check_lies_flat(molecule: Molecule) -> None:
 def up_or_down_unknown(experiment: Experiment) -> bool:
     """Whether a symmetry that turns the molecule over leaves the map as it is.
 
-    ψ(-r) has the map of ψ(r), so the inversion always does; domains can add others.
+    ψ(-r) has the plane wave's map of ψ(r), so the inversion does; domains can add others.
     """
+    if any(one.scatters and one.scattering_strength for one in experiment.instruments):
+        return False
     group = find_operations(experiment.molecule, experiment.options.symmetry_tolerance)
     flips, unseen = group.matrices[group.matrices[:, 2, 2] < -0.99], []
     for instrument in experiment.instruments:

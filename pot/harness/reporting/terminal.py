@@ -21,6 +21,7 @@ HEADLINE = (
     "h_estimate",
     "h_sigma",
     "height_error_max",
+    "intensity",
 )
 
 

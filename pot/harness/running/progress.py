@@ -1,5 +1,8 @@
-"""How far a sweep has come."""
+"""How far a sweep or a long run has come."""
 
+import threading
+from contextlib import suppress
+from pathlib import Path
 from typing import Self
 
 from rich import progress
@@ -27,15 +30,30 @@ class Progress:
             refresh_per_second=4,
             disable=not console.is_terminal,
         )
-        self._task = self._bar.add_task(first if total == 1 else "runs", total=total)
+        self._title, self._ended = first if total == 1 else "runs", threading.Event()
+        self._task = self._bar.add_task(self._title, total=total)
 
     def __enter__(self) -> Self:
         self._bar.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._ended.set()
         if not self._bar.disable:
             self._bar.stop()
+
+    def follow(self, stage: Path) -> None:
+        """Show what a lone job says in this file. A log gets each stage once."""
+
+        def watch() -> None:
+            while not self._ended.wait(0.25):
+                with suppress(OSError):
+                    if text := stage.read_text(encoding="utf-8"):
+                        self._bar.update(self._task, description=f"{self._title} · {text}")
+                        if self._bar.disable:
+                            self.once(f"{text.partition(':')[0]} ...")
+
+        threading.Thread(target=watch, daemon=True).start()
 
     def advance(self, row: Row | None = None) -> None:
         """Count a new run, or with None one that the store already had."""

@@ -120,6 +120,8 @@ class _Command:
                 mine = self.session.claim(todo)
                 orders = self._missing([todo.pop(key) for key in list(todo) if key in mine])
                 self.session.freeze(order.job for order in orders)
+                if len(orders) == 1:
+                    self.progress.follow(orders[0].stage)
                 for folder in backend(orders):
                     self.backlog.append(folder)
                     self._flush()

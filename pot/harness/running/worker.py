@@ -1,10 +1,13 @@
 """One job, from its settings to its outcome on disk. Nothing here touches MLflow."""
 
 import errno
+import logging
 import shutil
 import time
 import traceback
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -40,7 +43,7 @@ def run_order(order: Order) -> None:
     start = time.time()
     artifacts = _begin(order)
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, _telling(order.stage):
             result = _execute(order)
             write_artifacts(result, artifacts, full=order.full)
     except Exception as error:
@@ -79,6 +82,29 @@ def fail(order: Order, reason: str, start: float, detail: str = "", refused: boo
     (artifacts / "error.txt").write_text(f"{reason}\n{detail}", encoding="utf-8")
     tags = {"pot.error": reason, **({"pot.refused": "true"} if refused else {})}
     Outcome.of(order, "FAILED", start, tags).publish(order)
+
+
+class _Stage(logging.Handler):
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self.path = path
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):
+            self.path.write_text(record.getMessage(), encoding="utf-8")
+
+
+@contextmanager
+def _telling(path: Path) -> Iterator[None]:
+    """Keep the latest progress in a file, which the job's own forks can write too."""
+    logger, handler = logging.getLogger("pot.progress"), _Stage(path)
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        path.unlink(missing_ok=True)
 
 
 def _begin(order: Order) -> Path:

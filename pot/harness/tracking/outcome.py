@@ -35,6 +35,11 @@ class Order:
         """Where it is put together. This folder exists from the moment the job starts."""
         return self.session / "started" / self.job.key
 
+    @property
+    def stage(self) -> Path:
+        """A line on what the job is busy with, while that takes long."""
+        return self.draft / "stage"
+
 
 @dataclass
 class Outcome:

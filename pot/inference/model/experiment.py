@@ -52,6 +52,11 @@ class Options:
     orbitals: int | None = None  # how many add up in a map; None: the map decides
     fit: tuple[str, ...] = ()  # settings such as "sample.theta"
 
+    @property
+    def gaussians(self) -> str:
+        """The basis that the functions are made of."""
+        return self.parent if self.basis.lower() == "adapted" else self.basis
+
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
@@ -61,6 +66,9 @@ class Experiment:
     observations: tuple[Observation, ...]
     instruments: tuple[Instrument, ...]  # one for each map; for `identify`, each part of the layer
     options: Options
+    # (shapes, atoms, 3), Å, evenly spaced along one deformation. Scattering is solved for these and
+    # interpolated between them. None: for the molecule as it is.
+    shapes: np.ndarray | None = None
 
     @property
     def labels(self) -> list[str]:

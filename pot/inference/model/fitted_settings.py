@@ -38,6 +38,7 @@ _RANGES = {
     "beam.damping": Range(1, least=0.05),
     "beam.s_share": Range(1),
     "beam.inner_potential": Range(10, least=2.0),
+    "beam.scattering_strength": Range(1, (0.1, 0.5)),
 }
 CALIBRATION = ("detector.centre_x", "detector.centre_y", "detector.scale")
 ORIENTATION = ("sample.phi", "sample.theta", "sample.psi")
@@ -96,7 +97,11 @@ def check_knobs(names: Sequence[str], instruments: Sequence[Instrument]) -> None
     needs = {
         "beam.incidence": (instrument.analyser != "none", "a detector.analyser"),
         "beam.azimuth": (instrument.analyser == "microscope", microscope),
-        "beam.damping": (instrument.analyser == "microscope", microscope),
+        "beam.damping": (
+            instrument.analyser == "microscope" and not instrument.scatters,
+            f"{microscope} and the plane wave",
+        ),
+        "beam.scattering_strength": (instrument.scatters, "beam.final_state=scattered"),
         "beam.s_share": (
             any(one.polarisation == "unpolarised" for one in instruments),
             f"{microscope} and beam.polarisation=unpolarised",

@@ -12,10 +12,11 @@ from pot.inference.model.experiment import Experiment, Observation
 from pot.inference.model.fitted_settings import Knob, adjusted, knobs_of
 from pot.inference.model.likelihood import Channel
 from pot.inference.model.observation import channel_of
-from pot.physics.molecules.basis import moved, transform
+from pot.inference.model.sampled import Sampled, scatterers
+from pot.physics.molecules.basis import moved
 from pot.physics.molecules.functions import Functions
 from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Sampling, sampling
+from pot.physics.photoemission.measurement import sampling
 from pot.solvers.problem import Operator
 
 
@@ -36,7 +37,7 @@ class Forward:
     functions: Functions
     shape: Shape | None = None
     # Transforms, the last used at the end. Altered copies share them.
-    sampled: dict[Any, tuple[Sampling, np.ndarray]] = field(default_factory=dict)
+    sampled: dict[Any, Sampled] = field(default_factory=dict)
     _rows: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -99,19 +100,22 @@ class Forward:
         """The functions in Gaussians; and for each map the Gaussians' rows, and their weights."""
         instruments, made, found = self.instruments_at(theta), {}, []
         for observation in self.experiment.observations:
-            samples, rows = self._sample(observation, instruments[observation.number])
-            if id(rows) not in made:
-                made[id(rows)] = self._displaced(rows, samples.momenta, theta), samples.weights
-            found.append(made[id(rows)])
+            sampled = self._sample(observation, instruments[observation.number])
+            if id(sampled) not in made:
+                rows = sampled.rows(self.positions_at(theta))
+                k, weights = sampled.samples.momenta, sampled.samples.weights
+                made[id(sampled)] = self._displaced(rows, k, theta), weights, sampled
+            found.append(made[id(sampled)][:2])
         return self.functions_at(theta).vectors, found
 
-    def _sample(self, seen: Observation, instrument: Instrument) -> tuple[Sampling, np.ndarray]:
+    def _sample(self, seen: Observation, instrument: Instrument) -> Sampled:
         pixels = seen.pixels
         grid = (pixels.kx.tobytes(), pixels.ky.tobytes(), pixels.mask.tobytes())
         key = (instrument, pixels.kinetic_energy, pixels.width, *grid)
         if (found := self.sampled.pop(key, None)) is None:
             samples = sampling(pixels, instrument, self.experiment.molecule.diameter)
-            found = samples, transform(self.functions.basis, samples.momenta)
+            basis = self.functions.basis
+            found = Sampled(basis, samples, scatterers(self.experiment, basis, seen))
         self.sampled[key] = found
         if len(self.sampled) > len(self.experiment.instruments) + 1:
             del self.sampled[next(iter(self.sampled))]
@@ -122,9 +126,10 @@ class Forward:
         """Factors with which the average Gaussian gives an average pixel of 1, like the data."""
         instruments, units = self.instruments_at(self.start()), []
         for seen in self.experiment.observations:
-            samples, rows = self._sample(seen, instruments[seen.number])
-            response = samples.intensity(np.linalg.norm(rows, axis=1)).mean() / rows.shape[1]
-            units.append(response**-0.5)
+            sampled = self._sample(seen, instruments[seen.number])
+            rows = sampled.rows(self.experiment.molecule.positions)
+            response = sampled.samples.intensity(np.linalg.norm(rows, axis=1)).mean()
+            units.append((response / rows.shape[1]) ** -0.5)
         return units
 
     def _displaced(self, rows: np.ndarray, k: np.ndarray, theta: np.ndarray) -> np.ndarray:

@@ -147,14 +147,14 @@ def _changed(forward: Forward, fit: tuple[str, ...] = (), **settings: Any) -> Fo
 
 
 def _mirrored(forward: Forward, normal: np.ndarray) -> Forward:
-    """A mirror image of the map: as ψ(-k) is as bright as ψ(k), a half turn about the normal."""
+    """A mirror image of the map: a half turn about the normal, and the inversion."""
     half, instruments = Rotation.from_rotvec(np.pi * normal / np.linalg.norm(normal)), []
     for one in forward.experiment.instruments:
-        turn = Rotation.from_matrix(one.orientation()) * half
+        turn = Rotation.from_euler("ZXZ", [one.phi, one.theta, one.psi], degrees=True) * half
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Gimbal lock")  # any of the equal angles will do
             phi, theta, psi = turn.as_euler("ZXZ", degrees=True)
-        instruments.append(replace(one, phi=phi, theta=theta, psi=psi))
+        instruments.append(replace(one, phi=phi, theta=theta, psi=psi, inverted=True))
     return forward.altered(instruments=tuple(instruments))
 
 

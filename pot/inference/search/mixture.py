@@ -11,8 +11,9 @@ from pot.inference.model.fitted_settings import ORIENTATION, adjusted, coarse_se
 from pot.inference.model.likelihood import Noise
 from pot.inference.model.observation import channel_of, variants
 from pot.inference.model.prior import UNSAID
-from pot.physics.molecules.basis import transform
+from pot.inference.model.sampled import scatterers
 from pot.physics.molecules.orbital import OrbitalSet, atoms_of
+from pot.physics.photoemission.final_state import rows
 from pot.physics.photoemission.measurement import sampling
 
 _DRAWS = 200
@@ -62,8 +63,10 @@ class Comparison:
             for part, instrument in zip(self.parts, instruments, strict=True):
                 basis, coefficients = part.orbitals.basis, part.orbitals.coefficients
                 samples = sampling(self.seen.pixels, instrument, atoms_of(basis).diameter)
-                rows = transform(basis, samples.momenta) @ coefficients[:, np.hstack(part.levels)]
-                found.append(samples.intensity(rows))
+                # A stack's slices are all scattered as their sum is.
+                own = scatterers(self.experiment, basis, self.experiment.observations[0])
+                each = rows(basis, samples.momenta, samples.light, *own)
+                found.append(samples.intensity(each @ coefficients[:, np.hstack(part.levels)]))
             maps = np.hstack(found)
         self._recent = dict([*self._recent.items(), (settings.tobytes(), maps)][-len(theta) - 1 :])
         maps = maps * np.exp(self.channel.gain @ gain)[:, None]

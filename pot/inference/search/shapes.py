@@ -1,6 +1,6 @@
 """The search over a molecule's shapes."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -21,9 +21,9 @@ from pot.inference.search.orbitals import allowed_blocks
 from pot.inference.search.phaselift import Convex
 from pot.inference.search.ranking import distinct, rank
 from pot.inference.search.starts import Templates
+from pot.physics.parallel import MapFunction
 from pot.physics.units import wavenumber
 
-MapFunction = Callable[[Callable, Iterable], Iterable]
 # Radians by which scattering shifts the phase of one end of a molecule against its middle, for
 # each unit of misfit. Found by comparing flat molecules' scattered maps with their apparent bends.
 _PHASE_SHIFT = 3.0

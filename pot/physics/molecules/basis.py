@@ -1,7 +1,9 @@
 """Gaussian basis sets on a molecule: building, moving, rotating and transforming them."""
 
+import hashlib
 import re
 import warnings
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -75,6 +77,20 @@ def moved(basis: gto.Mole, positions: np.ndarray) -> gto.Mole:
     return result
 
 
+def on_atoms_of(basis: gto.Mole, shells: Callable[[str], list | str]) -> gto.Mole:
+    """Other functions on the same atoms, which are neutral; `shells` gives each element's."""
+    symbols = [basis.atom_pure_symbol(atom) for atom in range(basis.natm)]
+    atoms = list(zip(symbols, basis.atom_coords().tolist(), strict=True))
+    each = {symbol: shells(symbol) for symbol in sorted(set(symbols))}
+    return gto.M(atom=atoms, unit="Bohr", basis=each, spin=None, verbose=0, parse_arg=False)
+
+
+def fingerprint(basis: gto.Mole) -> str:
+    """The same text for the same functions on the same atoms."""
+    numbers = basis._bas.tobytes() + basis._env[gto.PTR_ENV_START :].tobytes()
+    return f"{basis.elements} {basis.cart} {hashlib.sha256(numbers).hexdigest()}"
+
+
 def labels(basis: gto.Mole) -> tuple[tuple[int, str, str], ...]:
     """(atom from 0, element, shell such as "2pz") of each function."""
     return tuple(
@@ -118,6 +134,14 @@ def _harmonic_rotation(degree: int, rotations: np.ndarray) -> np.ndarray:
     points, inverse = _probes(degree)
     values = real_sph_vec((points @ rotations).reshape(-1, 3), degree, True)[degree].T
     return inverse @ values.reshape(len(rotations), len(points), -1)
+
+
+def reflection_signs(basis: gto.Mole, turn: np.ndarray) -> np.ndarray:
+    """(functions,): ±1 under a `turn` that only reverses axes."""
+    if not basis.cart:
+        return rotation_matrix(basis, turn).diagonal()
+    powers = [[part.count(axis) for axis in "xyz"] for *_, part in basis.ao_labels(fmt=False)]
+    return np.prod(turn.diagonal() ** np.array(powers), axis=1)
 
 
 def rotation_matrix(

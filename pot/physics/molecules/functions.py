@@ -129,10 +129,19 @@ def _assemble(
     return Functions(basis, vectors, labels, tiers, odd & frames.flat, frames, turns)
 
 
+def core_shells(symbol: str) -> list[int]:
+    """How many s, p, d and f shells the element's core has."""
+    return [max(highest - degree, 0) for degree, highest in enumerate(_core(gto.charge(symbol)))]
+
+
+def _core(number: int) -> tuple[int, ...]:
+    return next(shells for last, shells in _CORES if number <= last)
+
+
 def _tier(number: int, shell: str) -> int:
     principal = int(shell[: 2 if shell[1].isdigit() else 1])
     degree = "spdfghi".index(shell[len(str(principal))])
-    core = next(shells for last, shells in _CORES if number <= last)
+    core = _core(number)
     if degree < 4 and principal <= core[degree]:
         return CORE
     period = core[0] + 1

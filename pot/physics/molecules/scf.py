@@ -1,19 +1,17 @@
 """Hartree-Fock and DFT orbitals, reproducible and cached on disk."""
 
-import hashlib
 import json
-import os
 import re
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
+from operator import attrgetter
 
 import numpy as np
 import pyscf
-from filelock import FileLock
 from pyscf import gto
 
 from pot.errors import InputError, suggest
+from pot.physics.cache import cached_arrays
 from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import OrbitalSet
@@ -104,26 +102,12 @@ def _cached(key: str, rough: bool) -> OrbitalSet:
     symbols, geometry, charge, spin, method, basis_name = json.loads(key)
     check_method(method)
     basis = build_basis(Molecule(symbols, geometry, charge, spin), basis_name)
-    folder = Path(os.environ.get("POT_CACHE_DIR") or Path.home() / ".cache" / "pot-study")
-    digest = hashlib.sha256(
-        f"{_CACHE_FORMAT} {pyscf.__version__} {key}{' rough' * rough}".encode()
-    ).hexdigest()
-    path = folder / f"{digest[:32]}.npz"
-    orbitals = None
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(path.with_suffix(".lock")):
-            try:
-                with path.open("rb") as file, np.load(file) as stored:
-                    return OrbitalSet(basis, *(stored[name] for name in _FIELDS))
-            except Exception:  # absent, or damaged in any of a zip file's many ways
-                orbitals = _solve(basis, method, rough)
-            partial = path.with_suffix(".partial.npz")
-            np.savez(partial, **{name: getattr(orbitals, name) for name in _FIELDS})
-            partial.replace(path)
-    except OSError:
-        pass  # a cache that cannot be written costs time only
-    return orbitals or _solve(basis, method, rough)
+    arrays = cached_arrays(
+        f"{_CACHE_FORMAT} {pyscf.__version__} {key}{' rough' * rough}",
+        _FIELDS,
+        lambda: attrgetter(*_FIELDS)(_solve(basis, method, rough)),
+    )
+    return OrbitalSet(basis, *arrays)
 
 
 def _solve(basis: gto.Mole, method: str, rough: bool) -> OrbitalSet:

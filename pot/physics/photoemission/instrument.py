@@ -27,6 +27,14 @@ class Instrument:
     centre_y: float = 0.0
     scale: float = 1.0
     inner_potential: float = 0.0  # eV
+    final_state: str = "plane"
+    scattering_strength: float = 1.0
+    mean_free_path: float | None = None  # Å inside the molecule; None: no electron is lost
+    inverted: bool = False  # the molecule's image through its centre, with which a turn mirrors
+
+    @property
+    def scatters(self) -> bool:
+        return self.final_state == "scattered"
 
     def true_axes(self, kx: np.ndarray, ky: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """true k = scale (the map's k - centre)."""
@@ -38,9 +46,8 @@ class Instrument:
 
     def orientation(self) -> np.ndarray:
         """Rz(φ) Rx(θ) Rz(ψ): from laboratory momenta to the molecule's."""
-        return Rotation.from_euler(
-            "ZXZ", [self.phi, self.theta, self.psi], degrees=True
-        ).as_matrix()
+        turn = Rotation.from_euler("ZXZ", [self.phi, self.theta, self.psi], degrees=True)
+        return -turn.as_matrix() if self.inverted else turn.as_matrix()
 
     def domains(self) -> np.ndarray:
         """(domains, 3, 3): turns about the surface normal, and their mirror images in y."""
@@ -48,21 +55,43 @@ class Instrument:
         turns = Rotation.from_rotvec(np.outer(angles, [0, 0, 1])).as_matrix()
         return np.concatenate([turns, turns * [1, -1, 1]]) if self.mirror else turns
 
+    def plane_of_incidence(self, k: np.ndarray) -> np.ndarray:
+        """Its azimuth in radians, for each of (n, 3) laboratory momenta."""
+        if self.analyser == "microscope":
+            return np.full(len(k), np.radians(self.azimuth))
+        return np.arctan2(k[:, 1], k[:, 0])
+
+    def fields(self, k: np.ndarray, azimuths: np.ndarray) -> np.ndarray:
+        """(beams, n, 3): the light's polarisations, whose intensities add, for these planes of
+        incidence. Without an analyser it lies along k, and is so long that e·k = 1."""
+        if self.analyser == "none":
+            return (k / np.sum(k**2, axis=1, keepdims=True))[None]
+        alpha, cosines, sines = np.radians(self.incidence), np.cos(azimuths), np.sin(azimuths)
+        p = np.column_stack([cosines, sines, 0 * sines]) * np.cos(alpha) + [0, 0, np.sin(alpha)]
+        s = np.column_stack([-sines, cosines, 0 * sines])
+        mixtures: dict[str, list[tuple[complex, complex]]] = {
+            "p": [(1, 0)],
+            "s": [(0, 1)],
+            "unpolarised": [((1 - self.s_share) ** 0.5, 0), (0, self.s_share**0.5)],
+            "C+": [(0.5**0.5, 0.5**0.5 * 1j)],
+            "C-": [(0.5**0.5, -(0.5**0.5) * 1j)],
+        }
+        light = self.polarisation if self.analyser == "microscope" else "p"
+        return np.array([a * p + b * s for a, b in mixtures[light]])
+
+    def damped(self, k: np.ndarray, kinetic_energy: float) -> np.ndarray:
+        """The k of the plane wave's e·k. For a microscope, kMap.py makes k_z complex."""
+        if self.analyser != "microscope":
+            return k
+        gamma = automatic_damping(kinetic_energy) if self.damping is None else self.damping
+        return k - np.array([0, 0, 1j * gamma])
+
     def polarisation_factor(self, k: np.ndarray, kinetic_energy: float) -> np.ndarray:
-        """|A·k|² for (n, 3) laboratory momenta; the formulas are in docs/method.md."""
-        kx, ky, kz = k.T
-        alpha, beta = np.radians([self.incidence, self.azimuth])
+        """|e·k|² for (n, 3) laboratory momenta; the formulas are in docs/method.md."""
         if self.analyser == "none":
             return np.ones(len(k))
-        if self.analyser == "toroidal":
-            return (np.hypot(kx, ky) * np.cos(alpha) + kz * np.sin(alpha)) ** 2
-        p = (kx * np.cos(beta) + ky * np.sin(beta)) * np.cos(alpha) + kz * np.sin(alpha)
-        s = -kx * np.sin(beta) + ky * np.cos(beta)
-        gamma = automatic_damping(kinetic_energy) if self.damping is None else self.damping
-        g = gamma * np.sin(alpha)
-        share = {"p": 0.0, "s": 1.0, "unpolarised": self.s_share}.get(self.polarisation, 0.5)
-        handedness = {"C+": 1, "C-": -1}.get(self.polarisation, 0)
-        return share * s**2 + (1 - share) * (p**2 + g**2) - handedness * s * g
+        fields = self.fields(k, self.plane_of_incidence(k))
+        return np.sum(np.abs(np.sum(fields * self.damped(k, kinetic_energy), axis=2)) ** 2, axis=0)
 
 
 def automatic_damping(kinetic_energy: float) -> float:

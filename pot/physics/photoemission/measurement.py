@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from pot.physics.molecules.basis import transform
 from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.photoemission.final_state import Light, rows
 from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.smearing import blur_axis, spread_on_sphere
+from pot.physics.photoemission.smearing import blur_axis, ring_nodes, spread_on_sphere
 from pot.physics.units import BOHR, wavenumber
 
 
@@ -70,10 +70,11 @@ class Pixels:
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    """intensity = weights @ |ψ(momenta)|²."""
+    """intensity = weights @ |amplitudes at the momenta|²."""
 
     momenta: np.ndarray  # (terms, 3), 1/Å, in the molecule's frame
     weights: Any  # (pixels, terms) sparse matrix or LinearOperator; None: the identity
+    light: Light | None = None  # None: a plane wave, whose polarisation factor is in the weights
 
     def intensity(self, amplitudes: np.ndarray) -> np.ndarray:
         terms = np.abs(amplitudes) ** 2
@@ -81,33 +82,96 @@ class Sampling:
 
 
 def sampling(pixels: Pixels, instrument: Instrument, diameter: float) -> Sampling:
-    """Domains are averaged, the polarisation factor multiplies them, and the result is blurred.
+    """Domains are averaged under the light, and the result is blurred.
 
     `diameter` (Å) is the molecule's: it bounds how fast the intensity varies with angle.
     """
-    pixels, energy = pixels.calibrated(instrument), pixels.kinetic_energy
-    k, blurring, refraction = pixels.momenta, None, instrument.refraction(energy)
+    pixels = pixels.calibrated(instrument)
+    k, blurring = pixels.momenta, None
     if instrument.blur:
         k, blurring = _blurred(pixels, np.hypot(instrument.blur, pixels.width))
     elif any(pixels.width):  # Gauss's four points stand for the pixels that were binned
         dx, dy = pixels.width
         k = np.vstack([pixels.shifted(i * dx, j * dy) for i in (-1, 1) for j in (-1, 1)])
         blurring = sparse.hstack([sparse.eye_array(len(k) // 4) / 4] * 4, format="csr")
-    factor = sparse.diags_array(instrument.polarisation_factor(k * refraction, energy))
-    domains = instrument.domains()
+    sharp = _towards(k, pixels.kinetic_energy, instrument, diameter)
+    if blurring is None:
+        return sharp
+    if (weights := sharp.weights) is None:
+        return replace(sharp, weights=blurring)
+    if not (sparse.issparse(blurring) and sparse.issparse(weights)):
+        blurring, weights = aslinearoperator(blurring), aslinearoperator(weights)
+    return replace(sharp, weights=blurring @ weights)
+
+
+def solid_angles(
+    pixels: Pixels, instrument: Instrument, diameter: float
+) -> tuple[Sampling, np.ndarray]:
+    """A quadrature over the directions that the detector covers, however coarse its pixels."""
+    energy, count = pixels.kinetic_energy, _band_limit(pixels.kinetic_energy, instrument, diameter)
+    azimuths = 2 * np.pi * (np.arange(count) + 0.5) / count
+    nodes, weights = np.polynomial.legendre.leggauss(count // 2)
+    rays = ring_nodes(np.array([np.pi / 2]), azimuths)[0, :, :2]
+    edges = np.transpose(instrument.true_axes(pixels.kx[[0, -1]], pixels.ky[[0, -1]]))
+    with np.errstate(divide="ignore"):
+        crossings = np.sort(edges[:, None] / rays, axis=0) / wavenumber(energy)
+    first = np.arcsin(crossings[0].max(axis=1).clip(0, 1))
+    span = np.maximum(np.arcsin(crossings[1].min(axis=1).clip(0, 1)) - first, 0)
+    polar = first + span * (nodes[:, None] + 1) / 2
+    k = wavenumber(energy) * np.dstack([np.sin(polar)[..., None] * rays, np.cos(polar)])
+    areas = np.pi / count * weights[:, None] * span * np.sin(polar)
+    return _towards(k.reshape(-1, 3), energy, instrument, diameter), areas.ravel()
+
+
+def _towards(k: np.ndarray, energy: float, instrument: Instrument, diameter: float) -> Sampling:
+    """The intensity at (n, 3) laboratory momenta."""
+    degree = _band_limit(energy, instrument, diameter)
+    if instrument.scatters:
+        return _scattered_towards(k, energy, instrument, degree)
+    refraction, domains, weights = instrument.refraction(energy), instrument.domains(), None
+    factor = instrument.polarisation_factor(k * refraction, energy)
     if instrument.spread:
-        k, spreading = spread_on_sphere(k, instrument, _band_limit(pixels, instrument, diameter))
-        weights = aslinearoperator(factor) @ spreading
+        k, weights = spread_on_sphere(k, instrument, degree, factor[None])
     elif len(domains) > 1 or instrument.analyser != "none":
-        k = (k @ domains.transpose(0, 2, 1)).reshape(-1, 3)
-        weights = sparse.hstack([factor / len(domains)] * len(domains), format="csr")
+        k = k @ domains.transpose(0, 2, 1)
+        blocks = [sparse.diags_array(factor / len(domains))] * len(domains)
+        weights = sparse.hstack(blocks, format="csr")
+    return Sampling(k.reshape(-1, 3) * refraction @ instrument.orientation().T, weights)
+
+
+def _scattered_towards(
+    k: np.ndarray, energy: float, instrument: Instrument, degree: int
+) -> Sampling:
+    """The light is inside the amplitude here, so it turns with the momenta into each domain."""
+    planes, domains = instrument.plane_of_incidence(k), instrument.domains()
+    fields = instrument.fields(k, planes)
+    if instrument.spread:
+        # The spread keeps the angle between light and electron, and the intensity is a Fourier
+        # series of second order in that: five angles give all. Other analysers hold it at zero.
+        count, domains = _angles(instrument), domains[:: instrument.rotations]
+        angles = 2 * np.pi * np.arange(count) / count
+        gaps = planes - np.arctan2(k[:, 1], k[:, 0]) - angles[:, None]
+        shares = sum(np.cos((order - count // 2) * gaps) for order in range(count)) / count
+        factors = np.tile(shares / len(domains), (len(domains) * len(fields), 1))
+        nodes, weights = spread_on_sphere(k, replace(instrument, mirror=False), degree, factors)
+        azimuths = np.tile(np.arctan2(nodes[-1, :, 1], nodes[-1, :, 0]), len(nodes))
+        k = np.tile(nodes.reshape(-1, 3), (count, 1))
+        fields = instrument.fields(k, (angles[:, None] + azimuths).ravel())
     else:
-        weights = None
-    if blurring is not None:
-        if weights is not None and not (sparse.issparse(blurring) and sparse.issparse(weights)):
-            blurring, weights = aslinearoperator(blurring), aslinearoperator(weights)
-        weights = blurring if weights is None else blurring @ weights
-    return Sampling(k * refraction @ instrument.orientation().T, weights)
+        blocks = [sparse.eye_array(len(k)) / len(domains)] * (len(domains) * len(fields))
+        weights = sparse.hstack(blocks, format="csr") if len(blocks) > 1 else None
+    plane = np.tile(np.sum(fields * instrument.damped(k, energy), axis=2).ravel(), len(domains))
+    turns = (instrument.orientation() @ domains).transpose(0, 2, 1)
+    k, fields = (
+        (part.reshape(-1, 3) @ turns).reshape(-1, 3)
+        for part in (np.broadcast_to(k, fields.shape), fields)
+    )
+    strength, path = instrument.scattering_strength, instrument.mean_free_path
+    return Sampling(k, weights, Light(fields, plane, strength, path))
+
+
+def _angles(instrument: Instrument) -> int:
+    return 5 if instrument.analyser == "microscope" else 1
 
 
 def sampling_size(pixels: Pixels, instrument: Instrument, diameter: float) -> tuple[float, float]:
@@ -120,17 +184,18 @@ def sampling_size(pixels: Pixels, instrument: Instrument, diameter: float) -> tu
         points, weights = points * widened.prod() / pixels.mask.size, widened.prod() * reach.sum()
     elif any(pixels.width):
         points *= 4
+    beams = 1 + (instrument.scatters and instrument.polarisation == "unpolarised")
     if instrument.spread:
-        return 2.0 * _band_limit(pixels, instrument, diameter) ** 2, weights + 36 * points
-    points *= len(instrument.domains())
+        sets = beams * _angles(instrument) * (1 + instrument.mirror) if instrument.scatters else 1
+        degree = _band_limit(pixels.kinetic_energy, instrument, diameter)
+        return sets * 2.0 * degree**2, weights + sets * 36 * points
+    points *= beams * len(instrument.domains())
     return points, weights + points
 
 
-def _band_limit(pixels: Pixels, instrument: Instrument, diameter: float) -> int:
+def _band_limit(energy: float, instrument: Instrument, diameter: float) -> int:
     """The highest degree of spherical harmonics that the intensity holds."""
-    return (
-        int(wavenumber(pixels.kinetic_energy + instrument.inner_potential) * diameter * 1.05) + 10
-    )
+    return int(wavenumber(energy + instrument.inner_potential) * diameter * 1.05) + 10
 
 
 def _blurred(pixels: Pixels, sigma: np.ndarray) -> tuple[np.ndarray, Any]:
@@ -143,12 +208,16 @@ def _blurred(pixels: Pixels, sigma: np.ndarray) -> tuple[np.ndarray, Any]:
     return Pixels(kx, ky, mask, pixels.kinetic_energy).momenta, blurring
 
 
-def amplitudes(orbital: Orbital | GridOrbital, k: np.ndarray) -> np.ndarray:
-    """ψ(k) = ∫ exp(-i k·r) ψ(r) dr in atomic units, for (n, 3) momenta in 1/Å."""
-    blocks = np.array_split(k, len(k) // 1000 + 1)
-    if isinstance(orbital, Orbital):
-        return np.concatenate([transform(orbital.basis, b) @ orbital.coefficients for b in blocks])
-    return np.concatenate([_grid_sum(orbital, block) for block in blocks])
+def amplitudes(
+    orbital: Orbital | GridOrbital, k: np.ndarray, light: Light | None = None
+) -> np.ndarray:
+    """At (n, 3) momenta in 1/Å. Without `light`, ψ(k) = ∫ exp(-i k·r) ψ(r) dr in atomic units."""
+    blocks = [slice(start, start + 1000) for start in range(0, len(k), 1000)]
+    if isinstance(orbital, GridOrbital):
+        assert light is None, "only Gaussians can be scattered"
+        return np.concatenate([_grid_sum(orbital, k[block]) for block in blocks])
+    each = (rows(orbital.basis, k[block], light and light.part(block)) for block in blocks)
+    return np.concatenate([part @ orbital.coefficients for part in each])
 
 
 def _grid_sum(orbital: GridOrbital, k: np.ndarray) -> np.ndarray:

@@ -29,24 +29,20 @@ def blur_axis(axis: np.ndarray, sigma: float) -> tuple[np.ndarray, sparse.csr_ar
 
 
 def spread_on_sphere(
-    k: np.ndarray, instrument: Instrument, degree: int
+    k: np.ndarray, instrument: Instrument, degree: int, factors: np.ndarray
 ) -> tuple[np.ndarray, LinearOperator]:
-    """Nodes on rings about the normal, and the map from one molecule's intensity there to the
-    intensity of all domains, with their azimuthal spread, at the (n, 3) momenta `k`.
+    """(rings, azimuths, 3) nodes, and the map from one molecule's intensity there to the intensity
+    of all domains, with their azimuthal spread, at the (n, 3) momenta `k`. It adds up several such
+    intensities, with (sets, n) `factors`.
 
     An intensity holds spherical harmonics up to `degree` only, so on each ring domains and spread
     are exact factors on a short Fourier series.
     """
     radius = np.linalg.norm(k[0])
-    polar = np.arccos(np.clip(k[:, 2] / radius, -1, 1))
-    step = np.pi / (_OVERSAMPLING * degree)
-    rings = step * (np.arange(int(polar.max() / step) + _STENCIL + 1) - _STENCIL // 2)
+    step, widest = np.pi / (_OVERSAMPLING * degree), _polar_angles(k).max()
+    rings = step * (np.arange(int(widest / step) + _STENCIL + 1) - _STENCIL // 2)
     coarse = 2 * np.pi * np.arange(2 * degree + 1) / (2 * degree + 1)
     fine = np.linspace(0, 2 * np.pi, 2 * _OVERSAMPLING * degree, endpoint=False)
-    sines, cosines = np.sin(rings)[:, None], np.cos(rings)[:, None]
-    nodes = np.stack(
-        np.broadcast_arrays(sines * np.cos(coarse), sines * np.sin(coarse), cosines), -1
-    )
 
     orders = np.arange(0, degree + 1, instrument.rotations)
     damping = np.exp(-0.5 * (orders * np.radians(instrument.spread)) ** 2) * np.where(orders, 2, 1)
@@ -56,27 +52,50 @@ def spread_on_sphere(
         for wave in ([np.cos] if instrument.mirror else [np.cos, np.sin])
     )
 
-    ring, ring_weights = _lagrange((polar - rings[0]) / step)
-    spoke, spoke_weights = _lagrange(np.arctan2(k[:, 1], k[:, 0]) / fine[1])
-    interpolation = sparse.csr_array(
+    interpolation = ring_interpolation(k, rings, fine, _STENCIL)
+    summed = sparse.hstack([sparse.diags_array(f) @ interpolation for f in factors], format="csr")
+    each_ring = _BlockDiagonal(np.asarray(series) / len(coarse), len(factors) * len(rings))
+    return radius * ring_nodes(rings, coarse), aslinearoperator(summed) @ each_ring
+
+
+def ring_nodes(polar: np.ndarray, azimuths: np.ndarray) -> np.ndarray:
+    """(polar, azimuths, 3) unit vectors. A ring may lie beyond a pole."""
+    sines, cosines = np.sin(polar)[:, None], np.cos(polar)[:, None]
+    parts = np.broadcast_arrays(sines * np.cos(azimuths), sines * np.sin(azimuths), cosines)
+    return np.stack(parts, axis=-1)
+
+
+def ring_interpolation(
+    k: np.ndarray, polar: np.ndarray, azimuths: np.ndarray, stencil: int
+) -> sparse.csr_array:
+    """From values at evenly spaced `ring_nodes` to the directions of (n, 3) momenta."""
+    ring, ring_weights = lagrange((_polar_angles(k) - polar[0]) / (polar[1] - polar[0]), stencil)
+    spoke, spoke_weights = lagrange(np.arctan2(k[:, 1], k[:, 0]) / azimuths[1], stencil)
+    return sparse.csr_array(
         (
             (ring_weights[:, :, None] * spoke_weights[:, None]).ravel(),
-            (ring[:, :, None] * len(fine) + spoke[:, None] % len(fine)).ravel(),
-            np.arange(len(k) + 1) * _STENCIL**2,
+            (ring[:, :, None] * len(azimuths) + spoke[:, None] % len(azimuths)).ravel(),
+            np.arange(len(k) + 1) * stencil**2,
         ),
-        shape=(len(k), len(rings) * len(fine)),
+        shape=(len(k), len(polar) * len(azimuths)),
     )
-    each_ring = _BlockDiagonal(np.asarray(series) / len(coarse), len(rings))
-    return radius * nodes.reshape(-1, 3), aslinearoperator(interpolation) @ each_ring
 
 
-def _lagrange(position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Indices and weights, each (n, stencil), that interpolate a unit grid at `position`."""
-    index = np.floor(position).astype(int)[:, None] + np.arange(_STENCIL) - (_STENCIL // 2 - 1)
+def lagrange(
+    position: np.ndarray, stencil: int, count: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Indices and weights, each (n, stencil), that interpolate a unit grid at `position`. With a
+    `count`, the grid has only so many points from 0."""
+    first = np.floor(position).astype(int) - (stencil // 2 - 1)
+    index = (first.clip(0, count - stencil) if count else first)[:, None] + np.arange(stencil)
     weights = np.ones(index.shape)
-    for i, j in np.argwhere(~np.eye(_STENCIL, dtype=bool)):
+    for i, j in np.argwhere(~np.eye(stencil, dtype=bool)):
         weights[:, i] *= (position - index[:, j]) / (i - j)
     return index, weights
+
+
+def _polar_angles(k: np.ndarray) -> np.ndarray:
+    return np.arctan2(np.hypot(k[:, 0], k[:, 1]), k[:, 2])
 
 
 class _BlockDiagonal(LinearOperator):

@@ -1,6 +1,7 @@
 """Each map's kinetic energy: from the settings, from the photon's, or from the file."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +45,14 @@ class Energies:
         if computed and photon > _HIGHEST_THRESHOLD and reference.is_frontier(shot.label):
             return photon - _USUAL_THRESHOLD
         return self._of(shot, reference)[0]
+
+    def photon(self, shot: Shot, reference: Reference, kinetic_energy: float) -> float:
+        """The photon energy of a simulated map; a usual threshold serves for an unknown one."""
+        if self.of_photons and shot.energy:
+            return shot.energy
+        with suppress(InputError):
+            return kinetic_energy + max(reference.ionisation_energy(shot.label), 0)
+        return kinetic_energy + _USUAL_THRESHOLD
 
     def is_assumed(self, shot: Shot) -> bool:
         return shot.energy is None and (not shot.measured or shot.measured.kinetic_energy is None)

@@ -22,8 +22,10 @@ from pot.physics.molecules.scf import (
     tidy_name,
 )
 from pot.physics.molecules.symmetry import overlay_gaps
+from pot.physics.photoemission.instrument import Instrument
 from pot.pipeline.sources.molecule import MoleculeSource
 from pot.tasks.scoring import Level
+from pot.tasks.simulate import COPY_BASIS
 
 _SAME_PLACE = 0.03  # Å, RMS; two calculations of one geometry differ by less
 
@@ -39,6 +41,7 @@ class ReferenceSource:
     summed: bool  # whether a simulated map shows all of a degenerate level
     valence_only: bool  # whether the search leaves out the core levels
     candidates: tuple[int | str, ...]  # the first and last that `identify` tries, if given
+    final_state: str  # of simulated maps
 
     def read(self, unbent: Molecule, geometries: MoleculeSource) -> "Reference":
         """Reads the files; nothing is computed yet."""
@@ -94,15 +97,18 @@ class Reference:
         return self.molecule.in_order_of(found)
 
     @cached_property
-    def _gaussians(self) -> gto.Mole:
-        return build_basis(self.molecule, self.source.basis)
+    def gaussians(self) -> gto.Mole:
+        """Those of its orbitals, or of a cube's copy."""
+        if self.molden:
+            return self.molden.basis
+        return build_basis(self.molecule, COPY_BASIS if self.cubes else self.source.basis)
 
     def _extent(self) -> tuple[int, int]:
         """The HOMO's index, and the number of orbitals."""
         if self.molden:
             return self.molden.homo, len(self.molden.energies)
         check_method(self.source.method)
-        return self._gaussians.nelec[0] - 1, self._gaussians.nao
+        return self.gaussians.nelec[0] - 1, self.gaussians.nao
 
     def label(self, name: int | str) -> str:
         """The orbital's usual name, if there is such an orbital."""
@@ -112,7 +118,7 @@ class Reference:
         homo, count = self._extent()
         index = orbital_index(name, homo, count)
         # A Molden file need not list the cores.
-        if self.source.valence_only and not self.molden and index < core_count(self._gaussians):
+        if self.source.valence_only and not self.molden and index < core_count(self.gaussians):
             raise InputError(
                 f"{orbital_name(index, homo)} (orbital={index}) is a core level, and "
                 "method=refined seeks valence orbitals. Choose a higher one, or method=paper."
@@ -128,6 +134,10 @@ class Reference:
             f"reference.file holds {len(self.cubes)} orbitals. Choose one with orbital=0 to "
             f"orbital={len(self.cubes) - 1}."
         )
+
+    def lit(self, instrument: Instrument) -> Instrument:
+        """The instrument that maps are simulated with."""
+        return replace(instrument, final_state=self.source.final_state)
 
     def _find(self, label: str) -> tuple[OrbitalSet, int]:
         source = self.source
