@@ -26,6 +26,7 @@ _LABELS = {
     "mo_error_predicted": "predicted MO-error",
     "mo_error_bound": "95 % bound on the MO-error",
     "r_squared": "R²",
+    "intensity": "intensity (Mb)",
     "h_estimate": "estimated bend (Å)",
     "h_sigma": "error bar of the bend (Å)",
     "height_error_max": "largest height error (Å)",

@@ -142,6 +142,12 @@ task=discriminate structure.files=[h.xyz,h2.xyz] | other atoms than structure.fi
 task=discriminate structure.files=[bent.xyz,hi.xyz] basis.name=6-31g | lacks I
 task=estimate structure.anchors=[1,2,3] | nothing to estimate
 task=estimate structure.anchors=N | there is no N
+beam.final_state=scattered beam.kinetic_energy=120 | 5 to 100 eV, not 120
+task=simulate reference.final_state=scattered beam.kinetic_energy=3 | 5 to 100 eV, not 3
+beam.final_state=scattered molecule.file=hi.xyz | up to krypton, not I
+beam.final_state=scattered beam.inner_potential=10 | one of the two
+map.file=one.npz reference.final_state=scattered | set beam.final_state
+fit=[beam.scattering_strength] | without beam.final_state=scattered
 """
 
 

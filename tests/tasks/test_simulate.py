@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
+from pyscf import gto
 
 from pot.errors import InputError
 from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.photoemission.instrument import Instrument
-from pot.tasks.simulate import Exposure, nearest_in_basis, simulate_map
+from pot.tasks.simulate import Exposure, cross_section, nearest_in_basis, simulate_map
 
 PAIR = Molecule("HH", [[0, 0, 0], [0.9, 0.4, 0]])
 ANTIBONDING = Orbital(build_basis(PAIR, "sto-3g"), np.array([1.0, -1.0]), "LUMO")
@@ -51,3 +52,30 @@ def test_a_grid_gives_back_its_coefficients():
     overlap = ANTIBONDING.basis.intor("int1e_ovlp")[0, 1]
     expected = np.array([1, -1]) / np.sqrt(2 - 2 * overlap)
     assert nearest_in_basis(grid, "sto-3g").coefficients == pytest.approx(expected)
+
+
+def gaussian_cross_section(energy, photon, k_max=4.0, pixels=41, **instrument):
+    basis = gto.M(atom="He 0.3 0 0", basis=[[0, [0.8, 1.0]]])
+    instrument = Instrument(**instrument)
+    grid = Exposure(pixels, k_max).grid(energy, instrument)
+    return cross_section([Orbital(basis, np.ones(1))], grid, instrument, photon)
+
+
+@pytest.mark.parametrize(("energy", "pixels"), [(20, 5), (50, 41)])
+def test_the_intensity_is_the_golden_rules_cross_section(energy, pixels):
+    """σ = (4π² α / ω) · k / (2π)³ · |ψ(k)|² k² · 4π/3, of which half goes upwards."""
+    k, omega = (2 * energy / 27.211386) ** 0.5, (energy + 9) / 27.211386
+    density = (2 * np.pi / 0.8) ** 1.5 * np.exp(-(k**2) / 1.6)
+    expected = 28.002852 / 137.036 / (2 * np.pi * omega) * k**3 * density * 2 * np.pi / 3
+    lit = {"analyser": "microscope", "polarisation": "s", "pixels": pixels}
+    assert gaussian_cross_section(energy, energy + 9, **lit) == pytest.approx(expected, rel=1e-4)
+    assert gaussian_cross_section(energy, energy + 9) == pytest.approx(3 * expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("centre", [0, 0.4, 1.3])
+def test_the_intensity_counts_the_angles_that_the_detector_covers(centre):
+    k = np.random.default_rng(0).normal(size=(400_000, 3))
+    k *= 2.806 / np.linalg.norm(k, axis=1, keepdims=True)
+    share = np.mean((np.abs(k[:, 0] + centre) < 1) & (np.abs(k[:, 1]) < 1))
+    found = gaussian_cross_section(30, 40, 1.0, centre_x=centre) / gaussian_cross_section(30, 40)
+    assert found == pytest.approx(share, rel=0.02)

@@ -15,7 +15,7 @@ from pot.figures.sweeps import heat_map, sweep_figure
 from pot.harness.planning.jobs import label
 from pot.harness.planning.study_file import FigureSpec
 from pot.harness.reporting.sections import Section
-from pot.harness.reporting.terminal import HEADLINE
+from pot.harness.reporting.terminal import headline
 from pot.inference.results import Result
 from pot.settings.validation import KEYS
 
@@ -77,7 +77,7 @@ def _independent(runs: pd.DataFrame, swept: list[str]) -> list[str]:
 
 
 def _choose(runs: pd.DataFrame, axes: list[str], section: Section) -> Iterator[FigureSpec]:
-    metrics = [key for key in HEADLINE if key in section.metrics]
+    metrics = headline(section.metrics, section.swept)
     if "mo_error" in metrics and "r_squared" in metrics:
         metrics.remove("r_squared")
     metrics.sort(key=lambda key: not key.startswith(("h_", "height_")))

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from pot.errors import InputError
 from pot.harness.reporting.charts import charts, run_figures
 from pot.harness.reporting.sections import Contents, Section, gather
-from pot.harness.reporting.terminal import HEADLINE
+from pot.harness.reporting.terminal import headline
 from pot.harness.tracking.provenance import provenance_tags
 from pot.harness.tracking.store import Store
 from pot.pipeline.artifacts import read_result
@@ -83,7 +83,8 @@ def _section(section: Section, stem: Path, folder: Folder) -> dict[str, Any]:
             gallery.append((run, [(kind, keep(f, f"{kind} {run.name}")) for kind, f in drawn], ""))
         except InputError as error:
             gallery.append((run, [], f"Its files cannot be read: {error}"))
-    shown = [key for key in (*HEADLINE, "gap", "solve_seconds") if key in section.metrics]
+    shown = headline(section.metrics, section.swept)
+    shown += [key for key in ("gap", "solve_seconds") if key in section.metrics]
     shown += [key for key in section.metrics if key.startswith("fit.")]
     return {
         "about": section,

@@ -2,7 +2,7 @@
 
 import statistics
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from rich import box
 from rich.table import Table
@@ -21,8 +21,15 @@ HEADLINE = (
     "h_estimate",
     "h_sigma",
     "height_error_max",
-    "intensity",
 )
+
+
+def headline(found: Collection[str], swept: Collection[str]) -> list[str]:
+    """The metrics that a sweep is about. Those of a fit crowd the intensity out, unless the
+    energy is what was swept."""
+    keys = [key for key in HEADLINE if key in found]
+    by_energy = "beam.photon_energy" in swept or "beam.kinetic_energy" in swept
+    return ["intensity"] * ("intensity" in found and (by_energy or not keys)) + keys
 
 
 def print_run(row: Row) -> None:
@@ -52,7 +59,7 @@ def print_part(part: Part, rows: Mapping[str, Row]) -> None:
         name = job.name.rpartition(" seed=")[0] if folded else ""
         groups.setdefault(name or job.name, []).append(rows[job.key])
     found = {key for job in part.jobs for key in rows[job.key].metrics}
-    metrics = [key for key in (*HEADLINE, "solve_seconds") if key in found]
+    metrics = headline(found, part.swept) + ["solve_seconds"] * ("solve_seconds" in found)
     lines = [
         [name, _tally(map(_state, group)), *(_median(group, key) for key in metrics)]
         + ([] if folded else [group[0].run_id[:8]])

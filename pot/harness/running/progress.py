@@ -48,10 +48,11 @@ class Progress:
         def watch() -> None:
             while not self._ended.wait(0.25):
                 with suppress(OSError):
-                    if text := stage.read_text(encoding="utf-8"):
-                        self._bar.update(self._task, description=f"{self._title} · {text}")
-                        if self._bar.disable:
-                            self.once(f"{text.partition(':')[0]} ...")
+                    text = stage.read_text(encoding="utf-8")
+                    title = f"{self._title} · {text}" if text else self._title
+                    self._bar.update(self._task, description=title)
+                    if text and self._bar.disable:
+                        self.once(f"{text.partition(':')[0]} ...")
 
         threading.Thread(target=watch, daemon=True).start()
 

@@ -98,7 +98,7 @@ class _Stage(logging.Handler):
 def _telling(path: Path) -> Iterator[None]:
     """Keep the latest progress in a file, which the job's own forks can write too."""
     logger, handler = logging.getLogger("pot.progress"), _Stage(path)
-    logger.setLevel(logging.INFO)
+    logger.setLevel(logging.DEBUG)
     logger.addHandler(handler)
     try:
         yield

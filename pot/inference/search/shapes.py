@@ -1,5 +1,6 @@
 """The search over a molecule's shapes."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -27,6 +28,7 @@ from pot.physics.units import wavenumber
 # Radians by which scattering shifts the phase of one end of a molecule against its middle, for
 # each unit of misfit. Found by comparing flat molecules' scattered maps with their apparent bends.
 _PHASE_SHIFT = 3.0
+_SCATTERED_ERROR = 0.02  # of our scattered maps against another program's; a fit absorbs that much
 
 
 def search_shapes(
@@ -57,8 +59,10 @@ def false_height(fit: Fit) -> float:
 
     A shifted phase looks just like another height, so the fit cannot show this part of the error.
     """
-    energy = min(seen.pixels.kinetic_energy for seen in fit.model.forward.experiment.observations)
-    return _PHASE_SHIFT * fit.misfit / wavenumber(energy)
+    experiment = fit.model.forward.experiment
+    energy = min(seen.pixels.kinetic_energy for seen in experiment.observations)
+    error = math.hypot(fit.misfit, _SCATTERED_ERROR * experiment.instruments[0].scatters)
+    return _PHASE_SHIFT * error / wavenumber(energy)
 
 
 def _turned_over(fit: Fit) -> Fit:

@@ -25,6 +25,7 @@ ENERGIES = (5, 100)  # eV
 MOST_ATOMS = 120
 _BYTES_A_PAIR = 100  # of carriers, during a solve
 _CACHE_FORMAT = 1
+_SAME_PLACE = 2.0**-14  # Å; not a power of ten, on whose multiples files put their atoms
 _STENCIL = 4
 _POINTS_A_WAVE = 3.0  # of the finest wave in a table, which is faint: it has crossed the molecule
 
@@ -36,6 +37,7 @@ class Light:
     fields: np.ndarray  # (terms, 3): the polarisation e, in the molecule's frame
     plane: np.ndarray  # (terms,): the plane wave's e·k, in 1/Å
     strength: float
+    kinetic_energy: float  # eV
     mean_free_path: float | None  # Å
 
     def part(self, terms: slice) -> "Light":
@@ -51,20 +53,24 @@ class Scatterer:
     mean_free_path: float | None  # Å
 
     @cached_property
+    def _offsets(self) -> np.ndarray:
+        atoms = atoms_of(self.basis)
+        return np.round((atoms.positions - atoms.centre) / _SAME_PLACE) * _SAME_PLACE
+
+    @property
     def mirror(self) -> np.ndarray:
         """Factors on x, y and z. A shape and its mirror image in z share one solve."""
-        atoms = atoms_of(self.basis)
-        heights = (atoms.positions - atoms.centre)[:, 2].round(7)
+        heights = self._offsets[:, 2]
         return np.array([1, 1, np.sign(heights[np.argmax(heights != 0)]) or 1])
 
     @cached_property
     def centred(self) -> gto.Mole:
-        atoms = atoms_of(self.basis)
-        return moved(self.basis, np.round(atoms.positions - atoms.centre, 7) * self.mirror + 0.0)
+        return moved(self.basis, self._offsets * self.mirror + 0.0)
 
     @cached_property
     def key(self) -> str:
-        how = _CACHE_FORMAT, pyscf.__version__, round(self.kinetic_energy, 6), self.mean_free_path
+        energy, path = self.kinetic_energy, self.mean_free_path or math.inf
+        how = f"{_CACHE_FORMAT} {pyscf.__version__} {energy:.5f} {path:.5f}"
         return f"scattering {how} {fingerprint(self.centred)}"
 
     @property
@@ -114,9 +120,7 @@ def rows(
     """
     if light is None:
         return transform(basis, k)
-    if scatterer is None:
-        energy = float(np.linalg.norm(k[0]) / wavenumber(1.0)) ** 2
-        scatterer = Scatterer(basis, energy, light.mean_free_path)
+    scatterer = scatterer or Scatterer(basis, light.kinetic_energy, light.mean_free_path)
     prepare([scatterer])
     table, mirror = _tables[scatterer.key], scatterer.mirror
     spread = ring_interpolation(k * mirror, *scatterer.grid, _STENCIL)
@@ -138,13 +142,14 @@ def rows(
 def prepare(scatterers: Iterable[Scatterer], map_function: MapFunction = map) -> None:
     """Solve for these now, side by side, or a single one in parts."""
     missing = list({one.key: one for one in scatterers if one.key not in _tables}.values())
+    if not missing:
+        return
     if len(missing) == 1:
         _tables[missing[0].key] = _tabulated(missing[0], map_function)
-    elif missing:
+    else:
         found = counted("Scattering", map_function)(_tabulated, missing)
         _tables.update(zip((one.key for one in missing), found, strict=True))
-    if missing:
-        progress.info("Working with the scattered waves")
+    progress.debug("")  # no stage any more
 
 
 def forget() -> None:

@@ -109,8 +109,9 @@ def solid_angles(
 ) -> tuple[Sampling, np.ndarray]:
     """A quadrature over the directions that the detector covers, however coarse its pixels."""
     energy, count = pixels.kinetic_energy, _band_limit(pixels.kinetic_energy, instrument, diameter)
-    azimuths = 2 * np.pi * (np.arange(count) + 0.5) / count
     nodes, weights = np.polynomial.legendre.leggauss(count // 2)
+    count = max(count, 90)  # a detector's corners need them, however smooth the map
+    azimuths = 2 * np.pi * (np.arange(count) + 0.5) / count
     rays = ring_nodes(np.array([np.pi / 2]), azimuths)[0, :, :2]
     edges = np.transpose(instrument.true_axes(pixels.kx[[0, -1]], pixels.ky[[0, -1]]))
     with np.errstate(divide="ignore"):
@@ -167,7 +168,7 @@ def _scattered_towards(
         for part in (np.broadcast_to(k, fields.shape), fields)
     )
     strength, path = instrument.scattering_strength, instrument.mean_free_path
-    return Sampling(k, weights, Light(fields, plane, strength, path))
+    return Sampling(k, weights, Light(fields, plane, strength, energy, path))
 
 
 def _angles(instrument: Instrument) -> int:

@@ -16,7 +16,7 @@ _EXPONENTS = ((0.18, 20.0), (0.18, 3.0), (0.21, 0.5), (0.25, 0.03), (0.3, 0.005)
 _ANGLES = 146  # points on each of an atom's spheres
 _BLOCK = 1500  # points at a time
 _NEGLIGIBLE = 1e-6
-_EXACT = 1e-4  # Å to which a mirror must hold
+_EXACT = 4e-4  # Å to which a mirror must hold
 
 
 def carriers(atoms: gto.Mole) -> gto.Mole:
