@@ -13,5 +13,5 @@ sweep:
   method: [paper, refined]
   seed: range(5)
 figures:
-  - {x: beam.photon_energy, y: [intensity, mo_error], hue: beam.final_state}
+  - {x: beam.photon_energy, y: intensity, hue: beam.final_state}
   - {x: beam.photon_energy, y: [mo_error, tvd], hue: method}

@@ -1,7 +1,10 @@
-"""The error that users see as a line of text instead of a traceback."""
+"""The errors and warnings that users see as a line of text instead of a traceback."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
@@ -15,3 +18,21 @@ def suggest(given: object, choices: Iterable[str]) -> str:
     if near:
         return f"Did you mean '{known[near[0]]}'?"
     return f"Choose from: {', '.join(known.values())}."
+
+
+@contextmanager
+def collecting(category: type[Warning]) -> Iterator[list[str]]:
+    """A list that ends up with the texts of these warnings, each once. Others pass through."""
+    texts: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", category)
+        show = warnings.showwarning
+
+        def keep(message: Warning | str, kind: type[Warning], *rest: Any) -> None:
+            if not issubclass(kind, category):
+                show(message, kind, *rest)
+            elif str(message) not in texts:
+                texts.append(str(message))
+
+        warnings.showwarning = keep  # type: ignore[assignment]
+        yield texts

@@ -32,6 +32,13 @@ def data():
 
 
 @pytest.fixture
+def rng():
+    import numpy as np  # only now, when the threads are set
+
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
 def as_it_is():
     """Settings with which a map is taken as calibrated and clean."""
     detector = {"centre_x": 0, "centre_y": 0, "scale": 1, "gain": "none"}

@@ -56,7 +56,7 @@ def read_text(path: str | Path, *, names: bool = False) -> str:
         if "\0" in text:
             raise InputError(
                 "this is binary data, not text. Only maps may be binary: HDF5, netCDF, Igor, "
-                "TIFF, .npy or .npz."
+                "MATLAB, TIFF, .npy or .npz."
             )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -12,6 +12,7 @@ from pot.inference.model.search_space import Space
 from pot.inference.posterior import CONFIDENCE, RELIABLE, Posterior, irreps_of
 from pot.inference.results import Result
 
+SCATTER = "try beam.final_state=scattered"
 _UNEXPLAINED = 0.5  # a misfit that scattering does not cause
 _VISIBLE = 0.01  # share of the density from which an atom's sign is spoken of
 
@@ -42,9 +43,9 @@ def on_the_map(misfit: float, experiment: Experiment) -> list[Finding]:
         options = experiment.options
         unallowed = options.background is None and "background" not in options.optional
         advice += "; try map.background=2" * unallowed
-        found.append(
-            Finding("poor_fit", f"{missed}, which is more than scattering does. {advice}.")
-        )
+        if not experiment.instruments[0].scatters:
+            advice += ". Only σ orbitals scatter that much; for one, " + SCATTER
+        found.append(Finding("poor_fit", f"{missed}. {advice}."))
     elif misfit >= 0.005:
         found.append(Finding("reliable", f"{missed}; that error is allowed for."))
     else:
@@ -128,7 +129,7 @@ def name_of(space: Space, fit: Fit, index: int) -> str:
     orbitals, names = fit.orbitals(index), irreps_of(fit, index)
     share = np.sum(orbitals[space.functions.is_pi] ** 2) / np.sum(orbitals**2)
     kind = "π " if share > 0.8 else "σ " if share < 0.2 else "mixed σ and π "
-    kind, count = kind * space.functions.frames.flat, orbitals.shape[1]
+    kind, count = kind * space.functions.frames.has_pi, orbitals.shape[1]
     name = f"{count} {kind}orbitals" if count > 1 else f"a {kind}orbital" if kind else "an orbital"
     if len(space.group) == 1:
         return name

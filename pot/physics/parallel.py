@@ -2,9 +2,19 @@
 
 import logging
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar
+
+from threadpoolctl import threadpool_limits
 
 MapFunction = Callable[[Callable, Iterable], Iterable]
 progress = logging.getLogger("pot.progress")
+cores = ContextVar("cores", default=1)  # that this run has to itself
+
+
+def all_cores(worth_it: bool) -> AbstractContextManager:
+    """Threads for a large calculation. They change its last digits, so small ones go without."""
+    return threadpool_limits(cores.get()) if worth_it and cores.get() > 1 else nullcontext()
 
 
 def counted(stage: str, map_function: MapFunction) -> MapFunction:

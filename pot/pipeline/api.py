@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from pot.errors import InputError
 from pot.inference.results import Result
@@ -62,9 +62,10 @@ def _run(task: str, given: dict[str, Any]) -> Result:
     if maps := _maps_in_memory(flat.get("map.file")):
         flat["map.file"] = "(in memory)"
     settings = validate(nest(flat | {"task": task}))
-    # Threads would change the last digits, and do not pay at these sizes.
+    # Threads change the last digits, and pay only for large molecules' orbitals.
+    allowed = max((pool["num_threads"] for pool in threadpool_info()), default=1)
     with threadpool_limits(1):
-        return execute(settings, maps=maps)
+        return execute(settings, maps=maps, threads=allowed)
 
 
 def _full_key(key: str, value: Any) -> str:

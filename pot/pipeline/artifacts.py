@@ -23,6 +23,7 @@ from pot.formats.text import read_text, reading
 from pot.formats.warning import FormatWarning
 from pot.inference.results import MapFit, OrbitalFit, Result, StructureFit, as_level
 from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.parallel import progress
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import wavenumber
 
@@ -33,6 +34,7 @@ _TITLES = {"simulate": "Simulated orbital", "identify": "Best match"}
 
 def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
     """Everything in the result; `full` adds what is large or slow to make."""
+    progress.info("Writing the results")
     folder.mkdir(parents=True, exist_ok=True)
     task = result.details.get("task", "")
     write_summary(folder / _RESULT, result)

@@ -1,13 +1,12 @@
 """A run's files, read and checked against each other. No calculation starts here."""
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pot.errors import InputError
+from pot.errors import InputError, collecting
 from pot.formats.warning import FormatWarning
 from pot.inference.model.experiment import Experiment, Observation
 from pot.inference.model.observation import variants
@@ -47,10 +46,8 @@ class Inputs:
 
 
 def read_inputs(request: Request) -> Inputs:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FormatWarning)
+    with collecting(FormatWarning) as repairs:
         inputs = _read(request)
-    repairs = [str(item.message) for item in caught if item.category is FormatWarning]
     return replace(inputs, notes=(*repairs, *inputs.notes))
 
 

@@ -1,6 +1,5 @@
 """`pot inspect`: how a file is understood, in words and in a picture."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -11,15 +10,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from pot.errors import InputError, suggest
+from pot.errors import InputError, collecting, suggest
 from pot.figures.maps import map_figure
 from pot.figures.orbitals import molecule_figure, orbitals_figure
 from pot.figures.style import save
 from pot.formats.maps.masks import without_marks
 from pot.formats.maps.read import contents, holds_atoms, one_map, open_stack
 from pot.formats.maps.stack import NoAxesError
+from pot.formats.molecules.fragments import Selection
 from pot.formats.molecules.geometry import geometry_format, read_geometry
-from pot.formats.molecules.orbitals import read_orbitals
+from pot.formats.molecules.orbitals import ORBITAL_SETS, read_orbitals
 from pot.formats.text import read_text, reading
 from pot.formats.warning import FormatWarning
 from pot.physics.molecules.molecule import Molecule
@@ -40,7 +40,9 @@ _KEYS = (
     "map.angles",
     "map.normal_emission",
     "map.mask",
+    "map.frame",
     "beam.kinetic_energy",
+    "molecule.select",
 )
 _USUAL_OFFSET = 0.15  # 1/Å; a run finds a centre this far from zero by itself
 
@@ -66,11 +68,13 @@ def inspect_file(
         raise InputError(f"The picture's name must end in {', '.join(_PICTURES)}: {picture}")
     if picture.resolve() == file.resolve():
         raise InputError(f"The picture would overwrite {file}. Choose another --picture.")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FormatWarning)
-        facts, draw = _atoms(file, index) if atoms else _map(file, request.maps, energy)
-    said = (str(one.message) for one in caught if one.category is FormatWarning)
-    facts += [("Note", note.removeprefix(f"{file.name}: ")) for note in dict.fromkeys(said)]
+    with collecting(FormatWarning) as said:
+        facts, draw = (
+            _atoms(file, index, request.molecule.select)
+            if atoms
+            else _map(file, request.maps, energy)
+        )
+    facts += [("Note", note.removeprefix(f"{file.name}: ")) for note in said]
     try:
         picture.parent.mkdir(parents=True, exist_ok=True)
         save(draw(), picture)
@@ -152,10 +156,10 @@ def _intensities(intensity: np.ndarray) -> str:
     return "; ".join(parts)
 
 
-def _atoms(file: Path, index: int | None) -> Findings:
-    kind, molecule = geometry_format(read_text(file), file) or "XYZ", read_geometry(file)
+def _atoms(file: Path, index: int | None, select: Selection) -> Findings:
+    kind, molecule = geometry_format(read_text(file), file) or "XYZ", read_geometry(file, select)
     facts = [("Format", kind), *_geometry(molecule)]
-    if kind not in ("cube", "Molden"):
+    if kind not in ("cube", *ORBITAL_SETS):
         return facts, partial(molecule_figure, molecule, title=file.name)
     try:
         found = read_orbitals(file)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from pot.formats.maps.stack import Hints
 from pot.inference.model.experiment import Options
 from pot.inference.model.fitted_settings import CALIBRATION
+from pot.physics.molecules import xtb
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.pipeline.shapes import ShapeSearch
@@ -62,15 +63,25 @@ def _molecule(settings: Settings) -> MoleculeSource:
     # A structure task is to find the bend, so its model is never given it.
     bend = 0.0 if settings.task in STRUCTURE_TASKS else given.bend
     models, others = as_tuple(settings.structure.files), as_tuple(given.others)
-    return MoleculeSource(given.name, given.file, given.charge, given.spin, bend, models, others)
+    return MoleculeSource(
+        given.name,
+        given.file,
+        given.charge,
+        given.spin,
+        bend,
+        models,
+        others,
+        as_tuple(given.select),
+    )
 
 
 def _reference(settings: Settings) -> ReferenceSource:
     given, basis = settings.reference, settings.basis
     searched = settings.task not in ("simulate", "identify")
+    usual = basis.parent if basis.name.lower() == "adapted" else basis.name
     return ReferenceSource(
         method=given.method,
-        basis=given.basis or (basis.parent if basis.name.lower() == "adapted" else basis.name),
+        basis=xtb.BASIS if given.method.lower() == "xtb" else given.basis or usual,
         file=given.file,
         geometry=given.geometry,
         bend=settings.molecule.bend if given.bend is None else given.bend,
@@ -84,12 +95,13 @@ def _reference(settings: Settings) -> ReferenceSource:
 
 def _maps(settings: Settings, in_memory: Sequence[MomentumMap]) -> MapSource:
     given = settings.map
+    frame = tuple(given.frame) if isinstance(given.frame, list) else given.frame
     return MapSource(
         files=as_tuple(given.file),
         in_memory=tuple(in_memory),
         slices=as_tuple(given.slice),
         window=as_tuple(given.energy_window) or None,
-        hints=Hints(given.k_max, given.angles, as_tuple(given.normal_emission) or None),
+        hints=Hints(given.k_max, given.angles, as_tuple(given.normal_emission) or None, frame),
         masks=as_tuple(given.mask),
         substrates=as_tuple(given.background_file),
         bin=None if given.bin == "auto" else given.bin,

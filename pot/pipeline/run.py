@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pot.errors import InputError
+from pot.errors import InputError, collecting
 from pot.formats.maps.readers.npz import suffix
 from pot.inference.model.experiment import Experiment
 from pot.inference.model.sampled import prepare_scattering
 from pot.inference.results import MapFit, Result
 from pot.inference.verdict import Finding, judged
-from pot.physics.molecules.scf import compute_orbitals
-from pot.physics.parallel import MapFunction
+from pot.physics.molecules.scf import OrbitalWarning, compute_orbitals
+from pot.physics.parallel import MapFunction, cores
 from pot.physics.photoemission import final_state
 from pot.physics.photoemission.final_state import Scatterer
 from pot.physics.photoemission.momentum_map import MomentumMap
@@ -38,13 +38,20 @@ _NO_LIGHT = (
 
 
 def execute(
-    settings: Settings, map_function: MapFunction = map, maps: Sequence[MomentumMap] = ()
+    settings: Settings,
+    map_function: MapFunction = map,
+    maps: Sequence[MomentumMap] = (),
+    threads: int = 1,
 ) -> Result:
-    """Run the task. `map_function` may run independent sub-solves in parallel.
+    """Run the task. `map_function` may run independent sub-solves in parallel, and large orbital
+    calculations take so many `threads`. `maps`, if given, take the place of map.file's."""
+    cores.set(threads)
+    with collecting(OrbitalWarning) as doubts:
+        result = _execute(read_settings(settings, maps), map_function)
+    return replace(result, notes=(*doubts, *result.notes))
 
-    `maps`, if given, take the place of map.file's.
-    """
-    request = read_settings(settings, maps)
+
+def _execute(request: Request, map_function: MapFunction) -> Result:
     inputs = read_inputs(request)
     check_run(request, inputs)
 
@@ -69,7 +76,8 @@ def execute(
 def check(settings: Settings) -> None:
     """Raise `InputError` for whatever can be seen to be wrong without the long work."""
     request = read_settings(settings)
-    check_run(request, read_inputs(request))
+    with collecting(OrbitalWarning):  # the run itself says these
+        check_run(request, read_inputs(request))
 
 
 def _true_levels(request: Request, inputs: Inputs) -> dict[str, Level]:

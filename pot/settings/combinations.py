@@ -129,6 +129,11 @@ def idle_notes(settings: Settings) -> list[str]:
             "map.background",
             "in task=simulate",
         ),
+        (
+            settings.reference.method.lower() == "xtb",
+            "reference.basis",
+            "on xTB, which has its own",
+        ),
         (task != "identify", "reference.candidates", "outside task=identify"),
         (
             task == "simulate" and from_file,

@@ -82,6 +82,8 @@ class MoleculeSettings(Section):
     bend: Number = 0.0
     # Further molecules in the layer, for `identify`.
     others: Several[str] | None = None
+    # `adsorbate`, `all`, elements, atoms from 1, or ranges such as 5-40.
+    select: Several[Count | str] | None = None
 
 
 class BasisSettings(Section):
@@ -148,6 +150,10 @@ class MapSettings(Section):
     k_max: Positive | None = None
     angles: Literal["auto", "polar", "xy", "type1", "type2", "type1da", "type2da"] = "auto"
     normal_emission: Pair | None = None
+    # Along a fourth axis, such as a delay: one frame, the sum of all, or of the first to the last.
+    frame: (
+        Index | Literal["sum"] | Annotated[list[Index], Field(min_length=2, max_length=2)] | None
+    ) = None
     # Files, and shapes such as {disc: [kx, ky, radius]}.
     mask: Several[str | dict[str, list[Number] | list[Pair]]] | None = None
     outliers: Literal["auto", "keep"] = "auto"

@@ -23,7 +23,7 @@ from pot.inference.verdict import Finding, judged
 from pot.physics.metrics import tvd
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.parallel import MapFunction
-from pot.tasks.structure import UP, up_or_down_unknown, with_structure
+from pot.tasks.structure import UP, against_false_heights, up_or_down_unknown, with_structure
 
 _CHAIN = 4  # bends in a row of warm starts; fixed, so that the number of cores changes nothing
 _STARTS = 4
@@ -186,7 +186,7 @@ def _refined_bend(
     if sigma > _LOOSE:
         cure = "More counts or orbitals would help."
         if 2 * false_height(best) > sigma:
-            cure = "The model's error can imitate a bend; a higher energy would help."
+            cure = f"The model's error can imitate a bend; {against_false_heights(experiment)}."
         findings = [Finding("ambiguous", f"The map fixes the bend only to ±{sigma:.2f} Å. {cure}")]
     result = judged(refined_result(space, fits, convex, leeway=np.array([2 * sigma])), findings)
     return result, np.array(lower[::-1] + upper), height, sigma

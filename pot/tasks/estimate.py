@@ -17,7 +17,7 @@ from pot.inference.verdict import Finding, judged
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
 from pot.physics.parallel import MapFunction
-from pot.tasks.structure import UP, up_or_down_unknown, with_structure
+from pot.tasks.structure import UP, against_false_heights, up_or_down_unknown, with_structure
 
 UNDETERMINED = 0.05  # Å; a height with a larger standard error is not reported
 _BOND_STEP = 0.3  # Å; the prior's typical difference in height across a bond
@@ -62,7 +62,7 @@ def estimate_heights(
         known[:] = False
         cure = "More counts or orbitals would help."
         if false_height(best) > UNDETERMINED:
-            cure = "The model's error can imitate them; a higher energy would help."
+            cure = f"The model's error can imitate them; {against_false_heights(experiment)}."
         findings = [Finding("ambiguous", f"The maps fix no heights. {cure}")]
     base = anchors & known if (anchors & known).any() else known if known.any() else anchors
     raised = flat.raised(_heights(best, members))

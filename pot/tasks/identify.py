@@ -15,8 +15,9 @@ from pot.inference.results import Candidate, OrbitalFit, Result, Spectrum, as_le
 from pot.inference.search.mixture import Comparison, Match, Part, best_matches
 from pot.inference.verdict import Finding, judged, on_the_map
 from pot.physics.metrics import r_squared
+from pot.physics.molecules.degeneracy import levels
 from pot.physics.molecules.orbital import Orbital, OrbitalSet
-from pot.physics.molecules.scf import levels, orbital_index, orbital_name
+from pot.physics.molecules.scf import orbital_index, orbital_name
 from pot.physics.parallel import MapFunction
 from pot.physics.photoemission import final_state
 from pot.tasks.simulate import as_given

@@ -7,6 +7,7 @@ import numpy as np
 from pot.errors import InputError
 from pot.inference.model.experiment import Experiment
 from pot.inference.results import Result, StructureFit
+from pot.inference.verdict import SCATTER
 from pot.physics.molecules.frames import Frames
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
@@ -21,6 +22,11 @@ def check_lies_flat(molecule: Molecule) -> None:
             "Heights are along z, but this molecule does not lie in the xy plane. Turn it in its "
             "file, and describe a tilt with sample.theta."
         )
+
+
+def against_false_heights(experiment: Experiment) -> str:
+    more = "" if experiment.instruments[0].scatters else f", or {SCATTER}"
+    return f"measure at a higher energy{more}"
 
 
 def up_or_down_unknown(experiment: Experiment) -> bool:

@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 from pot.formats.molecules.geometry import read_geometry
@@ -19,8 +18,3 @@ def water(builtin):
 @pytest.fixture(scope="session")
 def water_orbitals(water):
     return compute_orbitals(water, "hf", "sto-3g")
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)

@@ -1,7 +1,7 @@
 """Momentum maps from any file that holds some. docs/files.md lists the formats."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -10,8 +10,20 @@ import numpy as np
 
 from pot.errors import InputError, suggest
 from pot.formats.maps.angles import MEANINGS
+from pot.formats.maps.frames import Frame
 from pot.formats.maps.masks import Mask
-from pot.formats.maps.readers import delimited, hdf5, igor, kmap, netcdf, nexus, npz, sed, tiff
+from pot.formats.maps.readers import (
+    delimited,
+    hdf5,
+    igor,
+    kmap,
+    matlab,
+    netcdf,
+    nexus,
+    npz,
+    sed,
+    tiff,
+)
 from pot.formats.maps.stack import MAX_VALUES, Hints, Raw, Stack, check_size, stack_of
 from pot.formats.molecules.geometry import geometry_format
 from pot.formats.molecules.xyz import is_xyz
@@ -20,6 +32,7 @@ from pot.physics.photoemission.momentum_map import MomentumMap
 
 _SIGNATURES = {
     b"\x89HDF": "HDF5",
+    b"MATLAB ": "MATLAB",
     b"CDF\x01": "netCDF",
     b"CDF\x02": "netCDF",
     b"\x93NUMPY": ".npy",
@@ -32,6 +45,14 @@ _SIGNATURES = {
     b"\0\x05": "Igor",
 }
 _SUFFIXES = {".ibw": "Igor", ".h5": "HDF5", ".hdf5": "HDF5", ".nxs": "HDF5"}
+_READERS: dict[str, Callable[[Path], Raw | Stack]] = {
+    ".npy": npz.read_npy,
+    ".npz": npz.read_npz,
+    "TIFF": tiff.read_tiff,
+    "Igor": igor.read_ibw,
+    "packed Igor": igor.read_pxt,
+    "MATLAB": matlab.read_mat,
+}
 
 
 def read_map(
@@ -42,14 +63,16 @@ def read_map(
     k_max: float | None = None,
     angles: str = "auto",
     normal_emission: tuple[float, float] | None = None,
+    frame: Frame = None,
 ) -> MomentumMap:
     """One map: the file's only one, a slice counted from 0, or the sum over an energy window.
 
     `energy_window` is in eV on the file's own scale, ends included. `k_max` is the half-range in
     1/Å for a file without axes, whose rows are k_y and columns k_x, both ascending. `angles` and
-    `normal_emission` are for a file with angles as axes; docs/files.md explains them.
+    `normal_emission` are for a file with angles as axes, and `frame` for one with a fourth axis;
+    docs/files.md explains them.
     """
-    with open_stack(path, Hints(k_max, angles, normal_emission)) as stack:
+    with open_stack(path, Hints(k_max, angles, normal_emission, frame)) as stack:
         return one_map(stack, slice, energy_window)
 
 
@@ -127,6 +150,8 @@ def _opened(path: str | Path) -> Iterator[Raw | Stack]:
 
 def binary_format(path: Path) -> str | None:
     """The kind of container, by its first bytes; None for text."""
+    if path.suffix.lower() in (".pxt", ".pxp"):  # these have no signature
+        return "packed Igor"
     with path.open("rb") as file:
         head = file.read(8)
     known = (kind for start, kind in _SIGNATURES.items() if head.startswith(start))
@@ -136,10 +161,8 @@ def binary_format(path: Path) -> str | None:
 def _read_binary(path: Path, kind: str, files: ExitStack) -> Raw | Stack:
     if kind == "netCDF":
         return netcdf.read_netcdf(path, "scipy", files)
-    if kind == ".npz":
-        return npz.read_npz(path)
     if kind != "HDF5":
-        return {".npy": npz.read_npy, "TIFF": tiff.read_tiff, "Igor": igor.read_ibw}[kind](path)
+        return _READERS[kind](path)
     import h5py
 
     file = files.enter_context(h5py.File(path, "r"))

@@ -10,6 +10,7 @@ import numpy as np
 from pot.errors import InputError
 from pot.formats.maps.angles import Angles, angles_of, roles
 from pot.formats.maps.axes import Axis
+from pot.formats.maps.frames import Frame, frame_axis, in_frame
 from pot.formats.maps.unmeasured import dim_rim, unmeasured
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import wavenumber
@@ -45,6 +46,7 @@ class Hints:
     k_max: float | None = None  # 1/Å, for a file that has none
     angles: str = "auto"
     normal_emission: tuple[float, float] | None = None  # degrees
+    frame: Frame = None  # along a further axis, such as a delay
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +74,16 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
     """Find the two axes of the map and that of the energy, and convert them."""
     shape = tuple(raw.array.shape or ())
     axes = raw.axes or (Axis(),) * len(shape)
-    _check(raw, shape, axes)
     notes = list(raw.notes)
+    if hints.frame is not None:
+        array, axes, note = in_frame(raw.array, axes, hints.frame)
+        raw, shape, notes = replace(raw, array=array), array.shape, [*notes, note]
+    elif sum(size > 1 for size in shape) == 4 and (along := frame_axis(shape, axes)) is not None:
+        raise InputError(
+            f"it has a fourth axis, {axes[along]}. Choose along it with map.frame=0 to "
+            f"map.frame={shape[along] - 1}, add up a range with [first,last], or all with sum."
+        )
+    _check(raw, shape, axes)
     rows, columns, depth, geometry = _angle_dimensions(raw, axes, hints) or (
         *_dimensions(shape, axes, notes),
         None,

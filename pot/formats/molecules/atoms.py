@@ -1,12 +1,18 @@
-"""What all geometry formats share: element names and the limit on size."""
+"""What all geometry formats share: element names, charge and spin, and checks."""
 
 import re
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+from pyscf.data import radii
 from pyscf.data.elements import ELEMENTS
+from scipy.spatial.distance import cdist
 
 from pot.errors import InputError, suggest
+from pot.formats.warning import warn
 from pot.physics.molecules.molecule import Molecule
+from pot.physics.units import BOHR
 
 MAX_ATOMS = 2000
 
@@ -38,3 +44,28 @@ def molecule_of(
     check_count(len(atoms))
     symbols, positions = zip(*atoms, strict=True)
     return Molecule(symbols, np.array(positions) * unit, charge)
+
+
+def bond_ratios(numbers: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """(atoms, atoms): distances over the sums of the covalent radii; infinite on the diagonal."""
+    radius = radii.COVALENT[numbers] * BOHR
+    ratios = cdist(positions, positions) / (radius[:, None] + radius)
+    return ratios + np.diag(np.full(len(numbers), np.inf))
+
+
+def tightest(numbers: np.ndarray, positions: np.ndarray) -> tuple[float, int, int]:
+    """The least of the `bond_ratios`, and its atoms."""
+    ratios = bond_ratios(numbers, positions)
+    i, j = divmod(int(ratios.argmin()), len(numbers))
+    return float(ratios[i, j]), i, j
+
+
+def with_state(molecule: Molecule, path: Path, charge: int, unpaired: int | None) -> Molecule:
+    """With the charge and spin that a file states, which the user is told of."""
+    electrons = molecule.electrons + molecule.charge - charge
+    if unpaired is not None and (unpaired < 0 or (electrons - unpaired) % 2):
+        raise InputError(f"its multiplicity of {unpaired + 1} does not suit {electrons} electrons.")
+    molecule = replace(molecule, charge=charge, spin=unpaired if (unpaired or 0) > 1 else None)
+    if charge or molecule.spin:
+        warn(path, f"it gives the charge {charge:+d}, with {molecule.unpaired} unpaired electrons.")
+    return molecule

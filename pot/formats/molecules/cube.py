@@ -6,9 +6,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from pyscf import gto
 
 from pot.errors import InputError
 from pot.formats.molecules.atoms import check_count, element, molecule_of
+from pot.formats.molecules.cube_repairs import (
+    cell_of,
+    centred,
+    check_elements,
+    is_torn,
+    length_unit,
+)
+from pot.formats.molecules.fragments import Structure, molecule_in
 from pot.formats.text import expecting, number
 from pot.formats.warning import warn
 from pot.physics.molecules.molecule import Molecule
@@ -40,13 +49,28 @@ def is_cube(text: str) -> bool:
     return bool(found and len(found[0].strip().split("\n")[-1].split()) == 5)
 
 
-def parse_cube_geometry(text: str, path: Path) -> Molecule:
-    return _header(text).molecule
+def parse_cube_geometry(text: str, path: Path) -> Structure:
+    header = _header(text, path)
+    if not is_torn(header.molecule):
+        return Structure(header.molecule)
+    values = _fields(header)[0][0]
+    return Structure(header.molecule, cell_of(header.molecule, header.axes, values))
 
 
 def parse_cube(text: str, path: Path) -> tuple[GridOrbital, ...]:
     """One orbital for each value at a point; densities and coarse grids are refused."""
-    header = _header(text)
+    header = _header(text, path)
+    molecule, (grids, labels) = header.molecule, _fields(header)
+    if is_torn(molecule):
+        structure = Structure(molecule, cell_of(molecule, header.axes, grids[0]))
+        molecule = molecule_in(structure, (), path)
+    each = zip(grids, labels, strict=True)
+    found = (centred(GridOrbital(molecule, header.origin, header.axes, *one), path) for one in each)
+    return tuple(replace(grid, values=_vet(grid.values, header, path)) for grid in found)
+
+
+def _fields(header: _Header) -> tuple[np.ndarray, list[str]]:
+    """(fields, i, j, k) values, and the fields' labels."""
     size = math.prod(header.shape)
     _check_size(size * header.fields)
     values = _numbers(header.body)
@@ -64,11 +88,7 @@ def parse_cube(text: str, path: Path) -> tuple[GridOrbital, ...]:
         )
     if not np.isfinite(values).all():
         raise InputError("some of the grid's values are not finite numbers.")
-    grids = np.moveaxis(values.reshape(*header.shape, -1), -1, 0)
-    return tuple(
-        GridOrbital(header.molecule, header.origin, header.axes, _vet(grid, header, path), label)
-        for grid, label in zip(grids, labels, strict=True)
-    )
+    return np.moveaxis(values.reshape(*header.shape, -1), -1, 0), labels
 
 
 def _check_size(values: int) -> None:
@@ -76,7 +96,7 @@ def _check_size(values: int) -> None:
         raise InputError(f"{values:,} grid values are over the limit of {MAX_VALUES:,}.")
 
 
-def _header(text: str) -> _Header:
+def _header(text: str, path: Path) -> _Header:
     found = _GRID.search(text[:4000])
     start = text.count("\n", 0, found.start()) if found else 2
     lines = text.split("\n", 10_000)
@@ -89,19 +109,29 @@ def _header(text: str) -> _Header:
             fields = max(int(extra[0]), 1) if extra and not counts else fields
             counts.append(int(count))
             vectors.append([number(x), number(y), number(z)])
-    unit = 1.0 if min(counts[1:]) < 0 else BOHR  # a negative number of points means Å
-    atoms = []
+    listed, charges = [], []
     for _ in range(check_count(abs(counts[0]))):
         with expecting("an atomic number, a charge and x, y, z", lines, row := next(rows)) as line:
-            symbol, _, x, y, z = line.split()
-            if symbol != "0":  # a ghost atom
-                atoms.append((element(symbol), [number(x), number(y), number(z)]))
-    grid = np.array(vectors) * unit
+            symbol, charge, x, y, z = line.split()
+            if symbol != "0":  # a ghost atom, as is one that alone has no charge
+                listed.append((element(symbol), [number(x), number(y), number(z)]))
+                charges.append(number(charge))
+    atoms = [atom for atom, q in zip(listed, charges, strict=True) if q or not any(charges)]
+    check_count(len(atoms))
+    numbers, positions = (
+        np.array([gto.charge(s) for s, _ in atoms]),
+        np.array([a[1] for a in atoms]),
+    )
+    stated = 1.0 if min(counts[1:]) < 0 else BOHR  # a negative number of points means Å
+    unit = length_unit(numbers, positions, stated, path)
+    grid, molecule = np.array(vectors) * unit, molecule_of(atoms, unit)
+    if not any(charges) or charges == list(numbers):
+        check_elements(molecule)
     if 0 in counts or not np.isfinite(grid).all() or abs(np.linalg.det(grid[1:])) < 1e-12:
         raise InputError("the grid's three axes span no volume.")
     return _Header(
         title=" ".join(lines[:start]),
-        molecule=molecule_of(atoms, unit),
+        molecule=molecule,
         origin=grid[0],
         axes=grid[1:],
         shape=tuple(abs(count) for count in counts[1:]),
@@ -139,6 +169,19 @@ def _vet(values: np.ndarray, header: _Header, path: Path) -> np.ndarray:
     if not norm:
         raise InputError("the grid holds only zeros.")
     normalised, nodeless = abs(norm - 1) < 0.2, values.min() > -1e-3 * peak
+    total = np.abs(values).sum() * volume
+    if not (normalised or nodeless) and (0.8 < total < 1.2 or "pwscf" in header.title.lower()):
+        if (
+            not 0.8 < total < 1.2
+            or abs(values.sum()) * volume > 0.9 * total
+            or "spin" in header.title.lower()
+        ):
+            raise InputError(
+                "its values may be a spin density or a potential, and are no orbital's: their "
+                f"square integrates to {norm:.3g}. It can still serve as molecule.file."
+            )
+        warn(path, "its absolute values integrate to 1, so it was taken as sign(ψ) ψ².")
+        return _vet(np.sign(values) * np.sqrt(np.abs(values) / total), header, path)
     called = re.search(r"(?i)density|potential", header.title)
     if called and not normalised and (nodeless or not re.search(r"(?i)orbital|MO\b", header.title)):
         raise InputError(

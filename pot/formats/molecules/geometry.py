@@ -4,7 +4,10 @@ import re
 from pathlib import Path
 
 from pot.formats.molecules.cube import is_cube, parse_cube_geometry
+from pot.formats.molecules.fchk import parse_fchk_geometry
+from pot.formats.molecules.fragments import Selection, Structure, molecule_in
 from pot.formats.molecules.molden import parse_molden_geometry
+from pot.formats.molecules.programs import parse_program, program_format
 from pot.formats.molecules.sdf import parse_sdf
 from pot.formats.molecules.xyz import parse_xyz, write_xyz
 from pot.formats.text import read_text, reading
@@ -12,12 +15,8 @@ from pot.physics.molecules.molecule import Molecule
 
 __all__ = ["geometry_format", "read_geometry", "write_xyz"]
 
-_PARSERS = {
-    "XYZ": parse_xyz,
-    "cube": parse_cube_geometry,
-    "SDF": parse_sdf,
-    "Molden": parse_molden_geometry,
-}
+_MOLECULES = {"SDF": parse_sdf, "Molden": parse_molden_geometry, "fchk": parse_fchk_geometry}
+_STRUCTURES = {"XYZ": parse_xyz, "cube": parse_cube_geometry}
 _SUFFIXES = {
     "XYZ": (".xyz", ".extxyz"),
     "cube": (".cube", ".cub"),
@@ -33,12 +32,23 @@ def geometry_format(text: str, path: Path) -> str | None:
         return "Molden"
     if re.search(r"(?im)\d\s*V[23]000\s*$", head):
         return "SDF"
+    if re.search(r"(?im)^Number of atoms\s+I\s", head):
+        return "fchk"
     named = next((name for name, ends in _SUFFIXES.items() if path.suffix.lower() in ends), None)
-    return "cube" if named != "XYZ" and is_cube(text) else named
+    if named == "XYZ":
+        return named
+    return program_format(text) or ("cube" if is_cube(text) else named)
 
 
-def read_geometry(path: str | Path) -> Molecule:
-    """The atoms of an XYZ, cube, SDF/MOL or Molden file, in the file's order and orientation."""
+def read_geometry(path: str | Path, select: Selection = ()) -> Molecule:
+    """A file's atoms, or the selected ones, in the file's order and orientation."""
     with reading(path) as file:
         text = read_text(file)
-        return _PARSERS[geometry_format(text, file) or "XYZ"](text, file)
+        kind = geometry_format(text, file) or "XYZ"
+        if kind in _MOLECULES:
+            structure = Structure(_MOLECULES[kind](text, file))
+        elif kind in _STRUCTURES:
+            structure = _STRUCTURES[kind](text, file)
+        else:
+            structure = parse_program(kind, text, file)
+        return molecule_in(structure, select, file)

@@ -1,22 +1,24 @@
 """Molden files: their syntax. What each program means by the numbers is in molden_basis.py."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
+from pyscf import gto
 
 from pot.errors import InputError
 from pot.formats.molecules.atoms import element, molecule_of
-from pot.formats.molecules.molden_basis import Shell, interpret, listing
+from pot.formats.molecules.molden_basis import Centres, Shell, check_functions, listing, orbitals_in
 from pot.formats.text import expecting, number
 from pot.formats.warning import warn
+from pot.physics.molecules.functions import core_shells
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import Orbital, OrbitalSet
 from pot.physics.units import BOHR, HARTREE
 
-MAX_FUNCTIONS = 5000
+_DEEPEST_VALENCE = -2.5  # hartree
 
 
 @dataclass
@@ -51,7 +53,7 @@ class _Sections:
 def parse_molden_geometry(text: str, path: Path) -> Molecule:
     """The atoms, with the charge and spin that the occupations imply where they are complete."""
     sections = _Sections(text)
-    molecule, cores = _atoms(sections)
+    molecule, cores, _ = _atoms(sections)
     listed = _orbitals(sections) if sections.rows.get("mo") else []
     molecule = _with_electrons(molecule, cores, listed)
     if molecule.charge or molecule.unpaired:
@@ -61,46 +63,72 @@ def parse_molden_geometry(text: str, path: Path) -> Molecule:
 
 
 def parse_molden(text: str, path: Path) -> OrbitalSet:
-    """The majority spin's orbitals, lowest energy first."""
+    """The majority spin's orbitals, lowest energy first; natural orbitals in the file's order."""
     sections = _Sections(text)
-    molecule, cores = _atoms(sections)
-    shells, listed = _shells(sections, len(molecule.symbols)), _orbitals(sections)
+    molecule, cores, centres = _atoms(sections)
+    shells, listed = _shells(sections, len(centres[0])), _orbitals(sections)
     molecule = _with_electrons(molecule, cores, listed)
     alpha, beta = _by_spin(listed)
     if alpha and beta:
         name = "beta" if _electrons(beta) > _electrons(alpha) + 1e-3 else "alpha"
         listed = beta if name == "beta" else alpha
         warn(path, f"holds both spins; the {name} orbitals were taken.")
-    listed.sort(key=lambda orbital: orbital.keys.get("ene", 0.0))
-    size = max(max(orbital.coefficients) for orbital in listed)
-    if max(size, len(listed), sum(2 * shell.degree + 1 for shell in shells)) > MAX_FUNCTIONS:
-        raise InputError(f"the basis is over the limit of {MAX_FUNCTIONS} functions.")
+    if natural := _is_natural(listed):
+        warn(path, "holds natural orbitals, which have no energies.")
+    else:
+        listed.sort(key=lambda orbital: orbital.keys.get("ene", 0.0))
+    size = check_functions(max(max(orbital.coefficients) for orbital in listed))
+    check_functions(len(listed))
     matrix = np.zeros((size, len(listed)))
     for column, orbital in zip(matrix.T, listed, strict=True):
         column[np.array(list(orbital.coefficients)) - 1] = list(orbital.coefficients.values())
-    basis, coefficients, repair = interpret(molecule, shells, _pure(sections), matrix)
-    if repair:
-        warn(path, f"the orbitals are orthonormal only with {repair}, and were read so.")
-    energies, occupations = (
-        np.array([orbital.keys.get(key, 0.0) for orbital in listed]) for key in ("ene", "occ")
+    energies, occupations = _column(listed, "ene") * HARTREE * (not natural), _column(listed, "occ")
+    found = orbitals_in(
+        molecule, centres, shells, _pure(sections), matrix, energies, occupations, path
     )
-    return OrbitalSet(basis, coefficients, energies * HARTREE, occupations)
+    return replace(found, natural=natural)
 
 
-def _atoms(sections: _Sections) -> tuple[Molecule, int]:
-    """The neutral molecule, and the number of electrons that core potentials stand for."""
-    atoms, cores = [], 0
+def _column(listed: list[_Listed], key: str) -> np.ndarray:
+    return np.array([orbital.keys.get(key, 0.0) for orbital in listed])
+
+
+def _is_natural(listed: list[_Listed]) -> bool:
+    """Whether the occupations stand in the energies' place."""
+    energies, occupations = _column(listed, "ene"), _column(listed, "occ")
+    return bool(occupations.any() and np.allclose(np.abs(energies), occupations, atol=1e-3))
+
+
+def _atoms(sections: _Sections) -> tuple[Molecule, int, Centres]:
+    """The neutral molecule, the electrons that core potentials stand for, and all centres."""
+    names, charges, positions, lines = [], [], [], sections.lines
     for row in sections.required("Atoms"):
-        with expecting("a name, two numbers and x, y, z", sections.lines, row) as line:
+        with expecting("a name, two numbers and x, y, z", lines, row) as line:
             name, _, charge, x, y, z = line.split()
-            atoms.append((element(name), [number(x), number(y), number(z)]))
-            cores -= round(number(charge))
-    molecule = molecule_of(atoms, 1.0 if "ang" in sections.options["atoms"] else BOHR)
-    cores += molecule.electrons
+            ghost = re.match(r"(ghost|gh|bq|x)(?![a-z])|@|.*:$", name)
+            names.append(None if ghost else element(name))
+            charges.append(round(number(charge)))
+            positions.append([number(x), number(y), number(z)])
+    symbols = [
+        name if q or not any(charges) else None for name, q in zip(names, charges, strict=True)
+    ]
+    valence = {
+        i: q or gto.charge(s) for i, (s, q) in enumerate(zip(symbols, charges, strict=True)) if s
+    }
+    for row in (*sections.rows.get("pseudo", ()), *sections.rows.get("nval", ())):
+        with expecting("an element and its valence electrons", lines, row) as line:
+            name, *atom, count = line.split()
+            own = (
+                [int(atom[0]) - 1] if atom else [i for i in valence if symbols[i] == element(name)]
+            )
+            valence |= {i: round(number(count)) for i in own if i in valence}
+    where = np.array(positions) * (1.0 if "ang" in sections.options["atoms"] else BOHR)
+    molecule = molecule_of([(s, list(at)) for s, at in zip(symbols, where, strict=True) if s])
+    cores = molecule.electrons - sum(valence.values())
     for row in () if cores else sections.rows.get("core", ()):
-        with expecting("an atom and its core electrons", sections.lines, row) as line:
+        with expecting("an atom and its core electrons", lines, row) as line:
             cores += int(line.split(":")[1])
-    return molecule, cores
+    return molecule, cores, (symbols, where)
 
 
 def _shells(sections: _Sections, atoms: int) -> list[Shell]:
@@ -171,6 +199,11 @@ def _with_electrons(molecule: Molecule, cores: int, listed: list[_Listed]) -> Mo
     """Occupations far from neutral mean a partial list of orbitals, and leave the molecule be."""
     alpha, beta = _by_spin(listed)
     charge = molecule.electrons - cores - _electrons(listed)
+    lowest = _column(listed, "ene").min(initial=0)
+    if _DEEPEST_VALENCE < lowest < 0 and not _is_natural(listed):  # the cores were not written
+        shells = (enumerate(core_shells(symbol)) for symbol in molecule.symbols)
+        inner = sum((4 * degree + 2) * count for each in shells for degree, count in each)
+        charge = min(charge, charge - max(inner - cores, 0), key=abs)
     paired = any(orbital.keys.get("occ", 0.0) > 1.01 for orbital in alpha)
     if not (beta or paired) or not abs(charge) < 4.5 or abs(charge - round(charge)) > 0.01:
         return molecule

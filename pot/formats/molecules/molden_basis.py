@@ -1,4 +1,4 @@
-"""What the numbers in a Molden file mean.
+"""What the numbers in a Molden or checkpoint file mean.
 
 The format asks for normalised primitives, contractions and Cartesian components. Programs depart
 from that without saying so. Each departure is tried until the orbitals come out orthonormal.
@@ -6,18 +6,25 @@ from that without saying so. Each departure is tried until the orbitals come out
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from pyscf import gto
 from scipy.linalg import block_diag
 
 from pot.errors import InputError
+from pot.formats.warning import warn
 from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.orbital import OrbitalSet
 
 TOLERANCE = 2e-3  # on the overlaps of orbitals; files printed with six decimals stay below it
+MAX_FUNCTIONS = 5000
+_GHOSTLY = 0.02  # the MO-error that an orbital may lose with the ghost atoms
 
-_CARTESIAN = (
+Centres = tuple[list[str | None], np.ndarray]  # elements, None for a ghost; positions in Å
+
+CARTESIAN = (
     "1",
     "x y z",
     "xx yy zz xy xz yz",
@@ -67,7 +74,45 @@ _CONVENTIONS = (
 )
 
 
-def interpret(
+def check_functions(count: int) -> int:
+    if count > MAX_FUNCTIONS:
+        raise InputError(f"the basis is over the limit of {MAX_FUNCTIONS} functions.")
+    return count
+
+
+def orbitals_in(
+    molecule: Molecule,
+    centres: Centres,
+    shells: list[Shell],
+    pure: set[int],
+    matrix: np.ndarray,
+    energies: np.ndarray,
+    occupations: np.ndarray,
+    path: Path,
+) -> OrbitalSet:
+    """A file's orbitals on the molecule's atoms. What ghosts carry of them is projected there."""
+    check_functions(sum(2 * shell.degree + 1 for shell in shells))
+    symbols, positions = centres
+    carriers = replace(molecule, symbols=tuple(s or "He" for s in symbols), positions=positions)
+    basis, coefficients, repair = _interpret(carriers, shells, pure, matrix)
+    if repair:
+        warn(path, f"the orbitals are orthonormal only with {repair}, and were read so.")
+    if all(symbols):
+        return OrbitalSet(basis, coefficients, energies, occupations)
+    real = basis.copy().build(atom=[atom for atom, s in zip(basis.atom, symbols, strict=True) if s])
+    cross = gto.intor_cross("int1e_ovlp", real, basis) @ coefficients
+    coefficients = np.linalg.solve(real.intor("int1e_ovlp"), cross)
+    norms = np.sqrt(np.sum(cross * coefficients, axis=0).clip(0))
+    if (loss := 1 - norms[occupations > 0].min(initial=1)) > _GHOSTLY:
+        raise InputError("ghost atoms carry too much of its orbitals. Give a cube of the orbital.")
+    kept = np.arange(len(norms)) < np.append(norms < 1 - _GHOSTLY, True).argmax()
+    warn(path, f"its ghost atoms were left out, which costs an MO-error of up to {loss:.1g}.")
+    if not kept.all():
+        warn(path, f"orbital {kept.sum()} needs the ghosts, so only those below it were taken.")
+    return OrbitalSet(real, coefficients[:, kept] / norms[kept], energies[kept], occupations[kept])
+
+
+def _interpret(
     molecule: Molecule, shells: list[Shell], pure: set[int], matrix: np.ndarray
 ) -> tuple[gto.Mole, np.ndarray, str]:
     """A PySCF basis, the orbitals' coefficients in it, and the name of the repair they needed.
@@ -117,7 +162,7 @@ def listing(basis: gto.Mole, coefficients: np.ndarray) -> tuple[list[Shell], np.
         stored = basis._env[basis._bas[index, gto.PTR_COEFF] :]
         for weights in stored[: basis.bas_nctr(index) * norms.size].reshape(-1, norms.size) / norms:
             own, start = coefficients[start : start + size], start + size
-            if degree < len(_CARTESIAN):
+            if degree < len(CARTESIAN):
                 shells.append(Shell(basis.bas_atom(index), degree, exponents, weights))
                 block = _angular(degree, not basis.cart, basis.cart, _CONVENTIONS[0])
                 parts.append(np.linalg.solve(block, own) if degree > 1 else own)
@@ -171,7 +216,7 @@ def _angular(degree: int, pure: bool, cartesian: bool, convention: _Convention) 
         signs = [-1 if convention.flipped and abs(m) > 2 else 1 for m in orders]
         block = np.eye(len(orders))[:, np.add(orders, degree)] * signs
         return gto.cart2sph(degree, normalized="sp") @ block if cartesian else block
-    words = _CARTESIAN[degree].split()
+    words = CARTESIAN[degree].split()
     block = np.zeros((len(words), len(words)))
     for column, word in enumerate(words):
         powers = [word.count(axis) for axis in "xyz"]

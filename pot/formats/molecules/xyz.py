@@ -1,10 +1,14 @@
 """XYZ and extended XYZ."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from pot.errors import InputError
 from pot.formats.molecules.atoms import check_count, element, molecule_of
+from pot.formats.molecules.fragments import Bonds, Structure
 from pot.formats.text import expecting, number
 from pot.formats.warning import warn
 from pot.physics.molecules.molecule import Molecule
@@ -22,7 +26,7 @@ def is_xyz(text: str, named: bool) -> bool:
     return len([line for line in atoms if named or _words(line)[0][0].isalpha()]) > 1
 
 
-def parse_xyz(text: str, path: Path) -> Molecule:
+def parse_xyz(text: str, path: Path) -> Structure:
     """The first frame."""
     lines = text.rstrip().split("\n")
     start, count = _header(lines)
@@ -46,18 +50,47 @@ def parse_xyz(text: str, path: Path) -> Molecule:
     charge = int(stated[1]) if stated else 0
     if charge:
         warn(path, f"the charge {charge:+d} was taken from the comment line.")
-    molecule = molecule_of(atoms, charge=charge)
-    if count > 1 and not molecule.bonds():
+    molecule, cell = _with_spin(molecule_of(atoms, charge=charge), comment, path), _cell(comment)
+    if count > 1 and not len(Bonds(Structure(molecule, cell)).first):
         if re.search(r"\bbohrs?\b|\ba\.u\.|atomic units", comment, re.I):
             warn(path, "positions were converted from bohr, as the comment line says.")
-            return molecule_of(atoms, BOHR, charge)
+            molecule = replace(molecule, positions=molecule.positions * BOHR)
+            return Structure(molecule, None if cell is None else cell * BOHR)
         if count > 2 and {"C", "H"} & set(molecule.symbols):
             raise InputError(
                 "no two atoms are within bonding distance. If the positions are in bohr, write "
                 "'bohr' in the comment line."
             )
         warn(path, "no two atoms are within bonding distance. Are the positions in Å?")
-    return molecule
+    return Structure(molecule, cell)
+
+
+def _with_spin(molecule: Molecule, comment: str, path: Path) -> Molecule:
+    """Programs differ on whether `spin` is 2S or 2S + 1, but only one suits the electrons."""
+    keys = r"spin|(?:spin_?)?mult(?:iplicity)?|uhf|unpaired"
+    stated = re.search(rf"(?<![\w-])({keys})\s*=\s*\"?(\d+)(\.0*)?(?![\d.])", comment, re.I)
+    if not stated:
+        return molecule
+    unpaired = max(int(stated[2]) - (int(stated[2]) - molecule.electrons) % 2, molecule.unpaired)
+    if stated[1].lower() != "spin" and int(stated[2]) != unpaired + ("mult" in stated[1].lower()):
+        raise InputError(f"{stated[0]} does not suit {molecule.electrons} electrons.")
+    if int(stated[2]):
+        warn(path, f"{stated[0]} in the comment line was taken as {unpaired} unpaired electrons.")
+    return replace(molecule, spin=unpaired if unpaired > 1 else None)
+
+
+def _cell(comment: str) -> np.ndarray | None:
+    """Extended XYZ's Lattice, along the directions that pbc does not rule out."""
+    if not (found := re.search(r"Lattice\s*=\s*[\"'{[]+([^\"'}=A-DF-Z]*)", comment, re.I)):
+        return None
+    words = re.findall(r"[^][\s]+", found[1] if "." not in found[1] else found[1].replace(",", " "))
+    try:
+        cell = np.array([number(word.strip(",")) for word in words]).reshape(3, 3)
+    except ValueError:
+        raise InputError("the comment line's Lattice should hold nine numbers.") from None
+    flags = re.search(r"pbc\s*=\W*([TF])\w*\W+([TF])\w*\W+([TF])", comment, re.I)
+    cell *= np.array([[flag in "Tt"] for flag in flags.groups()]) if flags else 1
+    return cell if cell.any() else None
 
 
 def _header(lines: list[str]) -> tuple[int, int | None]:
@@ -69,7 +102,7 @@ def _header(lines: list[str]) -> tuple[int, int | None]:
             return index + (1 if no_comment else 2), count
         if _is_atom(line):
             return index, None
-    raise InputError("this is not a geometry: expected XYZ, cube, SDF/MOL or Molden.")
+    raise InputError("this is not a geometry: docs/files.md lists the formats.")
 
 
 def _columns(comment: str) -> tuple[int, int]:
@@ -120,7 +153,8 @@ def _is_atom(line: str) -> bool:
 def write_xyz(path: str | Path, molecule: Molecule, comment: str = "") -> None:
     """Positions in Å, in the molecule's own order."""
     charge = f" charge={molecule.charge}" if molecule.charge else ""
-    lines = [str(len(molecule.symbols)), " ".join((comment + charge).split())]
+    spin = f" unpaired={molecule.unpaired}" if molecule.unpaired > 1 else ""
+    lines = [str(len(molecule.symbols)), " ".join((comment + charge + spin).split())]
     for symbol, (x, y, z) in zip(molecule.symbols, molecule.positions, strict=True):
         lines.append(f"{symbol:<2} {x:16.10f} {y:16.10f} {z:16.10f}")
     Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")

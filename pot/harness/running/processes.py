@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
+from pot.physics.parallel import cores
+
 _LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "RAYON")
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
 
@@ -28,18 +30,19 @@ def follow(environment: Mapping[str, str]) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def parallel_map(cores: int, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+def parallel_map(size: int, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
     """`map` in forks of this process, which have its imports, its caches and the function."""
     todo = list(items)
-    if min(cores, len(todo)) < 2:
+    if min(size, len(todo)) < 2:
         return list(map(function, todo))
     context, task = multiprocessing.get_context("fork"), lambda index: function(todo[index])
-    with ProcessPoolExecutor(min(cores, len(todo)), context, _begin, (task,)) as pool:
+    with ProcessPoolExecutor(min(size, len(todo)), context, _begin, (task,)) as pool:
         return list(pool.map(_do, range(len(todo))))
 
 
 def _begin(task: Callable[[int], Any]) -> None:
     follow({})
+    cores.set(1)  # OpenMP's threads do not survive a fork
     _task.append(task)
 
 

@@ -120,7 +120,7 @@ class _Command:
                 mine = self.session.claim(todo)
                 orders = self._missing([todo.pop(key) for key in list(todo) if key in mine])
                 self.session.freeze(order.job for order in orders)
-                if len(orders) == 1:
+                if orders and orders[0].watched:
                     self.progress.follow(orders[0].stage)
                 for folder in backend(orders):
                     self.backlog.append(folder)
@@ -170,6 +170,7 @@ class _Command:
                 full=plan.artifacts == "full",
                 tags=tags | {"pot.replaces": old} if (old := failures[job.key].strip()) else tags,
                 cores=max(cores // len(jobs), 1),
+                watched=len(jobs) == 1,
             )
             for job in jobs
         ]

@@ -43,7 +43,7 @@ def run_order(order: Order) -> None:
     start = time.time()
     artifacts = _begin(order)
     try:
-        with warnings.catch_warnings(record=True) as caught, _telling(order.stage):
+        with warnings.catch_warnings(record=True) as caught, _telling(order):
             result = _execute(order)
             write_artifacts(result, artifacts, full=order.full)
     except Exception as error:
@@ -95,16 +95,16 @@ class _Stage(logging.Handler):
 
 
 @contextmanager
-def _telling(path: Path) -> Iterator[None]:
+def _telling(order: Order) -> Iterator[None]:
     """Keep the latest progress in a file, which the job's own forks can write too."""
-    logger, handler = logging.getLogger("pot.progress"), _Stage(path)
-    logger.setLevel(logging.DEBUG)
+    logger, handler = logging.getLogger("pot.progress"), _Stage(order.stage)
+    logger.setLevel(logging.DEBUG if order.watched else logging.WARNING)
     logger.addHandler(handler)
     try:
         yield
     finally:
         logger.removeHandler(handler)
-        path.unlink(missing_ok=True)
+        order.stage.unlink(missing_ok=True)
 
 
 def _begin(order: Order) -> Path:
@@ -123,7 +123,7 @@ def _execute(order: Order) -> "Result":
     settings = order.job.settings
     if order.job.inputs:
         settings = validate(nest(with_files(order.job.flat(), partial(_frozen, order))))
-    return execute(settings, partial(parallel_map, order.cores))
+    return execute(settings, partial(parallel_map, order.cores), threads=order.cores)
 
 
 def _frozen(order: Order, path: str) -> str:

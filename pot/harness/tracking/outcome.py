@@ -24,6 +24,7 @@ class Order:
     full: bool
     tags: dict[str, str]
     cores: int = 1
+    watched: bool = False  # whether anyone reads its `stage`
 
     @property
     def folder(self) -> Path:

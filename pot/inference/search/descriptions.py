@@ -19,6 +19,7 @@ from pot.inference.model.search_space import Space
 from pot.inference.search.joint_fit import pure, restart, starts_of
 from pot.inference.search.orbitals import allowed_blocks, is_strained
 from pot.inference.search.starts import Start, Templates, grown
+from pot.physics.parallel import progress
 
 _BENT = 2.0  # nats against a bend, which adsorption often causes
 _BEND = 0.3  # Å, its usual size
@@ -34,6 +35,7 @@ class Alternative:
 
 def other_descriptions(space: Space, best: Fit) -> list[Alternative]:
     """The most probable first."""
+    progress.info("Trying other descriptions")
     held, own = best.model.forward.held_at(best.theta), starts_of(best)
     options, strained = held.experiment.options, is_strained(best)
     # Settings that were fitted are held here, so the result is weighed without them too.

@@ -13,6 +13,7 @@ from pot.inference.model.observation import channel_of, variants
 from pot.inference.model.prior import UNSAID
 from pot.inference.model.sampled import scatterers
 from pot.physics.molecules.orbital import OrbitalSet, atoms_of
+from pot.physics.parallel import progress
 from pot.physics.photoemission.final_state import rows
 from pot.physics.photoemission.measurement import sampling
 
@@ -170,6 +171,7 @@ def best_matches(
     experiment: Experiment, parts: Sequence[Part]
 ) -> tuple[Comparison, list[Match], Match]:
     """On the most probable background: each level at its best settings, and the mixture."""
+    progress.info("Ranking")
     seen = experiment.observations[0]
     comparison = Comparison(experiment, parts, seen)
     alone, mixed = _searched(comparison)

@@ -19,6 +19,7 @@ from pot.inference.model.search_space import Space
 from pot.inference.search.phaselift import Convex, solve_convex, without_state
 from pot.inference.search.ranking import HOPELESS, distinct, rank
 from pot.inference.search.starts import Start, Templates, brightest, draws, grown, inverted, leading
+from pot.physics.parallel import progress
 
 # At the paper's λ_tr the trace is a thousandth of a noisy map's objective, and lets large,
 # nearly cancelling coefficients fit the noise. The solution is only a start, so a bias is harmless.
@@ -105,6 +106,7 @@ class _Search:
         for level, vector in starts:
             unit = vector / (np.linalg.norm(vector) or np.inf)
             if unit.any() and not any(level == known and abs(unit @ u) > 0.97 for known, u in seen):
+                progress.info(f"Searching: descent {len(fits) + 1}")
                 model = self.model(level)
                 fits.append(descend(model, model.start([unit]), self.rough))
                 end = fits[-1].vectors[0]

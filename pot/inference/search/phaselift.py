@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from pot.inference.model.experiment import Options
 from pot.inference.model.likelihood import Channel
+from pot.physics.parallel import progress
 from pot.solvers.backends import solve
 from pot.solvers.problem import Operator, Problem, Solution, Status
 
@@ -63,6 +64,7 @@ def solve_convex(
     warm: Convex | None = None,
     free_scales: bool = True,
 ) -> Convex:
+    progress.info("Convex solve")
     solution = solve(
         build_problem(operators, channels, options, free_scales),
         options.solver,

@@ -23,6 +23,7 @@ from pot.inference.search.orbitals import allowed_blocks
 from pot.inference.search.phaselift import Convex
 from pot.inference.search.ranking import rank
 from pot.inference.search.starts import Templates
+from pot.physics.parallel import progress
 
 _LEVELS = 3  # Hückel levels that pilots start from
 
@@ -31,6 +32,7 @@ def solve_refined(forward: Forward, space: Space) -> tuple[list[Fit], list[Conve
     """The posterior's peaks, the most probable first; and each level's convex solution."""
     if not (forward.knobs or forward.experiment.options.optional):
         return held_peaks(forward, space)
+    progress.info("Fitting the settings")
     plain = forward.altered(options=variants(forward.experiment)[0])
     if _only_calibrates(forward):
         fit = _from_levels(_templates(plain, space), plain, forward.start())

@@ -1,4 +1,4 @@
 """Geometry, basis functions, orbitals and symmetry.
 
-Of `pot.physics` it may import `units` alone.
+Of `pot.physics` it may import `cache`, `parallel` and `units`.
 """

@@ -4,6 +4,7 @@ import hashlib
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -14,15 +15,20 @@ from pyscf.symm.sph import real_sph_vec
 from scipy.linalg import block_diag
 
 from pot.errors import InputError, suggest
+from pot.physics.molecules import xtb
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.units import BOHR
 
+_WITH_PP = re.compile(r"(?i)(.*cc.*z)-?pp")
+_HAS_CORE = 0.3  # of Z² hartree, where the exact 1s shell is bound by 0.5
 _COMMON = "sto-3g 3-21g 6-31g 6-31g* 6-31g** 6-311g def2-svp def2-tzvp cc-pvdz cc-pvtz adapted"
 
 
 @cache
 def _load(name: str, symbol: str) -> tuple[list, list]:
     """One element's functions and, where the basis comes with one, its core potential."""
+    if name == xtb.BASIS:
+        return xtb.xtb_shells(symbol)
     # PySCF would read such a name as basis data, and evaluate it as Python.
     if not re.fullmatch(r"[\w+*(),. -]+", name) or Path(name).is_file():
         raise InputError(f"A basis is given by its name, such as 'sto-3g', not as {name[:40]!r}.")
@@ -33,15 +39,32 @@ def _load(name: str, symbol: str) -> tuple[list, list]:
         try:
             shells = gto.format_basis({symbol: name})[symbol]
         except (RuntimeError, LookupError, OSError, ValueError):
+            if plain := _WITH_PP.fullmatch(name):  # light atoms keep their cores
+                return _load(plain[1], symbol)
             if symbol != "C":
                 _load(name, "C")
                 raise InputError(f"Basis '{name}' lacks {symbol}. Try 'def2-svp'.") from None
             choices = [*_COMMON.split(), *gto.basis.ALIAS]
             raise InputError(f"Unknown basis '{name}'. {suggest(name, choices)}") from None
-        try:
-            return shells, gto.basis.load_ecp(name, symbol)
-        except (RuntimeError, KeyError, OSError, TypeError):
-            return shells, []
+        return shells, _core_potential(name, symbol, shells)
+
+
+def _core_potential(name: str, symbol: str, shells: list) -> list:
+    """PySCF keeps a family's under one of its members only."""
+    families = {"cc-pvdz-pp": _WITH_PP.fullmatch(name), "def2-svp": "def2" in name.lower()}
+    for source in (name, *filter(families.get, families)):
+        with suppress(RuntimeError, KeyError, OSError, TypeError):
+            if found := gto.basis.load_ecp(source, symbol):
+                return found
+    atom = gto.M(atom=[(symbol, (0, 0, 0))], basis={symbol: shells}, spin=None, verbose=0)
+    values, vectors = np.linalg.eigh(atom.intor("int1e_ovlp"))
+    vectors = vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
+    energy = vectors.T @ (atom.intor("int1e_kin") + atom.intor("int1e_nuc")) @ vectors
+    if np.linalg.eigvalsh(energy)[0] > -_HAS_CORE * gto.charge(symbol) ** 2:
+        raise InputError(
+            f"Basis '{name}' needs a core potential of its own for {symbol}. Try 'def2-svp'."
+        )
+    return []
 
 
 def build_basis(molecule: Molecule, name: str) -> gto.Mole:

@@ -5,10 +5,11 @@ import numpy as np
 from pot.physics.molecules.molecule import Molecule
 
 _FLAT = 0.45  # largest ratio of thickness to width that counts as a sheet
+_CAGE = 2 / 3  # least share of the heavy atoms that lie in a shell about the centre
 
 
 class Frames:
-    """Local normals of a molecule, followed as it bends. Its bonds are found once."""
+    """Local normals of a sheet or a cage, followed as it bends. Its bonds are found once."""
 
     def __init__(self, molecule: Molecule) -> None:
         weights = molecule.numbers**2.0  # a methyl group does not make a molecule thick
@@ -25,21 +26,39 @@ class Frames:
         # An end atom has no plane of its own, so it borrows its neighbour's neighbours.
         near = np.where(bonded.sum(axis=1, keepdims=True) < 4, bonded @ bonded > 0, bonded)
         self._near = near / near.sum(axis=1, keepdims=True)
-        spread, _ = self._local_planes(molecule.positions)
-        self._follows = (spread[:, 0] < _FLAT**2 * spread[:, 1]) & self.flat & (not self.linear)
+        self._sides = np.tile(self.normal, (len(weights), 1))  # the way that each normal points
+        self.has_pi = self.flat
+        if not self.flat:
+            lengths = np.linalg.norm(offsets, axis=1, keepdims=True)
+            outward = np.where(lengths > 0.1, offsets / lengths.clip(0.1), self.normal)
+            spread, planes = self._local_planes(molecule.positions, outward)
+            shell = (np.abs(np.sum(planes[:, :, 0] * outward, axis=1)) > 0.8) & _thin(spread)
+            if np.sum(shell & (bonded.sum(axis=1) == 4)) > _CAGE * np.sum(molecule.numbers > 1):
+                self.has_pi, self._sides = True, outward
+        spread, _ = self._local_planes(molecule.positions, self._sides)
+        self._follows = _thin(spread) & self.has_pi & (not self.linear)
 
-    def _local_planes(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _local_planes(
+        self, positions: np.ndarray, sides: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         offsets = positions - (self._near @ positions)[:, None]
         scatter = (offsets * self._near[:, :, None]).transpose(0, 2, 1) @ offsets
         # The weak pull towards the molecule's normal settles atoms on a straight chain.
-        return np.linalg.eigh(scatter + 0.02 * (np.eye(3) - np.outer(self.normal, self.normal)))
+        return np.linalg.eigh(scatter + 0.02 * (np.eye(3) - sides[:, :, None] * sides[:, None]))
 
     def rotations(self, positions: np.ndarray) -> np.ndarray:
-        """(atoms, 3, 3): the shortest turn from `axis` onto each atom's normal."""
-        normals = self._local_planes(positions)[1][:, :, 0]
-        tilt = normals @ self.normal
+        """(atoms, 3, 3): the shortest turn from `axis` onto each atom's normal. On the lower half
+        of a cage a half turn comes first, so that every normal points outwards."""
+        normals = self._local_planes(positions, self._sides)[1][:, :, 0]
+        tilt = np.sum(normals * self._sides, axis=1)
         follows = self._follows & (np.abs(tilt) > 0.5)
-        normals = np.where(follows[:, None], normals * np.sign(tilt)[:, None], self.normal)
-        start = np.eye(3)[self.axis]
+        normals = np.where(follows[:, None], normals * np.sign(tilt)[:, None], self._sides)
+        start, half = np.eye(3)[self.axis], np.where(self._sides[:, self.axis] < 0, -1, 1)[:, None]
+        normals = normals * half
         skew = normals[:, :, None] * start - start[:, None] * normals[:, None, :]
-        return np.eye(3) + skew + skew @ skew / (1 + normals @ start)[:, None, None]
+        turns = np.eye(3) + skew + skew @ skew / (1 + normals @ start)[:, None, None]
+        return turns * (half ** np.array([0, 1, 1]))[:, None]
+
+
+def _thin(spread: np.ndarray) -> np.ndarray:
+    return spread[:, 0] < _FLAT**2 * spread[:, 1]

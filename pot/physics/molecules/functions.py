@@ -17,6 +17,7 @@ from pot.physics.molecules.scf import compute_orbitals
 from pot.physics.units import BOHR
 
 CORE, VALENCE, EXTRA = range(3)
+_FILLED = 2.0  # eV above the LUMO
 # (last atomic number, highest core shell of s, p, d and f)
 _CORES = [
     (2, (0, 0, 0, 0)),
@@ -87,9 +88,14 @@ def adapted_functions(molecule: Molecule, functional: str, parent: str) -> Funct
     from pyscf.lo import iao
 
     orbitals = compute_orbitals(molecule, functional, parent, rough=True)
-    occupied = orbitals.coefficients[:, : orbitals.homo + 1]
-    minimal = minimal_basis(orbitals.basis)
-    return _assemble(molecule, orbitals.basis, minimal, iao.iao(orbitals.basis, occupied), True)
+    parents, minimal = orbitals.basis, minimal_basis(orbitals.basis)
+    # A metal fills the lowest empty levels, so those of valence character are spanned as well.
+    cross = gto.intor_cross("int1e_ovlp", minimal, parents) @ orbitals.coefficients
+    valence = np.sum(cross * np.linalg.solve(minimal.intor("int1e_ovlp"), cross), axis=0) > 0.9
+    low = orbitals.energies < orbitals.energies[orbitals.homo + 1 :].min(initial=np.inf) + _FILLED
+    spanned = (np.arange(len(low)) <= orbitals.homo) | (valence & low)
+    vectors = iao.iao(parents, orbitals.coefficients[:, spanned])
+    return _assemble(molecule, parents, minimal, vectors, True)
 
 
 def minimal_basis(parent: gto.Mole) -> gto.Mole:
@@ -126,7 +132,7 @@ def _assemble(
     odd = np.diag(gaussians.rotation_matrix(like, -flip if frames.linear else flip)) < -0.9
     labels = gaussians.labels(like)
     tiers = np.array([_tier(gto.charge(element), shell) for _, element, shell in labels])
-    return Functions(basis, vectors, labels, tiers, odd & frames.flat, frames, turns)
+    return Functions(basis, vectors, labels, tiers, odd & frames.has_pi, frames, turns)
 
 
 def core_shells(symbol: str) -> list[int]:

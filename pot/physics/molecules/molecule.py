@@ -10,6 +10,7 @@ from pot.errors import InputError, suggest
 from pot.physics.units import BOHR
 
 CLOSEST_APPROACH = 0.5  # Å; the shortest bond there is, H2's, has 0.74
+BOND = 1.25  # the longest bond, over the sum of its atoms' covalent radii
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +72,13 @@ class Molecule:
     def centre(self) -> np.ndarray:
         return self.positions.mean(axis=0)
 
+    @property
+    def radii(self) -> np.ndarray:
+        """Covalent radii, Å."""
+        return radii.COVALENT[self.numbers] * BOHR
+
     def bonds(self) -> list[tuple[int, int]]:
-        """Pairs of atoms closer than 1.25 times the sum of their covalent radii."""
-        radius = radii.COVALENT[self.numbers] * BOHR
-        bonded = np.triu(self.distances() < 1.25 * (radius[:, None] + radius), 1)
+        bonded = np.triu(self.distances() < BOND * (self.radii[:, None] + self.radii), 1)
         return [(int(i), int(j)) for i, j in np.argwhere(bonded)]
 
     def has_atoms_of(self, other: "Molecule") -> bool:

@@ -10,10 +10,10 @@ from pot.physics.molecules.molecule import Molecule
 from pot.physics.units import BOHR
 
 
-def atoms_of(basis: gto.Mole) -> Molecule:
+def atoms_of(basis: gto.Mole, *, spin: bool = False) -> Molecule:
     """The atoms that carry a Gaussian basis."""
     symbols = tuple(basis.atom_pure_symbol(atom) for atom in range(basis.natm))
-    return Molecule(symbols, basis.atom_coords() * BOHR, basis.charge)
+    return Molecule(symbols, basis.atom_coords() * BOHR, basis.charge, basis.spin if spin else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +71,7 @@ class OrbitalSet:
     coefficients: np.ndarray  # (basis.nao, orbitals)
     energies: np.ndarray  # (orbitals,), eV
     occupations: np.ndarray  # (orbitals,)
+    natural: bool = False  # then there are no energies, and no HOMO
 
     def __post_init__(self) -> None:
         if self.coefficients.shape != (self.basis.nao, len(self.energies)):

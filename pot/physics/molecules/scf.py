@@ -1,10 +1,10 @@
-"""Hartree-Fock and DFT orbitals, reproducible and cached on disk."""
+"""Hartree-Fock, DFT and xTB orbitals, reproducible and cached on disk."""
 
 import json
 import re
+import warnings
 from dataclasses import replace
 from functools import lru_cache
-from operator import attrgetter
 
 import numpy as np
 import pyscf
@@ -12,19 +12,25 @@ from pyscf import gto
 
 from pot.errors import InputError, suggest
 from pot.physics.cache import cached_arrays
+from pot.physics.molecules import xtb
 from pot.physics.molecules.basis import build_basis
+from pot.physics.molecules.degeneracy import levels, with_degeneracy
+from pot.physics.molecules.ground_state import State, ground_state, metals
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import OrbitalSet
+from pot.physics.parallel import progress
 from pot.physics.units import HARTREE
 
-DEGENERATE = 1e-3  # eV; levels closer than this count as one
-_CACHE_FORMAT = 1
-_FIELDS = ("coefficients", "energies", "occupations")
+_CACHE_FORMAT = 2
+
+
+class OrbitalWarning(UserWarning):
+    """Orbitals were computed, but are in doubt."""
 
 
 def check_method(method: str) -> None:
-    """Refuse what is neither `hf` nor a functional that PySCF knows."""
-    if method.lower() == "hf":
+    """Refuse what is not `hf`, `xtb` or a functional that PySCF knows."""
+    if method.lower() in ("hf", "xtb"):
         return
     from pyscf.dft import libxc
 
@@ -39,7 +45,7 @@ def check_method(method: str) -> None:
     except (LookupError, ValueError, RuntimeError):
         known = False
     if not known:
-        choices = ["hf", "lda", "pbe", "pbe0", "b3lyp", "hse06", "scan", "camb3lyp"]
+        choices = ["hf", "xtb", "lda", "pbe", "pbe0", "b3lyp", "hse06", "scan", "camb3lyp"]
         raise InputError(f"Unknown method '{method}'. {suggest(method, choices)}")
 
 
@@ -74,11 +80,6 @@ def tidy_name(name: int | str) -> str:
     return str(index) if str(name).strip().isdecimal() else orbital_name(index, far)
 
 
-def levels(energies: np.ndarray) -> list[np.ndarray]:
-    """Indices of ascending energies, grouped by degeneracy."""
-    return np.split(np.arange(len(energies)), np.flatnonzero(np.diff(energies) > DEGENERATE) + 1)
-
-
 def conventional_sign(coefficients: np.ndarray) -> float:
     """The sign of the first large coefficient; the very largest is often tied by symmetry."""
     size = np.abs(coefficients)
@@ -88,50 +89,49 @@ def conventional_sign(coefficients: np.ndarray) -> float:
 def compute_orbitals(
     molecule: Molecule, method: str, basis_name: str, *, rough: bool = False
 ) -> OrbitalSet:
-    """The self-consistent orbitals; parallel callers wait for one calculation.
-
-    `rough` is a few times quicker, and good enough for the shapes of atomic orbitals.
-    """
+    """The self-consistent orbitals; parallel callers wait for one calculation. What is doubtful
+    about them comes as an `OrbitalWarning`."""
     geometry = (np.round(molecule.positions, 9) + 0.0).tolist()
-    key = [molecule.symbols, geometry, molecule.charge, molecule.unpaired]
-    return _cached(json.dumps([*key, method.lower(), basis_name.lower()]), rough)
+    method = method.lower()
+    basis_name = xtb.BASIS if method == "xtb" else basis_name.lower()
+    key = [molecule.symbols, geometry, molecule.charge, molecule.unpaired, method, basis_name]
+    orbitals, doubts = _cached(json.dumps(key), rough)
+    if method == "hf" and not rough and (found := metals(orbitals.basis)):
+        doubts += (
+            f"is known to misorder the levels of molecules with {' and '.join(found)}, above all "
+            "in a minimal basis. Prefer reference.method=xtb, or pbe with reference.basis=def2-svp",
+        )
+    for doubt in doubts:
+        warnings.warn(f"The {method} calculation {doubt}.", OrbitalWarning, stacklevel=2)
+    return orbitals
 
 
 @lru_cache(maxsize=16)
-def _cached(key: str, rough: bool) -> OrbitalSet:
+def _cached(key: str, rough: bool) -> tuple[OrbitalSet, tuple[str, ...]]:
     symbols, geometry, charge, spin, method, basis_name = json.loads(key)
     check_method(method)
     basis = build_basis(Molecule(symbols, geometry, charge, spin), basis_name)
-    arrays = cached_arrays(
+    coefficients, energies, occupations, doubts = cached_arrays(
         f"{_CACHE_FORMAT} {pyscf.__version__} {key}{' rough' * rough}",
-        _FIELDS,
-        lambda: attrgetter(*_FIELDS)(_solve(basis, method, rough)),
+        ("coefficients", "energies", "occupations", "doubts"),
+        lambda: _solve(basis, method, rough),
     )
-    return OrbitalSet(basis, *arrays)
+    return OrbitalSet(basis, coefficients, energies, occupations), tuple(map(str, doubts))
 
 
-def _solve(basis: gto.Mole, method: str, rough: bool) -> OrbitalSet:
-    from pyscf import dft, scf
-
-    if method == "hf":
-        calculation = scf.UHF(basis) if basis.spin else scf.RHF(basis)
+def _solve(basis: gto.Mole, method: str, rough: bool) -> list[np.ndarray]:
+    if method == "xtb":
+        coefficients, energies, shares = xtb.solve_xtb(basis)
+        occupations = sum(1.0 * (np.arange(basis.nao) < count) for count in basis.nelec)
+        shared = np.abs(shares - occupations).max() > 0.2
+        doubts = ["shares electrons between HOMO and LUMO; check molecule.spin"] * bool(shared)
+        state = State(coefficients, energies, np.asarray(occupations), doubts)
     else:
-        fitted = "jfit" if rough and not dft.libxc.is_hybrid_xc(method) else "jkfit"
-        calculation = dft.KS(basis, xc=method).density_fit(auxbasis=f"def2-universal-{fitted}")
-        calculation.grids.level = 1 if rough else 2
-    calculation.chkfile = None
-    calculation.conv_tol = 1e-5 if rough else 1e-10 if method == "hf" else 1e-8
-    calculation.kernel()
-    if not calculation.converged:
-        calculation = calculation.newton().run()
-    if not calculation.converged:
-        raise InputError(
-            f"The {method} calculation did not converge. Check the geometry, molecule.charge and "
-            "molecule.spin."
-        )
-    found = (calculation.mo_coeff, calculation.mo_energy, calculation.mo_occ)
-    coefficients, energies, occupations = (part[0] for part in found) if basis.spin else found
-    return _canonical(OrbitalSet(basis, coefficients, energies * HARTREE, occupations))
+        state = ground_state(basis, method, rough)
+    found = OrbitalSet(basis, state.coefficients, state.energies * HARTREE, state.occupations)
+    found = _canonical(with_degeneracy(found))
+    progress.debug("")  # no stage any more
+    return [found.coefficients, found.energies, found.occupations, np.array(state.doubts, str)]
 
 
 def _canonical(orbitals: OrbitalSet) -> OrbitalSet:

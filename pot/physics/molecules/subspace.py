@@ -38,10 +38,10 @@ def choose_shells(functions: Functions, shells: Shells) -> np.ndarray:
     if shells == "all":
         return np.ones(len(functions.labels), dtype=bool)
     if isinstance(shells, str):
-        if not functions.frames.flat:
+        if not functions.frames.has_pi:
             raise InputError(
-                f"prior.orbitals={shells} needs a roughly flat molecule. Use 'all', or name shells "
-                "per element."
+                f"prior.orbitals={shells} needs a roughly flat molecule or a cage. Use 'all', or "
+                "name shells per element."
             )
         chosen = functions.is_pi == (shells == "pi")
     else:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pot.errors import InputError
 from pot.formats.molecules.geometry import geometry_format, read_geometry
-from pot.formats.molecules.orbitals import read_orbitals
+from pot.formats.molecules.orbitals import ORBITAL_SETS, read_orbitals
 from pot.formats.text import read_text, reading
 from pot.inference.model.fitted_settings import ORIENTATION
 from pot.physics.molecules.molecule import Molecule
@@ -32,6 +32,8 @@ def read_layer(
     if wrong := [key for key in setups.listed if key not in ORIENTATION]:
         raise InputError(f"task=identify takes one map, so {wrong[0]} cannot be a list.")
     molecules = [(name, molecule, own), *map(_read, others)]
+    if any(orbitals and orbitals.natural for *_, orbitals in molecules):
+        raise InputError("Natural orbitals have no levels, so task=identify cannot rank them.")
     rows = paired({"molecule with molecule.others": molecules, setups.key: setups.instruments()})
     layer = []
     for (title, *atoms), instrument in rows:
@@ -47,8 +49,8 @@ def _read(source: str) -> tuple[str, Molecule, OrbitalSet | None]:
     if source in builtin_molecules():
         return source, read_geometry(CONF / "molecule" / f"{source}.xyz"), None
     with reading(source) as file:
-        is_molden = geometry_format(read_text(file), file) == "Molden"
-    given = read_orbitals(source) if is_molden else None
+        has_orbitals = geometry_format(read_text(file), file) in ORBITAL_SETS
+    given = read_orbitals(source) if has_orbitals else None
     return (
         Path(source).stem,
         read_geometry(source),

@@ -18,10 +18,11 @@ class MoleculeSource:
     bend: float  # Å, of the model
     model_files: tuple[str, ...]  # geometries to choose between
     others: tuple[str, ...]  # further molecules in the layer
+    select: tuple[str | int, ...]  # the atoms to take from each geometry
 
     def read(self, path: str) -> Molecule:
         """A geometry file, with molecule.charge and molecule.spin where they are set."""
-        molecule = read_geometry(path)
+        molecule = read_geometry(path, self.select)
         if self.charge is not None and self.charge != molecule.charge:
             return replace(molecule, charge=self.charge, spin=self.spin)
         return molecule if self.spin is None else replace(molecule, spin=self.spin)

@@ -3,20 +3,19 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
 from pyscf import gto
 
 from pot.errors import InputError
 from pot.formats.molecules.orbitals import read_orbitals
 from pot.inference.results import Result
 from pot.physics.molecules.basis import build_basis
+from pot.physics.molecules.degeneracy import levels
 from pot.physics.molecules.functions import core_count
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital, OrbitalSet, atoms_of
 from pot.physics.molecules.scf import (
     check_method,
     compute_orbitals,
-    levels,
     orbital_index,
     orbital_name,
     tidy_name,
@@ -117,6 +116,13 @@ class Reference:
             return tidy_name(name)
         homo, count = self._extent()
         index = orbital_index(name, homo, count)
+        if self.molden and self.molden.natural:
+            if not str(name).strip().isdecimal():
+                raise InputError(
+                    f"reference.file holds natural orbitals, so there is no {name}. Choose one "
+                    f"with orbital=0 to orbital={count - 1}, in the file's order."
+                )
+            return str(index)
         # A Molden file need not list the cores.
         if self.source.valence_only and not self.molden and index < core_count(self.gaussians):
             raise InputError(
@@ -150,8 +156,6 @@ class Reference:
             return [replace(self.cube(label), label=label)]
         orbitals, index = self._find(label)
         partners = next(level for level in levels(orbitals.energies) if index in level)
-        if not np.ptp(orbitals.energies):  # a file without energies
-            partners = np.array([index])
         order = sorted(partners, key=lambda partner: partner != index)
         return [Orbital(orbitals.basis, orbitals.coefficients[:, i], label) for i in order]
 

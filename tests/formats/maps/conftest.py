@@ -1,5 +1,7 @@
 """One map, and a writer for each format that uses the field's own library where there is one."""
 
+import struct
+
 import h5py
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import tifffile
 import xarray as xr
 from igorwriter import IgorWave
 from PIL import Image
+from scipy.io import savemat
 
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import BOHR
@@ -85,6 +88,33 @@ def igor(path, one, depth):
     (wave.save if path.suffix == ".ibw" else wave.save_itx)(str(path))
 
 
+def packed(path, one):
+    """A record of another kind, a curve, and the stack."""
+    wave, records = path.with_suffix(".ibw"), [(2, b"history")]
+    IgorWave(one.kx, name="curve").save(str(wave))
+    records.append((3, wave.read_bytes()))
+    igor(wave, one, True)
+    records.append((3, wave.read_bytes()))
+    path.write_bytes(b"".join(struct.pack("<Hhi", n, 0, len(data)) + data for n, data in records))
+
+
+def matlab(path, one):
+    fields = {"kx": one.kx, "ky": one.ky[:, None], "counts": one.intensity, "note": "text"}
+    savemat(path, {"scan": fields, "Ekin": one.kinetic_energy}, do_compression=True)
+
+
+def matlab_hdf5(path, one):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file.update(image=one.intensity.T, kx=one.kx[:, None], ky=one.ky[None])
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+
+
+def kmap_slices(path, one):
+    data, energies = stacked(one)
+    np.savez(path, axis_1=energies, axis_2=one.kx, axis_3=one.ky, slices=data)
+
+
 def lzw(path, one):
     first, *rest = map(Image.fromarray, stacked(one)[0].astype("f4"))
     first.save(path, save_all=True, append_images=rest, compression="tiff_lzw")
@@ -118,6 +148,14 @@ WRITERS = {
     "three.nc": (lambda path, one: netcdf(path, one, "scipy"), "kE"),
     "map.ibw": (lambda path, one: igor(path, one, False), "k"),
     "stack.ibw": (lambda path, one: igor(path, one, True), "kES"),
+    "stack.pxt": (packed, "kES"),
+    "five.mat": (matlab, "kE"),
+    "seven.mat": (matlab_hdf5, "k"),
+    "slices.npz": (kmap_slices, "kES"),
+    "export.npz": (
+        lambda p, one: np.savez(p, axis_1=one.kx, axis_2=one.ky, data=one.intensity),
+        "k",
+    ),
     "map.itx": (lambda path, one: igor(path, one, False), "k"),
     "stack.itx": (lambda path, one: igor(path, one, True), "kES"),
     "map.tif": (lambda path, one: tifffile.imwrite(path, one.intensity), ""),

@@ -74,7 +74,7 @@ def test_text_as_people_save_it(read, layout, variant):
     assert_allclose(found.ky, KY / 0.75 if bare else KY)
 
 
-@pytest.mark.parametrize("bad", ["#DIV/0!", "about 3", '"1,234.5"'])
+@pytest.mark.parametrize("bad", ["#DIV/0!", "about 3", '"1,23.5"'])
 @pytest.mark.parametrize("place", [(0, 0), (0, -1), (3, 1), (-1, 0), (-1, -1)])
 @pytest.mark.parametrize("rows", [VALUES, POINTS], ids=["matrix", "columns"])
 def test_a_damaged_cell_is_named_wherever_it_is(read, rows, place, bad):

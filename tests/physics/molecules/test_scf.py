@@ -9,11 +9,11 @@ from pyscf import dft, gto, scf
 
 from pot.errors import InputError
 from pot.physics.molecules import scf as ours
+from pot.physics.molecules.degeneracy import levels
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import Orbital
 from pot.physics.molecules.scf import (
     compute_orbitals,
-    levels,
     orbital_index,
     orbital_name,
     tidy_name,

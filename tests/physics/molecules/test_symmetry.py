@@ -41,12 +41,17 @@ BUILT_IN = {
     "acetic_acid": "Cs",
     "aniline": "Cs",
     "benzene": "D6h",
+    "c60": "Ih",
+    "coronene": "D6h",
+    "cupc": "D4h",
     "f4tcnq": "D2h",
     "nitrogen": "D∞h",
     "pentacene": "D2h",
     "ptcda": "D2h",
+    "sexiphenyl": "D2h",
     "sulfuric_acid": "C2",
     "water": "C2v",
+    "znpc": "D4h",
 }
 
 

@@ -16,6 +16,7 @@ _MISSING = {"", "na", "n/a", "#n/a", "#nv", "#num!", "null", "none", "-", "--", 
 _COMMENT = re.compile(r"\s*(#(?!N/A|NV|[A-Z/0]+[!?])|%|!|//)")
 _COMMA_DECIMAL = re.compile(r"[-+−]?\d+(,\d+)?([eEdD][-+]?\d+)?|[A-Za-z]+|\"[^\"]*\"")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_MARKED = re.compile(r"[-+−]?[\d., ]*([.,])\d+([eEdD][-+]?\d+)?")
 MAX_CELLS = 5_000_000
 WIDEST_LIST = 6  # columns; no map is so narrow
 
@@ -56,6 +57,8 @@ def read_cells(text: str) -> Cells:
     Rows of nothing but delimiters are kept, since they may be a map's unmeasured rim.
     """
     _check_cells(text.count("\n"))
+    if re.search('[;\t|"]', text):  # else a typeset space may be the delimiter
+        text = re.sub(r"(?<=\d)['’\u00a0\u2009\u202f](?=\d{3}(?!\d))", "", text)
     lines = {n: line for n, line in enumerate(text.split("\n"), 1) if line.strip(" ")}
     plain = {n: line for n, line in lines.items() if not is_comment(line)}
     body = [line for line in plain.values() if line.strip(' \t,;"')]
@@ -64,6 +67,7 @@ def read_cells(text: str) -> Cells:
         sum(len(body) * len(split(line, delimiter)) for line in body[len(body) // 2 :][:1])
     )
     words = {n: split(line.split(" #")[0], delimiter) for n, line in plain.items()}
+    words = _without_thousands(words)
     rows = _without_text_columns({n: list(map(value, row)) for n, row in words.items() if any(row)})
     # A row of dashes under a header says that the columns have no unit.
     rows = {
@@ -131,8 +135,25 @@ def _without_text_columns(rows: dict[int, Row]) -> dict[int, Row]:
     return rows
 
 
+def _without_thousands(rows: dict[int, list[str]]) -> dict[int, list[str]]:
+    """If the table's numbers show one decimal mark, the other one and spaces group thousands."""
+    width = Counter(map(len, rows.values())).most_common(1)
+    cells = {cell for row in rows.values() if len(row) == width[0][0] for cell in row}
+    marks = set()
+    for cell in cells:
+        if not _GROUPED.fullmatch(cell) and (found := _MARKED.fullmatch(cell)):
+            last = found[1]
+            marks.add(last if cell.count(last) == 1 else ",.".replace(last, ""))
+    groups = " " + (",.".replace(marks.pop(), "") if len(marks) == 1 else "")
+    grouped = re.compile(rf"[-+−]?[1-9]\d{{0,2}}([{groups}])\d{{3}}(\1\d{{3}})*((?!\1)[.,]\d*)?")
+    plain = {cell: cell.replace(m[1], "") for cell in cells if (m := grouped.fullmatch(cell))}
+    return (
+        {n: [plain.get(cell, cell) for cell in row] for n, row in rows.items()} if plain else rows
+    )
+
+
 def _check_marks(rows: dict[int, list[str]]) -> None:
-    """Refuse 1,234 and 1.234 where the mark may separate thousands."""
+    """Refuse 1,234 and 1.234 where the mark may or may not separate thousands."""
 
     def having(test: Callable[[str], object]) -> Iterator[tuple[int, str]]:
         return ((n, cell) for n, row in rows.items() for cell in row if test(cell))

@@ -1,9 +1,11 @@
-"""Igor Pro's binary (.ibw) and text (.itx) waves."""
+"""Igor Pro's binary (.ibw), packed (.pxt) and text (.itx) waves."""
 
 import math
 import re
 import struct
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +25,31 @@ def read_ibw(path: Path) -> Raw:
     from igor2 import binarywave
 
     _check_length(path)
-    wave = binarywave.load(str(path))["wave"]
+    return _binary("Igor binary wave", binarywave.load(str(path))["wave"])
+
+
+def read_pxt(path: Path) -> Raw:
+    """The first wave of two or more dimensions. Procedures in the file are never run."""
+    from igor2 import packed
+
+    with path.open("rb") as file:
+        order = "<" if file.read(2)[0] else ">"  # the first record's type is a small number
+    records = packed.load(str(path), initial_byte_order=order)[0]
+    current = (one for one in records if not one.header["recordType"] & packed.SUPERCEDED_MASK)
+    waves = [one.wave["wave"] for one in current if hasattr(one, "wave")]
+    if not (maps := [wave for wave in waves if np.ndim(wave["wData"]) > 1]):
+        raise InputError(f"none of its {len(waves)} waves has two or three dimensions.")
+    raw = _binary("Igor packed experiment", maps[0])
+    return replace(
+        raw, notes=_first_of(len(maps), as_text(maps[0]["wave_header"]["bname"])) + raw.notes
+    )
+
+
+def _first_of(count: int, name: str) -> tuple[str, ...]:
+    return (f"The file holds {count} maps; the first, '{name}', was taken.",) * (count > 1)
+
+
+def _binary(format: str, wave: dict[str, Any]) -> Raw:
     header, data = wave["wave_header"], wave["wData"]
     if "nDim" not in header:
         raise InputError("this Igor wave has one dimension; a map has two and a stack three.")
@@ -37,7 +63,7 @@ def read_ibw(path: Path) -> Raw:
         values = header["sfB"][dimension] + header["sfA"][dimension] * np.arange(size)
         axes.append(_axis(dimension, name, unit, values))
     energy = noted_energy(as_text(wave["note"]))
-    return Raw("Igor binary wave", data, tuple(axes), energy, _unscaled(axes))
+    return Raw(format, data, tuple(axes), energy, _unscaled(axes))
 
 
 def _check_length(path: Path) -> None:
@@ -81,10 +107,9 @@ def parse_itx(text: str) -> Raw:
             scale = np.linspace(start, stop, size, endpoint=mode.upper() == "/I")
             scale = start + stop * np.arange(size) if mode.upper() == "/P" else scale
             axes[dimension] = _axis(dimension, _label(text, dimension), unit, scale)
-    notes = (f"The file holds {len(waves)} maps; the first, '{name}', was taken.",)
     energy = noted_energy(text.replace(found[2], ""))
     return Raw(
-        "Igor text wave", data, tuple(axes), energy, notes * (len(waves) > 1) + _unscaled(axes)
+        "Igor text wave", data, tuple(axes), energy, _first_of(len(waves), name) + _unscaled(axes)
     )
 
 

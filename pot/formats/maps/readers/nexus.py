@@ -7,6 +7,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.maps.axes import Axis, as_text
+from pot.formats.maps.frames import Lazy
 from pot.formats.maps.readers.hdf5 import datasets, energy_in, small, unit_of
 from pot.formats.maps.stack import Raw
 
@@ -49,7 +50,25 @@ def read_nexus(groups: list[Any]) -> Raw:
     group, axes = (maps or found)[0]
     choice = f"The file has {len(groups)} NXdata groups and no default; {group.name} was taken."
     energy = energy_in(group.parent, group, _signal(group))
-    return Raw("NeXus", _signal(group), axes, energy, (choice,) if len(groups) > 1 else ())
+    signal, notes = _signal(group), [choice] * (len(groups) > 1)
+    if "axes" not in {*group.attrs, *signal.attrs} and len(set(signal.shape)) < signal.ndim:
+        notes += ["axis=1 was taken as the last index, as NeXus says."] * any(a.name for a in axes)
+    factor, offset = _calibration(group, signal, "")
+    array = Lazy(signal.shape, signal.dtype, lambda key: (signal[key] + offset) * factor)
+    return Raw("NeXus", array, axes, energy, tuple(notes))
+
+
+def _calibration(group: Any, dataset: Any, *prefixes: str) -> tuple[float, float]:
+    """True values are (stored + offset) × factor. The signal's may come without its name."""
+    name = dataset.name.rpartition("/")[2]
+    found = []
+    for key, default in (("scaling_factor", 1.0), ("offset", 0.0)):
+        fields = (group[one + key] for one in (f"{name}_", *prefixes) if one + key in group)
+        value = np.ravel(next(map(small, fields), default))
+        if value.size != 1:
+            raise InputError(f"the {key} of {dataset.name} is not a single number.")
+        found.append(float(value[0]))
+    return found[0], found[1]
 
 
 def _axes(group: Any) -> tuple[Axis, ...]:
@@ -57,12 +76,14 @@ def _axes(group: Any) -> tuple[Axis, ...]:
     listed = np.atleast_1d(group.attrs.get("axes", signal.attrs.get("axes", [])))
     names = [name.strip(" '\"[]") for one in listed for name in re.split("[:,]", as_text(one))]
     axes = [Axis()] * signal.ndim
-    if not names:  # before 2014 each axis could name its dimension, counted from 1
+    if not names:  # before 2014 each axis could name its dimension, from 1 for the last
         numbered = {as_text(one.attrs.get("axis")): key for key, one in datasets(group).items()}
-        names = [numbered.get(str(n + 1), ".").rpartition("/")[2] for n in range(signal.ndim)]
+        names = [
+            numbered.get(str(signal.ndim - n), ".").rpartition("/")[2] for n in range(signal.ndim)
+        ]
         sizes = zip(names, signal.shape, strict=True)
         if any(name != "." and group[name].size - size not in (0, 1) for name, size in sizes):
-            names.reverse()  # as Fortran counts
+            names.reverse()  # some count from the first
     for position, name in enumerate(names):
         if name in (".", ""):
             continue
@@ -70,7 +91,8 @@ def _axes(group: Any) -> tuple[Axis, ...]:
         dimension = position if len(names) == signal.ndim else int(indices[0])
         if (dataset := group.get(name)) is None or dataset.ndim > 1 or dimension >= signal.ndim:
             raise InputError(f"{group.name} lists the axis '{name}', but has no such 1D dataset.")
-        values = np.atleast_1d(small(dataset))
+        factor, offset = _calibration(group, dataset)
+        values = (np.atleast_1d(small(dataset)) + offset) * factor
         if values.size == signal.shape[dimension] + 1:  # the edges of bins
             values = (values[1:] + values[:-1]) / 2
         # NXmpes says in `type` whether an energy is kinetic or binding.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from pot.errors import InputError
-from pot.formats.maps.axes import as_text, stated_energy
+from pot.formats.maps.axes import Axis, as_text, stated_energy
 from pot.formats.maps.readers.named_arrays import from_named
 from pot.formats.maps.stack import Raw, Stack, check_size
 from pot.physics.photoemission.momentum_map import MomentumMap
@@ -45,6 +45,8 @@ def read_npz(path: Path) -> Raw | Stack:
         raise InputError(_OBJECTS)
     if {"kx", "ky", "measured", "fitted"} <= set(arrays):
         return _own(arrays)
+    if {"axis_1", "axis_2"} <= set(arrays) and (raw := _from_kmap(arrays)):
+        return raw
     shared = as_text(arrays.get("k_unit", arrays.get("units", arrays.get("unit"))))
     units = {
         name: as_text(arrays.get(f"{name}_unit", arrays.get(f"{name}_units")))
@@ -53,6 +55,18 @@ def read_npz(path: Path) -> Raw | Stack:
     }
     singles = {name: array for name, array in arrays.items() if array.size == 1}
     return from_named("NumPy archive", arrays, units, stated_energy(singles))
+
+
+def _from_kmap(arrays: Mapping[str, np.ndarray]) -> Raw | None:
+    """kMap.py exports a map as [k_y, k_x] with k_x first, and a stack as its HDF5 files have it."""
+    if (data := arrays.get("data", arrays.get("slices"))) is None:
+        return None
+    *depth, first, second = (arrays[key] for key in ("axis_1", "axis_2", "axis_3") if key in arrays)
+    rows, columns = (first, second) if depth else (second, first)
+    if (rows.size, columns.size) != data.shape[-2:]:
+        rows, columns = columns, rows
+    axes = [Axis("energy", "eV", one) for one in depth]
+    return Raw("kMap export", data, (*axes, Axis("ky", "1/Å", rows), Axis("kx", "1/Å", columns)))
 
 
 def _announced(archive: zipfile.ZipFile, member: str) -> int:

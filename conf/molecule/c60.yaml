@@ -1,0 +1,2 @@
+name: c60
+file: null

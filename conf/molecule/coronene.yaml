@@ -1,0 +1,2 @@
+name: coronene
+file: null

@@ -1,0 +1,2 @@
+name: cupc
+file: null

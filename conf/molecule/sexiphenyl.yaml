@@ -1,0 +1,2 @@
+name: sexiphenyl
+file: null

@@ -1,0 +1,2 @@
+name: znpc
+file: null

@@ -1,0 +1,52 @@
+"""Arrays that are altered as they are read, since a stack may not fit in memory."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.formats.maps.axes import Axis
+
+Frame = int | str | tuple[int, ...] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Lazy:
+    shape: tuple[int, ...]
+    dtype: Any
+    read: Callable[[Any], np.ndarray]
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return self.read(key)
+
+
+def frame_axis(shape: tuple[int, ...], axes: tuple[Axis, ...]) -> int | None:
+    """The dimension of a delay, a temperature or the like, if there is just one."""
+    used = [d for d, size in enumerate(shape) if size > 1]
+    for kinds in (("other",), ("unknown", "pixel")):
+        if len(found := [d for d in used if axes[d].kind in kinds]) == 1 and len(used) > 2:
+            return found[0]
+    return None
+
+
+def in_frame(
+    array: Any, axes: tuple[Axis, ...], frame: Frame
+) -> tuple[Lazy, tuple[Axis, ...], str]:
+    """One frame, or the sum of several; the axes that are left; and a note."""
+    shape = tuple(array.shape)
+    if (along := frame_axis(shape, axes)) is None:
+        raise InputError("map.frame is for a file with one axis beside its momenta and energy.")
+    chosen = np.atleast_1d((0, shape[along] - 1) if frame == "sum" else frame or 0)
+    first, last = int(chosen.min()), int(chosen.max())
+    if last >= shape[along]:
+        raise InputError(f"there is no map.frame={last}: they run from 0 to {shape[along] - 1}.")
+
+    def read(key: tuple) -> np.ndarray:
+        frames = (array[(*key[:along], i, *key[along:])] for i in range(first, last + 1))
+        return sum((np.asarray(one, dtype=float) for one in frames), np.zeros(()))
+
+    what = f"Frame {first} was taken" if first == last else f"Frames {first} to {last} were summed"
+    left = Lazy(shape[:along] + shape[along + 1 :], array.dtype, read)
+    return left, axes[:along] + axes[along + 1 :], f"{what} along {axes[along]}."

@@ -1,0 +1,208 @@
+"""One molecule as other programs write it: in their formats, across a cell, and on a slab."""
+
+import io
+import warnings
+
+import ase.build
+import ase.io
+import numpy as np
+import pytest
+from ase import Atoms
+from ase.constraints import FixAtoms
+from numpy.testing import assert_allclose
+
+import pot
+from pot.errors import InputError
+from pot.formats.molecules.geometry import read_geometry, write_xyz
+from pot.formats.warning import FormatWarning
+from pot.physics.metrics import cosine
+from pot.physics.units import BOHR
+
+pytestmark = pytest.mark.filterwarnings("ignore::pot.formats.warning.FormatWarning")
+
+WHOLE = ase.build.molecule("CH3COCl")
+WHOLE.rotate(35, (1, 2, 3))
+WRAPPED = Atoms(WHOLE, cell=[[9, 0, 0], [2, 10, 0], [1, -1, 11]], pbc=True)
+WRAPPED.wrap()
+FROZEN = Atoms(WRAPPED, constraint=FixAtoms([0]))
+
+
+def by_ase(kind, atoms=WRAPPED, **options):
+    file = io.BytesIO() if kind == "cif" else io.StringIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        ase.io.write(file, atoms, format=kind, **options)
+    return file.getvalue().decode() if kind == "cif" else file.getvalue()
+
+
+def rows(pattern, unit=1.0, positions=WHOLE.positions):
+    each = enumerate(zip(WHOLE.symbols, positions / unit, strict=True), 1)
+    return "".join(
+        pattern.format(n=n, s=s, at="{:.6f} {:.6f} {:.6f}".format(*at)) for n, (s, at) in each
+    )
+
+
+LATTICE = "".join("lattice_vector {} {} {}\n".format(*row) for row in WRAPPED.cell)
+POTENTIALS = {symbol: f"{symbol}.upf" for symbol in WHOLE.symbols}
+ESPRESSO = by_ase("espresso-in", pseudopotentials=POTENTIALS)
+TEXTS = {
+    "POSCAR": by_ase("vasp"),
+    "CONTCAR": by_ase("vasp", FROZEN, direct=True).replace("Cl", "Cl_h/6a2f"),
+    "a.extxyz": by_ase("extxyz"),
+    "geometry.in": "# made by hand\n" + rows("atom {at} {s}\n  initial_moment 0\n"),
+    "geometry.in.next_step": LATTICE
+    + rows("atom_frac {at} {s}\n", 1, WRAPPED.get_scaled_positions()),
+    "pw.in": ESPRESSO,
+    "a.cif": by_ase("cif"),
+    "a.pdb": by_ase("proteindatabank"),
+    "coord": by_ase("turbomole", WHOLE),
+    "angs.coord": "$coord angs\n" + rows("{at} {s}\n") + "$end\n",
+    "a.gjf": by_ase("gaussian-in", WHOLE, method="hf", basis="sto-3g"),
+    "bohr.com": "%mem=1GB\n#p hf/sto-3g units=au\n\nt\n\n0,1\n"
+    + rows("{s}(Fragment=1) 0 {at}\n", BOHR),
+    "a.inp": "! HF\n* xyz 0 1\n" + rows("  {s} {at} # {n}\n") + "*\n",
+    "bohr.inp": "! HF Bohrs\n*xyz 0 1\n" + rows("{s} {at}\n", BOHR) + "H: 0 0 9\n*\n",
+    "a.mol2": "@<TRIPOS>MOLECULE\nm\n7 0\n\n@<TRIPOS>ATOM\n"
+    + rows("{n} A{n} {at} {s}.3 1 R 0.0\n"),
+}
+NAMES = {"C": " CA ", "O": " OS ", "Cl": "CL  ", "H": "HE12"}  # none of them says its element
+TEXTS["short.pdb"] = "".join(
+    f"HETATM    1 {NAMES[s]} MOL A   1    {x:8.3f}{y:8.3f}{z:8.3f}\n"
+    for s, (x, y, z) in zip(WHOLE.symbols, WHOLE.positions, strict=True)
+)
+SPELLINGS = {
+    "upper": str.upper,
+    "lower": str.lower,
+    "tabs": lambda text: text.replace(" ", "\t"),
+    "commas": lambda text: text.replace(".", ","),
+    "blank lines": lambda text: text.replace("\n", "\n\n"),
+    "cut": lambda text: text[: text.rindex(".")],
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(name, text, *select, encoding="utf-8"):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return read_geometry(tmp_path / name, select)
+
+    return read
+
+
+def check(found, expected=WHOLE):
+    assert found.symbols == tuple(expected.symbols)
+    assert_allclose(
+        found.positions - found.centre, expected.positions - expected.positions.mean(0), atol=2e-3
+    )
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_every_format_gives_one_orbital(name, read, tmp_path):
+    check(read(name, TEXTS[name].replace("\n", "\r\n"), encoding="utf-16"))
+    ase.io.write(tmp_path / "plain.xyz", WHOLE)
+    found, plain = (pot.simulate(molecule=tmp_path / one).orbital for one in (name, "plain.xyz"))
+    assert abs(cosine(found.shifted(plain.molecule.centre - found.molecule.centre), plain)) > 0.9999
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_another_spelling_is_read_rightly_or_refused(name, read):
+    for how, spelt in SPELLINGS.items():
+        try:
+            found = read(name, spelt(TEXTS[name]))
+        except InputError:
+            assert how not in ("upper", "lower") or name == "pw.in"
+        else:
+            if how != "cut":
+                check(found)
+            assert found.symbols == tuple(WHOLE.symbols)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "state"),
+    [
+        ("a.gjf", "0 1", "1 2", (1, 1)),
+        ("a.gjf", "0 1", "0 3", (0, 2)),
+        ("a.inp", "0 1", "-1 4", (-1, 3)),
+        ("pw.in", "&SYSTEM", "&SYSTEM\n tot_charge = -1.0", (-1, 1)),
+        ("a.mol2", "Cl.3 1 R 0.0", "Cl.3 1 R -1.0", (-1, 1)),
+        ("a.extxyz", "pbc", "spin=3 pbc", (0, 2)),
+        ("a.extxyz", "pbc", "spin=2 pbc", (0, 2)),
+        ("a.extxyz", "pbc", "charge=1 spin=2 pbc", (1, 1)),
+        ("a.extxyz", "pbc", "multiplicity=3 pbc", (0, 2)),
+    ],
+)
+def test_charge_and_spin_are_read_and_told(read, tmp_path, name, old, new, state):
+    with pytest.warns(FormatWarning, match="unpaired"):
+        found = read(name, TEXTS[name].replace(old, new, 1))
+    write_xyz(tmp_path / "again.xyz", found)
+    for one in (found, read_geometry(tmp_path / "again.xyz")):
+        assert (one.charge, one.unpaired) == state
+
+
+def test_a_z_matrix(read):
+    text = "# hf\n\nwater\n\n0 1\nO\nH 1 r\nH 1 r 2 a\n\nr=0.96\na=90.0\n"
+    assert read("z.gjf", text).distances()[1] == pytest.approx([0.96, 0, 0.96 * 2**0.5])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.gjf", TEXTS["a.gjf"].replace("0 1", "0 2"), "does not suit 40 electrons"),
+        ("a.inp", TEXTS["bohr.inp"].replace("Bohrs", ""), "unit of length"),
+        ("coord", TEXTS["angs.coord"].replace("angs", ""), "unit of length"),
+        ("a.inp", "* xyzfile 0 1 other.xyz\n", "Give the XYZ file"),
+        ("POSCAR", "O\n1.0\n9 0 0\n0 9 0\n0 0 9\n1\nDirect\n0 0 0\n", "name the elements"),
+        ("a.cif", by_ase("cif", ase.build.bulk("Si")), "without end.*molecule.select=adsorbate"),
+    ],
+)
+def test_refusals(read, name, text, message):
+    with pytest.raises(InputError, match=message):
+        read(name, text)
+
+
+def on_slab(molecule, metal, height):
+    slab = ase.build.fcc111(metal, (7, 8, 2), vacuum=9, orthogonal=True, periodic=True)
+    molecule = molecule.copy()
+    molecule.translate([0, 0, slab.positions[:, 2].max() + height])  # atop the corner's atom
+    molecule.translate(slab.positions[slab.positions[:, 2].argmax()] * [1, 1, 0])
+    both = slab + molecule
+    both.wrap()
+    return both
+
+
+@pytest.mark.parametrize("select", [["adsorbate"], ["c", "H"], ["113-123", 124]])
+@pytest.mark.parametrize("kind", ["vasp", "extxyz"])
+def test_a_chemisorbed_molecule_is_taken_from_its_slab(read, kind, select):
+    benzene = ase.build.molecule("C6H6")
+    text = by_ase(kind, on_slab(benzene, "Pt", 2.0))
+    check(read("slab", text, *select), benzene)
+    with pytest.raises(InputError, match=r"molecule\.select=adsorbate"):
+        read("slab", text)
+
+
+def test_a_molecule_keeps_its_metal_on_a_slab_of_the_same(read):
+    flat = read_geometry(pot.__path__[0] + "/../conf/molecule/cupc.xyz")
+    molecule = Atoms(flat.symbols, flat.positions) + Atoms("Cl", [[0, 0, 2.2]])
+    check(read("POSCAR", by_ase("vasp", on_slab(molecule, "Cu", 2.5)), "adsorbate"), molecule)
+
+
+def test_a_slab_without_a_cell_and_a_crystal_are_refused(read):
+    water = ase.build.molecule("H2O")
+    cluster = ase.build.fcc111("Ag", (3, 3, 2), vacuum=0) + Atoms(
+        "OH2", water.positions + np.array([2, 2, 6])
+    )
+    crystal = Atoms(water, cell=[3.5, 3.5, 3.5], pbc=True).repeat((2, 1, 1))
+    for text, word in ((by_ase("xyz", cluster), "substrate"), (by_ase("cif", crystal), "crystal")):
+        with pytest.raises(InputError, match=word):
+            read("given", text)
+        check(read("given", text, "adsorbate"), water)
+
+
+def test_the_selection_reaches_a_run(tmp_path, command, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ase.io.write("CONTCAR", on_slab(ase.build.molecule("C2H4"), "Ag", 4))
+    result = pot.simulate(molecule={"file": "CONTCAR", "select": "adsorbate"})
+    assert result.orbital.molecule.symbols == tuple("CCHHHH")
+    assert "6 of its 118 atoms" in " ".join(result.notes)
+    assert "C2H4" in command("inspect", "CONTCAR", "molecule.select=[C,H]")
+    assert "its elements (Ag, C, H)" in command("inspect", "CONTCAR", "molecule.select=N", code=2)
