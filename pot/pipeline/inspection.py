@@ -162,7 +162,7 @@ def _atoms(file: Path, index: int | None, select: Selection) -> Findings:
     if kind not in ("cube", *ORBITAL_SETS):
         return facts, partial(molecule_figure, molecule, title=file.name)
     try:
-        found = read_orbitals(file)
+        found = read_orbitals(file, select)
     except InputError as error:
         facts.append(("No orbital", str(error).removeprefix(f"{file}: ")))
         return facts, partial(molecule_figure, molecule, title=file.name)

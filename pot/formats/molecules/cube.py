@@ -11,13 +11,13 @@ from pyscf import gto
 from pot.errors import InputError
 from pot.formats.molecules.atoms import check_count, element, molecule_of
 from pot.formats.molecules.cube_repairs import (
-    cell_of,
     centred,
     check_elements,
-    is_torn,
     length_unit,
+    may_repeat,
+    structure_of,
 )
-from pot.formats.molecules.fragments import Structure, molecule_in
+from pot.formats.molecules.fragments import Selection, Structure, molecule_in
 from pot.formats.text import expecting, number
 from pot.formats.warning import warn
 from pot.physics.molecules.molecule import Molecule
@@ -51,19 +51,15 @@ def is_cube(text: str) -> bool:
 
 def parse_cube_geometry(text: str, path: Path) -> Structure:
     header = _header(text, path)
-    if not is_torn(header.molecule):
-        return Structure(header.molecule)
-    values = _fields(header)[0][0]
-    return Structure(header.molecule, cell_of(header.molecule, header.axes, values))
+    values = _fields(header)[0][0] if may_repeat(header.molecule) else None
+    return structure_of(header.molecule, header.axes, values)
 
 
-def parse_cube(text: str, path: Path) -> tuple[GridOrbital, ...]:
+def parse_cube(text: str, path: Path, select: Selection = ()) -> tuple[GridOrbital, ...]:
     """One orbital for each value at a point; densities and coarse grids are refused."""
     header = _header(text, path)
-    molecule, (grids, labels) = header.molecule, _fields(header)
-    if is_torn(molecule):
-        structure = Structure(molecule, cell_of(molecule, header.axes, grids[0]))
-        molecule = molecule_in(structure, (), path)
+    grids, labels = _fields(header)
+    molecule = molecule_in(structure_of(header.molecule, header.axes, grids[0]), select, path)
     each = zip(grids, labels, strict=True)
     found = (centred(GridOrbital(molecule, header.origin, header.axes, *one), path) for one in each)
     return tuple(replace(grid, values=_vet(grid.values, header, path)) for grid in found)

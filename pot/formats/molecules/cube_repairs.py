@@ -7,7 +7,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.molecules.atoms import bond_ratios, tightest
-from pot.formats.molecules.fragments import Bonds, Structure
+from pot.formats.molecules.fragments import ORGANIC, SLAB, Bonds, Structure
 from pot.formats.warning import warn
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital
@@ -39,18 +39,24 @@ def check_elements(molecule: Molecule) -> None:
         )
 
 
-def is_torn(molecule: Molecule) -> bool:
-    return len(Bonds(Structure(molecule)).pieces(np.ones(len(molecule.symbols), bool))[0]) > 1
+def may_repeat(molecule: Molecule) -> bool:
+    """Whether it is in pieces, or may be a slab."""
+    pieces = Bonds(Structure(molecule)).pieces(np.ones(len(molecule.symbols), bool))[0]
+    return len(pieces) > 1 or sum(s not in ORGANIC for s in molecule.symbols) >= SLAB
 
 
-def cell_of(molecule: Molecule, axes: np.ndarray, values: np.ndarray) -> np.ndarray | None:
-    """The box as a periodic cell, if that joins pieces of the molecule."""
+def structure_of(molecule: Molecule, axes: np.ndarray, values: np.ndarray | None) -> Structure:
+    """With the box as a periodic cell, if atoms are bonded across its faces."""
+    alone = Structure(molecule)
+    if values is None or not may_repeat(molecule):
+        return alone
     cell = axes * np.array(_without_repeats(values).shape)[:, None]
-    if np.ptp(molecule.positions @ np.linalg.inv(cell), axis=0).max() > 1:
-        return None
-    everything = np.ones(len(molecule.symbols), bool)
-    alone, joined = (Bonds(Structure(molecule, one)).pieces(everything) for one in (None, cell))
-    return cell if joined[1] or len(joined[0]) < len(alone[0]) else None
+    inside = np.ptp(molecule.positions @ np.linalg.inv(cell), axis=0).max() <= 1
+    return (
+        Structure(molecule, cell)
+        if inside and Bonds(Structure(molecule, cell)).steps.any()
+        else alone
+    )
 
 
 def _without_repeats(values: np.ndarray) -> np.ndarray:

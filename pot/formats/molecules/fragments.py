@@ -16,9 +16,10 @@ from pot.physics.molecules.molecule import BOND, Molecule
 
 Selection = Sequence[str | int]
 
-_ORGANIC = ("H", "B", "C", "N", "O", "F", "P", "S", "Cl", "Se", "Br", "I")
+ORGANIC = ("H", "B", "C", "N", "O", "F", "P", "S", "Cl", "Se", "Br", "I")
+_NO_ROOM = 3.0  # Å³ an atom; a smaller cell only fills a field of the format
 _DENSE = 18.0  # Å³ an atom; molecular crystals have about 10
-_SLAB = 12  # metal atoms that are bonded to each other
+SLAB = 12  # metal atoms that are bonded to each other
 _HINT = "Take one molecule with molecule.select=adsorbate, or name its elements or atoms there."
 
 
@@ -35,6 +36,10 @@ class Bonds:
 
     def __init__(self, structure: Structure) -> None:
         self.molecule, cell = structure.molecule, structure.cell
+        if cell is not None and 0 < abs(np.linalg.det(cell)) < _NO_ROOM * len(
+            self.molecule.symbols
+        ):
+            cell = None
         self.cell = np.zeros((3, 3)) if cell is None else cell
         if cell is None:
             pairs = np.array(self.molecule.bonds(), dtype=int).reshape(-1, 2)
@@ -77,7 +82,12 @@ class Bonds:
 
 def molecule_in(structure: Structure, select: Selection, path: Path) -> Molecule:
     """The selected atoms in the file's order. Without a selection, a slab or crystal is refused."""
-    given, bonds = structure.molecule, Bonds(structure)
+    given = structure.molecule
+    if tuple(select) == ("all",) or (
+        structure.cell is None and not select and len(given.symbols) <= SLAB
+    ):
+        return given
+    bonds = Bonds(structure)
     chosen = _chosen(bonds, select, path)
     finite, endless, positions = bonds.pieces(chosen)
     if endless:
@@ -97,10 +107,10 @@ def molecule_in(structure: Structure, select: Selection, path: Path) -> Molecule
 
 
 def _check_alone(bonds: Bonds, pieces: int) -> None:
-    organic = np.isin(bonds.molecule.symbols, _ORGANIC)
+    organic = np.isin(bonds.molecule.symbols, ORGANIC)
     if pieces > 1 and 0 < abs(np.linalg.det(bonds.cell)) < _DENSE * len(organic):
         raise InputError(f"this is a crystal, with {pieces} molecules in its cell. {_HINT}")
-    if organic.any() and (metal := bonds.pieces(~organic)[0]) and len(metal[0]) >= _SLAB:
+    if organic.any() and (metal := bonds.pieces(~organic)[0]) and len(metal[0]) >= SLAB:
         raise InputError(
             f"{len(metal[0])} of its atoms form a substrate. {_HINT} molecule.select=all keeps it."
         )
@@ -115,13 +125,13 @@ def _chosen(bonds: Bonds, select: Selection, path: Path) -> np.ndarray:
             if not 1 <= first <= last <= len(symbols):
                 raise InputError(f"molecule.select={word}: its atoms are 1 to {len(symbols)}.")
             chosen[first - 1 : last] = True
-        elif word in ("all", "adsorbate"):
-            chosen[slice(None) if word == "all" else _adsorbate(bonds, path)] = True
+        elif word == "adsorbate":
+            chosen[_adsorbate(bonds, path)] = True
         elif word.capitalize() in symbols:
             chosen |= symbols == element(word)
         else:
             raise InputError(
-                f"molecule.select={word}: give 'adsorbate', numbers from 1, or some of its "
+                f"molecule.select={word}: give 'adsorbate', 'all', numbers from 1, or some of its "
                 f"elements ({', '.join(np.unique(symbols))})."
             )
     return chosen
@@ -130,7 +140,7 @@ def _chosen(bonds: Bonds, select: Selection, path: Path) -> np.ndarray:
 def _adsorbate(bonds: Bonds, path: Path) -> np.ndarray:
     """Finite pieces of organic elements, with the metal atoms that they hold and those atoms' own
     ligands. An atom of the surface has five or more neighbours in it; a molecule's has fewer."""
-    organic = np.isin(bonds.molecule.symbols, _ORGANIC)
+    organic = np.isin(bonds.molecule.symbols, ORGANIC)
     inside = np.zeros(len(organic), dtype=bool)
     for piece in bonds.pieces(organic)[0]:
         inside[piece] = len(piece) > 1

@@ -19,7 +19,7 @@ from pot.physics.molecules.molecule import Molecule
 from pot.physics.units import BOHR
 
 _TOO_TIGHT = 0.65  # of the covalent radii's sum; N2 has 0.77
-_NO_ROOM = 3.0  # Å³ an atom; a smaller cell only fills a field of the format
+_REMARKS = ("REMARK", "TITLE", "COMPND", "HEADER", "AUTHOR", "KEYWDS", "SIGATM")
 _ORCA = re.compile(r"(?im)^[ \t]*\*[ \t]*(xyz|int|gzmt|\w+file)\s+([-+]?\d+)\s+(\d+)")
 _STATE = re.compile(r"\s*([-+]?\d+)[\s,]+(\d+)([\s,]+[-+]?\d+)*\s*")
 _NUMBERS = r"(?:[ \t]*[-+]?[.\d]\S*(?=\s))"
@@ -71,9 +71,8 @@ def _by_ase(kind: str, text: str, unit: float = 1.0) -> Structure:
     real = atoms[atoms.numbers > 0]
     check_count(len(real))
     cell = atoms.cell.array * atoms.pbc[:, None]
-    unreal = atoms.cell.rank == 3 and atoms.cell.volume < _NO_ROOM * len(real)
     molecule = Molecule(tuple(real.symbols), real.positions * unit)
-    return Structure(molecule, None if unreal or not cell.any() else cell)
+    return Structure(molecule, cell if cell.any() else None)
 
 
 def _stating(structure: Structure, path: Path, charge: int, spin: int | None = None) -> Structure:
@@ -150,9 +149,12 @@ def _upper(found: re.Match) -> str:
 def _pdb(text: str, path: Path) -> Structure:
     """The first model. Without an element's column, ASE would take the name CA for calcium."""
     lines, charge = [], 0
-    for line in re.split(r"(?m)^END", text.upper())[0].split("\n"):
-        if line.startswith(("ATOM", "HETATM")):
+    model = re.split(r"(?m)^END", text.upper().replace("\xa0", " "))[0]
+    for row, line in enumerate(model.split("\n"), 1):
+        if re.search(r"ATOM|HETATM", line[:14]) and not line.startswith(_REMARKS):
             line = line.ljust(80)
+            if not line.startswith(("ATOM", "HETATM")) or line[34:51:8] != "...":
+                raise InputError(f"line {row} does not keep to the format's fixed columns.")
             name = line[12:16]
             short = not name[0].isalpha() or (name[0] == "H" and " " not in name)
             symbol = line[76:78].strip() or name.lstrip(" 0123456789")[: 1 if short else 2]

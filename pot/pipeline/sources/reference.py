@@ -47,7 +47,7 @@ class ReferenceSource:
         if self.file is None:
             given = geometries.read(self.geometry) if self.geometry else unbent.bent(self.bend)
             return Reference(self, given)
-        loaded = read_orbitals(self.file)
+        loaded = read_orbitals(self.file, geometries.select)
         if isinstance(loaded, OrbitalSet):
             return Reference(self, atoms_of(loaded.basis), molden=loaded)
         return Reference(self, loaded[0].molecule, cubes=loaded)

@@ -150,6 +150,11 @@ def test_a_z_matrix(read):
         ("a.gjf", TEXTS["a.gjf"].replace("0 1", "0 2"), "does not suit 40 electrons"),
         ("a.inp", TEXTS["bohr.inp"].replace("Bohrs", ""), "unit of length"),
         ("coord", TEXTS["angs.coord"].replace("angs", ""), "unit of length"),
+        (
+            "a.pdb",
+            TEXTS["short.pdb"].replace("\nHETATM", "\n HETATM", 1),
+            "line 2 .* fixed columns",
+        ),
         ("a.inp", "* xyzfile 0 1 other.xyz\n", "Give the XYZ file"),
         ("POSCAR", "O\n1.0\n9 0 0\n0 9 0\n0 0 9\n1\nDirect\n0 0 0\n", "name the elements"),
         ("a.cif", by_ase("cif", ase.build.bulk("Si")), "without end.*molecule.select=adsorbate"),
@@ -178,6 +183,12 @@ def test_a_chemisorbed_molecule_is_taken_from_its_slab(read, kind, select):
     check(read("slab", text, *select), benzene)
     with pytest.raises(InputError, match=r"molecule\.select=adsorbate"):
         read("slab", text)
+
+
+def test_a_slabs_cube_gives_its_adsorbate(tmp_path):
+    benzene = ase.build.molecule("C6H6")
+    ase.io.write(tmp_path / "a.cube", on_slab(benzene, "Pt", 2.0), data=np.ones((4, 4, 4)))
+    check(read_geometry(tmp_path / "a.cube", ["adsorbate"]), benzene)
 
 
 def test_a_molecule_keeps_its_metal_on_a_slab_of_the_same(read):
