@@ -27,10 +27,14 @@ ZNPC = CONF / "molecule" / "znpc.xyz"
 PLAIN = f"from pyscf import gto; gto.M(atom='{ZNPC}', basis='sto-3g', verbose=0).RHF().run()"
 
 
-def measured(*arguments: str) -> tuple[float, float, str]:
+def measured(*arguments: str, **variables: str) -> tuple[float, float, str]:
     """Wall seconds, peak GB and output of Python with these arguments."""
     with TemporaryDirectory() as folder, Path(folder, "out").open("w+") as out:
-        environment, start, peak = os.environ | {"POT_CACHE_DIR": folder}, time.perf_counter(), 0
+        environment, start, peak = (
+            os.environ | variables | {"POT_CACHE_DIR": folder},
+            time.perf_counter(),
+            0,
+        )
         process = psutil.Popen(
             [sys.executable, *arguments],
             cwd=folder,
@@ -42,20 +46,22 @@ def measured(*arguments: str) -> tuple[float, float, str]:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(one.memory_info().rss for one in family))
-            time.sleep(0.05)
+            time.sleep(0.2)
         seconds, said = time.perf_counter() - start, Path(out.name).read_text()
     assert not process.returncode, said
     return seconds, peak / 1e9, said
 
 
-def commands(molecule: Path, folder: Path, truth: dict[str, str]) -> dict[str, tuple[float, float]]:
+def commands(
+    molecule: Path, folder: Path, truth: dict[str, str], pixels: int = 61
+) -> dict[str, float]:
     """Both tasks on a file with the summed, four-domain map of the HOMO's level."""
     made = pot.simulate(
         molecule=molecule,
         reference=truth | {"level": "sum"},
         sample={"rotations": 4},
         beam={"kinetic_energy": 30},
-        detector={"pixels": 61, "k_max": 2.8},
+        detector={"pixels": pixels, "k_max": 2.8},
         noise={"T": 1e5},
     )
     image, found = made.maps[0].measured, {}
@@ -77,7 +83,7 @@ def commands(molecule: Path, folder: Path, truth: dict[str, str]) -> dict[str, t
         )
         atoms = len(made.orbital.molecule.symbols)
         print(f"{atoms:4d} atoms {task:<12}{seconds:6.1f} s {memory:5.2f} GB {outcome}", flush=True)
-        found[task] = seconds, memory
+        found[f"{task} at {pixels} pixels"] = seconds
     return found
 
 
@@ -102,11 +108,12 @@ def main(parts: list[str]) -> None:
     with TemporaryDirectory() as name:
         folder = Path(name)
         if "znpc" in parts:
-            found = commands(ZNPC, folder, {"method": "pbe", "basis": "6-31g"})
-            plain, memory, _ = measured("-c", PLAIN)
-            print(f"RHF/STO-3G {plain:.0f} s {memory:.2f} GB")
-            for task, (seconds, _) in found.items():
-                print(f"{task} over RHF/STO-3G: {seconds / plain:.2f}")
+            truth = {"method": "pbe", "basis": "6-31g"}
+            found = commands(ZNPC, folder, truth, 41) | commands(ZNPC, folder, truth)
+            for threads in dict.fromkeys([1, os.cpu_count()]):
+                plain, memory, _ = measured("-c", PLAIN, OMP_NUM_THREADS=str(threads))
+                ratios = ", ".join(f"{task} {s / plain:.2f}" for task, s in found.items())
+                print(f"RHF/STO-3G on {threads} threads: {plain:.0f} s {memory:.2f} GB; {ratios}")
         if "growth" in parts:
             write_xyz(folder / "small.xyz", flake([3]))
             write_xyz(folder / "large.xyz", flake([6, 7, 8, 7, 6]))

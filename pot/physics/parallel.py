@@ -12,9 +12,12 @@ progress = logging.getLogger("pot.progress")
 cores = ContextVar("cores", default=1)  # that this run has to itself
 
 
-def all_cores(worth_it: bool) -> AbstractContextManager:
-    """Threads for a large calculation. They change its last digits, so small ones go without."""
-    return threadpool_limits(cores.get()) if worth_it and cores.get() > 1 else nullcontext()
+def all_cores(worth_it: bool, kind: str) -> AbstractContextManager:
+    """Threads for a large calculation. They change its last digits, so small ones go without.
+
+    Only one `kind` gets them, "blas" or PySCF's "openmp": idle threads would slow the other.
+    """
+    return threadpool_limits(cores.get(), kind) if worth_it and cores.get() > 1 else nullcontext()
 
 
 def counted(stage: str, map_function: MapFunction) -> MapFunction:

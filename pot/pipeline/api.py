@@ -62,7 +62,7 @@ def _run(task: str, given: dict[str, Any]) -> Result:
     if maps := _maps_in_memory(flat.get("map.file")):
         flat["map.file"] = "(in memory)"
     settings = validate(nest(flat | {"task": task}))
-    # Threads change the last digits, and pay only for large molecules' orbitals.
+    # Threads change the last digits, and pay only for large molecules.
     allowed = max((pool["num_threads"] for pool in threadpool_info()), default=1)
     with threadpool_limits(1):
         return execute(settings, maps=maps, threads=allowed)

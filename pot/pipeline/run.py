@@ -12,7 +12,7 @@ from pot.inference.model.sampled import prepare_scattering
 from pot.inference.results import MapFit, Result
 from pot.inference.verdict import Finding, judged
 from pot.physics.molecules.scf import OrbitalWarning, compute_orbitals
-from pot.physics.parallel import MapFunction, cores
+from pot.physics.parallel import MapFunction, all_cores, cores
 from pot.physics.photoemission import final_state
 from pot.physics.photoemission.final_state import Scatterer
 from pot.physics.photoemission.momentum_map import MomentumMap
@@ -27,6 +27,7 @@ from pot.tasks.reconstruct import reconstruct
 from pot.tasks.scoring import Level, Truth, score
 from pot.tasks.simulate import COPY_BASIS, cross_section, scatterable, simulate_map, simulation
 
+_MANY_ATOMS = 40
 _FIXED_BASIS = (
     "A small fixed basis itself misses real orbitals by an MO-error of 0.01 to 0.03, which "
     "mo_error_bound allows for. basis=adapted is recommended for measured maps."
@@ -43,8 +44,8 @@ def execute(
     maps: Sequence[MomentumMap] = (),
     threads: int = 1,
 ) -> Result:
-    """Run the task. `map_function` may run independent sub-solves in parallel, and large orbital
-    calculations take so many `threads`. `maps`, if given, take the place of map.file's."""
+    """Run the task. `map_function` may run independent sub-solves in parallel, and large molecules
+    take so many `threads`. `maps`, if given, take the place of map.file's."""
     cores.set(threads)
     with collecting(OrbitalWarning) as doubts:
         result = _execute(read_settings(settings, maps), map_function)
@@ -65,7 +66,9 @@ def _execute(request: Request, map_function: MapFunction) -> Result:
             truth = Truth(levels if inputs.reference.cubes else {}, simulated, None)
         else:
             recorded = [one.measured for one in simulated] or _read(request, inputs, energies)
-            result = _fit(request, inputs, experiment_of(request, inputs, recorded), map_function)
+            experiment = experiment_of(request, inputs, recorded)
+            with all_cores(len(inputs.largest.symbols) > _MANY_ATOMS, "blas"):
+                result = _fit(request, inputs, experiment, map_function)
             truth = Truth(levels, simulated, inputs.reference.shape(result, inputs.measured))
     finally:
         final_state.forget()

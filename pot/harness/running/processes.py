@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from pot.physics.parallel import cores
 
 _LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "RAYON")
@@ -42,7 +44,8 @@ def parallel_map(size: int, function: Callable[[Any], Any], items: Iterable[Any]
 
 def _begin(task: Callable[[int], Any]) -> None:
     follow({})
-    cores.set(1)  # OpenMP's threads do not survive a fork
+    cores.set(1)
+    threadpool_limits(1)  # OpenMP's threads do not survive a fork
     _task.append(task)
 
 

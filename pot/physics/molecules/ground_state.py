@@ -39,7 +39,7 @@ def metals(basis: gto.Mole) -> list[str]:
 
 def ground_state(basis: gto.Mole, method: str, rough: bool) -> State:
     """`rough` is a few times quicker, and good enough for the shapes of atomic orbitals."""
-    with all_cores(basis.nao > _LARGE / 2):
+    with all_cores(basis.nao > _LARGE / 2, "openmp"):
         calculation = _calculation(basis, method, rough)
         calculation = _converged(calculation, _first_guess(basis), method)
         doubts: list[str] = []

@@ -4,10 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from pyscf import gto
+from scipy.spatial.distance import cdist
 
 from pot.physics.molecules.basis import moved
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.units import BOHR
+
+_FADED = 20.0  # the α r² at which a Gaussian has fallen to 2e-9
 
 
 def atoms_of(basis: gto.Mole, *, spin: bool = False) -> Molecule:
@@ -38,10 +41,15 @@ class Orbital:
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """ψ in bohr^-3/2 at (n, 3) points in Å."""
-        blocks = np.array_split(points / BOHR, len(points) // 20_000 + 1)
-        return np.concatenate(
-            [self.basis.eval_gto("GTOval", block) @ self.coefficients for block in blocks]
-        )
+        basis, points, values = self.basis, points / BOHR, np.zeros(len(points))
+        for atom, (first, last, start, stop) in enumerate(basis.aoslice_by_atom()):
+            widest = min((basis.bas_exp(shell).min() for shell in range(first, last)), default=1e99)
+            squares = cdist(basis.atom_coord(atom)[None], points, "sqeuclidean")[0]
+            near = np.flatnonzero(widest * squares < _FADED)
+            for block in np.split(near, range(20_000, len(near), 20_000)) if len(near) else ():
+                own = basis.eval_gto("GTOval", points[block], shls_slice=(first, last))
+                values[block] += own @ self.coefficients[start:stop]
+        return values
 
 
 @dataclass(frozen=True, eq=False)
