@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import ase.build
 import numpy as np
 import pytest
 from pyscf import gto, scf
@@ -14,6 +15,7 @@ from pot.physics.molecules import ground_state as ours
 from pot.physics.molecules import xtb
 from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.degeneracy import levels
+from pot.physics.molecules.functions import adapted_functions
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import Orbital
 from pot.physics.molecules.scf import OrbitalWarning, compute_orbitals
@@ -117,3 +119,13 @@ def test_a_basis_keeps_its_core_potential(name):
 def test_a_basis_that_lacks_its_inner_shells_is_refused(symbol, name, message):
     with pytest.raises(InputError, match=message):
         build_basis(Molecule((symbol,), np.zeros((1, 3))), name)
+
+
+def test_the_adapted_functions_hold_another_methods_lumo():
+    ethylene = ase.build.molecule("C2H4")
+    molecule = Molecule(ethylene.get_chemical_symbols(), ethylene.positions)
+    other = compute_orbitals(molecule, "b3lyp", "6-31g*", rough=True)
+    functions = adapted_functions(molecule, "pbe", "def2-svp").orthonormal()
+    cross = gto.intor_cross("int1e_ovlp", functions.basis, other.basis)
+    kept = np.linalg.norm(functions.vectors.T @ cross @ other.coefficients[:, 7:9], axis=0)
+    assert kept == pytest.approx(1, abs=0.003)
