@@ -45,7 +45,8 @@ def ground_state(basis: gto.Mole, method: str, rough: bool) -> State:
         doubts: list[str] = []
         # With a clear gap a functional is seldom unstable, and its test takes very long.
         prone = method == "hf" and (metals(basis) or basis.spin)
-        if not rough and (prone or _gap(calculation) < _CLEAR_GAP[method == "hf"]):
+        # Without an empty level the gap is infinite, and there is nothing to test.
+        if not rough and _gap(calculation) < (np.inf if prone else _CLEAR_GAP[method == "hf"]):
             calculation, doubts = _stable(calculation, method)
     if (gap := _gap(calculation)) < -1e-3:
         doubts.append(
@@ -130,10 +131,15 @@ def _converged(calculation: Any, density: np.ndarray | None, method: str) -> Any
 
 def _stable(calculation: Any, method: str) -> tuple[Any, list[str]]:
     """Follow each way down, by second-order steps, which cannot fall back to the saddle point."""
+    from pyscf.scf import stability
+
+    test = stability.uhf_internal if calculation.mol.spin else stability.rhf_internal
     doubts: list[str] = []
     for _ in range(_REPAIRS):
         progress.info(f"Orbitals by {method}: stability")
-        turned, _, stable, _ = calculation.stability(return_status=True, nroots=1, tol=1e-3)
+        turned, stable = test(
+            calculation, with_symmetry=False, return_status=True, nroots=1, tol=1e-3
+        )
         if stable:
             return calculation, doubts
         lower = calculation.newton().copy().run(turned, calculation.mo_occ)

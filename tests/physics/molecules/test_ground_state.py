@@ -129,3 +129,10 @@ def test_the_adapted_functions_hold_another_methods_lumo():
     cross = gto.intor_cross("int1e_ovlp", functions.basis, other.basis)
     kept = np.linalg.norm(functions.vectors.T @ cross @ other.coefficients[:, 7:9], axis=0)
     assert kept == pytest.approx(1, abs=0.003)
+
+
+@pytest.mark.parametrize(("symbol", "spin"), [("H", 1), ("O", 2), ("F", 1)])
+def test_an_atom_with_nothing_to_turn_is_stable(symbol, spin):
+    with collecting(OrbitalWarning) as doubts:
+        compute_orbitals(Molecule((symbol,), np.zeros((1, 3)), spin=spin), "hf", "sto-3g")
+    assert not doubts
