@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from pot.errors import InputError
 from pot.inference.results import Result
@@ -62,9 +62,10 @@ def _run(task: str, given: dict[str, Any]) -> Result:
     if maps := _maps_in_memory(flat.get("map.file")):
         flat["map.file"] = "(in memory)"
     settings = validate(nest(flat | {"task": task}))
-    # Threads change the last digits, and pay only for large molecules.
-    allowed = max((pool["num_threads"] for pool in threadpool_info()), default=1)
-    with threadpool_limits(1):
+    # Threads change the last digits, so only large molecules get them.
+    pools = ThreadpoolController()
+    allowed = max((pool["num_threads"] for pool in pools.info()), default=1)
+    with pools.limit(limits=1):
         return execute(settings, maps=maps, threads=allowed)
 
 

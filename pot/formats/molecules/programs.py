@@ -40,7 +40,7 @@ def program_format(text: str) -> str | None:
     """The format's name, by its contents."""
     head = text[:300_000]
     found = (name for name, mark in _MARKS.items() if re.search(mark, head, re.I | re.M))
-    return next(found, "Gaussian" if _gaussian_parts(head) else None)
+    return next(found, None) or ("Gaussian" if _gaussian_parts(head) else None)
 
 
 def parse_program(kind: str, text: str, path: Path) -> Structure:
@@ -172,15 +172,18 @@ def _gaussian_parts(text: str) -> tuple[str, re.Match, str] | None:
     if not "".join(lines[:20]).lstrip().startswith("#"):
         return None
     for index, line in enumerate(lines[:40]):
+        if index < 2 or lines[index - 1].strip() or not (state := _STATE.fullmatch(line)):
+            continue
         follows = "\n".join(lines[index + 1 :]).lstrip()
-        state = None if index < 2 or lines[index - 1].strip() else _STATE.fullmatch(line)
-        if state and re.match(r"[ \t]*([A-Za-z]|\d\d?([ \t,]+\S*\.\S*){3}[ \t]*\n)", follows):
+        if re.match(r"[ \t]*([A-Za-z]|\d\d?([ \t,]+\S*\.\S*){3}[ \t]*\n)", follows):
             return "\n".join(lines[:index]).strip().split("\n\n")[0], state, follows
     return None
 
 
 def _gaussian(text: str, path: Path) -> Structure:
-    route, state, body = _gaussian_parts(text) or ("", ["", "0", "1"], "")
+    parts = _gaussian_parts(text)
+    assert parts, "the format was recognised by them"
+    route, state, body = parts
     unit = BOHR if re.search(r"(?i)units?\W+(\w+,)?(au|bohr)", route) else 1.0
     body = body if "." in body else re.sub(r"(?<=\d),(?=\d{2})", ".", body)
     cartesian = r"[ \t]*[A-Za-z]\S*( +-?\d)?([ \t]+-?\d*\.\d+){3}"
@@ -192,9 +195,7 @@ def _gaussian(text: str, path: Path) -> Structure:
         if len(values) == 4 and values[0] in ("0", "-1") and "." in values[1]:
             del values[0]  # whether the atom is frozen
         ghost = re.fullmatch(r"(?i)(.*-)?(bq|x)\d*", name)
-        if name.upper() == "TV":
-            name = "TV"
-        elif ghost or name[:1].isdigit() or "-" in name:
+        if ghost or name[:1].isdigit() or "-" in name:
             name = "X" if ghost else element(name.split("-")[0])
         rows.append(" ".join([name.capitalize(), *values]))
     if any(re.search(r"\s-?[A-Za-z]", row) for row in rows):  # a Z-matrix with variables

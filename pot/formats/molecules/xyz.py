@@ -51,7 +51,7 @@ def parse_xyz(text: str, path: Path) -> Structure:
     if charge:
         warn(path, f"the charge {charge:+d} was taken from the comment line.")
     molecule, cell = _with_spin(molecule_of(atoms, charge=charge), comment, path), _cell(comment)
-    if count > 1 and not (molecule.bonds() or len(Bonds(Structure(molecule, cell)).first)):
+    if count > 1 and not len(Bonds(Structure(molecule, cell)).first):
         if re.search(r"\bbohrs?\b|\ba\.u\.|atomic units", comment, re.I):
             warn(path, "positions were converted from bohr, as the comment line says.")
             molecule = replace(molecule, positions=molecule.positions * BOHR)

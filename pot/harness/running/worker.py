@@ -17,6 +17,7 @@ from pot.harness.planning.jobs import kept_path, with_files
 from pot.harness.planning.snapshot import write_snapshot
 from pot.harness.running.processes import parallel_map
 from pot.harness.tracking.outcome import Order, Outcome, link_or_copy
+from pot.physics.parallel import progress
 from pot.settings.validation import nest, validate
 
 if TYPE_CHECKING:
@@ -97,13 +98,13 @@ class _Stage(logging.Handler):
 @contextmanager
 def _telling(order: Order) -> Iterator[None]:
     """Keep the latest progress in a file, which the job's own forks can write too."""
-    logger, handler = logging.getLogger("pot.progress"), _Stage(order.stage)
-    logger.setLevel(logging.DEBUG if order.watched else logging.WARNING)
-    logger.addHandler(handler)
+    handler = _Stage(order.stage)
+    progress.setLevel(logging.DEBUG if order.watched else logging.WARNING)
+    progress.addHandler(handler)
     try:
         yield
     finally:
-        logger.removeHandler(handler)
+        progress.removeHandler(handler)
         order.stage.unlink(missing_ok=True)
 
 

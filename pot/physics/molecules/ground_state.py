@@ -83,7 +83,7 @@ def _calculation(basis: gto.Mole, method: str, rough: bool) -> Any:
 
 
 def _first_guess(basis: gto.Mole) -> np.ndarray | None:
-    """The density of xTB's valence orbitals on free atoms' cores, where it pays."""
+    """The density of xTB's valence orbitals on free atoms' cores, if large or with a metal."""
     from pyscf import scf
 
     if basis.nao <= _LARGE and not metals(basis):
