@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -16,15 +17,25 @@ examples:
   pot run molecule=water
   pot run molecule.file=mine.xyz map.file=map.csv map.k_max=2.7 beam.kinetic_energy=30
   pot run -m molecule=acetamide noise.T=1e4 solver.lambda_norm=0,0.01,1 'seed=range(5)'
+  pot run -m method=paper noise.T=1e4 'solver.lambda_norm=tag(log,interval(1e-4,10))' \\
+      'seed=range(5)' search.minimise=mo_error
   pot run --cfg          every key and its value
   pot study paper        the paper's experiments, and a report
 
+tab completion: eval "$(pot -sc install=bash)", or zsh; pot -sc install=fish | source
 exit code: 0 every run finished, 1 some run failed, 2 bad input"""
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "overrides": {"nargs": "*", "metavar": "key=value", "help": "in Hydra's override grammar"},
-    "-m --multirun": {"action": "store_true", "help": "sweep a,b,c, range(...) and logrange(...)"},
+    "-m --multirun": {
+        "action": "store_true",
+        "help": "sweep a,b,c or range(...); search interval(...)",
+    },
     "-c --cfg": {"action": "store_true", "help": "print the resolved config and stop"},
+    "--resolve": {"action": "store_true", "help": "the same as --cfg, which always resolves"},
+    "-p --package": {"metavar": "KEY", "help": "print only this part of the config"},
+    "-i --info": {"action": "store_true", "help": "print where the config comes from, and stop"},
+    "-cp --config-path": {"type": Path, "metavar": "DIR", "help": "the primary config's folder"},
     "-cd --config-dir": {"type": Path, "metavar": "DIR", "help": "a folder of your own configs"},
     "-cn --config-name": {"default": "config", "metavar": "NAME", "help": "the primary config"},
     "--dry-run": {"action": "store_true", "help": "check and list the runs, and stop"},
@@ -42,7 +53,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--slice": {"type": int, "help": "which map of a stack, from 0"},
 }
 _COMMANDS = {
-    "run": ("one run, or with -m a sweep", "overrides -m -c -cd -cn --dry-run --force"),
+    "run": (
+        "one run, or with -m a sweep or search",
+        "overrides -m -c --resolve -p -i -cp -cd -cn --dry-run --force",
+    ),
     "study": ("a named study, then its report", "name overrides -cd --dry-run --force --out"),
     "rerun": ("run a snapshot again and say whether it matches", "source overrides"),
     "report": ("tables and figures from tracked runs", "experiment --out --sweep --uri"),
@@ -50,10 +64,14 @@ _COMMANDS = {
         "how a map, geometry or orbital file is read",
         "file overrides --picture --k-max --slice",
     ),
-    "ui": ("the MLflow UI for this store, on 127.0.0.1", "--port --uri"),
+    "ui": ("the MLflow UI for this store, on 127.0.0.1", "--port --sweep --uri"),
 }
 # Options that may also be given as the config keys they stand for.
 _KEYS = {"tracking.uri": "--uri", "map.k_max": "--k-max", "map.slice": "--slice"}
+# Words that Hydra takes after an option, and that make no difference here.
+_HYDRAS = dict.fromkeys(("-c", "--cfg"), ("job", "all")) | dict.fromkeys(
+    ("-i", "--info"), ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -95,10 +113,16 @@ def _dispatch(argv: list[str]) -> int:
 
         print(f"pot-study {version('pot-study')}")
         return 0
+    if {"-sc", "--shell-completion"} & set(argv[:2]):
+        from pot.harness.planning.completion import completion
+
+        flags = {name: [flag for own in _flags(name) for flag in own] for name in _COMMANDS}
+        print(completion(argv[-1], flags))
+        return 0
     if not argv or argv[0] in ("-h", "--help"):
         print("usage: pot COMMAND [--help] ...\n\nPhotoemission orbital tomography.\n\ncommands:")
         print(*(f"  {name:<9}{about}" for name, (about, _) in _COMMANDS.items()), sep="\n")
-        print(f"\n{_EXAMPLES}")
+        print(f"\n{_groups([])}\n\n{_EXAMPLES}")
         return 0
     if (command := argv[0]) not in _COMMANDS:
         raise InputError(f"Unknown command '{command}'. {suggest(command, _COMMANDS)}")
@@ -128,17 +152,40 @@ def _reading_keys(overrides: list[str], k_max: float | None, slice: int | None) 
     return flat
 
 
+def _groups(argv: list[str]) -> str:
+    """The config groups, with those of the folders that the arguments name."""
+    from pot.harness.planning.groups import folders_named, groups_in
+
+    lines = (
+        textwrap.fill(f"  {name:<11} {', '.join(options)}", 90, subsequent_indent=" " * 14)
+        for name, options in groups_in(folders_named(argv)).items()
+    )
+    return "\n".join(["config groups, as in molecule=water:", *lines])
+
+
+def _flags(command: str) -> list[list[str]]:
+    """Each of a command's arguments, by all its names."""
+    known = {flags.split()[0]: flags.split() for flags in _OPTIONS}
+    return [known[name] for name in _COMMANDS[command][1].split()]
+
+
 def _parse(command: str, argv: list[str]) -> dict[str, Any]:
     about, names = _COMMANDS[command]
-    parser = _Parser(f"pot {command}", description=f"{about[0].upper()}{about[1:]}.")
-    options = {flags.split()[0]: (flags.split(), option) for flags, option in _OPTIONS.items()}
-    for flags, option in map(options.__getitem__, names.split()):
-        parser.add_argument(*flags, **option)
+    parser = _Parser(
+        f"pot {command}",
+        description=f"{about[0].upper()}{about[1:]}.",
+        epilog=_groups(argv) if "-cd" in names and {"-h", "--help"} & set(argv) else None,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    for flags in _flags(command):
+        parser.add_argument(*flags, **_OPTIONS[" ".join(flags)])
     words = []
     for previous, word in zip(["", *argv], argv, strict=False):
         key, _, value = word.partition("=")
+        if {f"{previous}={word}", word} & {"-c=hydra", "--cfg=hydra"}:
+            raise InputError("Hydra's own config is not used here. See `pot run -p runner`.")
         if _KEYS.get(key) in names.split():
             words.append(f"{_KEYS[key]}={value}")
-        elif not (word == "job" and previous in ("-c", "--cfg")):  # Hydra's way to ask
-            words.append(word)
+        elif word not in _HYDRAS.get(previous, ()):
+            words.append(key if value in _HYDRAS.get(key, ()) else word)
     return vars(parser.parse_intermixed_args(words))

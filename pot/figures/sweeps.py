@@ -5,7 +5,7 @@ Lines and cells are medians, and bands span the 10th to the 90th percentile. Run
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,10 +42,25 @@ _LABELS = {
 # Shares and estimates: a value near 0 is no reason for a logarithmic axis.
 _LINEAR = ("coverage", "r_squared", "rank_one_fraction", "h_estimate", "fit.")
 _VERDICTS = {"reliable": "#029e73", "ambiguous": "#de8f05", "poor_fit": "#b2182b"}
+_DIAMOND: dict[str, Any] = {"marker": "D", "ls": "", "mfc": "none", "mec": "k", "mew": 1.3, "ms": 7}
+
+
+class Mark(NamedTuple):
+    """A published value of a metric, and the index of the runs that it is to be set beside."""
+
+    metric: str
+    value: float
+    runs: pd.Index
 
 
 def sweep_figure(
-    runs: pd.DataFrame, x: str, metrics: Sequence[str], hue: str | None, scatter: bool = False
+    runs: pd.DataFrame,
+    x: str,
+    metrics: Sequence[str],
+    hue: str | None,
+    scatter: bool = False,
+    marks: Sequence[Mark] = (),
+    source: str = "",
 ) -> Figure:
     """A panel for each metric against `x`: lines over numbers, dots over names, or a scatter."""
     numeric = pd.api.types.is_numeric_dtype(runs[x])
@@ -54,11 +69,11 @@ def sweep_figure(
     figure = new_figure(3.9 * len(metrics) + 1.6, 3.5 + 0.6 * crowded)
     palette = _palette(runs[hue]) if hue else None
     for axes, y in zip(figure.subplots(1, len(metrics), squeeze=False)[0], metrics, strict=True):
-        data = runs.assign(**{y: _floored(runs[y])})
+        data = runs.assign(**{y: floored(runs[y])})
         look: dict[str, Any] = {"x": x, "y": y, "ax": axes, "legend": False}
         look |= {"hue": hue, "palette": palette} if hue else {"color": _colours(1)[0]}
         if numeric:
-            data[x] = _floored(data[x]) if scatter else data[x]
+            data[x] = floored(data[x]) if scatter else data[x]
             if not scatter:
                 sns.lineplot(data, estimator="median", errorbar=("pi", 80), marker="o", **look)
         else:
@@ -67,17 +82,43 @@ def sweep_figure(
             sns.scatterplot(data, s=30, alpha=0.85, linewidth=0.3, **look)
         slow = data[data["state"] == "unconverged"]
         axes.plot(slow[x], slow[y], "kx", markersize=7)
+        own = [mark for mark in marks if mark.metric == y]
+        if own:
+            places = [data.loc[mark.runs, x].median() for mark in own]
+            axes.plot(places, [mark.value for mark in own], clip_on=False, **_DIAMOND)
         # Only now: on a logarithmic axis seaborn would take the medians of the logarithms.
-        _scale(axes.set_yscale, data[y])
+        _scale(axes.set_yscale, pd.Series([*data[y], *(mark.value for mark in own)], name=y))
         if numeric:
             _scale(axes.set_xscale, data[x])
         axes.autoscale(axis="both" if numeric else "y")
-        axes.set(xlabel=_label(x), ylabel=_label(y))
-        axes.grid(color="0.92")
-        axes.set_axisbelow(True)
-        sns.despine(ax=axes)
-    _legend(figure, runs, hue, palette or {})
+        finish_axes(axes, x, y)
+    _legend(figure, runs, hue, palette or {}, source * bool(marks))
     return figure
+
+
+def published_figure(values: pd.DataFrame, source: str) -> Figure:
+    """A panel for each `quantity`, with `ours` beside `theirs` for each `label`."""
+    groups = values.groupby("quantity", sort=False)
+    figure = new_figure(4.6 * len(groups) + 1.6, 1.3 + 0.4 * groups.size().max())
+    panels = figure.subplots(1, len(groups), squeeze=False)[0]
+    for axes, (quantity, own) in zip(panels, groups, strict=True):
+        places = range(len(own))
+        lines = axes.plot(own["ours"], places, "o", color=_colours(1)[0])
+        lines += axes.plot(own["theirs"], places, **_DIAMOND)
+        axes.set_yticks(places, [literal(label) for label in own["label"]])
+        axes.set_ylim(len(own) - 0.5, -0.5)
+        axes.update_datalim([(0, 0)])  # so that a small gap looks small
+        axes.autoscale(axis="x")
+        finish_axes(axes, quantity, "")
+    figure.legend(lines, ["these runs", literal(source)], loc="outside right upper", frameon=False)
+    return figure
+
+
+def finish_axes(axes: Axes, x: str, y: str) -> None:
+    axes.set(xlabel=axis_label(x), ylabel=axis_label(y))
+    axes.grid(color="0.92")
+    axes.set_axisbelow(True)
+    sns.despine(ax=axes)
 
 
 def heat_map(runs: pd.DataFrame, x: str, y: str, metric: str) -> Figure:
@@ -89,7 +130,7 @@ def heat_map(runs: pd.DataFrame, x: str, y: str, metric: str) -> Figure:
     size = np.clip([2.6 + 0.85 * len(columns), 1.4 + 0.5 * len(rows)], [5, 2.8], [12, 9])
     figure = new_figure(*size)
     axes = figure.subplots()
-    wide = _is_wide(table.stack().rename(metric))
+    wide = is_wide(table.stack().rename(metric))
     sns.heatmap(
         table.clip(lower=FLOOR) if wide else table,
         ax=axes,
@@ -98,7 +139,7 @@ def heat_map(runs: pd.DataFrame, x: str, y: str, metric: str) -> Figure:
         annot=table if max(table.shape) <= 12 else False,
         fmt=".2g",
         linewidths=0.5,
-        cbar_kws={"label": _label(metric)},
+        cbar_kws={"label": axis_label(metric)},
     )
     for (row, column), states in groups["state"]:
         counts = states[states != "finished"].value_counts()
@@ -107,7 +148,7 @@ def heat_map(runs: pd.DataFrame, x: str, y: str, metric: str) -> Figure:
             text = ", ".join(f"{count} {state}" for state, count in counts.items())
             box = {"color": "white", "pad": 0.8}
             axes.text(*place, text, size=6, color="#b2182b", ha="center", va="bottom", bbox=box)
-    axes.set(xlabel=_label(x), ylabel=_label(y))
+    axes.set(xlabel=axis_label(x), ylabel=axis_label(y))
     axes.tick_params(axis="y", labelrotation=0)
     return figure
 
@@ -122,32 +163,37 @@ def _spread(axes: Axes, data: pd.DataFrame, x: str, hue: str | None, crowded: bo
     axes.set_xlim(-0.5, len(names) - 0.5)
 
 
-def _floored(values: pd.Series) -> pd.Series:
-    return values.clip(lower=FLOOR) if _is_wide(values) else values
+def floored(values: pd.Series) -> pd.Series:
+    return values.clip(lower=FLOOR) if is_wide(values) else values
 
 
 def _scale(set_scale: Callable[..., None], values: pd.Series) -> None:
     """Make an axis logarithmic if its values span decades; linear near 0 if that is one."""
-    if _is_wide(others := values[values != 0]):
+    if is_wide(others := values[values != 0]):
         if len(others) == len(values):
             set_scale("log")
         else:
             set_scale("symlog", linthresh=10 ** np.floor(np.log10(max(others.min(), FLOOR))))
 
 
-def _is_wide(values: pd.Series) -> bool:
+def is_wide(values: pd.Series, ratio: float = 20) -> bool:
+    """Whether these values call for a logarithmic scale."""
     if str(values.name).startswith(_LINEAR):
         return False
-    return bool(values.min() > -FLOOR and values.max() > 20 * max(values.min(), FLOOR))
+    return bool(values.min() > -FLOOR and values.max() > ratio * max(values.min(), FLOOR))
 
 
-def _legend(figure: Figure, runs: pd.DataFrame, hue: str | None, palette: dict[str, Any]) -> None:
+def _legend(
+    figure: Figure, runs: pd.DataFrame, hue: str | None, palette: dict[str, Any], source: str
+) -> None:
     entries = {name: Line2D([], [], color=c, marker="o", ls="") for name, c in palette.items()}
     for state, count in runs["state"][runs["state"] != "finished"].value_counts().items():
         marker = "x" if state == "unconverged" else ""
         entries[f"{count} {state}"] = Line2D([], [], color="k", marker=marker, ls="")
+    if source:
+        entries[literal(source)] = Line2D([], [], **_DIAMOND)
     if entries:
-        title = hue and _label(hue)
+        title = hue and axis_label(hue)
         figure.legend(
             entries.values(), entries, title=title, loc="outside right upper", frameon=False
         )
@@ -175,5 +221,5 @@ def _names(values: pd.Series) -> pd.Series:
     )
 
 
-def _label(key: str) -> str:
+def axis_label(key: str) -> str:
     return _LABELS.get(key, literal(key))

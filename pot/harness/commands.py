@@ -6,20 +6,21 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pot.errors import InputError
-from pot.harness.console import say
+from pot.harness.console import say, warn
 from pot.harness.planning.compose import Composer
+from pot.harness.planning.hashes import digest
+from pot.harness.planning.info import configs, origins
 from pot.harness.planning.plan import Plan, plan_command
 from pot.harness.planning.snapshot import FILE_NAME, read_snapshot
 from pot.harness.planning.studies import builtin_studies, plan_study
 from pot.harness.planning.study_file import read_study
-from pot.harness.planning.yamlfile import yaml_text
-from pot.harness.reporting.dashboard import serve
+from pot.harness.reporting.dashboard import address, page, serve
 from pot.harness.reporting.terminal import print_part, print_run, print_table
 from pot.harness.running.pending import recover
 from pot.harness.running.rerun import compare, plan_rerun
 from pot.harness.running.runner import Summary, preflight, refusals, run_plan
 from pot.harness.tracking.database import open_store
-from pot.harness.tracking.store import Store
+from pot.harness.tracking.store import RefusalError, Store, StoredRun
 from pot.settings.builtin import EXPERIMENTS
 
 
@@ -28,15 +29,24 @@ def run(
     *,
     multirun: bool = False,
     config_dir: Path | None = None,
+    config_path: Path | None = None,
     config_name: str = "config",
     cfg: bool = False,
+    resolve: bool = False,
+    info: bool = False,
+    package: str | None = None,
     dry_run: bool = False,
     force: bool = False,
 ) -> int:
-    """One run, or a sweep."""
-    plan = plan_command(overrides, Composer(config_dir, config_name), multirun)
-    if cfg:
-        print("---\n".join(yaml_text(job.settings.model_dump()) for job in plan.jobs), end="")
+    """One run, a sweep or a search."""
+    composer = Composer(config_dir, config_name, first=config_path)
+    plan = plan_command(overrides, composer, multirun)
+    if plan.note:
+        warn(plan.note)
+    if info:
+        print(origins(composer, overrides), end="")
+    if cfg or resolve or info or package:
+        print(configs(plan, package), end="")
         return 0
     return _list(plan) if dry_run else _conclude(plan, run_plan(plan, force))
 
@@ -61,7 +71,7 @@ def study(
         return _list(plan)
     summary = run_plan(plan, force)
     code = _conclude(plan, summary)
-    _report(summary.store, plan.tracking.experiment, summary.sweep, out)
+    _report(summary.store, plan.tracking.experiment, summary.sweep and summary.sweep.run_id, out)
     return code
 
 
@@ -86,11 +96,11 @@ def report(experiment: str | None, out: Path | None, sweep: str | None, uri: str
     return 0
 
 
-def ui(port: int | None, uri: str | None) -> int:
+def ui(port: int | None, uri: str | None, sweep: str | None = None) -> int:
     """MLflow's UI, until Ctrl-C."""
     store = open_store(uri)
     recover(store)
-    return serve(store, port)
+    return serve(store, port, sweep)
 
 
 def _report(store: Store, experiment: str | None, sweep: str | None, out: Path | None) -> None:
@@ -104,9 +114,11 @@ def _list(plan: Plan) -> int:
     for part in plan.parts:
         if len(plan.parts) > 1:
             say(f"# {part.layout['title']}")
-        for job, refusal in zip(part.jobs, refusals(part.jobs), strict=True):
+        if search := part.search:
+            say(f"# {search.settings.trials} trials, each with other values than this one:")
+        for job, refusal in zip(part.fixed, refusals(part.fixed), strict=True):
             print(f"{job.name}  (would fail: {refusal})" if refusal else job.name)
-    say(f"{len(plan.jobs)} run{'s' * (len(plan.jobs) > 1)}; nothing was started.")
+    say(f"{plan.size} run{'s' * (plan.size > 1)}; nothing was started.")
     return 0
 
 
@@ -124,6 +136,8 @@ def _conclude(plan: Plan, summary: Summary) -> int:
         if "refused" in row.tags:
             raise InputError(row.tags["error"])
         print_run(row)
+    if summary.sweep:
+        say(_summarise(summary, summary.sweep))
     if summary.reused == len(rows):
         say("Nothing was left to do; --force runs it again.")
     name = plan.tracking.experiment
@@ -131,4 +145,22 @@ def _conclude(plan: Plan, summary: Summary) -> int:
     report = f", or `pot report {shlex.quote(name)}{where}`" if plan.sweep else ""
     report = "" if plan.about else report  # a study writes its own
     say(f"Tracked in experiment '{name}' of {summary.store.name}. See `pot ui{where}`{report}.")
-    return 1 if failed else 0
+    if summary.sweep:
+        view = page(summary.experiment, summary.sweep)
+        say(f"This sweep in the UI: {address(summary.store)}{view}")
+    return 0 if summary.succeeded(plan) else 1
+
+
+def _summarise(summary: Summary, sweep: StoredRun) -> str:
+    """What was found. It is worked out, and logged, only if the runs have changed."""
+    state = digest(sorted(row.run_id for row in summary.rows.values()))
+    if sweep.tags.get("pot.summarised") == state:
+        return sweep.tags.get("pot.findings", "")
+    from pot.harness.reporting.summary import summarise
+
+    try:
+        told = summarise(summary.store, summary.experiment, sweep)
+        summary.store.tag(sweep.run_id, {"pot.findings": told[:5000], "pot.summarised": state})
+    except RefusalError as error:
+        return f"The sweep has no summary. {error}"
+    return told

@@ -12,3 +12,8 @@ def terminal(stderr: bool = False) -> Console:
 def say(text: str) -> None:
     """Print a line, unwrapped so that paths can be copied."""
     terminal().print(text, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    """The same, beside the command's output."""
+    terminal(stderr=True).print(text, soft_wrap=True)

@@ -218,9 +218,21 @@ class RunnerSettings(Section):
     # The rest is for Slurm, and applies to each job of the array.
     partition: Annotated[str, Field(pattern=r"^[\w.,-]+$")] | None = None
     account: Annotated[str, Field(pattern=r"^[\w.-]+$")] | None = None
+    qos: Annotated[str, Field(pattern=r"^[\w.,-]+$")] | None = None
+    constraint: str | None = None
+    sbatch: str | None = None  # further options, as on sbatch's command line
     job_minutes: Count = 60
     memory_gb: Positive | None = None
     runs_per_job: Count = 10
+    max_jobs: Count = 1000  # in the queue at once
+
+
+class SearchSettings(Section):
+    minimise: str | None = None  # a metric
+    maximise: str | None = None
+    trials: Annotated[Count, Field(le=10_000)] = 40
+    seed: Index = 0
+    parallel: Count = 4  # trials that are chosen, and run, together
 
 
 class Settings(Section):
@@ -245,6 +257,7 @@ class Settings(Section):
     structure: StructureSettings = StructureSettings()
     tracking: TrackingSettings = TrackingSettings()
     runner: RunnerSettings = RunnerSettings()
+    search: SearchSettings = SearchSettings()
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:

@@ -23,7 +23,7 @@ KEYS = dict(_walk(Settings))
 SECTIONS = tuple(dict.fromkeys(key.partition(".")[0] for key in KEYS if "." in key))
 # Keys that hold names and paths, which must never be read as numbers.
 TEXT_KEYS = {*FILE_KEYS, *(key for key, kind in KEYS.items() if kind in (str, str | None))}
-TEXT_KEYS |= {"runner.partition", "runner.account"}
+TEXT_KEYS |= {"runner.partition", "runner.account", "runner.qos"}
 
 
 def validate(data: Mapping[str, Any]) -> Settings:
@@ -59,8 +59,6 @@ def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
 
 def unknown_key(key: str) -> InputError:
     """The error for a key that does not exist, naming the nearest that does."""
-    if key.startswith("hydra"):
-        return InputError(f"Unknown key '{key}'. Use runner.n_jobs and runner.backend to launch.")
     last = key.rpartition(".")[2].lower()
     namesakes = [known for known in KEYS if known.rpartition(".")[2].lower() == last]
     hint = f"Did you mean '{namesakes[0]}'?" if len(namesakes) == 1 else None
@@ -85,7 +83,7 @@ def _explain(errors: list[Any]) -> str:
     best = max(
         own, key=lambda e: (len(e["loc"]), not e["type"].endswith(("_type", "literal_error")))
     )
-    given, words = best["input"], list(_words(KEYS[key]))
+    given, words = best["input"], list(fixed_words(KEYS[key]))
     if best["type"] == "missing":
         return f"{key} lacks '{best['loc'][-1]}'."
     if best["type"] == "extra_forbidden":
@@ -105,10 +103,10 @@ def _cause(error: Any) -> str:
     return message[0].lower() + message[1:]
 
 
-def _words(kind: Any) -> Iterator[str]:
+def fixed_words(kind: Any) -> Iterator[str]:
     """The fixed words that a type allows, at any depth."""
     if get_origin(kind) is Literal:
         yield from get_args(kind)
     else:
         for part in get_args(kind):
-            yield from _words(part)
+            yield from fixed_words(part)

@@ -2,9 +2,10 @@
 
 import warnings
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
@@ -16,6 +17,8 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from pot.errors import InputError, suggest
+from pot.harness.planning import habits
+from pot.harness.planning.groups import config_folders, groups_in
 from pot.harness.planning.overrides import DEFAULT
 from pot.harness.planning.yamlfile import config_text
 from pot.settings.builtin import CONF
@@ -23,64 +26,86 @@ from pot.settings.keys import Settings
 from pot.settings.validation import KEYS, SECTIONS, flatten, nest, unknown_key
 
 _DEFAULTS = flatten(Settings().model_dump())
+_OTHERS = {
+    "basis": " basis.name takes any PySCF basis.",
+    "molecule": " molecule.file takes a geometry of your own.",
+    "noise": " noise.T takes any count.",
+}
+
+
+class _Composed(NamedTuple):
+    flat: dict[str, Any]  # with Hydra's keys translated
+    choices: dict[str, Any]  # of each group in the defaults list
 
 
 class Composer:
     """Composes once for each choice of groups, which takes 0.1 s, and then only sets values.
 
-    A file in `folder` takes the place of a built-in one of the same name. Without a primary
-    config `name`, the result holds only what was chosen.
+    A file in `first` or `folder` takes the place of a built-in one of the same name. Without a
+    primary config `name`, the result holds only what was chosen.
     """
 
-    def __init__(self, folder: Path | None = None, name: str | None = "config") -> None:
-        if folder and not folder.is_dir():
-            raise InputError(f"The config folder {folder} does not exist.")
-        self.folders = [folder.resolve(), CONF] if folder else [CONF]
+    def __init__(
+        self, folder: Path | None = None, name: str | None = "config", first: Path | None = None
+    ) -> None:
+        self.folders = config_folders(first, folder)
         self.name = name and name.removesuffix(".yaml")
         primaries = [path.stem for root in self.folders for path in root.glob("*.yaml")]
         if self.name and self.name not in primaries:
             raise InputError(f"There is no config '{self.name}'. {suggest(self.name, primaries)}")
-        self.groups: dict[str, list[str]] = {}
-        for path in sorted(path for root in self.folders for path in root.glob("*/*.yaml")):
-            self.groups.setdefault(path.parent.name, []).append(path.stem)
-        self._staged = folder and _stage(folder)
-        self._composed: dict[tuple[str, ...], dict[str, Any]] = {}
-        self._listed: set[str] = set()
-        self._compose(())
+        self.groups = groups_in(self.folders)
+        self._staged = _stage(self.folders[:-1])
+        self._now = datetime.now()  # one for all runs
+        self._composed: dict[tuple[str, ...], _Composed] = {}
+        self._listed = set(self._compose(()).choices)
 
     def __call__(
         self, choices: Mapping[str, Any], base: Mapping[str, Any] | None = None
     ) -> dict[str, Any]:
         """Dotted keys and their values: `base`, then the chosen groups, then the other choices."""
-        picked = {
-            key: value
-            for key, value in choices.items()
-            if key in self.groups and not isinstance(value, dict)
-        }
-        groups = tuple(self._pick(*item) for item in picked.items() if item[1] is not DEFAULT)
-        flat = {**(base or {}), **self._compose(groups)}
+        composed = self._choose(choices)
+        removed = tuple(f"{key}." for key, value in choices.items() if value is DEFAULT)
+        flat = {**(base or {}), **composed.flat}
+        flat = {key: value for key, value in flat.items() if not key.startswith(removed)}
         for key, value in choices.items():
-            if key not in picked:
+            if not self._is_pick(key, value):
                 _assign(flat, key, value)
-        return _interpolate(flat) if "${" in repr(flat) else flat
+        flat = {key: value for key, value in flat.items() if not habits.is_hydras(key)}
+        return self._interpolate(flat, composed.choices) if "${" in repr(flat) else flat
 
-    def _pick(self, group: str, option: Any) -> str:
-        if str(option) not in self.groups[group]:
-            others = {
-                "basis": " basis.name takes any PySCF basis.",
-                "molecule": " molecule.file takes a geometry of your own.",
-                "noise": " noise.T takes any count.",
-            }
-            hint = suggest(option, self.groups[group]) + others.get(group, "")
-            raise InputError(f"Unknown {group} '{option}'. {hint}")
-        return f"{'' if group in self._listed else '+'}{group}='{option}'"
+    def hydras(self, choices: Mapping[str, Any]) -> dict[str, Any]:
+        """What the configs and the choices say of Hydra's mode and its sweeper's params."""
+        both = {**self._choose(choices).flat, **choices}
+        return {key: value for key, value in both.items() if habits.is_hydras(key)}
 
-    def _compose(self, groups: tuple[str, ...]) -> dict[str, Any]:
+    def defaults(self, choices: Mapping[str, Any]) -> dict[str, Any]:
+        """The choice that holds in each group."""
+        return self._choose(choices).choices
+
+    def _is_pick(self, key: str, value: Any) -> bool:
+        return key in self.groups and not isinstance(value, dict)
+
+    def _choose(self, choices: Mapping[str, Any]) -> _Composed:
+        picks = [self._pick(*item) for item in choices.items() if self._is_pick(*item)]
+        return self._compose(tuple(filter(None, picks)))
+
+    def _pick(self, group: str, given: Any) -> str:
+        if given is DEFAULT:
+            return f"~{group}" if group in self._listed else ""
+        if "${" in repr(given):
+            given = self._interpolate({"pick": given}, {})["pick"]
+        for option in given if isinstance(given, list) else [given]:
+            if str(option) not in self.groups[group]:
+                hint = suggest(option, self.groups[group]) + _OTHERS.get(group, "")
+                raise InputError(f"Unknown {group} '{option}'. {hint}")
+        text = repr(list(map(str, given)) if isinstance(given, list) else str(given))
+        return f"{'' if group in self._listed else '+'}{group}={text}"
+
+    def _compose(self, groups: tuple[str, ...]) -> _Composed:
         if groups not in self._composed:
             # hydra.compose() would put the user's folder last, and needs global state.
             path = create_config_search_path(str(CONF))
-            if self._staged:
-                path.prepend("user", self._staged.name, SearchPathQuery("main"))
+            path.prepend("user", self._staged.name, SearchPathQuery("main"))
             try:
                 with warnings.catch_warnings(action="ignore"):
                     loader = ConfigLoaderImpl(path)
@@ -93,47 +118,75 @@ class Composer:
                 OSError,
             ) as error:
                 cause = " ".join(str(error).split("\n\n")[0].split())
-                cause = cause.replace(f"{self._staged.name}/", "") if self._staged else cause
+                cause = cause.replace(f"{self._staged.name}/", "")
                 raise InputError(f"Cannot read the configs in {self.folders[0]}: {cause}") from None
-            if not groups:
-                self._listed = set(config.hydra.runtime.choices)
             data: Any = OmegaConf.to_container(config)
-            del data["hydra"]
-            self._composed[groups] = flatten(data)
+            chosen = data.pop("hydra")["runtime"]["choices"]
+            theirs = {key: data.pop(key) for key in list(data) if habits.is_hydras(str(key))}
+            flat = flatten(data)
+            for item in (theirs | {"hydra": flat.pop(habits.BLOCK, None)}).items():
+                flat |= habits.translate(*item)
+            ours = {key: value for key, value in chosen.items() if not habits.is_hydras(key)}
+            self._composed[groups] = _Composed(flat, ours)
         return self._composed[groups]
 
+    def _interpolate(self, flat: dict[str, Any], choices: dict[str, Any]) -> dict[str, Any]:
+        known = {f"runtime.choices.{group}": option for group, option in choices.items()}
+        known |= {"runtime.cwd": str(Path.cwd()), "job.config_name": self.name}
 
-def _stage(folder: Path) -> TemporaryDirectory:
+        def hydra(key: str) -> Any:
+            if key not in known:
+                raise InputError(f"pot has no ${{hydra:{key}}}. {suggest(key, known)}")
+            return known[key]
+
+        OmegaConf.register_new_resolver("now", self._now.strftime, replace=True)
+        OmegaConf.register_new_resolver("hydra", hydra, replace=True)
+        try:
+            config = OmegaConf.create(nest(_DEFAULTS | flat))
+            resolved: Any = OmegaConf.to_container(config, resolve=True)
+        except OmegaConfBaseException as error:
+            raise InputError(f"Cannot resolve ${{...}}: {str(error).splitlines()[0]}") from None
+        return {key: value for key, value in flatten(resolved).items() if key in flat}
+
+
+def _stage(folders: list[Path]) -> TemporaryDirectory:
     """A copy of the user's configs in UTF-8, which is all that Hydra reads."""
     staged = TemporaryDirectory()
-    for path in (path for depth in range(3) for path in folder.glob("*/" * depth + "*.yaml")):
-        copy = Path(staged.name, path.relative_to(folder))
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        copy.write_text(config_text(path), encoding="utf-8")
+    for folder in reversed(folders):
+        for path in (path for depth in range(3) for path in folder.glob("*/" * depth + "*.yaml")):
+            copy, text = Path(staged.name, path.relative_to(folder)), config_text(path)
+            if copy.relative_to(staged.name).parts[0] == "hydra":
+                continue  # or it might take the place of one of Hydra's own, unseen
+            try:
+                text = habits.disarm(text)
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+            except YAMLError:  # which Hydra reports if the file is used
+                pass
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_text(text, encoding="utf-8")
     return staged
 
 
 def _assign(flat: dict[str, Any], key: str, value: Any) -> None:
     """Set a key. A list or mapping replaces the old value whole, whatever shape that had."""
     owner, _, part = key.rpartition(".")
-    if key in SECTIONS and isinstance(value, dict):
+    if habits.is_hydras(key):
+        flat |= habits.translate(key, value)
+    elif key in SECTIONS and isinstance(value, dict):
         for name, item in value.items():
             _assign(flat, f"{key}.{name}", item)
     elif owner in ("prior.orbitals", "structure.h_grid") and value is not DEFAULT:
         old = flat.get(owner, _DEFAULTS[owner])
         flat[owner] = {**(old if isinstance(old, dict) else {}), part: value}
+    elif key == "experiment":
+        raise InputError(
+            "There is no group 'experiment'. Name the folder that holds yours with --config-dir; "
+            "built-in experiments are run by `pot study`."
+        )
     elif key not in KEYS and key not in SECTIONS:
         raise unknown_key(key)
     elif value is DEFAULT:
         flat.pop(key, None)
     else:
         flat[key] = value
-
-
-def _interpolate(flat: dict[str, Any]) -> dict[str, Any]:
-    try:
-        config = OmegaConf.create(nest(_DEFAULTS | flat))
-        resolved: Any = OmegaConf.to_container(config, resolve=True)
-    except OmegaConfBaseException as error:
-        raise InputError(f"Cannot resolve ${{...}}: {str(error).splitlines()[0]}") from None
-    return {key: value for key, value in flatten(resolved).items() if key in flat}

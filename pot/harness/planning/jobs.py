@@ -11,8 +11,8 @@ from pot.settings.builtin import builtin_molecules
 from pot.settings.keys import FILE_KEYS, Settings
 from pot.settings.validation import flatten, nest, validate
 
-# Sections that say where and how a run is done, and leave its numbers alone.
-PLUMBING = ("tracking.", "runner.")
+# Sections that say where, how and why a run is done, and leave its numbers alone.
+PLUMBING = ("tracking.", "runner.", "search.")
 
 _BLANK = flatten(Settings.model_construct().model_dump())
 _USUAL = flatten(Settings().model_dump())
@@ -101,9 +101,12 @@ def run_name(job: Job, swept: Sequence[str] | None) -> str:
     flat = job.flat()
     if swept is None:
         own = [key for key in flat if key not in job.derived and not key.startswith(PLUMBING)]
-        swept = [key for key in own if flat[key] != _USUAL[key]][:7]
+        swept = [key for key in own if flat[key] not in (None, _USUAL[key])][:7]
     words = [flat["molecule.name"]]
     for key in swept:
+        if flat[key] is None:  # the runs beside it state the key
+            words += ["noiseless"] * (key == "noise.T" and not flat["map.file"])
+            continue
         text = label(key, flat[key])
         if key in ("task", "orbital", "method", "basis.name", "solver.name"):
             words.append(text)

@@ -13,6 +13,8 @@ from hydra.core.override_parser.types import Glob, QuotedString
 from hydra.errors import HydraException
 
 from pot.errors import InputError
+from pot.harness.planning.habits import PARAMS, is_hydras, translate
+from pot.harness.planning.space import Interval
 from pot.settings.keys import FILE_KEYS
 from pot.settings.validation import TEXT_KEYS
 
@@ -21,18 +23,22 @@ DEFAULT = ...  # what `~key` sets a key to
 
 Groups = Mapping[str, Sequence[str]]
 
-_FUNCTION = re.compile(r"(glob|choice|range|sort|shuffle)\(")
+_FUNCTION = re.compile(r"(glob|choice|range|sort|shuffle|interval|tag)\(")
 _LOGRANGE = re.compile(r"logrange\((.*)\)")
 # One comma-separated item: quoted, or text whose commas lie inside brackets.
-_ITEM = re.compile(r"""\s*('[^']*'|"[^"]*"|(?:\[[^\]]*\]|\([^)]*\)|[^,])*?)\s*(?:,|$)""")
+_NESTED = r"\$\{(?:[^{}]|\{[^{}]*\})*\}|\[[^\]]*\]|\([^)]*\)"
+_ITEM = re.compile(rf"""\s*('[^']*'|"[^"]*"|(?:{_NESTED}|[^,])*?)\s*(?:,|$)""")
 
 
 def parse_overrides(overrides: Sequence[str], groups: Groups) -> dict[str, list[Any]]:
     """The values that each key takes. Of two overrides of one key, the last holds."""
-    parsed = {}
+    parsed: dict[str, list[Any]] = {}
     for override in overrides:
         key, equals, text = override.partition("=")
-        if key.startswith("~"):
+        if equals and is_hydras(name := key.lstrip("+")):
+            given = text if name.startswith(f"{PARAMS}.") else _one(name, text)
+            parsed |= {ours: [value] for ours, value in translate(name, given).items()}
+        elif key.startswith("~"):
             parsed[key[1:]] = [DEFAULT]
         elif equals:
             parsed[key.lstrip("+")] = parse_values(key.lstrip("+"), text, groups)
@@ -40,6 +46,17 @@ def parse_overrides(overrides: Sequence[str], groups: Groups) -> dict[str, list[
             raise InputError(
                 f"'{override}' is not key=value. Quote a value that holds spaces or braces."
             )
+    return parsed
+
+
+def parse_params(hydras: Mapping[str, Any], groups: Groups) -> dict[str, list[Any]]:
+    """The values that the params of Hydra's sweeper give each key."""
+    parsed: dict[str, list[Any]] = {}
+    for name, given in hydras.items():
+        if name.startswith(f"{PARAMS}."):
+            key = name.removeprefix(f"{PARAMS}.")
+            text = isinstance(given, str)
+            parsed |= parse_overrides([f"{key}={given}"], groups) if text else {key: [given]}
     return parsed
 
 
@@ -51,10 +68,12 @@ def parse_values(key: str, text: str, groups: Groups) -> list[Any]:
         return _logrange(key, match[1])
     if key in FILE_KEYS and os.path.lexists(os.path.expanduser(text)):  # noqa: PTH111
         return [text]
+    if key in TEXT_KEYS and key.startswith("runner.") and text[0] not in "'\"":
+        return [None if text == "null" else text]  # never swept, and Slurm's lists have commas
     shapes = key == "map.mask" and "{" in text
     if (key in TEXT_KEYS or key in groups) and not _FUNCTION.match(text) and not shapes:
         # Hydra's grammar would refuse 6-31G(d,p) or ~/données, and turn 1.10 into 1.1.
-        return _texts(text, lists=key in FILE_KEYS)
+        return _texts(text, lists=key in FILE_KEYS or key in groups)
     try:
         override = _parser().parse_override(f"key={text}")
     except HydraException:
@@ -67,12 +86,23 @@ def parse_values(key: str, text: str, groups: Groups) -> list[Any]:
     if isinstance(pattern := override.value(), Glob):
         values: list[Any] = pattern.filter(list(groups.get(key, ())))
     elif override.is_interval_sweep():
-        raise InputError(f"{key}={text} has no steps. Use range(start,stop,step).")
+        span: Any = override.value()
+        values = [Interval.of(key, span.start, span.end, span.tags)]
     else:
         values = [_plain(value) for value in islice(override.sweep_iterator(), MAX_JOBS + 1)]
     if not values:
         raise InputError(f"{key}={text} holds no values.")
     return values
+
+
+def _one(key: str, text: str) -> Any:
+    """The value of one of Hydra's keys. Its folders need not be readable to be refused."""
+    if key.endswith(("dir", "partition", "constraint")) and text != "null":
+        return text.strip("'\"")
+    value, *more = parse_values(key, text, {})
+    if more:
+        raise InputError(f"{key} takes one value.")
+    return value
 
 
 @cache

@@ -41,7 +41,7 @@ class Snapshot:
     """A snapshot that has been read."""
 
     path: Path
-    flat: dict[str, Any]  # dotted settings, without `tracking` and `runner`
+    flat: dict[str, Any]  # dotted settings, without `tracking`, `runner` and `search`
     record: Record
 
     def locate(self, name: str) -> str:
@@ -82,7 +82,7 @@ def write_snapshot(
 
 
 def read_snapshot(path: Path) -> Snapshot:
-    """Read config.yaml. Its `tracking` and `runner` keys, if it has any, are dropped."""
+    """Read config.yaml. Its `tracking`, `runner` and `search` keys are dropped."""
     data = read_yaml(path)
     written_by_a_run = "format_version" in data
     version = data.pop("format_version", FORMAT_VERSION)

@@ -6,13 +6,22 @@ from typing import Any
 
 from pot.errors import InputError, suggest
 from pot.harness.planning.compose import Composer
-from pot.harness.planning.jobs import Job, with_files
-from pot.harness.planning.overrides import Groups, parse_overrides, parse_values
-from pot.harness.planning.plan import Axis, Part, Plan, axes_of, expand, make_part, shareable
+from pot.harness.planning.jobs import with_files
+from pot.harness.planning.overrides import DEFAULT, Groups, parse_overrides, parse_values
+from pot.harness.planning.plan import (
+    Axis,
+    Choices,
+    Part,
+    Plan,
+    axes_of,
+    expand,
+    make_part,
+    shareable,
+)
 from pot.harness.planning.study_file import StudyFile, read_study
 from pot.settings.builtin import EXPERIMENTS
 from pot.settings.keys import FILE_KEYS
-from pot.settings.validation import flatten
+from pot.settings.validation import KEYS, flatten
 
 
 def builtin_studies() -> dict[str, Path]:
@@ -28,6 +37,8 @@ def plan_study(name: str, overrides: Sequence[str], config_dir: Path | None = No
     groups = {key: options for key, options in values.items() if key in composer.groups}
     bare = Composer(config_dir, None) if groups else composer
     displaced = {key for axis in axes_of(groups) for choice in axis for key in bare(choice)}
+    removed = [section for section, options in values.items() if options == [DEFAULT]]
+    displaced |= {key for key in KEYS if key.partition(".")[0] in removed}
 
     def parts(file: Path, inherited: list[Axis], above: list[Path]) -> Iterator[Part]:
         if file.resolve() in above:
@@ -38,16 +49,17 @@ def plan_study(name: str, overrides: Sequence[str], config_dir: Path | None = No
             yield from parts(_find(other, file.parent), fixed, [*above, file.resolve()])
         if study.include and not study.grids:
             return
-        jobs: list[Job] = []
+        points: list[Choices] = []
         try:
             for grid in study.grids or [{}]:
                 own = [_axis(*item, composer.groups, file.parent) for item in flatten(grid).items()]
                 axes = [[{"tracking.experiment": path.stem}], fixed[0], *own, *inherited]
                 axes = [_without(axis, displaced | set(values)) for axis in axes]
-                jobs += expand([*axes, *axes_of(values)], composer)
+                points += expand([*axes, *axes_of(values)], composer)
+            part = make_part(points, composer, _layout(study, file))
         except InputError as error:
             raise InputError(f"{file.name}: {error}") from None
-        yield make_part(jobs, _layout(study, file))
+        yield part
 
     top = read_study(path)
     about = {"title": top.title or path.stem, "description": top.description if top.include else ""}

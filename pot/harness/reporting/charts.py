@@ -7,16 +7,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pot.errors import suggest
-from pot.figures.maps import fits_figure
-from pot.figures.orbitals import orbitals_figure
-from pot.figures.ranking import ranking_figure
-from pot.figures.structure import scan_figure, structure_figure
-from pot.figures.sweeps import heat_map, sweep_figure
-from pot.harness.planning.jobs import label
+from pot.figures.search import landscape_figure, slices_figure
+from pot.figures.sweeps import Mark, heat_map, published_figure, sweep_figure
 from pot.harness.planning.study_file import FigureSpec
+from pot.harness.reporting.findings import Findings
+from pot.harness.reporting.published import Beside
+from pot.harness.reporting.scores import Goal, axes_in, space_of, typed
 from pot.harness.reporting.sections import Section
 from pot.harness.reporting.terminal import headline
-from pot.inference.results import Result
 from pot.settings.validation import KEYS
 
 MAX_HUES = 8
@@ -32,48 +30,38 @@ class Chart:
     figure: Figure | None
 
 
-def charts(section: Section) -> Iterator[Chart]:
-    """The figures that the study asks for, or else those that suit what was swept."""
-    runs = _plottable(section.runs[section.runs["state"] != "not run"])
+def charts(found: Findings) -> Iterator[Chart]:
+    """A search's figures; those that the study asks for, or else those that suit what was swept;
+    and one of the published values that none of them shows."""
+    section, left = found.section, list(found.published)
+    runs = typed(section.runs)
     if runs.empty or not section.metrics:
         return
-    axes = _independent(runs, section.swept)
-    for spec in _choose(runs, axes, section) if section.figures is None else section.figures:
-        yield _draw(spec, runs, axes, section)
+    if section.search and found.goal and found.best:
+        yield from _search(found, found.goal)
+    axes = axes_in(runs, section.swept)
+    suited = () if section.search else _choose(runs, axes, section)
+    for spec in suited if section.figures is None else section.figures:
+        yield _draw(spec, runs, axes, found, left)
+    if left:
+        figure = published_figure(pd.DataFrame(map(vars, left)), _source(section))
+        yield Chart("published values", f"These runs beside {_source(section)}", figure)
 
 
-def run_figures(result: Result) -> Iterator[tuple[str, Figure]]:
-    """One run's figures, by kind."""
-    yield "maps", fits_figure(result.maps)
-    fit = result.orbitals[0]
-    roles = {"Result": fit.orbital, "Reference": fit.reference, "Rival": fit.rival}
-    yield "orbital", orbitals_figure({role: one for role, one in roles.items() if one})
-    if shape := result.structure:
-        if shape.scan:
-            estimate, sigma = map(result.metrics.get, ("h_estimate", "h_sigma"))
-            yield "scan", scan_figure(shape.scan, estimate, sigma)
-        yield "structure", structure_figure(shape)
-    if result.ranking:
-        yield "ranking", ranking_figure(result.ranking)
+def _source(section: Section) -> str:
+    return section.source or "the published values"
 
 
-def _plottable(runs: pd.DataFrame) -> pd.DataFrame:
-    """Settings as numbers if all are; else as the text that a user would type."""
-    texts = {
-        key: [label(key, None if pd.isna(value) is True else value) for value in runs[key]]
-        for key in runs
-        if key in KEYS and (runs[key].hasnans or runs[key].dtype.kind not in "if")
-    }
-    return runs.assign(**texts)
-
-
-def _independent(runs: pd.DataFrame, swept: list[str]) -> list[str]:
-    """The swept keys without the seed, and of paired keys only one."""
-    axes: list[str] = []
-    for key in sorted(set(swept) - {"seed"}, key=lambda key: (-runs[key].nunique(), key)):
-        if not any(runs.groupby(other)[key].nunique().max() == 1 for other in axes):
-            axes.append(key)
-    return [key for key in axes if runs[key].nunique() > 1]
+def _search(found: Findings, goal: Goal) -> Iterator[Chart]:
+    space = space_of(found.section)
+    keys = {key: space[key].log for key in list(found.shares or space)[:MAX_AXES]}
+    name = f"{goal.metric} over {' and '.join(list(keys)[:2])}"
+    figure = landscape_figure(found.table, keys, goal.metric, goal.sign > 0)
+    yield Chart(name, f"{name}, and trial by trial. A dot is a trial's median.", figure)
+    if len(keys) > 1:
+        figure = slices_figure(found.table, keys, goal.metric, found.shares)
+        caption = "Each searched setting, whatever the others were. Crosses are failed trials."
+        yield Chart(f"{goal.metric} against each setting", caption, figure)
 
 
 def _choose(runs: pd.DataFrame, axes: list[str], section: Section) -> Iterator[FigureSpec]:
@@ -91,7 +79,11 @@ def _choose(runs: pd.DataFrame, axes: list[str], section: Section) -> Iterator[F
         yield FigureSpec(x=axes[0], y=axes[1], colour=metrics[0])
 
 
-def _draw(spec: FigureSpec, runs: pd.DataFrame, axes: list[str], section: Section) -> Chart:
+def _draw(
+    spec: FigureSpec, runs: pd.DataFrame, axes: list[str], found: Findings, left: list[Beside]
+) -> Chart:
+    """Takes the published values that it draws out of `left`."""
+    section = found.section
     x, hue = section.column(spec.x), spec.hue and section.column(spec.hue)
     ys = [section.column(y) for y in ([spec.y] if isinstance(spec.y, str) else spec.y)]
     values = [spec.colour] if spec.colour else ys
@@ -115,4 +107,11 @@ def _draw(spec: FigureSpec, runs: pd.DataFrame, axes: list[str], section: Sectio
     else:
         how = f"Medians{over}; bands from the 10th to the 90th percentile." if pooled else ""
     hue = None if hue == x else hue
-    return Chart(name, f"{name}. {how}", sweep_figure(runs, x, ys, hue, scatter))
+    marks = []
+    for one in (one for one in found.published if one.quantity in ys and one.used):
+        own = runs.index.intersection(one.runs)
+        if scatter or runs.loc[own, x].nunique() == 1:
+            marks.append(Mark(one.quantity, one.theirs, own))
+            left[:] = [other for other in left if other is not one]
+    figure = sweep_figure(runs, x, ys, hue, scatter, marks, section.source or "published")
+    return Chart(name, f"{name}. {how}", figure)

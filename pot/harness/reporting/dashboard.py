@@ -1,85 +1,76 @@
-"""MLflow's web UI for a store, on 127.0.0.1 only."""
+"""MLflow's web UI for a store, on 127.0.0.1 only, and the links into it."""
 
 import contextlib
-import os
 import socket
-import subprocess
-import sys
-import tempfile
-import time
-from http.client import HTTPConnection
-
-import psutil
 
 from pot.errors import InputError
 from pot.harness.console import say
-from pot.harness.tracking.store import QUIET_MLFLOW, Store, StoreError
+from pot.harness.tracking.logbook import SWEEP, find_run
+from pot.harness.tracking.store import Store, StoredRun, StoreError
 
-HOST = "127.0.0.1"
+HOST, PORT = "127.0.0.1", 5000
+_LAST_PORT = "ui-port"
 
 
-def serve(store: Store, port: int | None) -> int:
-    """Print the address of the latest experiment's runs, and serve it until interrupted."""
-    page = f"/#/experiments/{store.latest()}/runs?workflowType=machine_learning"
-    if store.uri.startswith("http"):
-        say(f"This store has its own UI: {store.name.rstrip('/')}{page}")
+def page(experiment: str, sweep: StoredRun | None = None) -> str:
+    """Where the UI shows an experiment's runs, or a sweep's saved view."""
+    plain = f"#/experiments/{experiment}/runs?workflowType=machine_learning"
+    return f"{plain}&compareRunsMode=CHART&viewStateShareKey={sweep.run_id[:8]}" if sweep else plain
+
+
+def address(store: Store) -> str:
+    """That of the store's own server, or where `pot ui` last served it."""
+    if store.served:
+        return f"{store.name.rstrip('/')}/"
+    port = PORT
+    with contextlib.suppress(OSError, ValueError):
+        port = int((store.pending / _LAST_PORT).read_text())
+    return f"http://{HOST}:{port}/"
+
+
+def serve(store: Store, port: int | None, sweep: str | None) -> int:
+    """Print the address of the newest sweep, or of this one, and serve until interrupted."""
+    first = _first_page(store, sweep)
+    if store.served:
+        say(f"This store has its own UI: {address(store)}{first}")
         return 0
-    port = _free_port(port)
-    command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
-    command += ["--workers", "1", "--no-serve-artifacts"]
-    command += ["--default-artifact-root", str(store.artifacts)]
-    # The URI may hold a password, which a command line would show to other users.
-    settings = {
-        "MLFLOW_BACKEND_STORE_URI": store.uri,
-        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
-    }
-    with tempfile.TemporaryFile("w+") as log:
-        server = psutil.Popen(
-            command,
-            env=QUIET_MLFLOW | dict(os.environ) | settings,
-            stdout=log,
-            stderr=subprocess.STDOUT,
-        )
-        try:
-            while server.poll() is None and not _answers(port):
-                time.sleep(0.2)
-            if server.poll() is None:
-                say(f"The UI is at http://{HOST}:{port}{page}\nCtrl-C stops it.")
-            server.wait()
-        except KeyboardInterrupt:
-            return 0
-        finally:
-            _stop(server)
-        log.seek(0)
-        cause = (log.read().strip().splitlines() or ["it gave no reason"])[-1]
-        raise StoreError(f"The MLflow UI stopped: {cause}")
+    with _listen(port) as listener:
+        from pot.harness.tracking.webapp import web_server
+
+        server = web_server(store, listener, lambda: _first_page(store, sweep))
+        port = listener.getsockname()[1]
+        with contextlib.suppress(OSError), store.lock():  # a colleague's store may be read-only
+            (store.pending / _LAST_PORT).write_text(str(port))
+        say(f"The UI is at http://{HOST}:{port}/{first}\nCtrl-C stops it.")
+        with contextlib.suppress(KeyboardInterrupt):
+            server.serve_forever()
+    return 0
 
 
-def _free_port(wanted: int | None) -> int:
+def _first_page(store: Store, prefix: str | None) -> str:
+    """The view is saved anew, as a sweep may be running, killed, or from before views."""
+    from pot.harness.reporting.sections import sections_of
+    from pot.harness.reporting.views import save_view
+
+    if prefix:
+        name, sweep = find_run(store, prefix, sweep=True)
+        (experiment,) = store.experiments(name)
+    else:
+        newest = {number: next(store.runs(number, SWEEP), None) for number in store.experiments()}
+        if not (sweeps := {number: run for number, run in newest.items() if run}):
+            return page(store.latest())
+        experiment, sweep = max(sweeps.items(), key=lambda item: item[1].start)
+    with contextlib.suppress(StoreError):
+        if sections := sections_of(store, experiment, sweep):
+            save_view(store, experiment, sweep, sections)
+            return page(experiment, sweep)
+    return page(experiment)
+
+
+def _listen(wanted: int | None) -> socket.socket:
     if wanted is not None and not 0 < wanted < 2**16:
         raise InputError(f"--port cannot be {wanted}: it must lie between 1 and 65535.")
-    for port in [wanted] if wanted else range(5000, 5100):
-        with socket.socket() as probe, contextlib.suppress(OSError):
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            probe.bind((HOST, port))
-            return port
-    raise InputError(f"Port {wanted or 5000} is in use. Choose another with --port.")
-
-
-def _answers(port: int) -> bool:
-    with contextlib.closing(HTTPConnection(HOST, port, timeout=2)) as connection:
-        try:
-            connection.request("GET", "/health")
-            return connection.getresponse().status == 200
-        except OSError:
-            return False
-
-
-def _stop(server: psutil.Popen) -> None:
-    with contextlib.suppress(psutil.Error):
-        family = [*server.children(recursive=True), server]
-        for process in family:
-            with contextlib.suppress(psutil.Error):
-                process.terminate()
-        for process in psutil.wait_procs(family, timeout=3)[1]:
-            process.kill()
+    for port in [wanted] if wanted else range(PORT, PORT + 100):
+        with contextlib.suppress(OSError):
+            return socket.create_server((HOST, port))
+    raise InputError(f"Port {wanted or PORT} is in use. Choose another with --port.")

@@ -6,7 +6,7 @@ import math
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -17,17 +17,23 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pot.errors import InputError
-from pot.harness.reporting.charts import charts, run_figures
-from pot.harness.reporting.sections import Contents, Section, gather
+from pot.figures.maps import fits_figure
+from pot.figures.orbitals import orbitals_figure
+from pot.figures.ranking import ranking_figure
+from pot.figures.structure import scan_figure, structure_figure
+from pot.harness.reporting.charts import charts
+from pot.harness.reporting.findings import findings_of
+from pot.harness.reporting.published import Folder
+from pot.harness.reporting.sections import Contents, Section, gather, write_csv
 from pot.harness.reporting.terminal import headline
+from pot.harness.tracking.logbook import offer
 from pot.harness.tracking.provenance import provenance_tags
 from pot.harness.tracking.store import Store
+from pot.inference.results import Result
 from pot.pipeline.artifacts import read_result
 
 HOME = Path("pot-reports")
 GALLERY = 8  # runs whose maps and orbitals are shown, in each section
-
-Folder = Callable[[Any], Path]  # a run's artifacts
 
 
 def write_report(store: Store, experiment: str | None, sweep: str | None, out: Path | None) -> Path:
@@ -36,14 +42,14 @@ def write_report(store: Store, experiment: str | None, sweep: str | None, out: P
         raise InputError(f"--out names a folder, and {out} is a file.")
     with tempfile.TemporaryDirectory() as folder:
         scratch, draft = Path(folder), Path(folder, "logged", "report")
-        contents = gather(store, experiment, sweep, scratch)
+        contents = gather(store, experiment, sweep)
         _write(contents, draft, lambda run: store.download(run.run_id, run.artifacts, scratch))
         out = out or HOME / _slug(contents.experiment)
         for stale in out.glob("figures/[0-9][0-9]-[0-9][0-9]-*.pdf"):
             stale.unlink()
         shutil.copytree(draft, out, dirs_exist_ok=True)
         for run in contents.sweeps[:1]:
-            store.attach(run, draft.parent)
+            offer(store, run, draft.parent)
     return out.absolute() / "report.html"
 
 
@@ -56,30 +62,35 @@ def _write(contents: Contents, out: Path, folder: Folder) -> None:
     source = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     pages = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     pages.filters["cell"] = _cell
+    figures = [(s, figure) for s in sections for figure in s["figures"] if figure[1]]
+    for owner, figure in figures[:1]:  # which opens the report
+        owner["figures"].remove(figure)
     page = pages.from_string(source).render(
-        contents=contents, sections=sections, version=provenance_tags()["pot.version"]
+        lead=figures[0] if figures else None,
+        contents=contents,
+        sections=sections,
+        version=provenance_tags()["pot.version"],
     )
     (out / "report.html").write_text(page, encoding="utf-8", errors="replace")
 
     table = pd.concat(section.runs.assign(section=section.title) for section in contents.sections)
     first = ["section", "name", "state"]
-    table = table[[*first, *(key for key in table if key not in first)]]
-    # The byte-order mark makes spreadsheets read Å rightly.
-    table.map(_inert).to_csv(out / "runs.csv", index=False, encoding="utf-8-sig", errors="replace")
+    write_csv(table[[*first, *(key for key in table if key not in first)]], out / "runs.csv")
 
 
 def _section(section: Section, stem: Path, folder: Folder) -> dict[str, Any]:
-    runs, numbers = section.runs, count(1)
+    runs, numbers, found = section.runs, count(1), findings_of(section, folder)
 
     def keep(figure: Figure, name: str) -> str:
         figure.savefig(f"{stem}-{next(numbers):02d}-{_slug(name)}.pdf")
         return _embed(figure)
 
-    figures = [(one.caption, one.figure and keep(one.figure, one.name)) for one in charts(section)]
+    figures = [(one.caption, one.figure and keep(one.figure, one.name)) for one in charts(found)]
     gallery = []
-    for run in _sample(runs).itertuples():
+    best = runs.loc[found.table["runs"][0]] if section.search and found.best else runs
+    for run in _sample(best).itertuples():
         try:
-            drawn = run_figures(read_result(folder(run)))
+            drawn = _run_figures(read_result(folder(run)))
             gallery.append((run, [(kind, keep(f, f"{kind} {run.name}")) for kind, f in drawn], ""))
         except InputError as error:
             gallery.append((run, [], f"Its files cannot be read: {error}"))
@@ -91,7 +102,9 @@ def _section(section: Section, stem: Path, folder: Folder) -> dict[str, Any]:
         "counts": runs["state"].value_counts().items(),
         "verdicts": runs["verdict"].value_counts().to_dict(),
         "problems": runs[runs["state"] != "finished"].to_dict("records"),
-        "published": list(_beside_published(section, folder)),
+        "found": found,
+        "sentences": found.sentences,
+        "trials": found.table.drop(columns="runs") if section.search and found.best else None,
         "figures": figures,
         "gallery": gallery,
         "metrics": shown,
@@ -99,24 +112,19 @@ def _section(section: Section, stem: Path, folder: Folder) -> dict[str, Any]:
     }
 
 
-def _beside_published(section: Section, folder: Folder) -> Iterator[tuple[Any, ...]]:
-    """(label, quantity, published value, our median, runs with that value, matching runs)."""
-    for entry in section.published:
-        runs = section.matching(entry.where)
-        for key, value in entry.values.items() if len(runs) else ():
-            if atom := re.fullmatch(r"height\.(\d+)", key):
-                done = runs[runs["status"] == "FINISHED"].itertuples()
-                ours = pd.Series([_height(folder(run), int(atom[1])) for run in done], dtype=float)
-                key = f"height of atom {atom[1]} (Å)"
-            else:
-                ours = runs.get(key, pd.Series(dtype=float))
-            median = ours.median() if ours.count() else None
-            yield entry.label, key, value, median, ours.count(), len(runs)
-
-
-def _height(folder: Path, atom: int) -> float | None:
-    structure = read_result(folder).structure
-    return structure.heights[atom - 1] if structure and 0 < atom <= len(structure.heights) else None
+def _run_figures(result: Result) -> Iterator[tuple[str, Figure]]:
+    """One run's figures, by kind."""
+    yield "maps", fits_figure(result.maps)
+    fit = result.orbitals[0]
+    roles = {"Result": fit.orbital, "Reference": fit.reference, "Rival": fit.rival}
+    yield "orbital", orbitals_figure({role: one for role, one in roles.items() if one})
+    if shape := result.structure:
+        if shape.scan:
+            estimate, sigma = map(result.metrics.get, ("h_estimate", "h_sigma"))
+            yield "scan", scan_figure(shape.scan, estimate, sigma)
+        yield "structure", structure_figure(shape)
+    if result.ranking:
+        yield "ranking", ranking_figure(result.ranking)
 
 
 def _sample(runs: pd.DataFrame) -> pd.DataFrame:
@@ -138,12 +146,6 @@ def _cell(value: Any) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     return f"{value:.3g}" if isinstance(value, float) else str(value)
-
-
-def _inert(value: Any) -> Any:
-    """Text that a spreadsheet will not take for a formula."""
-    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if risky else value
 
 
 def _slug(text: str) -> str:

@@ -1,6 +1,5 @@
 """Tracked runs, sorted into the sections of a report."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +11,7 @@ from pot.errors import InputError
 from pot.harness.planning.jobs import PLUMBING
 from pot.harness.planning.study_file import FigureSpec, Published
 from pot.harness.tracking.frame import INFO, frame_of
-from pot.harness.tracking.logbook import MANIFEST, SWEEP, find_run
+from pot.harness.tracking.logbook import SWEEP, find_run, read_manifest
 from pot.harness.tracking.store import Store, StoredRun
 from pot.settings.validation import KEYS
 
@@ -32,6 +31,7 @@ class Section:
     figures: list[FigureSpec] | None = None
     source: str = ""
     published: list[Published] = field(default_factory=list)
+    search: dict[str, Any] = field(default_factory=dict)  # as from `Search.record`
 
     @property
     def metrics(self) -> list[str]:
@@ -70,7 +70,7 @@ class Contents:
     sweeps: list[StoredRun]  # newest first
 
 
-def gather(store: Store, experiment: str | None, sweep: str | None, scratch: Path) -> Contents:
+def gather(store: Store, experiment: str | None, sweep: str | None) -> Contents:
     """A section for each part of each sweep, newest first, then one for the remaining runs."""
     if sweep:
         experiment, chosen = find_run(store, sweep, sweep=True)
@@ -83,10 +83,8 @@ def gather(store: Store, experiment: str | None, sweep: str | None, scratch: Pat
     about = {}
     sections: list[Section] = []
     for run in sweeps:
-        path = store.download(run.run_id, run.artifact_uri, scratch) / MANIFEST
-        if path.exists():  # A command can be killed before it writes this.
-            about = json.loads(path.read_text(encoding="utf-8"))
-            sections += _parts(about, runs, run.run_id)
+        about = read_manifest(store, run)
+        sections += _parts(about, runs, run.run_id)
     shown = {run_id for section in sections for run_id in section.runs["run_id"]}
     if not sweep and len(rest := runs[~runs["run_id"].isin(shown)]):
         title = "Other runs" if sections else "Runs"
@@ -97,13 +95,31 @@ def gather(store: Store, experiment: str | None, sweep: str | None, scratch: Pat
     return Contents(name, about.get("title", name), about.get("description", ""), sections, sweeps)
 
 
+def sections_of(store: Store, experiment: str, sweep: StoredRun) -> list[Section]:
+    """Those of one sweep."""
+    manifest = read_manifest(store, sweep)
+    keys = {key for part in manifest.get("parts", ()) for key in part["jobs"]}
+    runs = frame_of(store, {experiment: ""}, keys)
+    return list(_parts(manifest, runs, sweep.run_id))
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """For spreadsheets: the byte-order mark makes them read Å, and no text is a formula."""
+
+    def inert(value: Any) -> Any:
+        risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if risky else value
+
+    table.map(inert).to_csv(path, index=False, encoding="utf-8-sig", errors="replace")
+
+
 def _parts(manifest: dict[str, Any], runs: pd.DataFrame, sweep: str) -> Iterator[Section]:
     # Of several runs of one job: this sweep's own, else the newest that finished.
     ranked = runs.assign(own=runs["sweep"] == sweep, good=runs["status"] == "FINISHED")
     best = runs.loc[ranked.sort_values(["own", "good", "start"]).index]
     best = best.drop_duplicates("key", keep="last").set_index("key")
     changes = manifest.get("overrides")
-    for part in manifest["parts"]:
+    for part in (part for part in manifest.get("parts", ()) if part["jobs"]):
         own = best.reindex(pd.Index(part["jobs"], name="key")).reset_index()
         own["name"] = list(part["jobs"].values())
         yield Section(
@@ -114,6 +130,7 @@ def _parts(manifest: dict[str, Any], runs: pd.DataFrame, sweep: str) -> Iterator
             part.get("figures") and [FigureSpec(**spec) for spec in part["figures"]],
             part.get("source", ""),
             [Published(**entry) for entry in part.get("published", ())],
+            part.get("search", {}),
         )
 
 

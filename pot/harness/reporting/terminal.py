@@ -52,14 +52,16 @@ def print_run(row: Row) -> None:
 
 
 def print_part(part: Part, rows: Mapping[str, Row]) -> None:
-    """The closing table of a sweep. A long one shows medians over the seeds."""
-    folded = "seed" in part.swept and len(part.jobs) > MAX_ROWS / 3
+    """The closing table of a sweep. A long one, or a search, shows medians over the seeds."""
+    folded = "seed" in part.swept and bool(part.search or len(part.jobs) > MAX_ROWS / 3)
     groups: dict[str, list[Row]] = {}
     for job in part.jobs:
         name = job.name.rpartition(" seed=")[0] if folded else ""
         groups.setdefault(name or job.name, []).append(rows[job.key])
     found = {key for job in part.jobs for key in rows[job.key].metrics}
     metrics = headline(found, part.swept) + ["solve_seconds"] * ("solve_seconds" in found)
+    if part.search:
+        metrics = list(dict.fromkeys([part.search.metric, *metrics]))
     lines = [
         [name, _tally(map(_state, group)), *(_median(group, key) for key in metrics)]
         + ([] if folded else [group[0].run_id[:8]])

@@ -9,18 +9,19 @@ import math
 import shutil
 import time
 import uuid
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from pot.errors import InputError
+from pot.harness.console import warn
 from pot.harness.planning.hashes import file_hash
 from pot.harness.planning.jobs import Job, kept_path
 from pot.harness.running import slurm
-from pot.harness.tracking.logbook import Row, close_sweep, log_outcome
-from pot.harness.tracking.outcome import Outcome
-from pot.harness.tracking.store import Store
+from pot.harness.tracking.logbook import Row, close_sweep, log_outcome, log_refusal
+from pot.harness.tracking.outcome import Outcome, link_or_copy
+from pot.harness.tracking.store import ATTEMPT, RefusalError, Store
 
 
 class Session:
@@ -66,15 +67,26 @@ class Session:
 
 
 def deliver(store: Store, experiment: str, folder: Path, outcome: Outcome) -> Row:
-    """Log an outcome and only then let go of it."""
-    row = log_outcome(store, experiment, folder, outcome)
+    """Log an outcome and only then let go of it. Its empty folder tells a requeued job so."""
+    try:
+        row = log_outcome(store, experiment, folder, outcome)
+    except RefusalError as error:
+        if experiment not in store.experiments():  # which the caller mends by making it anew
+            raise
+        kept = store.refused / outcome.tags[ATTEMPT]
+        shutil.copytree(folder, kept, copy_function=link_or_copy, dirs_exist_ok=True)
+        (kept / "reason.txt").write_text(f"{outcome.name}\n{error}\n", "utf-8", "replace")
+        row = log_refusal(store, experiment, outcome, f"{error}\nThe run is kept in {kept}.")
     (folder / "outcome.json").unlink()
-    shutil.rmtree(folder)
+    shutil.rmtree(folder / "artifacts", ignore_errors=True)
     return row
 
 
-def recover(store: Store, seconds: float = math.inf) -> int:
-    """Log what dead commands left behind and close their sweeps. Returns the number of runs."""
+def recover(store: Store, seconds: float = math.inf, tell: Callable[[str], None] = warn) -> int:
+    """Log what dead commands left behind and close their sweeps. Returns the number of runs.
+
+    `tell` hears of what is still pending on Slurm, and of what the store refuses.
+    """
     count, deadline = 0, time.monotonic() + seconds
     for folder in sorted(store.pending.glob("pot-*")):
         alive = FileLock(folder / "alive")
@@ -86,14 +98,16 @@ def recover(store: Store, seconds: float = math.inf) -> int:
             except Timeout:
                 continue
         try:
-            count += _adopt(store, folder, deadline)
+            count += _adopt(store, folder, deadline, tell)
         finally:
             alive.release()
     return count
 
 
-def _adopt(store: Store, folder: Path, deadline: float) -> int:
-    queued = slurm.is_queued(folder)  # asked first: what ends later is met next time
+def _adopt(store: Store, folder: Path, deadline: float, tell: Callable[[str], None]) -> int:
+    queued = slurm.queue(folder)  # asked first: what ends later is met next time
+    for line in slurm.reasons(queued):
+        tell(line)
     count = 0
     for path in sorted(folder.glob("done/*/outcome.json")):
         if count and time.monotonic() > deadline:
@@ -102,7 +116,9 @@ def _adopt(store: Store, folder: Path, deadline: float) -> int:
             outcome = Outcome.read(path.parent)
         except ValueError:  # cut short by a power failure; the job is done again
             continue
-        deliver(store, store.experiment(outcome.experiment), path.parent, outcome)
+        row = deliver(store, store.experiment(outcome.experiment), path.parent, outcome)
+        if row.status != outcome.status:
+            tell(f"{row.name}: {row.tags['error']}")
         count += 1
     if (sweep := folder / "sweep.json").exists():
         experiment, key = json.loads(sweep.read_text())

@@ -38,7 +38,7 @@ def plan_rerun(source: str, overrides: Sequence[str], scratch: Path) -> tuple[Pl
     snapshot = read_snapshot(path / FILE_NAME if path.is_dir() else path)
 
     # Defaults that followed from other keys follow them again once one of those changes.
-    changed = any(not key.startswith(PLUMBING) for key in choices)
+    changed = any(not f"{key}.".startswith(PLUMBING) for key in choices)
     base |= snapshot.settings(skip=[*changes, *(snapshot.record.derived if changed else ())])
     flat = composer(choices, base)
     job = make_job(flat)

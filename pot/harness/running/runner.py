@@ -4,9 +4,11 @@ import contextlib
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from joblib import cpu_count
 
@@ -15,14 +17,15 @@ from pot.harness.console import say
 from pot.harness.planning.hashes import digest
 from pot.harness.planning.jobs import Job
 from pot.harness.planning.plan import Plan
-from pot.harness.running import slurm
+from pot.harness.running import sbatch, slurm
 from pot.harness.running.local import Pool
 from pot.harness.running.pending import Session, deliver, recover
 from pot.harness.running.progress import Progress
+from pot.harness.running.search import resume, run_search
 from pot.harness.tracking.database import open_store
-from pot.harness.tracking.logbook import Row, close_sweep, open_sweep
+from pot.harness.tracking.logbook import Row, close_sweep, open_sweep, read_manifest, write_manifest
 from pot.harness.tracking.outcome import Order, Outcome
-from pot.harness.tracking.store import Store, StoreError
+from pot.harness.tracking.store import Store, StoredRun, StoreError
 
 Backend = Callable[[Sequence[Order]], Iterator[Path]]
 RETRY_SECONDS = 2.0
@@ -34,13 +37,21 @@ class Summary:
 
     store: Store
     experiment: str  # its id
-    sweep: str | None = None  # the id of the run that groups the others
+    sweep: StoredRun | None = None  # the run that groups the others
     rows: dict[str, Row] = field(default_factory=dict)  # by job key
     reused: int = 0
 
     @property
     def failed(self) -> list[Row]:
         return [row for row in self.rows.values() if row.status != "FINISHED"]
+
+    def succeeded(self, plan: Plan) -> bool:
+        """Whether all runs finished. That a setting cannot work is one of a search's answers."""
+        asked = {job.key for job in plan.jobs}
+        return all(
+            row.status == "FINISHED" or ("refused" in row.tags and key not in asked)
+            for key, row in self.rows.items()
+        )
 
 
 def refusals(jobs: Iterable[Job]) -> Iterator[InputError | None]:
@@ -63,22 +74,23 @@ def refusals(jobs: Iterable[Job]) -> Iterator[InputError | None]:
 def preflight(plan: Plan) -> None:
     """Refuse a sweep of which no job can run. A job that is bad on its own fails on its own."""
     for part in plan.parts:
-        if all(refusals(part.jobs)):
-            raise next(filter(None, refusals(part.jobs)))
+        ends = [job for end in (0, 1) for job in part.search.diagonal(end)] if part.search else []
+        if all(refusals([*part.fixed, *ends])):
+            raise next(filter(None, refusals(part.fixed)))
     if plan.runner.backend == "slurm":
-        slurm.require()
+        sbatch.require(plan.runner)
 
 
 def run_plan(plan: Plan, force: bool = False) -> Summary:
     """Run and log every job of the plan that the store does not hold, or with `force` all."""
     local = plan.runner.backend == "local"
     with contextlib.closing(Pool(plan.runner.n_jobs or cpu_count())) as pool:
-        if missing := len(plan.jobs) - (0 if force else _count_done(plan)):
+        if missing := plan.size - (0 if force else _count_done(plan)):
             pool.start(missing if local else 0)
             preflight(plan)
         command = _Command(plan, force)
         try:
-            command.run(pool.run if local else slurm.run)
+            command.run(pool.run if local else command.on_slurm)
         except BaseException as error:
             pool.close()
             command.abort(cancel=isinstance(error, KeyboardInterrupt | InputError))
@@ -111,27 +123,22 @@ class _Command:
         self.retry_at = 0.0
 
     def run(self, backend: Backend) -> None:
-        summary, todo = self.summary, {job.key: job for job in self.plan.jobs}
+        plan, summary, self.backend = self.plan, self.summary, backend
         if self.sweep_key:
-            summary.sweep = open_sweep(self.store, summary.experiment, self.plan, self.sweep_key)
-        with Progress(len(todo), self.plan.jobs[0].name) as self.progress:
-            while todo:
-                # Claim before looking, or a command that ends in between goes unseen.
-                mine = self.session.claim(todo)
-                orders = self._missing([todo.pop(key) for key in list(todo) if key in mine])
-                self.session.freeze(order.job for order in orders)
-                if orders and orders[0].watched:
-                    self.progress.follow(orders[0].stage)
-                for folder in backend(orders):
-                    self.backlog.append(folder)
-                    self._flush()
-                self._insist(self._drain)
-                if todo and not mine:
-                    self.progress.once(f"Waiting for {len(todo)} runs that another command began.")
-                    time.sleep(1)
-                    self._insist(lambda: recover(self.store))
-        self._insist(lambda: self._close("FAILED" if summary.failed else "FINISHED"))
+            summary.sweep = open_sweep(
+                self.store, summary.experiment, str(plan.sweep), self.sweep_key
+            )
+            if plan.searches:
+                resume(plan, read_manifest(self.store, summary.sweep))
+        with Progress(plan.size, plan.parts[0].fixed[0].name) as self.progress:
+            self._do(plan.jobs)
+            for search in plan.searches:
+                run_search(search, self._do)
+        self._insist(lambda: self._close("FINISHED" if summary.succeeded(plan) else "FAILED"))
         self.session.close(clean=True)
+
+    def on_slurm(self, orders: Sequence[Order]) -> Iterator[Path]:
+        return slurm.run(orders, self.progress.once)
 
     def abort(self, cancel: bool) -> None:
         """Stop, leaving nothing RUNNING. What cannot be logged now waits for the next command."""
@@ -142,6 +149,32 @@ class _Command:
             with contextlib.suppress(StoreError, OSError):
                 self._close("KILLED")
                 recover(self.store, seconds=2)
+
+    def _do(self, jobs: Sequence[Job]) -> Mapping[str, Row]:
+        """See these jobs into the store, after the manifest that names them."""
+        if sweep := self.summary.sweep:
+            self._insist(lambda: write_manifest(self.store, sweep, self.plan.manifest()))
+        todo = {job.key: job for job in jobs if job.key not in self.summary.rows}
+        while todo:
+            # Claim before looking, or a command that ends in between goes unseen.
+            mine = self.session.claim(todo)
+            claimed = [todo.pop(key) for key in list(todo) if key in mine]
+            orders = self._insist(partial(self._missing, claimed))
+            self.session.freeze(order.job for order in orders)
+            if orders and orders[0].watched:
+                self.progress.follow(orders[0].stage)
+            for folder in self.backend(orders):
+                self.backlog.append(folder)
+                self._flush()
+            self._insist(self._drain)
+            if todo and not mine:
+                self._wait(len(todo))
+        return self.summary.rows
+
+    def _wait(self, count: int) -> None:
+        self.progress.once(f"Waiting for {count} runs that another command began.")
+        time.sleep(1)
+        self._insist(lambda: recover(self.store, tell=self.progress.once))
 
     def _missing(self, jobs: list[Job]) -> list[Order]:
         """Take what the store already has, and order the rest."""
@@ -157,8 +190,8 @@ class _Command:
                 self.summary.reused += 1
                 self.progress.advance()
         tags = dict(plan.tags)
-        if self.summary.sweep:
-            tags |= {"mlflow.parentRunId": self.summary.sweep, "pot.sweep": self.summary.sweep}
+        if sweep := self.summary.sweep:
+            tags |= {"mlflow.parentRunId": sweep.run_id, "pot.sweep": sweep.run_id}
         jobs = [job for job in jobs if job.key not in rows]
         # Long jobs go first, so that no core is left to finish one alone.
         jobs.sort(key=lambda job: job.settings.task not in ("discriminate", "estimate"))
@@ -170,7 +203,7 @@ class _Command:
                 full=plan.artifacts == "full",
                 tags=tags | {"pot.replaces": old} if (old := failures[job.key].strip()) else tags,
                 cores=max(cores // len(jobs), 1),
-                watched=len(jobs) == 1,
+                watched=len(jobs) == 1 and not plan.searches,
             )
             for job in jobs
         ]
@@ -198,15 +231,16 @@ class _Command:
             self.trouble, self.retry_at = error, time.monotonic() + RETRY_SECONDS
         return not self.trouble
 
-    def _insist(self, step: Callable[[], object]) -> None:
-        deadline = time.monotonic() + self.plan.tracking.patience
-        while not self._try(step):
+    def _insist(self, step: Callable[[], Any]) -> Any:
+        deadline, results = time.monotonic() + self.plan.tracking.patience, []
+        while not self._try(lambda: results.append(step())):
             if time.monotonic() >= deadline:
                 raise StoreError(
                     f"{self.trouble}\n{len(self.backlog)} finished runs are kept in "
                     f"{self.session.folder}; the next command logs them."
                 )
             time.sleep(RETRY_SECONDS)
+        return results[0]
 
     def _close(self, status: str) -> None:
         if self.sweep_key:

@@ -1,48 +1,56 @@
-"""Jobs as a Slurm array. Nodes only write outcome folders; the submitting side logs them.
+"""Jobs on Slurm. Nodes only write outcome folders; the submitting side logs them.
 
-An array carries its session's name, so any later command can ask squeue about it, without sacct.
+Jobs carry their session's name, so any later command can ask squeue about them, without sacct.
 """
 
-import math
+import re
 import shutil
-import signal
-import subprocess
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from pot.errors import InputError
-from pot.harness.running.local import Pool
-from pot.harness.running.processes import ONE_THREAD
+from pot.harness.running.sbatch import LOGS, ask, submit
 from pot.harness.running.worker import fail
 from pot.harness.tracking.outcome import Order
-from pot.settings.keys import RunnerSettings
 
-MAX_ARRAY = 1000  # Slurm's default MaxArraySize is 1001
-_LOGS = "slurm"
+# Reasons for pending that waiting does not clear, and the keys that do.
+_HOPELESS = {
+    r"PartitionTimeLimit|.*MaxWallDurationPerJob.*": "Lower runner.job_minutes",
+    r".*MaxMem(ory)?Per(Job|Node|Limit).*": "Lower runner.memory_gb",
+    r"Partition(NodeLimit|Config)|BadConstraints": "Check runner.partition and runner.constraint",
+    r"InvalidQOS|QOSNotAllowed|InvalidAccount|AccountNotAllowed": "Check runner.qos and .account",
+    r"(QOS|Assoc)(Max.*PerJob|Min).*|DependencyNeverSatisfied": "Check runner.sbatch",
+}
 
 
-def require() -> None:
-    """Refuse a machine without Slurm."""
-    if not (shutil.which("sbatch") and shutil.which("squeue")):
-        raise InputError("runner.backend=slurm needs sbatch and squeue, which are not on the PATH.")
+class Queued(NamedTuple):
+    """A line of squeue."""
+
+    state: str
+    partition: str
+    reason: str
 
 
-def run(orders: Sequence[Order]) -> Iterator[Path]:
+def run(orders: Sequence[Order], tell: Callable[[str], None]) -> Iterator[Path]:
     """The folder of each order's outcome, as they come."""
     waiting = {order.job.key: order for order in orders}
     while waiting:
         session, start, before = orders[0].session, time.time(), len(waiting)
-        logs = _submit(list(waiting.values()))
-        queued = True
+        logs, queued = submit(list(waiting.values())), True
         while queued and waiting:
             # Short waits at first, and few questions to the controller later.
             time.sleep(min(0.5 + (time.time() - start) / 60, 15))
-            queued = is_queued(session)
+            queued = bool(jobs := queue(session))
             for folder in list((session / "done").iterdir()):
                 if waiting.pop(folder.name, None):
                     yield folder
+            _refuse_hopeless(jobs)
+            for line in reasons(jobs):
+                tell(line)
+        if queued:  # a job that was requeued after its last run would wait for nothing
+            cancel(session, "--state=PENDING")
         # A job that Slurm ended takes the blame only for the run it was in. The others go again.
         lost = [order for order in waiting.values() if order.draft.exists()]
         for order in lost or (list(waiting.values()) if len(waiting) == before else []):
@@ -54,60 +62,34 @@ def run(orders: Sequence[Order]) -> Iterator[Path]:
             yield waiting.pop(order.job.key).folder
 
 
-def is_queued(session: Path) -> bool:
-    """Whether jobs of this session are pending or running. A silent controller counts as yes."""
-    if not (session / _LOGS).exists() or not shutil.which("squeue"):
-        return False
-    command = ["squeue", "--noheader", "--all", "--format=%i", f"--name={session.name}"]
-    answer = subprocess.run(command, capture_output=True, text=True)
-    return bool(answer.returncode or answer.stdout.strip())
+def queue(session: Path) -> list[Queued]:
+    """This session's jobs that are pending or running. A silent controller counts as one."""
+    if not (session / LOGS).exists() or not shutil.which("squeue"):
+        return []
+    answer = ask("squeue", "--noheader", "--all", "--format=%T|%P|%r", f"--name={session.name}")
+    if answer.returncode:
+        return [Queued("UNKNOWN", "", "")]
+    return [Queued(*line.split("|", 2)) for line in answer.stdout.splitlines() if "|" in line]
 
 
-def cancel(session: Path) -> None:
+def reasons(jobs: Sequence[Queued]) -> list[str]:
+    """A sentence for each reason for which some of these jobs wait."""
+    told = {job.reason for job in jobs if job.state == "PENDING"} - {"None"}
+    return [f"Slurm keeps jobs pending: {reason}." for reason in sorted(told)]
+
+
+def cancel(session: Path, *which: str) -> None:
     """End this session's jobs."""
-    if (session / _LOGS).exists():
-        subprocess.run(["scancel", f"--name={session.name}"], capture_output=True)
+    if (session / LOGS).exists():
+        ask("scancel", f"--name={session.name}", *which)
 
 
-def _submit(orders: list[Order]) -> dict[str, Path]:
-    """Submit an array, and return the log file of each order's job."""
-    import submitit
-
-    session, settings = orders[0].session, orders[0].job.settings.runner
-    size = max(settings.runs_per_job, math.ceil(len(orders) / MAX_ARRAY))
-    batches = [orders[first : first + size] for first in range(0, len(orders), size)]
-    executor = submitit.SlurmExecutor(session / _LOGS, max_num_timeout=0)
-    executor.update_parameters(job_name=session.name, **_parameters(settings))
-    try:
-        jobs = executor.map_array(_run_batch, batches)
-    except submitit.core.utils.FailedJobError as error:
-        cause = " ".join(str(error).replace("sbatch: error: ", "").split())
-        raise InputError(f"Slurm refused the jobs: {cause}") from None
-    return {
-        order.job.key: job.paths.stderr
-        for job, batch in zip(jobs, batches, strict=True)
-        for order in batch
-    }
-
-
-def _parameters(settings: RunnerSettings) -> dict[str, object]:
-    parameters = {
-        "time": settings.job_minutes,
-        "partition": settings.partition,
-        "account": settings.account,
-        "mem": settings.memory_gb and f"{math.ceil(settings.memory_gb * 1024)}M",
-        "array_parallelism": settings.n_jobs or MAX_ARRAY,
-        "cpus_per_task": 1,
-        "signal_delay_s": 1,
-        "use_srun": False,
-        "setup": [f"export {name}={value}" for name, value in ONE_THREAD.items()],
-    }
-    return {name: value for name, value in parameters.items() if value is not None}
-
-
-def _run_batch(orders: list[Order]) -> None:
-    """On a node. The pool keeps a run that hangs or is killed from taking the rest with it."""
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # submitit would ignore Slurm's notice
-    with closing(Pool(1)) as pool:
-        for _ in pool.run(orders):
-            pass
+def _refuse_hopeless(jobs: Sequence[Queued]) -> None:
+    for state, partition, reason in jobs:
+        for pattern, remedy in _HOPELESS.items():
+            # With several partitions, the reason is that of one of them only.
+            if state == "PENDING" and "," not in partition and re.fullmatch(pattern, reason):
+                raise InputError(
+                    f"Slurm would keep the jobs pending for good ({reason} in partition "
+                    f"{partition}), so they were cancelled. {remedy}."
+                )

@@ -2,7 +2,7 @@
 
 The client takes seconds to import, and logs a run in several transactions between which a kill
 leaves it RUNNING. So while the file has the one schema known here, runs are read with plain SQL
-and written in one transaction. With any other schema the client does all the work.
+and written in one transaction. A file of any other schema is not touched here.
 """
 
 import math
@@ -11,7 +11,7 @@ import re
 import shutil
 import sqlite3
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from typing import Any
 from pot.errors import InputError
 from pot.harness.planning.hashes import digest
 from pot.harness.tracking.outcome import link_or_copy
+from pot.harness.tracking.schema import SCHEMA, revision
 from pot.harness.tracking.store import (
     ATTEMPT,
     Point,
@@ -30,14 +31,19 @@ from pot.harness.tracking.store import (
 )
 
 HOME = Path("pot-store")
-SCHEMA = "f4a9b2c7d1e6"  # Alembic's revision of MLflow 3.18
 
 
 def open_store(uri: str | None = None, create: bool = False) -> Store:
     """The store at `uri`, else at MLFLOW_TRACKING_URI, else in the working folder."""
     uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{HOME}/mlflow.db"
     if not (file := _sqlite_file(uri)):
-        return Store(uri, HOME.absolute() / f"server-{digest(uri)[:8]}")
+        # PostgreSQL's own tools take both names, and SQLAlchemy only the longer.
+        uri = re.sub("^postgres://", "postgresql://", uri)
+        remote = Store(uri, HOME.absolute() / f"server-{digest(uri)[:8]}")
+        with remote.errors():
+            if not (create or remote.served or revision(uri)):
+                raise InputError(f"There are no runs in {remote.name}. Start with `pot run`.")
+        return remote
     if odd := re.search(r"%[0-9A-Fa-f]{2}|[?#]", str(file)):
         raise InputError(
             f"MLflow would misread the '{odd[0]}' in {file}. Rename it, or set tracking.uri."
@@ -49,7 +55,11 @@ def open_store(uri: str | None = None, create: bool = False) -> Store:
                 raise InputError(f"There are no runs in {file}. Start with `pot run`.")
             with store.lock():
                 store.create()
-    return store if store.prepare() == SCHEMA else Store(store.uri, file.with_suffix(""))
+    if store.schema() != SCHEMA:
+        store.check()
+        return Store(store.uri, file.with_suffix(""))
+    store.follow_move()
+    return store
 
 
 class SqliteStore(Store):
@@ -78,8 +88,12 @@ class SqliteStore(Store):
             os.fsync(written.fileno())
         draft.rename(self.file)
 
-    def prepare(self) -> str:
-        """Point MLflow's absolute artifact paths at a folder that moved. Returns the schema."""
+    def schema(self) -> str:
+        with self._db() as db:
+            return db.execute("SELECT max(version_num) FROM alembic_version").fetchone()[0]
+
+    def follow_move(self) -> None:
+        """Point MLflow's absolute artifact paths at a folder that moved."""
         with self._db() as db:
             places = "SELECT experiment_id, artifact_location FROM experiments"
             for number, old in db.execute(places).fetchall():
@@ -92,7 +106,6 @@ class SqliteStore(Store):
                         "runs SET artifact_uri = :new || substr(artifact_uri, :cut)",
                     ):
                         db.execute(f"UPDATE {change} WHERE experiment_id = :id", moved)
-            return db.execute("SELECT version_num FROM alembic_version").fetchone()[0]
 
     def runs(
         self, experiment: str, tag: str = "pot.key", values: Collection[str] | None = None
@@ -116,7 +129,7 @@ class SqliteStore(Store):
                     yield StoredRun(name, status, start, end, params, tags, metrics, run, uri)
 
     def add(
-        self, experiment: str, run: StoredRun, points: Sequence[Point], files: Path
+        self, experiment: str, run: StoredRun, points: Sequence[Point], files: Path | None
     ) -> StoredRun:
         run_id, stamp = run.tags[ATTEMPT], run.end or run.start
         with self._db() as db:
@@ -130,7 +143,8 @@ class SqliteStore(Store):
             if not local_folder(place[0]):
                 return super().add(experiment, run, points, files)
             run = run._replace(run_id=run_id, artifact_uri=f"{place[0]}/{run_id}/artifacts")
-            self.attach(run, files)
+            if files:
+                self.attach(run, files)
 
             def insert(table: str, columns: str, rows: Collection[tuple[Any, ...]]) -> None:
                 marks = "?, " * len(columns.split(",")) + "?"
@@ -166,6 +180,19 @@ class SqliteStore(Store):
     def set_status(self, run_id: str, status: str, end: int) -> None:
         self._update(run_id, "status = ?, end_time = ?", status, end)
 
+    def tag(self, run_id: str, tags: Mapping[str, str]) -> None:
+        with self._db() as db:
+            query = "INSERT OR REPLACE INTO tags (run_uuid, key, value) VALUES (?, ?, ?)"
+            db.executemany(query, [(run_id, *item) for item in tags.items()])
+
+    def tag_experiment(self, experiment: str, key: str, value: str) -> None:
+        with self._db() as db:
+            db.execute(
+                "INSERT OR REPLACE INTO experiment_tags (experiment_id, key, value) "
+                "VALUES (?, ?, ?)",
+                (int(experiment), key, value),
+            )
+
     def delete(self, run_id: str) -> None:
         self._update(
             run_id, "lifecycle_stage = 'deleted', deleted_time = ?", time.time_ns() // 10**6
@@ -194,9 +221,9 @@ def _sqlite_file(uri: str) -> Path | None:
         return Path(rest[1:]).expanduser().resolve()
     if uri.endswith(".db") and not separator:
         return Path(uri).expanduser().resolve()
-    if re.match(r"(https?|postgresql|mysql|mssql)\b.*://|databricks", uri):
+    if re.match(r"(https?|postgres|postgresql|mysql|mssql)\b.*://|databricks", uri):
         return None
     raise InputError(
         f"The tracking URI '{uri}' names no database or server. "
-        "Write sqlite:///folder/mlflow.db or http://host:port."
+        "Write sqlite:///folder/mlflow.db, postgresql://user@host/name or http://host:port."
     )

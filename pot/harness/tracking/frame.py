@@ -1,6 +1,6 @@
 """Tracked runs as a data frame."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
@@ -35,9 +35,15 @@ def load_runs(experiment: str | None = None, uri: str | None = None) -> pd.DataF
     return frame_of(store, store.experiments(experiment))
 
 
-def frame_of(store: Store, experiments: Mapping[str, str]) -> pd.DataFrame:
-    """The frame of `load_runs`, for experiments given by id and name."""
-    rows = [_row(run, name) for number, name in experiments.items() for run in store.runs(number)]
+def frame_of(
+    store: Store, experiments: Mapping[str, str], keys: Collection[str] | None = None
+) -> pd.DataFrame:
+    """The frame of `load_runs`, for experiments given by id and name, or some jobs of them."""
+    rows = [
+        _row(run, name)
+        for number, name in experiments.items()
+        for run in store.runs(number, values=keys)
+    ]
     found = {key for row in rows for key in row}
     known = [*INFO, *(key for key in KEYS if key in found)]
     frame = pd.DataFrame(rows, columns=[*known, *sorted(found.difference(known))])

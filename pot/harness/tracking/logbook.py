@@ -9,13 +9,15 @@ import tempfile
 import time
 import uuid
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from pot.errors import InputError
-from pot.harness.planning.plan import Plan
+from pot.harness.console import warn
 from pot.harness.tracking.outcome import Outcome
-from pot.harness.tracking.store import ATTEMPT, Point, Store, StoredRun
+from pot.harness.tracking.store import ATTEMPT, Point, RefusalError, Store, StoredRun
 from pot.settings.validation import KEYS
 
 MANIFEST = "sweep.json"
@@ -44,8 +46,8 @@ class Row:
         return cls(run.run_id, run.name, run.status, run.artifact_uri, told, found)
 
 
-def log_outcome(store: Store, experiment: str, folder: Path, outcome: Outcome) -> Row:
-    """Log an outcome, or complete what an earlier try began."""
+def log_outcome(store: Store, experiment: str, folder: Path | None, outcome: Outcome) -> Row:
+    """Log an outcome with the files in its folder, or complete what an earlier try began."""
     tags = {key: _storable(value)[:5000] for key, value in _signed(outcome.tags).items()}
     if "pot.error" in tags:
         tags["mlflow.note.content"] = tags["pot.error"]
@@ -55,24 +57,57 @@ def log_outcome(store: Store, experiment: str, folder: Path, outcome: Outcome) -
     points = list(_points(outcome))
     head = (_storable(outcome.name), outcome.status, outcome.start, outcome.end)
     run = StoredRun(*head, params, tags, {key: value for key, _, value in points})
-    run = store.add(experiment, run, points, folder / "artifacts")
+    run = store.add(experiment, run, points, folder and folder / "artifacts")
     # A failure that has been tried again gives way to the new run. MLflow keeps it as deleted.
     for old in tags.get("pot.replaces", "").split():
         store.delete(old)
     return Row.of(run)
 
 
-def open_sweep(store: Store, experiment: str, plan: Plan, key: str) -> str:
-    """The id of the run that groups a sweep. Repeating a sweep takes it up again."""
-    with store.lock(), tempfile.TemporaryDirectory() as folder:
-        Path(folder, MANIFEST).write_text(json.dumps(plan.manifest()))
+def log_refusal(store: Store, experiment: str, outcome: Outcome, reason: str) -> Row:
+    """Put a failure without files or curves in the place of a run that the store will not take."""
+    attempt = outcome.tags[ATTEMPT]
+    tags = outcome.tags | {ATTEMPT: attempt[::-1], "pot.error": reason}
+    stub = replace(outcome, status="FAILED", tags=tags, curves={})
+    with suppress(RefusalError):
+        for begun in list(store.runs(experiment, ATTEMPT, [attempt])):
+            store.delete(begun.run_id)
+        return log_outcome(store, experiment, None, stub)
+    return Row("", stub.name, stub.status, "", {"error": reason}, {})
+
+
+def offer(store: Store, run: StoredRun, files: Path) -> None:
+    """Attach files that can be made again, and so need not stop a command if they are refused."""
+    try:
+        store.attach(run, files)
+    except RefusalError as error:
+        warn(f"Not all files of '{run.name}' were logged. {error}")
+
+
+def open_sweep(store: Store, experiment: str, name: str, key: str) -> StoredRun:
+    """The run that groups a sweep. Repeating a sweep takes it up again."""
+    with store.lock():
         if run := next(store.runs(experiment, SWEEP, [key]), None):
             store.set_status(run.run_id, "RUNNING", _now())
-            store.attach(run, Path(folder))
-            return run.run_id
+            return run
         tags = _signed({SWEEP: key, ATTEMPT: uuid.uuid4().hex})
-        run = StoredRun(str(plan.sweep)[:200], "RUNNING", _now(), None, {}, tags, {})
-        return store.add(experiment, run, [], Path(folder)).run_id
+        run = StoredRun(name[:200], "RUNNING", _now(), None, {}, tags, {})
+        return store.add(experiment, run, [], None)
+
+
+def write_manifest(store: Store, sweep: StoredRun, manifest: Mapping[str, Any]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, MANIFEST).write_text(json.dumps(manifest))
+        offer(store, sweep, Path(folder))
+
+
+def read_manifest(store: Store, sweep: StoredRun) -> dict[str, Any]:
+    """What a sweep holds. Empty if its command was killed before that was written."""
+    with tempfile.TemporaryDirectory() as folder, suppress(ValueError):
+        if store.holds(sweep, MANIFEST):
+            path = store.download(sweep.run_id, sweep.artifact_uri, Path(folder), MANIFEST)
+            return json.loads(path.read_text(encoding="utf-8"))
+    return {}
 
 
 def close_sweep(store: Store, experiment: str, key: str, status: str) -> None:

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pot.harness.planning.jobs import Job, is_path
+from pot.harness.planning.jobs import PLUMBING, Job, is_path
 from pot.harness.tracking.provenance import provenance_tags
 from pot.settings.keys import FILE_KEYS, as_tuple
 from pot.settings.validation import TEXT_KEYS
@@ -78,7 +78,7 @@ class Outcome:
             metrics={
                 key: float(value)
                 for key, value in flat.items()
-                if type(value) in (int, float) and not key.startswith(("tracking.", "runner."))
+                if type(value) in (int, float) and not key.startswith(PLUMBING)
             },
         )
 

@@ -3,8 +3,9 @@
 import logging
 import os
 import re
+import textwrap
 import uuid
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +15,7 @@ from urllib.parse import unquote, urlparse
 from filelock import FileLock
 
 from pot.errors import InputError, suggest
+from pot.harness.tracking.schema import mismatch, revision
 
 QUIET_MLFLOW = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -25,12 +27,17 @@ QUIET_MLFLOW = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
 ATTEMPT = "pot.attempt"  # the tag by which a half-logged run is found again
+_FINAL = (400, 403, 413, 414, 415, 422)
 
 Point = tuple[str, int, float]  # a metric's key, step and value
 
 
 class StoreError(OSError):
     """The store could not be read or written."""
+
+
+class RefusalError(StoreError):
+    """The store works, and will never take this."""
 
 
 class StoredRun(NamedTuple):
@@ -61,16 +68,26 @@ class Store:
 
     def __init__(self, uri: str, stem: Path) -> None:
         self.uri = uri
-        self.name = re.sub(r"//[^/]*@", "//", uri)  # without a password
+        self.name = re.sub(r"(?<=//)[^/]*@|(?<=[?&]password=)[^&]*", "", uri)  # no password
+        self.served = uri.startswith(("http", "databricks"))
         self.artifacts = Path(f"{stem}-artifacts")
         self.pending = Path(f"{stem}-pending")
+        self.refused = Path(f"{stem}-refused")
 
     @cached_property
     def client(self) -> Any:
-        quiet_mlflow()
+        self.check()
         from mlflow.tracking import MlflowClient
 
         return MlflowClient(self.uri)
+
+    def check(self) -> None:
+        """Refuse a database that MLflow would migrate, or does not know."""
+        quiet_mlflow()
+        with self.errors():
+            found = not self.served and revision(self.uri)
+        if found and (cause := mismatch(found, self.name)):
+            raise StoreError(cause)
 
     def lock(self) -> FileLock:
         """The lock that commands on this store take for their short shared steps."""
@@ -91,7 +108,10 @@ class Store:
             cause = f"{error} ".lstrip().partition("\n")[0].replace(self.uri, self.name).strip()
             if re.search("Max retries exceeded|Connection aborted|timed out", cause):
                 cause = "the server does not answer"
-            raise StoreError(f"Cannot use the MLflow store {self.name}: {cause[:300]}") from error
+            cause = textwrap.shorten(cause, 400, placeholder=" ...")
+            if _is_final(error):
+                raise RefusalError(f"The MLflow store {self.name} refused it: {cause}") from error
+            raise StoreError(f"Cannot use the MLflow store {self.name}: {cause}") from error
 
     def experiment(self, name: str) -> str:
         """The id of the experiment to log to, which is made if need be."""
@@ -106,12 +126,12 @@ class Store:
                 self.client.rename_experiment(number, f"{name} (deleted, {number})")
                 self.client.delete_experiment(number)
             location = self.artifacts / uuid.uuid4().hex[:8]
-            served = self.uri.startswith(("http", "databricks"))
-            if not served:
+            if not self.served:
                 location.mkdir(parents=True)
             kind = {"mlflow.experimentKind": "custom_model_development"}  # the UI's plain view
             try:
-                return self.client.create_experiment(name, None if served else str(location), kind)
+                place = None if self.served else str(location)
+                return self.client.create_experiment(name, place, kind)
             except Exception:
                 # Another machine may have been quicker.
                 if found := self.client.get_experiment_by_name(name):
@@ -140,7 +160,8 @@ class Store:
         """The live runs that have this tag, with one of `values` if given; newest first."""
         few = values is not None and len(values) < 10
         for test in [f"= '{value}'" for value in values or ()] if few else ["!= ''"]:
-            for run in self._search(experiment, f"tags.{tag} {test}"):
+            query = f"tags.{tag} {test}"
+            for run in self._pages("search_runs", [experiment], query, max_results=200):
                 info, data = run.info, run.data
                 if values is None or data.tags[tag] in values:
                     head = (info.run_name, info.status, info.start_time, info.end_time)
@@ -148,7 +169,7 @@ class Store:
                     yield StoredRun(*head, *body, info.run_id, info.artifact_uri)
 
     def add(
-        self, experiment: str, run: StoredRun, points: Sequence[Point], files: Path
+        self, experiment: str, run: StoredRun, points: Sequence[Point], files: Path | None
     ) -> StoredRun:
         """Log a run, or complete what an earlier try began. Returns it with its id."""
         with self.errors():
@@ -160,7 +181,8 @@ class Store:
             run = run._replace(run_id=info.run_id, artifact_uri=info.artifact_uri)
             metrics = [Metric(key, y, run.end or run.start, step) for key, step, y in points]
             client.log_batch(run.run_id, metrics, [Param(*item) for item in run.params.items()])
-        self.attach(run, files)
+        if files:
+            self.attach(run, files)
         if run.end:
             self.set_status(run.run_id, run.status, run.end)
         return run
@@ -174,10 +196,29 @@ class Store:
         with self.errors():
             self.client.set_terminated(run_id, status, end)
 
+    def tag(self, run_id: str, tags: Mapping[str, str]) -> None:
+        """Set tags of a run."""
+        with self.errors():
+            client = self.client
+            from mlflow.entities import RunTag
+
+            client.log_batch(run_id, tags=[RunTag(*item) for item in tags.items()])
+
+    def tag_experiment(self, experiment: str, key: str, value: str) -> None:
+        with self.errors():
+            self.client.set_experiment_tag(experiment, key, value)
+
     def delete(self, run_id: str) -> None:
         """Mark a run as deleted, from which MLflow's UI can restore it."""
         with self.errors():
             self.client.delete_run(run_id)
+
+    def holds(self, run: StoredRun, name: str) -> bool:
+        """Whether a run has this artifact."""
+        if folder := local_folder(run.artifact_uri):
+            return (folder / name).exists()
+        with self.errors():
+            return any(file.path == name for file in self.client.list_artifacts(run.run_id))
 
     def download(self, run_id: str, artifact_uri: str, scratch: Path, name: str = "") -> Path:
         """A run's artifact, or all of them: in place if local, else copied to `scratch`."""
@@ -188,18 +229,25 @@ class Store:
             return Path(self.client.download_artifacts(run_id, name, str(scratch / run_id)))
 
     def _experiments(self) -> dict[str, str]:
-        return {one.experiment_id: one.name for one in self.client.search_experiments()}
+        return {one.experiment_id: one.name for one in self._pages("search_experiments")}
 
-    def _search(self, experiment: str, query: str) -> Iterator[Any]:
+    def _pages(self, search: str, *arguments: Any, **options: Any) -> Iterator[Any]:
         token = None
         while True:
             with self.errors():
-                page = self.client.search_runs(
-                    [experiment], query, max_results=200, page_token=token
-                )
+                page = getattr(self.client, search)(*arguments, page_token=token, **options)
             yield from page
             if not (token := page.token):
                 return
+
+
+def _is_final(error: Exception) -> bool:
+    """Whether asking again is of no use. MLflow reports a server's status in three ways."""
+    if (response := getattr(error, "response", None)) is not None:
+        return getattr(response, "status_code", None) in _FINAL
+    if told := re.search(r"failed with error code (\d+) !=", str(error)):
+        return int(told[1]) in _FINAL
+    return getattr(error, "error_code", "") in ("INVALID_PARAMETER_VALUE", "PERMISSION_DENIED")
 
 
 def local_folder(uri: str) -> Path | None:
