@@ -34,14 +34,17 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
+MaxArraySize=4
 KillWait=2
+AuthInfo=cred_expire=5
 ReturnToService=2
 StateSaveLocation=$home/state
 SlurmdSpoolDir=$home/spool
 SlurmctldPidFile=$home/slurmctld.pid
 SlurmdPidFile=$home/slurmd.pid
-NodeName=$node NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
+NodeName=$node NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000 Features=quick
 PartitionName=test Nodes=$node Default=YES State=UP
+PartitionName=short Nodes=$node MaxTime=1 State=UP
 CONF
     slurmctld -D >"$home/slurmctld.log" 2>&1 &
     slurm_pids+=($!)

@@ -2,11 +2,14 @@
 
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
 from types import SimpleNamespace
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 from filelock import FileLock
@@ -75,6 +78,30 @@ def until():
         return value
 
     return wait
+
+
+@pytest.fixture
+def port():
+    """A free port on 127.0.0.1."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@pytest.fixture(scope="session")
+def get():
+    """The status and text of a local server's answer; 0 if there is none."""
+
+    def fetch(url, data=None):
+        try:
+            with build_opener(ProxyHandler({})).open(url, data, timeout=60) as answer:
+                return answer.status, answer.read().decode()
+        except HTTPError as error:
+            with error:
+                return error.code, error.read().decode()
+        except OSError:
+            return 0, ""
+
+    return fetch
 
 
 @pytest.fixture

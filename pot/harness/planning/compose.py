@@ -65,12 +65,12 @@ class Composer:
         """Dotted keys and their values: `base`, then the chosen groups, then the other choices."""
         composed = self._choose(choices)
         removed = tuple(f"{key}." for key, value in choices.items() if value is DEFAULT)
-        flat = {**(base or {}), **composed.flat}
+        ours = {key: value for key, value in composed.flat.items() if not habits.is_hydras(key)}
+        flat = {**(base or {}), **ours}
         flat = {key: value for key, value in flat.items() if not key.startswith(removed)}
         for key, value in choices.items():
-            if not self._is_pick(key, value):
+            if not (self._is_pick(key, value) or key.startswith((habits.MODE, habits.PARAMS))):
                 _assign(flat, key, value)
-        flat = {key: value for key, value in flat.items() if not habits.is_hydras(key)}
         return self._interpolate(flat, composed.choices) if "${" in repr(flat) else flat
 
     def hydras(self, choices: Mapping[str, Any]) -> dict[str, Any]:
@@ -123,6 +123,10 @@ class Composer:
             data: Any = OmegaConf.to_container(config)
             chosen = data.pop("hydra")["runtime"]["choices"]
             theirs = {key: data.pop(key) for key in list(data) if habits.is_hydras(str(key))}
+            if stray := data.keys() & self.groups.keys() - {*SECTIONS, *KEYS}:
+                raise InputError(
+                    f"A config of the group '{stray.pop()}' must begin with `# @package _global_`."
+                )
             flat = flatten(data)
             for item in (theirs | {"hydra": flat.pop(habits.BLOCK, None)}).items():
                 flat |= habits.translate(*item)

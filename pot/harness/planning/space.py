@@ -10,7 +10,7 @@ from pot.errors import InputError
 from pot.harness.planning.hashes import digest
 from pot.harness.planning.jobs import PLUMBING, Job
 from pot.settings.keys import SearchSettings
-from pot.settings.validation import KEYS
+from pot.settings.validation import KEYS, SECTIONS
 
 Point = dict[str, float]
 DIGITS = 4  # of a trial's values, so that what is printed is what was run
@@ -28,7 +28,7 @@ class Interval:
     @classmethod
     def of(cls, key: str, low: float, high: float, tags: set[str]) -> "Interval":
         """From Hydra's `interval(low,high)`, perhaps inside `tag(log,...)` or `int(...)`."""
-        kinds = set(_kinds(KEYS.get(key, float)))
+        kinds = set(_kinds(KEYS.get(key, str if key in SECTIONS else float)))
         if not kinds & {int, float} or key.startswith(PLUMBING) or key == "seed":
             raise InputError(f"{key} cannot be searched over an interval. List its values: a,b,c.")
         if unknown := tags - {"log"}:

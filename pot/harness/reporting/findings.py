@@ -69,7 +69,7 @@ def _sweep(found: Findings, goal: Goal) -> Iterator[str]:
         )
         yield f"{name} is {table[name][0]:.3g}{spread * (len(values) > 1)}."
         return
-    keys, pooled = list(found.best), "median " * (table["runs"].map(len).max() > 1)
+    keys, pooled = list(found.best), "median " * (max(map(len, table["runs"])) > 1)
     worst = table.iloc[-1]
     yield (
         f"The {goal.best} {pooled}{name} is {table[name][0]:.3g}, at {assignments(found.best)}; "
@@ -159,5 +159,7 @@ def _trust(section: Section) -> Iterator[str]:
         told = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
         if "mo_error" in section.metrics and "reliable" in verdicts:
             worst = runs["mo_error"][runs["verdict"] == "reliable"].max()
-            told += f"; the largest mo_error of a reliable run is {worst:.3g}" * pd.notna(worst)
+            told += f"; the largest mo_error of a reliable run is {worst:.3g}" * bool(
+                pd.notna(worst)
+            )
         yield f"Verdicts: {told}."

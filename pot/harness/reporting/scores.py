@@ -8,7 +8,7 @@ import pandas as pd
 from pot.harness.planning.jobs import label
 from pot.harness.planning.space import Interval
 from pot.harness.reporting.sections import Section
-from pot.harness.running.search import importance, loss
+from pot.harness.running.trials import importance, loss
 from pot.settings.validation import KEYS
 
 # In order of preference; 1 if lower is better.

@@ -19,7 +19,8 @@ from pot.harness.tracking.outcome import Order
 _HOPELESS = {
     r"PartitionTimeLimit|.*MaxWallDurationPerJob.*": "Lower runner.job_minutes",
     r".*MaxMem(ory)?Per(Job|Node|Limit).*": "Lower runner.memory_gb",
-    r"Partition(NodeLimit|Config)|BadConstraints": "Check runner.partition and runner.constraint",
+    r"PartitionConfig": "Compare runner.job_minutes and runner.memory_gb with `sinfo`'s limits",
+    r"PartitionNodeLimit|BadConstraints": "Check runner.partition and runner.constraint",
     r"InvalidQOS|QOSNotAllowed|InvalidAccount|AccountNotAllowed": "Check runner.qos and .account",
     r"(QOS|Assoc)(Max.*PerJob|Min).*|DependencyNeverSatisfied": "Check runner.sbatch",
 }

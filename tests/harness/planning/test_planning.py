@@ -139,3 +139,15 @@ def test_bad_input_is_told_in_one_line_and_logs_nothing(pot, arguments, told):
     assert told in said
     assert said.count("\n") == 1
     assert Path("pot-store/mlflow.db").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("beam.photon_energy=40", ["f4tcnq photon_energy=40"]),
+        ("noise.T=null,10", ["f4tcnq noiseless", "f4tcnq T=10"]),
+        ("beam.work_function=null,4", ["f4tcnq", "f4tcnq work_function=4"]),
+    ],
+)
+def test_names_leave_out_what_is_unset(line, expected):
+    assert [job.name for job in jobs(line)] == expected

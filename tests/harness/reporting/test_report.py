@@ -12,6 +12,7 @@ import pytest
 from PIL import Image
 
 from pot.harness.reporting.charts import charts
+from pot.harness.reporting.findings import findings_of
 from pot.harness.reporting.sections import gather
 from pot.harness.tracking.database import open_store
 from pot.harness.tracking.frame import load_runs
@@ -106,12 +107,12 @@ def test_any_sweep_is_reported_even_with_runs_or_files_missing(pot, swept):
         ({"noise.T": [None, 10, 100] * 2}, ["noise.T", "solver.lambda_norm", "and"]),
     ],
 )
-def test_figures_suit_what_was_swept(swept, tmp_path, columns, expected):
-    (section,) = gather(open_store(), None, None, tmp_path).sections
+def test_figures_suit_what_was_swept(swept, columns, expected):
+    (section,) = gather(open_store(), None, None).sections
     for key, values in columns.items():
         section.runs[key] = values
         section.swept.append(key)
-    drawn = list(charts(section))
+    drawn = list(charts(findings_of(section, None)))
     found = ["and" if " and " in one.name else one.name.split(" against ")[1] for one in drawn]
     assert sorted(found) == sorted(expected)
     assert all(one.figure for one in drawn)

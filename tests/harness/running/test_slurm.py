@@ -53,8 +53,70 @@ def test_a_job_that_slurm_ends_fails_only_the_run_it_was_in(spawn, until, stuck)
 
 
 @pytest.mark.usefixtures("_slurm")
-def test_slurms_refusal_is_passed_on(pot, quick):
-    assert "nvalid partition" in pot("run", *quick, *SLURM, "runner.partition=absent", code=2)
+def test_a_requeued_job_finishes_and_is_logged_once(spawn, until, stuck, mlflow_runs):
+    process = spawn("run", *stuck.sweep, *SLURM)
+    until(stuck.is_hanging)
+    until(lambda: len(load_runs()))  # so that one run has left the job's folder
+    (job,) = queue()
+    subprocess.check_call(["scontrol", "requeue", job])
+    until(lambda: queue("--states=PENDING"))
+    stuck.release()
+    said = process.communicate()[0]
+    assert process.returncode == 0, said
+    runs = load_runs()
+    assert list(runs["molecule.name"]) == ["first", "stuck", "last"]
+    assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 4
+
+
+@pytest.mark.usefixtures("_slurm")
+def test_our_requests_hold_over_a_profiles_and_a_small_array_limit(spawn, until, undisturbed):
+    profile = {
+        "SBATCH_JOB_NAME": "theirs",
+        "SBATCH_PARTITION": "absent",
+        "SBATCH_TIMELIMIT": "1",
+        "SBATCH_WAIT": "1",
+        "SBATCH_EXPORT": "NONE",
+        "SBATCH_OUTPUT": "/absent/log",
+        "SQUEUE_STATES": "FAILED",
+        "SQUEUE_PARTITION": "short",
+    }
+    own = ["runner.partition=test", "runner.constraint=quick", "runner.runs_per_job=1"]
+    own += ["runner.n_jobs=2", "runner.sbatch=--hold --comment=a,b"]
+    process = spawn("run", *undisturbed.sweep, *SLURM, *own, env=os.environ | profile)
+    assert "pending: JobHeldUser" in process.stdout.readline()
+    assert queue("--format=%l/%f/%k") == ["5:00/quick/a,b"] * 6
+    arrays = set(queue("--format=%F"))
+    assert len(arrays) == 2  # as .ci/slurm.sh allows four jobs in one
+    subprocess.check_call(["scontrol", "release", ",".join(arrays)])
+    said = process.communicate()[0]
+    assert process.returncode == 0, said
+    undisturbed.check(load_runs())
+
+
+@pytest.mark.usefixtures("_slurm")
+def test_a_search_on_slurm_tries_what_it_tries_locally(pot, quick):
+    search = ["run", "-m", *quick, "solver.lambda_norm=interval(0,1)", "search.minimise=mo_error"]
+    pot(*search, "search.trials=14", "tracking.experiment=here")
+    pot(*search, "search.trials=14", *SLURM, "runner.runs_per_job=20")
+    here, there = (set(load_runs(name)["solver.lambda_norm"]) for name in ("here", "pot"))
+    assert len(here) == 14
+    assert there == here
+
+
+@pytest.mark.usefixtures("_slurm")
+@pytest.mark.parametrize(
+    ("override", "told"),
+    [
+        ("runner.partition=absent", "nvalid partition"),
+        ("runner.constraint=absent", "nvalid feature"),
+        ("runner.partition=short", "in partition short), so they were cancelled"),
+        ("runner.sbatch=--job-name=mine", "cannot hold --job-name"),
+        ("runner.sbatch=exclusive", "as in --exclusive"),
+    ],
+)
+def test_what_slurm_will_not_run_is_refused(pot, quick, override, told):
+    assert told in pot("run", *quick, *SLURM, override, code=2)
+    assert not queue()
 
 
 def test_a_machine_without_slurm_says_so(pot, quick, monkeypatch):

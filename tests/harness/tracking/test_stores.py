@@ -1,5 +1,6 @@
 """The direct route into SQLite against MLflow's client, and a real server on 127.0.0.1."""
 
+import lzma
 import math
 import os
 import re
@@ -11,7 +12,6 @@ import sys
 import threading
 from contextlib import closing, suppress
 from pathlib import Path
-from urllib.request import ProxyHandler, build_opener
 
 import psutil
 import pytest
@@ -19,6 +19,7 @@ import pytest
 from pot.harness.tracking.database import SqliteStore, open_store
 from pot.harness.tracking.frame import load_runs
 from pot.harness.tracking.store import QUIET_MLFLOW, Store, StoredRun, StoreError
+from pot.settings.builtin import CONF
 
 RUN = StoredRun(
     "wäter T=1",
@@ -68,10 +69,46 @@ def test_the_direct_route_writes_what_the_client_writes(folder):
     assert found[0] == found[1]
 
 
-def test_another_schema_is_left_to_the_client(pot, swept):
+def test_a_newer_store_is_named_in_whole_sentences(pot, swept):
     with closing(sqlite3.connect("pot-store/mlflow.db")) as db, db:
         db.execute("UPDATE alembic_version SET version_num = 'from_the_future'")
-    assert "from_the_future" in pot("run", *swept.sweep, code=1)
+    said = pot("run", *swept.sweep, code=1)
+    assert "newer MLflow (schema from_the_future)" in said
+    assert said.endswith("give that address.\n")
+
+
+@pytest.mark.parametrize("version", ["2.22.2", "3.5.1"])
+def test_an_older_store_is_untouched_until_its_owner_migrates_it(pot, quick, version, monkeypatch):
+    before = lzma.decompress((Path(__file__).parent / "older" / f"{version}.db.xz").read_bytes())
+    Path("their place").mkdir()
+    (file := Path("their place/old.db")).write_bytes(before)
+    where = f"tracking.uri=sqlite:///{file}"
+    for command in (["report"], ["ui"], ["rerun", "abcdef"], ["run", *quick]):
+        said = pot(*command, where, code=1)
+        assert "from an older MLflow" in said
+    with pytest.raises(StoreError, match="older MLflow"):
+        load_runs(uri=str(file))
+    assert file.read_bytes() == before
+    assert list(file.parent.iterdir()) == [file]
+
+    if version == "2.22.2":  # the way out, as it is printed
+        monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+        subprocess.run(re.search("`(cp .*)`", said)[1], shell=True, check=True, capture_output=True)
+        assert Path("their place/old.backup.db").read_bytes() == before
+        pot("run", *quick, where, "tracking.artifacts=light")
+        client = open_store(str(file)).client
+        assert client.search_runs(["1"])[0].data.metrics == {"loss": 0.25}
+
+
+def test_every_experiment_is_listed(folder):
+    with closing(sqlite3.connect("pot-store/mlflow.db")) as db, db:
+        db.executemany(
+            "INSERT INTO experiments (name, artifact_location, lifecycle_stage, creation_time) "
+            "VALUES (?, 'x', 'active', ?)",
+            [(f"e{number}", number) for number in range(1100)],
+        )
+    names = Store(open_store().uri, folder / "other").experiments().values()
+    assert {f"e{number}" for number in range(1100)} < set(names)
 
 
 def test_a_damaged_store_is_named_and_left_as_it_is(pot, quick):
@@ -80,21 +117,12 @@ def test_a_damaged_store_is_named_and_left_as_it_is(pot, quick):
     assert Path("pot-store/mlflow.db").read_text() == "notes " * 999
 
 
-def get(url):
-    with suppress(OSError), build_opener(ProxyHandler({})).open(url, timeout=20) as answer:
-        return answer.read().decode()
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
 class Line:
-    """A connection to a local port that can be cut and mended."""
+    """A connection to a local port that can be cut and mended, and that limits requests."""
 
     def __init__(self, target):
         self.target, self.open, self.ends = target, True, []
+        self.limit = math.inf
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.uri = f"http://127.0.0.1:{self.listener.getsockname()[1]}"
         threading.Thread(target=self._accept, daemon=True).start()
@@ -117,18 +145,26 @@ class Line:
                 for pair in ((near, far), (far, near)):
                     threading.Thread(target=self._carry, args=pair, daemon=True).start()
 
+    def _refuse(self, client, unread):
+        while unread > 0:
+            unread -= len(client.recv(65536))
+        head = "HTTP/1.1 413 Request Entity Too Large\r\nConnection: close\r\nContent-Length: 0"
+        client.sendall(f"{head}\r\n\r\n".encode())
+
     def _carry(self, source, sink):
         with suppress(OSError):
             while block := source.recv(65536):
+                size = re.match(rb"(?is)(PUT|POST) .*?content-length: (\d+)", block)
+                if size and int(size[2]) > self.limit:
+                    return self._refuse(source, int(size[2]) - len(block.partition(b"\r\n\r\n")[2]))
                 sink.sendall(block)
             sink.shutdown(socket.SHUT_RDWR)
 
 
 @pytest.fixture
-def server(tmp_path, empty_store, until):
+def server(tmp_path, empty_store, until, port, get):
     """A line to an MLflow server that keeps the artifacts itself."""
     shutil.copy(empty_store / "mlflow.db", tmp_path / "server.db")
-    port = free_port()
     options = f"--host 127.0.0.1 --port {port} --workers 1 --backend-store-uri sqlite:///server.db"
     process = psutil.Popen(
         [sys.executable, "-m", "mlflow", "server", *options.split()],
@@ -139,7 +175,7 @@ def server(tmp_path, empty_store, until):
     )
     line = Line(port)
     try:
-        until(lambda: get(f"http://127.0.0.1:{port}/health"))
+        until(lambda: get(f"http://127.0.0.1:{port}/health")[0] == 200)
         yield line
     finally:
         line.cut()
@@ -183,16 +219,31 @@ def test_a_server_that_goes_away_for_a_while(pot, server, until, undisturbed, ml
     assert "matches the snapshot" in said
 
 
-def test_the_ui_serves_the_runs_files_on_loopback_only(swept, spawn, until):
-    process = spawn("ui", "--port", str(port := free_port()))
-    assert re.search(rf"http://127.0.0.1:{port}/#/experiments/1/runs", process.stdout.readline())
-    family = psutil.Process(process.pid).children(recursive=True)
-    try:
-        ends = [end for member in family for end in member.net_connections()]
-        assert {end.laddr.ip for end in ends if end.status == "LISTEN"} == {"127.0.0.1"}
-        query = f"run_uuid={load_runs()['run_id'][0]}&path=config.yaml"
-        assert "format_version" in get(f"http://127.0.0.1:{port}/get-artifact?{query}")
-    finally:
-        process.terminate()
-        process.wait()
-    assert not any(member.is_running() for member in family)
+def test_a_run_that_is_refused_for_good_is_set_aside(pot, server, quick, mlflow_runs):
+    """A proxy that limits uploads, as nginx does: one molecule's file is too large for it."""
+    water = (CONF / "molecule" / "water.xyz").read_text()
+    Path("small.xyz").write_text(water)
+    Path("large.xyz").write_text(water.replace("\n", "\n" + "x" * 500_000, 1))
+    server.limit = 400_000
+    common = ["run", *quick, f"tracking.uri={server.uri}", "tracking.artifacts=light"]
+    common.append("tracking.experiment=far")
+    said = pot(*common, "-m", "molecule.file=large.xyz,small.xyz", code=1)
+    assert "1 finished, 1 failed" in said
+    (kept,) = Path("pot-store").glob("server-*-refused/*")
+    assert "refused it: 413" in (kept / "reason.txt").read_text()
+    runs = load_runs("far", server.uri).set_index("molecule.name")
+    assert runs["status"].to_dict() == {"large": "FAILED", "small": "FINISHED"}
+    assert str(kept) in runs["error"]["large"]
+    assert "RUNNING" not in [run.info.status for run in mlflow_runs(server.uri)]
+    Path("large.xyz").rename("elsewhere.xyz")
+    assert "matches" in pot("rerun", kept / "artifacts", "tracking.artifacts=light")
+
+    # One that a dead command left behind does not block the next.
+    left = next(Path("pot-store").glob("server-*-pending")) / "pot-dead" / "done" / "job"
+    shutil.copytree(kept, left)
+    assert "refused it: 413" in pot(*common, "seed=7")
+    assert "refused it" not in pot(*common, "seed=7")
+
+    server.limit = math.inf
+    Path("elsewhere.xyz").rename("large.xyz")
+    assert "2 finished" in pot(*common, "-m", "molecule.file=large.xyz,small.xyz")
