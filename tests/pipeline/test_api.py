@@ -82,13 +82,14 @@ def test_mistakes_are_input_errors(measured):
 
 def test_every_key_is_documented_with_its_default():
     rows = dict(re.findall(r"(?m)^\| `([\w.]+)` \| (.*?) \|", PAGE.partition("## Python")[0]))
-    elsewhere = {key for key in KEYS if key.startswith(("tracking.", "runner."))}
+    elsewhere = {key for key in KEYS if key.startswith(("tracking.", "runner.", "search."))}
     assert set(rows) == set(KEYS) - elsewhere
     defaults = flatten(Settings().model_dump())
     for key, cell in rows.items():
         assert yaml.safe_load(cell.split("`")[1]) == defaults[key], key
-    studies = (DOCS / "studies.md").read_text(encoding="utf-8")
-    assert [key for key in elsewhere if key not in studies] == []
+    pages = ("studies", "tracking", "slurm", "search")
+    harness = "".join((DOCS / f"{page}.md").read_text(encoding="utf-8") for page in pages)
+    assert [key for key in elsewhere if f"`{key}`" not in harness] == []
 
 
 def test_the_metrics_of_a_run_are_documented():
