@@ -32,6 +32,13 @@ _SMALLEST_RESIDUAL = 1e-4  # of the peak; rounding errors should look like nothi
 _ROW = (11.6, 4.0)  # inches
 _MARGINS: dict = {"left": 0.055, "right": 0.91, "bottom": 0.135, "top": 0.86, "wspace": 0}
 _THUMBNAIL_DPI = 64
+# A thumbnail's colours, as a PNG with a palette is written several times faster. The greys come
+# first and in order, so that text is smoothed by blending their numbers.
+_GREYS, _SHADES = 52, 102
+_PALETTE = np.vstack(
+    [np.linspace([0] * 3, [255] * 3, _GREYS)]
+    + [one(np.linspace(0, 1, _SHADES), bytes=True)[:, :3] for one in (INTENSITY, RESIDUAL)]
+).astype(np.uint8)
 
 Extent = tuple[float, float, float, float]
 
@@ -54,7 +61,9 @@ def write_thumbnail(fits: Sequence[MapFit], path: Path, model: str = "Fit") -> N
     for each k range and kept, and a run only paints its pixels and a few numbers into them.
     """
     rows = [_template(_extent(fit.measured), model).paint(fit) for fit in fits]
-    Image.fromarray(np.concatenate(rows)).convert("RGB").save(path, compress_level=1)
+    image = Image.fromarray(np.concatenate(rows))
+    image.putpalette(_PALETTE.tobytes())
+    image.save(path, compress_level=1)
 
 
 def map_figure(
@@ -143,14 +152,15 @@ class _Template(_Row):
         super().__init__(figure, extent, model)
         self.extent, canvas = extent, FigureCanvasAgg(figure)
         canvas.draw()
-        self.empty = np.array(canvas.buffer_rgba())
+        self.empty = _in_palette(np.array(canvas.buffer_rgba()))
+        self.bad = _in_palette(np.array(INTENSITY([np.nan], bytes=True)))
         self.fonts = [
             ImageFont.truetype(findfont(font), font.get_size() * _THUMBNAIL_DPI / 72)
             for font in (text.get_fontproperties() for text in self.texts)
         ]
 
     def paint(self, fit: MapFit) -> np.ndarray:
-        """(height, width, 4) bytes."""
+        """(height, width) places in the palette."""
         layers, one = self.label(fit), fit.measured
         image = Image.fromarray(self.empty).copy()
         for text, font in zip(self.texts, self.fonts, strict=True):
@@ -158,16 +168,26 @@ class _Template(_Row):
             ImageDraw.Draw(image).text((x, image.height - y), text.get_text(), "black", font, "lm")
         picture = np.array(image)
         for axes, layer, colours in zip(self.panels, layers, _COLOURS, strict=True):
+            shades = np.rint(layer.clip(0, 1) * (_SHADES - 1))
+            shades += _GREYS + _SHADES * (colours is RESIDUAL)
+            places = np.where(np.isnan(layer), self.bad, shades).astype(np.uint8)
             left, bottom, right, top = np.rint(axes.bbox.extents).astype(int)
             across, up = np.arange(left + 1, right), np.arange(bottom + 1, top)
             columns = _nearest(one.kx, np.interp(across, (left, right), self.extent[:2]))
             rows = _nearest(one.ky, np.interp(up, (bottom, top), self.extent[2:]))
             window = picture[len(picture) - top + 1 : len(picture) - bottom, left + 1 : right]
-            window[:] = colours(layer, bytes=True).take(rows[::-1], 0).take(columns, 1)
+            window[:] = places.take(rows[::-1], 0).take(columns, 1)
         return picture
 
 
 _template = lru_cache(maxsize=8)(_Template)
+
+
+def _in_palette(picture: np.ndarray) -> np.ndarray:
+    """The nearest colour's place for each pixel of (..., 4) bytes."""
+    colours, where = np.unique(picture.view(np.uint32)[..., 0], return_inverse=True)
+    gaps = colours.view(np.uint8).reshape(-1, 1, 4)[..., :3].astype(int) - _PALETTE
+    return np.abs(gaps).sum(axis=2).argmin(axis=1).astype(np.uint8)[where]
 
 
 def _extent(one: MomentumMap) -> Extent:

@@ -55,14 +55,14 @@ def landscape_figure(trials: pd.DataFrame, keys: Scales, metric: str, lower: boo
 def slices_figure(
     trials: pd.DataFrame, keys: Scales, metric: str, shares: Mapping[str, float]
 ) -> Figure:
-    """The metric against each key, under that key's share in its variance."""
+    """The metric against each key, under that key's share of the effect."""
     trials = trials.assign(**{metric: floored(trials[metric])})
     figure = new_figure(3.4 * len(keys) + 1, 3.4)
     for axes, key in zip(figure.subplots(1, len(keys), sharey=True), keys, strict=True):
         _slice(axes, trials, key, keys, metric)
         axes.label_outer()
         if key in shares:
-            axes.set_title(f"{shares[key] * 100:.0f} % of the variance", size=10)
+            axes.set_title(f"{shares[key] * 100:.0f} % of the total effect", size=10)
     return figure
 
 

@@ -41,7 +41,7 @@ def test_a_pixel_is_drawn_at_its_momentum_in_figure_and_thumbnail(tmp_path):
     write_thumbnail([fit], tmp_path / "a.png")
     figure = fits_figure([fit])
     given, model, residual = figure.axes[:3]
-    for picture in (pixels(figure), np.asarray(Image.open(tmp_path / "a.png"))):
+    for picture in (pixels(figure), np.asarray(Image.open(tmp_path / "a.png").convert("RGB"))):
         assert colour(picture, given, 2, 1).sum() > 600 > 20 > colour(picture, given, 2, -1).sum()
         assert colour(picture, model, -2, -2).sum() > 600
         assert colour(picture, residual, 2, 1).argmax() == 0  # red: more than the fit

@@ -113,7 +113,7 @@ def _search(found: Findings, goal: Goal) -> Iterator[str]:
     )
     if found.shares:
         told = ", ".join(f"{key} {share * 100:.0f} %" for key, share in found.shares.items())
-        yield f"What mattered, as shares of the variance in rank: {told}."
+        yield f"What mattered, as shares of the total effect: {told}."
     for key, span in space_of(found.section).items():
         if min(share := span.share(best[key]), 1 - share) < _EDGE:
             end = "lower" if share < 0.5 else "upper"

@@ -43,11 +43,17 @@ def typed(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs that were run. Settings are numbers if all are; else the text that a user types."""
     runs = runs[runs["state"] != "not run"].infer_objects()
     texts = {
-        key: [label(key, None if pd.isna(value) is True else value) for value in runs[key]]
+        key: _labels(key, runs[key].tolist())
         for key in runs
         if key in KEYS and (runs[key].hasnans or runs[key].dtype.kind not in "if")
     }
     return runs.assign(**texts)
+
+
+def _labels(key: str, values: list[object]) -> list[str]:
+    distinct = {repr(value): value for value in values}  # as lists have no hash
+    texts = {name: label(key, None if pd.isna(v) is True else v) for name, v in distinct.items()}
+    return [texts[repr(value)] for value in values]
 
 
 def axes_in(runs: pd.DataFrame, swept: list[str]) -> list[str]:

@@ -30,6 +30,7 @@ class Pool:
         self._done: queue.SimpleQueue[Path | Exception] = queue.SimpleQueue()
         self._closed = threading.Event()
         self._executors: dict[int, Any] = {}
+        self._warm: dict[int, Any] = {}
         self._spawning = threading.Lock()
         self._size = size
         self._threads: list[threading.Thread] = []
@@ -75,7 +76,7 @@ class Pool:
         limit, start = order.job.settings.runner.time_limit, time.time()
         try:
             executor = self._executor(slot)
-            executor.submit(warm_up).result()
+            self._warm[slot].result()  # The imports are not the job's time.
             start = time.time()
             executor.submit(run_order, order).result(limit)
             return
@@ -106,7 +107,7 @@ class Pool:
                 # of a resource tracker would clear.
                 resource_tracker.ensure_running()
                 signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-                executor.submit(warm_up)
+                self._warm[slot] = executor.submit(warm_up)
                 self._executors[slot] = executor
             return self._executors[slot]
 

@@ -114,6 +114,7 @@ def _begin(order: Order) -> Path:
     order.draft.mkdir(exist_ok=True)
     artifacts.mkdir()
     for kept in (kept_path(*item) for item in order.job.inputs.items()):
+        (artifacts / kept).parent.mkdir(parents=True, exist_ok=True)
         link_or_copy(order.session / kept, artifacts / kept)
     return artifacts
 

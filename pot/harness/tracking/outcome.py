@@ -108,9 +108,9 @@ def param_value(key: str, text: str) -> Any:
 
 def link_or_copy(source: str | Path, target: str | Path) -> None:
     """Give a file that never changes a second name, so that many runs share one large input."""
-    Path(target).parent.mkdir(parents=True, exist_ok=True)
+    source = Path(source)
     Path(target).unlink(missing_ok=True)
     try:
-        os.link(Path(source).resolve(), target)
+        os.link(source.resolve() if source.is_symlink() else source, target)
     except OSError:
         shutil.copyfile(source, target)

@@ -97,9 +97,9 @@ class Noise:
     def _scaled(self, fitted: np.ndarray) -> "Noise":
         """With the most likely scale."""
         squares, smallest = self.residuals(fitted) ** 2, _ROUNDING**2 / (1 + self.floor)
-        scale = np.mean(np.sqrt(squares)) ** 2 + smallest
+        scale, weighted = np.mean(np.sqrt(squares)) ** 2 + smallest, (_TAILS + 1) * squares
         for _ in range(8):
-            scale = np.mean((_TAILS + 1) * squares / (_TAILS + squares / scale)) + smallest
+            scale = (weighted / (_TAILS + squares / scale)).sum() / len(squares) + smallest
         return replace(self, scale=float(scale))
 
     def measured_by(self, fitted: np.ndarray, parameters: int = 0) -> "Noise":
@@ -198,6 +198,8 @@ class Noise:
 
 def _stabilised(values: np.ndarray, floor: float) -> np.ndarray:
     """Twice the amplitude, in which counting noise and the model's error are both uniform."""
+    if values.min() >= 0:  # as nearly always, and then at half the cost
+        return 2 * np.sqrt(values + floor)
     return 2 * np.sqrt(np.maximum(values, 0) + floor) + np.minimum(values, 0) / np.sqrt(floor)
 
 

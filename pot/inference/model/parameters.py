@@ -46,8 +46,8 @@ class Model:
         return x[self.theta] if self.held is None else self.held
 
     def operators(self, x: np.ndarray) -> list[Operator]:
-        theta = self.theta_of(x)
-        if self._last is None or self._last[0] != theta.tobytes():
+        if self._last is None or (self.held is None and self._last[0] != x[self.theta].tobytes()):
+            theta = self.theta_of(x)
             self._last = theta.tobytes(), self.forward.operators(theta, self._columns)
         return self._last[1]
 
@@ -62,10 +62,10 @@ class Model:
         return found
 
     def collect(self, x: np.ndarray, j: int, terms: np.ndarray) -> np.ndarray:
-        logarithm = x[self.scales[j]].sum()
-        if self.channels[j].gain.size:
-            logarithm = logarithm + self.channels[j].gain @ x[self.gains[j]]
-        return (self.operators(x)[j].collect(terms).T * np.exp(np.clip(logarithm, -50, 50))).T
+        pixels, scale, gain = self.operators(x)[j].collect(terms), x[self.scales[j]], self.gains[j]
+        if gain.start < gain.stop:
+            scale = scale.sum() + self.channels[j].gain @ x[gain]
+        return (pixels.T * np.exp(scale.clip(-50, 50))).T if scale.size else pixels
 
     def signal(self, x: np.ndarray, j: int) -> np.ndarray:
         """Map j without its background."""
@@ -73,10 +73,11 @@ class Model:
         return self.collect(x, j, sum(terms[1:], terms[0]))
 
     def predict(self, x: np.ndarray) -> list[np.ndarray]:
-        return [
-            self.signal(x, j) + channel.background @ x[self.offsets[j]]
-            for j, channel in enumerate(self.channels)
-        ]
+        maps = [self.signal(x, j) for j in range(len(self.channels))]
+        for one, channel, span in zip(maps, self.channels, self.offsets, strict=True):
+            if channel.background.size:
+                one += channel.background @ x[span]
+        return maps
 
     def start(self, vectors: Sequence[np.ndarray], theta: np.ndarray | None = None) -> np.ndarray:
         """x with each level's coefficients, and the lengths, scales and backgrounds that suit."""
@@ -107,9 +108,10 @@ class Model:
                 block[:, span] += self.collect(
                     x, j, (rows * (2 * rows.dot(x[span])).conj()[:, None]).real
                 )
-            span = self.vectors[channel.orbital]
-            signal = (block[:, span] @ x[span] / 2)[:, None]
-            block[:, self.scales[j]], block[:, self.gains[j]] = signal, signal * channel.gain
+            if x[self.scales[j]].size or channel.gain.size:
+                span = self.vectors[channel.orbital]
+                signal = (block[:, span] @ x[span] / 2)[:, None]
+                block[:, self.scales[j]], block[:, self.gains[j]] = signal, signal * channel.gain
             block[:, self.offsets[j]] = channel.background
             blocks.append(block)
         jacobian = blocks[0] if len(blocks) == 1 else np.vstack(blocks)
@@ -158,20 +160,22 @@ def minimise(
     def evaluate(point: np.ndarray) -> tuple[float, list[np.ndarray]]:
         maps = model.predict(point)
         loss = sum(map(Noise.surprise, noises, maps))
-        return loss + (point - centre) @ precision @ (point - centre) / 2, maps
+        offset = point - centre
+        return loss + offset @ precision @ offset / 2, maps
 
     cost, maps = evaluate(x)
     damping = 1e-4
     for _ in range(iterations):
         jacobian = model.jacobian(x)
-        slopes, weights = map(np.concatenate, zip(*map(Noise.slopes, noises, maps), strict=True))
+        each = list(map(Noise.slopes, noises, maps))
+        slopes, weights = np.hstack(each) if len(each) > 1 else each[0]
         gradient = slopes @ jacobian + precision @ (x - centre)
         scaled = jacobian * np.sqrt(weights)[:, None]
         hessian = scaled.T @ scaled
         # Coefficients share one unit; scaling each by its curvature would free the blind ones.
-        metric = np.diag(hessian) + 1e-12
+        metric = hessian.diagonal() + 1e-12
         for span in model.vectors:
-            metric[span] = np.mean(metric[span])
+            metric[span] = metric[span].sum() / (span.stop - span.start)
         hessian += precision
         while damping < 1e8:
             step = _solve(hessian + np.diag(damping * metric), -gradient)

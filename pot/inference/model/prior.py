@@ -44,6 +44,13 @@ class Block:
         gaps = (self.energies[:, None] - self.energies) / MIXING
         return 1 / (1 + gaps**2) + _STRAY / len(gaps)
 
+    @cached_property
+    def _families(self) -> tuple[np.ndarray, np.ndarray]:
+        """With a column for σ and one for π: which each coefficient is, and each j's width."""
+        families = np.eye(2)[self.is_pi.astype(int)]
+        valence = families[: len(self.energies)]
+        return families, np.where(valence.any(axis=0), self._mixing @ valence, 1.0)
+
     def project(self, vector: np.ndarray) -> np.ndarray:
         """The coefficients that come closest to a vector over all functions."""
         parts = vector @ self.columns
@@ -56,10 +63,8 @@ class Block:
         share of a coefficient's variance that the map removes.
         """
         levels, mixing = len(self.energies), self._mixing
-        families = np.eye(2)[self.is_pi.astype(int)]
+        families, widths = self._families
         valence, gamma = families[:levels], determined[:levels]
-        # A row for each j, a column for σ and one for π.
-        widths = np.where(valence.any(axis=0), mixing @ valence, 1.0)
         imagined = _UNSEEN * max(vector @ vector, _FAINT) / widths
         counts = gamma @ valence + 1
         alpha = (vector[:levels] ** 2 / mixing @ valence + imagined) / counts

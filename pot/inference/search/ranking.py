@@ -58,9 +58,11 @@ def same_peak(fit: Fit, other: Fit) -> bool:
             sorted((b.irrep.name if b.irrep else "", len(b.columns)) for b in level)
             for level in levels
         ]
+        if kinds[0] != kinds[1]:
+            return False
         ours, theirs = fit.orbitals(i), other.orbitals(i)
         norms = np.linalg.norm(ours.T @ ours) * np.linalg.norm(theirs.T @ theirs)
-        if kinds[0] != kinds[1] or np.sum((ours.T @ theirs) ** 2) < 0.999 * norms:
+        if np.sum((ours.T @ theirs) ** 2) < 0.999 * norms:
             return False
     return np.allclose(fit.theta, other.theta, rtol=0.01, atol=0.01)
 

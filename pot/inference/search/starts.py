@@ -1,9 +1,11 @@
 """Orbitals from which a descent may reach a peak of the posterior."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
+from pyscf import gto
 from scipy import linalg
 
 from pot.inference.model.fit import Fit
@@ -118,10 +120,16 @@ def inverted(
     if weights[fullest].sum() > 0.8 * weights.sum():
         centres += map(sum, combinations(functions.positions[fullest], 2))
     radius = wavenumber(forward.experiment.observations[0].pixels.kinetic_energy)
-    k = radius * _DIRECTIONS / np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)
-    rows = transform(functions.basis, k) @ functions.vectors @ columns
+    k, waves = _on_sphere(functions.basis, radius)
+    rows = waves @ functions.vectors @ columns
     design = np.vstack([rows.real, rows.imag])[:, : len(block.energies)]
     for centre in centres:
         image = np.conj(rows @ vector) * np.exp(-1j * k @ centre)
         found = np.linalg.lstsq(design, np.concatenate([image.real, image.imag]), rcond=1e-6)[0]
         yield np.pad(found, (0, len(block.shares)))
+
+
+@lru_cache(maxsize=1)
+def _on_sphere(basis: gto.Mole, radius: float) -> tuple[np.ndarray, np.ndarray]:
+    k = radius * _DIRECTIONS / np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)
+    return k, transform(basis, k)
