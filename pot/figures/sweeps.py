@@ -69,7 +69,9 @@ def sweep_figure(
     figure = new_figure(3.9 * len(metrics) + 1.6, 3.5 + 0.6 * crowded)
     palette = _palette(runs[hue]) if hue else None
     for axes, y in zip(figure.subplots(1, len(metrics), squeeze=False)[0], metrics, strict=True):
-        data = runs.assign(**{y: floored(runs[y])})
+        own = [mark for mark in marks if mark.metric == y]
+        values = floored(pd.Series([*runs[y], *(mark.value for mark in own)], name=y, dtype=float))
+        data = runs.assign(**{y: values.to_numpy()[: len(runs)]})
         look: dict[str, Any] = {"x": x, "y": y, "ax": axes, "legend": False}
         look |= {"hue": hue, "palette": palette} if hue else {"color": _colours(1)[0]}
         if numeric:
@@ -82,12 +84,11 @@ def sweep_figure(
             sns.scatterplot(data, s=30, alpha=0.85, linewidth=0.3, **look)
         slow = data[data["state"] == "unconverged"]
         axes.plot(slow[x], slow[y], "kx", markersize=7)
-        own = [mark for mark in marks if mark.metric == y]
         if own:
             places = [data.loc[mark.runs, x].median() for mark in own]
-            axes.plot(places, [mark.value for mark in own], clip_on=False, **_DIAMOND)
+            axes.plot(places, values.to_numpy()[len(runs) :], clip_on=False, **_DIAMOND)
         # Only now: on a logarithmic axis seaborn would take the medians of the logarithms.
-        _scale(axes.set_yscale, pd.Series([*data[y], *(mark.value for mark in own)], name=y))
+        _scale(axes.set_yscale, values)
         if numeric:
             _scale(axes.set_xscale, data[x])
         axes.autoscale(axis="both" if numeric else "y")

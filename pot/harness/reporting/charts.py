@@ -11,6 +11,7 @@ from pot.figures.search import landscape_figure, slices_figure
 from pot.figures.sweeps import Mark, heat_map, published_figure, sweep_figure
 from pot.harness.planning.study_file import FigureSpec
 from pot.harness.reporting.findings import Findings
+from pot.harness.reporting.pairs import CHOICES
 from pot.harness.reporting.published import Beside
 from pot.harness.reporting.scores import Goal, axes_in, space_of, typed
 from pot.harness.reporting.sections import Section
@@ -74,6 +75,7 @@ def _choose(runs: pd.DataFrame, axes: list[str], section: Section) -> Iterator[F
         yield FigureSpec(x="seed", y=metrics)
     for x in axes[:MAX_AXES]:
         hues = [key for key in axes if key != x and runs[key].nunique() <= MAX_HUES]
+        hues.sort(key=lambda key: key.startswith(CHOICES))  # A median of two methods is neither's.
         yield FigureSpec(x=x, y=metrics, hue=hues[-1] if hues else None)
     if len(axes) > 1:
         yield FigureSpec(x=axes[0], y=axes[1], colour=metrics[0])

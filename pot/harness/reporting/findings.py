@@ -43,8 +43,7 @@ class Findings:
         if self.goal and len(self.table) and pd.notna(self.table[self.goal.metric][0]):
             said += [*map(_paired, self.pairs)]
             said += (_search if self.section.search else _sweep)(self, self.goal)
-            if self.best and self.goal.metric in ("tvd", "r_squared"):
-                said.append("A closer fit need not mean a truer orbital.")
+            said += _doubts(self, self.goal) if self.best else ()
         return [*said, *_bend(self.section), *_published(self), *_trust(self.section)]
 
 
@@ -53,15 +52,28 @@ def findings_of(section: Section, folder: Folder) -> Findings:
     if goal:
         found.table = table = ranking(section, goal)
         found.pairs = list(comparisons(section, goal))
-        if len(table) > 1 and pd.notna(table[goal.metric][0]):
+        scores = table[goal.metric]
+        if (
+            len(table) > 1
+            and pd.notna(scores[0])
+            and (section.search or _ties(scores) < len(table))
+        ):
             found.best = {key: table[key][0] for key in settings_in(table, goal)}
             found.command = command_for(section.runs.loc[table["runs"][0]])
             found.shares = shares(section, table, goal) if section.search else {}
     return found
 
 
+def _ties(scores: pd.Series) -> int:
+    """How many of a ranking's rows are as good as its first, to rounding."""
+    return int(np.isclose(scores, scores.iloc[0], rtol=1e-9, atol=FLOOR).sum())
+
+
 def _sweep(found: Findings, goal: Goal) -> Iterator[str]:
     table, name = found.table.dropna(subset=goal.metric), goal.metric
+    if not found.best and len(table) > 1:
+        yield f"{name} is {table[name][0]:.3g} at every setting."
+        return
     if not found.best:
         values = found.section.runs.loc[table["runs"][0], name].dropna()
         spread = (
@@ -70,10 +82,11 @@ def _sweep(found: Findings, goal: Goal) -> Iterator[str]:
         yield f"{name} is {table[name][0]:.3g}{spread * (len(values) > 1)}."
         return
     keys, pooled = list(found.best), "median " * (max(map(len, table["runs"])) > 1)
-    worst = table.iloc[-1]
+    worst, tied = table.iloc[-1], _ties(table[name]) - 1
+    others = f" and {tied} more" * bool(tied)
     yield (
-        f"The {goal.best} {pooled}{name} is {table[name][0]:.3g}, at {assignments(found.best)}; "
-        f"the {Goal(name, -goal.sign).best} is {worst[name]:.3g}, at "
+        f"The {goal.best} {pooled}{name} is {table[name][0]:.3g}, at {assignments(found.best)}"
+        f"{others}; the {Goal(name, -goal.sign).best} is {worst[name]:.3g}, at "
         f"{assignments({key: table[key].iloc[-1] for key in keys})}."
     )
     # More counts always win. What a user can choose is compared among like measurements.
@@ -94,10 +107,12 @@ def _sweep(found: Findings, goal: Goal) -> Iterator[str]:
         runs = typed(found.section.runs)
         medians = {key: [median(own, goal) for _, own in runs.groupby(key)] for key in keys}
         if all(np.min(values) >= 0 for values in medians.values()):
-            spans = {key: max(*v, FLOOR) / max(min(v), FLOOR) for key, v in medians.items()}
-            most, *others = sorted(spans, key=lambda key: -spans[key])
-            rest = ", ".join(f"{key} by {spans[key]:.3g}" for key in others[:_MAX_LISTED])
-            yield f"{most} moves the median most, by a factor of {spans[most]:.3g}; {rest}."
+            ratios = {key: max(*v, FLOOR) / max(min(v), FLOOR) for key, v in medians.items()}
+            spans = (
+                f"{key} from {min(medians[key]):.3g} to {max(medians[key]):.3g}"
+                for key in sorted(ratios, key=lambda key: -ratios[key])[:_MAX_LISTED]
+            )
+            yield f"What moves the median, the most first: {'; '.join(spans)}."
 
 
 def _search(found: Findings, goal: Goal) -> Iterator[str]:
@@ -122,6 +137,15 @@ def _search(found: Findings, goal: Goal) -> Iterator[str]:
         yield "The best of many trials is flattered by its own noise: check it on other seeds."
 
 
+def _doubts(found: Findings, goal: Goal) -> Iterator[str]:
+    verdicts = found.section.runs.loc[found.table["runs"][0], "verdict"].dropna()
+    if doubtful := sorted(set(verdicts) - {"reliable"}):
+        which = "The verdict" if verdicts.nunique() == 1 else "A verdict"
+        yield f"{which} at the best setting is {' or '.join(doubtful)}: read its reasons first."
+    if goal.metric in ("tvd", "r_squared"):
+        yield "A closer fit need not mean a truer orbital."
+
+
 def _paired(one: Comparison) -> str:
     ratio = one.ratios[0]
     low, high = ratio.interval or (0, np.inf)
@@ -131,6 +155,7 @@ def _paired(one: Comparison) -> str:
         f"{high:.3g}), and is better in {ratio.wins} of {ratio.pairs} pairs"
     )
     text += ": no clear difference." if low <= 1 <= high else "."
+    text += f" Values below {FLOOR:g} count as that." * one.floored
     return text + f" Pairs with a failed run are left out: {one.broken}." * bool(one.broken)
 
 

@@ -34,6 +34,7 @@ class Comparison:
     second: str
     metric: str
     same_noise: bool
+    floored: bool  # whether a value was below FLOOR, on which the ratio then depends
     broken: int  # pairs in which a run failed, and that are left out
     ratios: list[Ratio]  # of all pairs, then for each of the other settings
 
@@ -54,7 +55,7 @@ def comparisons(section: Section, goal: Goal) -> Iterator[Comparison]:
             good = both[(both["status_a"] == "FINISHED") & (both["status_b"] == "FINISHED")]
             good = good.dropna(subset=[f"{goal.metric}_{side}" for side in "ab"])
             before, after = (good[f"{goal.metric}_{side}"] for side in "ab")
-            if len(good) < 2 or min(before.min(), after.min()) < -FLOOR:
+            if len(good) < 2 or (least := min(before.min(), after.min())) < -FLOOR:
                 continue
             good = good.assign(log=np.log(after.clip(lower=FLOOR) / before.clip(lower=FLOOR)))
             ratios = [_ratio("", good, goal)]
@@ -64,7 +65,8 @@ def comparisons(section: Section, goal: Goal) -> Iterator[Comparison]:
             same = "tvd_noise_a" in good and np.allclose(good["tvd_noise_a"], good["tvd_noise_b"])
             same = same and good["tvd_noise_a"].max() > 0
             names = _shown(first), _shown(second)
-            yield Comparison(key, *names, goal.metric, bool(same), len(both) - len(good), ratios)
+            facts = bool(same), bool(least < FLOOR), len(both) - len(good)
+            yield Comparison(key, *names, goal.metric, *facts, ratios)
 
 
 def assignments(settings: dict[str, object]) -> str:

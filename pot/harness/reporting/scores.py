@@ -36,7 +36,9 @@ def goal_of(section: Section) -> Goal | None:
     if search := section.search:
         goal = Goal(search["minimise"] or search["maximise"], 1 if search["minimise"] else -1)
         return goal if goal.metric in section.metrics else None
-    return next((Goal(*item) for item in _GOALS.items() if item[0] in section.metrics), None)
+    fitted = (section.runs["task"].dropna() != "simulate").any()  # or tvd is only the noise
+    known = set(section.metrics) if fitted else set(section.metrics) & {"intensity"}
+    return next((Goal(*item) for item in _GOALS.items() if item[0] in known), None)
 
 
 def typed(runs: pd.DataFrame) -> pd.DataFrame:

@@ -63,6 +63,28 @@ def test_a_setting_that_mostly_fails_is_not_the_best():
     assert "Of 18 runs: 4 failed." in found.sentences
 
 
+def test_equal_scores_name_no_best_setting():
+    found = findings_of(section("noise.T=10,100", lambda run: 1e-14 * run["noise.T"]), None)
+    assert (found.sentences, found.command) == (["mo_error is 1e-13 at every setting."], "")
+    found = findings_of(section("noise.T=10,20,99", lambda run: float(run["noise.T"] < 15)), None)
+    assert "is 0, at noise.T=20 and 1 more;" in found.sentences[0]
+
+
+def test_a_best_setting_that_is_not_reliable_says_so():
+    runs = section("solver.lambda_tr=2,1", lambda run: run["solver.lambda_tr"])
+    for verdicts, said in ((["reliable", "ambiguous"], True), (["ambiguous", "reliable"], False)):
+        runs.runs["verdict"] = verdicts
+        text = " ".join(findings_of(runs, None).sentences)
+        assert ("The verdict at the best setting is ambiguous" in text) == said
+
+
+def test_simulations_go_by_their_intensity():
+    runs = section("task=simulate beam.photon_energy=30,50", lambda run: 0).runs
+    runs = runs.drop(columns="mo_error").assign(tvd=[0.1, 0.2], intensity=[1.0, 2.0])
+    found = findings_of(Section("", runs, ["beam.photon_energy"]), None)
+    assert found.best == {"beam.photon_energy": 50}
+
+
 def test_published_values_are_drawn():
     published = [
         Published(label="one", where={"noise.T": 100}, values={"mo_error": 0.7}),
