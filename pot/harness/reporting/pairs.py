@@ -65,8 +65,8 @@ def comparisons(section: Section, goal: Goal) -> Iterator[Comparison]:
             same = "tvd_noise_a" in good and np.allclose(good["tvd_noise_a"], good["tvd_noise_b"])
             same = same and good["tvd_noise_a"].max() > 0
             names = _shown(first), _shown(second)
-            facts = bool(same), bool(least < FLOOR), len(both) - len(good)
-            yield Comparison(key, *names, goal.metric, *facts, ratios)
+            floored, broken = bool(least < FLOOR), len(both) - len(good)
+            yield Comparison(key, *names, goal.metric, bool(same), floored, broken, ratios)
 
 
 def assignments(settings: dict[str, object]) -> str:
