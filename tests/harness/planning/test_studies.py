@@ -22,7 +22,7 @@ def points(text, keys, *overrides):
 def test_built_in_studies_pass_the_preflight(name):
     plan = plan_study(name, [])
     assert plan.tracking.experiment == name
-    assert not any(refusals(part.jobs[0] for part in plan.parts))
+    assert not any(refusals(part.fixed[0] for part in plan.parts))
 
 
 def test_the_paper_is_its_four_studies():
