@@ -81,6 +81,9 @@ def _sweep(found: Findings, goal: Goal) -> Iterator[str]:
         )
         yield f"{name} is {table[name][0]:.3g}{spread * (len(values) > 1)}."
         return
+    if len(table) == 1:
+        yield f"{name} is {table[name][0]:.3g} at {assignments(found.best)}; no other has a value."
+        return
     keys, pooled = list(found.best), "median " * (max(map(len, table["runs"])) > 1)
     worst, tied = table.iloc[-1], _ties(table[name]) - 1
     others = f" and {tied} more" * bool(tied)

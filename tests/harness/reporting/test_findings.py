@@ -70,6 +70,11 @@ def test_equal_scores_name_no_best_setting():
     assert "is 0, at noise.T=20 and 1 more;" in found.sentences[0]
 
 
+def test_a_lone_value_is_not_compared_with_itself():
+    found = findings_of(section("noise.T=10,20", lambda run: {20: 0.5}.get(run["noise.T"])), None)
+    assert found.sentences[0] == "mo_error is 0.5 at noise.T=20; no other has a value."
+
+
 def test_a_best_setting_that_is_not_reliable_says_so():
     runs = section("solver.lambda_tr=2,1", lambda run: run["solver.lambda_tr"])
     for verdicts, said in ((["reliable", "ambiguous"], True), (["ambiguous", "reliable"], False)):
