@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pot.eigen import eigh
 from pot.errors import InputError
 from pot.inference.model.experiment import Experiment
 from pot.inference.model.forward import Forward
@@ -79,7 +80,7 @@ def paper_result(experiment: Experiment, solved: Solved) -> Result:
     ):
         require_orbital(convex)
         count = experiment.options.orbitals or 1
-        values, axes = np.linalg.eigh(convex.solution.lifted)
+        values, axes = eigh(convex.solution.lifted)
         vectors, shares = [convex.vector, *axes.T[-2 : -count - 1 : -1]], values[::-1][:count]
         found = [space.report(space.functions, subspace.columns @ v, label) for v in vectors]
         orbitals.append(as_level(found, shares / shares.sum()))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from pyscf import gto
 
+from pot.eigen import eigh
 from pot.inference.model.fit import Fit
 from pot.inference.model.search_space import Space
 from pot.inference.search.descriptions import Alternative
@@ -149,7 +150,7 @@ def principal(orbitals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     gram = orbitals.T @ orbitals
     gram /= gram.trace()
     # Partners of equal weight stay as they are: rounding must not mix them.
-    axes = np.linalg.eigh(gram.round(6) - 1e-4 * np.diag(np.arange(len(gram))))[1][:, ::-1]
+    axes = eigh(gram.round(6) - 1e-4 * np.diag(np.arange(len(gram))))[1][:, ::-1]
     found = np.linalg.qr(orbitals @ axes)[0]
     return found, np.sum(axes * (gram @ axes), axis=0)
 

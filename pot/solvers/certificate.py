@@ -6,6 +6,7 @@ The dual is: maximise z·y over |y| ≤ 1, Bᵀy = 0, |W| ≤ λ_norm, S = λ_tr
 import numpy as np
 from scipy import linalg
 
+from pot.eigen import eigh
 from pot.solvers.problem import Problem
 
 # Rounding in 𝒜*(y), relative to its largest possible eigenvalue.
@@ -48,7 +49,7 @@ class Certifier:
         # C has no negative diagonal entry, so the diagonal of W is best at λ_norm.
         self.shift = problem.lambda_tr + problem.lambda_norm
         self.shift = max(self.shift, ROUNDING * np.abs(coverage).sum(axis=0).max(), 1e-300)
-        self.spectrum, self.axes = np.linalg.eigh(coverage)
+        self.spectrum, self.axes = eigh(coverage)
         usable = [d for d in DEPTHS if d * self.spectrum[0] > -self.shift / 2]
         self.depths = [0.0] if self.basis.size else usable
 

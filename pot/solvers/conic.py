@@ -13,6 +13,7 @@ import numpy as np
 import scs
 from scipy import sparse
 
+from pot.eigen import eigh
 from pot.solvers.certificate import Certifier, background_offsets
 from pot.solvers.problem import Operator, Problem, Solution, Status, thinned
 
@@ -62,7 +63,7 @@ class DualProgram:
         problem, size = self.problem, self.problem.operator.size
         lifted, smooth, bound = np.zeros((size, size)), np.zeros(len(problem.data)), 0.0
         if self.dual.value is not None and np.isfinite(self.cone.dual_value).all():
-            values, vectors = np.linalg.eigh(np.reshape(self.cone.dual_value, (size, size)))
+            values, vectors = eigh(np.reshape(self.cone.dual_value, (size, size)))
             lifted = (vectors * values.clip(0)) @ vectors.T
             for level in self.level:
                 smooth = self.certifier.basis @ np.ravel(level.dual_value)

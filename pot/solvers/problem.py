@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pot.eigen import eigh
+
 # An objective below this share of Σ|z| is an exact fit, whose gap is relative to that share.
 EXACT_FIT = 1e-6
 # Columns in one matrix product: few enough to stay in the cache.
@@ -153,7 +155,7 @@ class Solution:
 
     def leading(self) -> tuple[np.ndarray, float]:
         """c = √λ₁ u₁, and the share λ₁ / tr C of the trace that it holds."""
-        values, vectors = np.linalg.eigh(self.lifted)
+        values, vectors = eigh(self.lifted)
         if values[-1] <= 0:
             return np.zeros(len(values)), 0.0
         return np.sqrt(values[-1]) * vectors[:, -1], float(values[-1] / values.sum())

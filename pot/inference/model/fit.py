@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pot.eigen import eigh
 from pot.inference.model.likelihood import Noise
 from pot.inference.model.parameters import Model, minimise
 
@@ -71,7 +72,7 @@ class Fit:
         """A root of the covariance; the log of the factor by which the maps shrink the prior."""
         root = np.linalg.inv(np.linalg.cholesky(self.model.prior(self.variances)[1])).T
         scaled = (self.jacobian * np.sqrt(self.information)[:, None]) @ root
-        values, axes = np.linalg.eigh(scaled.T @ scaled)
+        values, axes = eigh(scaled.T @ scaled)
         values = 1 + np.maximum(values, 0)
         return root @ axes / np.sqrt(values), float(np.log(values).sum() / 2)
 
@@ -86,7 +87,7 @@ class Fit:
         change, widths = np.eye(model.size), np.zeros(model.size)
         spans = [span for level in model.spans for span in level]
         for span in spans:
-            widths[span], change[span, span] = np.linalg.eigh(root[span] @ root[span].T)
+            widths[span], change[span, span] = eigh(root[span] @ root[span].T)
         second = np.zeros_like(self.jacobian)
         for j, pixels in enumerate(self._pixels):
             for span, rows in model.waves(self.x, j):

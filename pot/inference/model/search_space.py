@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pot.eigen import eigh
 from pot.errors import InputError
 from pot.inference.model.experiment import Options
 from pot.inference.model.prior import Block
@@ -101,7 +102,7 @@ class Space:
         main, extra = (
             subspace.columns[:, keep] for keep in (tiers == tiers.min(), tiers > tiers.min())
         )
-        energies, axes = np.linalg.eigh(main.T @ matrix @ main)
+        energies, axes = eigh(main.T @ matrix @ main)
         columns = np.hstack([main @ axes, extra, cores.columns])
         shares = np.repeat([_EXTRA_SHARE, _CORE_SHARE], [extra.shape[1], cores.size])
         is_pi = functions.is_pi @ columns**2 > 0.5

@@ -8,6 +8,7 @@ import numpy as np
 from pyscf import gto
 from scipy import linalg
 
+from pot.eigen import eigh
 from pot.inference.model.fit import Fit
 from pot.inference.model.fitted_settings import coarse_search
 from pot.inference.model.forward import Forward
@@ -81,7 +82,7 @@ def leading(block: Block, lifted: np.ndarray) -> Iterator[np.ndarray]:
     """The leading eigenvector of C within the block, and within its π and σ parts."""
     inside, is_pi = block.columns[0].T @ lifted @ block.columns[0], block.is_pi
     for keep in [is_pi | True] + ([is_pi, ~is_pi] if 0 < is_pi.sum() < len(is_pi) else []):
-        values, axes = np.linalg.eigh(inside * np.outer(keep, keep))
+        values, axes = eigh(inside * np.outer(keep, keep))
         if values[-1] > 1e-3 * lifted.trace() > 0:
             yield axes[:, -1]
 

@@ -14,6 +14,7 @@ from pyscf.gto import ft_ao
 from pyscf.symm.sph import real_sph_vec
 from scipy.linalg import block_diag
 
+from pot.eigen import eigh
 from pot.errors import InputError, suggest
 from pot.physics.molecules import xtb
 from pot.physics.molecules.molecule import Molecule
@@ -57,7 +58,7 @@ def _core_potential(name: str, symbol: str, shells: list) -> list:
             if found := gto.basis.load_ecp(source, symbol):
                 return found
     atom = gto.M(atom=[(symbol, (0, 0, 0))], basis={symbol: shells}, spin=None, verbose=0)
-    values, vectors = np.linalg.eigh(atom.intor("int1e_ovlp"))
+    values, vectors = eigh(atom.intor("int1e_ovlp"))
     vectors = vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
     energy = vectors.T @ (atom.intor("int1e_kin") + atom.intor("int1e_nuc")) @ vectors
     if np.linalg.eigvalsh(energy)[0] > -_HAS_CORE * gto.charge(symbol) ** 2:

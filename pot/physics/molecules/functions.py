@@ -9,6 +9,7 @@ import numpy as np
 from pyscf import gto
 from scipy import linalg
 
+from pot.eigen import eigh
 from pot.errors import InputError
 from pot.physics.molecules import basis as gaussians
 from pot.physics.molecules.frames import Frames
@@ -63,7 +64,7 @@ class Functions:
         for tier in np.unique(self.tiers):
             block, lower = vectors[:, self.tiers == tier], vectors[:, self.tiers < tier]
             block = block - lower @ (lower.T @ overlap @ block)
-            values, axes = np.linalg.eigh(block.T @ overlap @ block)
+            values, axes = eigh(block.T @ overlap @ block)
             if values[0] < 1e-10:
                 raise InputError("This basis is linearly dependent here. Use a smaller one.")
             vectors[:, self.tiers == tier] = block @ (axes / np.sqrt(values)) @ axes.T

@@ -8,6 +8,7 @@ import numpy as np
 from pyscf import gto
 from scipy import linalg
 
+from pot.eigen import eigh
 from pot.errors import InputError
 from pot.physics.molecules import xtb
 from pot.physics.molecules.basis import build_basis
@@ -90,7 +91,7 @@ def _first_guess(basis: gto.Mole) -> np.ndarray | None:
         return None
     with suppress(InputError):
         valence = build_basis(atoms_of(basis, spin=True), xtb.BASIS)
-        values, axes = np.linalg.eigh(basis.intor_symmetric("int1e_ovlp"))
+        values, axes = eigh(basis.intor_symmetric("int1e_ovlp"))
         root, inverse = (axes * values**0.5).T, (axes / values**0.5).T
         orbitals = (
             inverse @ gto.intor_cross("int1e_ovlp", basis, valence) @ xtb.solve_xtb(valence)[0]

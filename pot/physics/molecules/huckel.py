@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pot.eigen import eigh
 from pot.physics.molecules.functions import CORE, VALENCE, Functions
 
 # Ionisation energies of the valence s and p shells in eV: the customary parameters that go back
@@ -41,7 +42,7 @@ def huckel_matrix(functions: Functions) -> np.ndarray:
     )
     plain = _WOLFSBERG_HELMHOLZ * overlap * (energies[:, None] + energies) / 2
     np.fill_diagonal(plain, energies)
-    values, axes = np.linalg.eigh(overlap)
+    values, axes = eigh(overlap)
     root = (axes / np.sqrt(values)) @ axes.T
     matrix = _OUT_OF_REACH * np.eye(len(functions.labels))
     matrix[np.ix_(valence, valence)] = root @ plain @ root

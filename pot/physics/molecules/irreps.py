@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from pot.eigen import eigh
 from pot.errors import InputError, suggest
 from pot.physics.molecules.symmetry import Operations
 
@@ -23,7 +24,7 @@ def irreps(group: Operations) -> list[Irrep]:
     inverse = (table == identity).argmax(axis=1)
     classes = table[table, inverse[:, None]].min(axis=0)
     generic = np.random.default_rng(0).normal(size=len(group))[classes]
-    values, vectors = np.linalg.eigh((generic + generic[inverse])[table[:, inverse]])
+    values, vectors = eigh((generic + generic[inverse])[table[:, inverse]])
     elements = _Elements(group)
     found = []
     for block in np.split(vectors, np.flatnonzero(np.diff(values) > 1e-8) + 1, axis=1):

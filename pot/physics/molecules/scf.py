@@ -10,6 +10,7 @@ import numpy as np
 import pyscf
 from pyscf import gto
 
+from pot.eigen import eigh
 from pot.errors import InputError, suggest
 from pot.physics.cache import cached_arrays
 from pot.physics.molecules import xtb
@@ -151,6 +152,6 @@ def _canonical(orbitals: OrbitalSet) -> OrbitalSet:
         for members in (level[level <= orbitals.homo], level[level > orbitals.homo]):
             if len(members) > 1:
                 block = coefficients[:, members]
-                coefficients[:, members] = block @ np.linalg.eigh(block.T @ probe @ block)[1]
+                coefficients[:, members] = block @ eigh(block.T @ probe @ block)[1]
     coefficients *= [conventional_sign(column) for column in coefficients.T]
     return replace(orbitals, coefficients=coefficients)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from pot.eigen import eigh
 from pot.errors import InputError, suggest
 from pot.physics.molecules.basis import rotation_matrix
 from pot.physics.molecules.functions import Functions
@@ -115,7 +116,7 @@ def partner_maps(subspace: Subspace, matrices: np.ndarray) -> tuple[np.ndarray, 
     dimension, columns = subspace.irrep.dimension, subspace.columns
     # An eigenvector of a generic symmetric sum of the operations lies in a single level.
     generic = np.tensordot(np.random.default_rng(0).normal(size=len(matrices)), matrices, axes=1)
-    seed = columns @ np.linalg.eigh(columns.T @ (generic + generic.T) @ columns)[1][:, 0]
+    seed = columns @ eigh(columns.T @ (generic + generic.T) @ columns)[1][:, 0]
     images = matrices @ seed
     sums, lengths, _ = np.linalg.svd(images, full_matrices=False)
     maps = np.tensordot((sums[:, :dimension] / lengths[:dimension]).T, matrices, axes=1)

@@ -7,6 +7,7 @@ import numpy as np
 from pyscf import gto
 from scipy import optimize, special
 
+from pot.eigen import eigh
 from pot.errors import InputError
 
 BASIS = "(xtb)"  # the name of its own valence functions
@@ -85,5 +86,5 @@ def solve_xtb(basis: gto.Mole) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _power(matrix: np.ndarray, power: float) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrix)
+    values, vectors = eigh(matrix)
     return (vectors * values**power) @ vectors.T

@@ -16,6 +16,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import lapack
 
+from pot.eigen import eigh
 from pot.solvers.fast.gram import Gram
 from pot.solvers.fast.preconditioner import Preconditioner
 from pot.solvers.fast.steps import Pair, Point, Steps, balanced
@@ -36,7 +37,7 @@ def positive_root(matrix: np.ndarray, expected_rank: int) -> np.ndarray:
         )
         if not failed:
             return vectors[:, :count] * np.sqrt(values[:count].clip(0))
-    values, vectors = np.linalg.eigh(matrix)
+    values, vectors = eigh(matrix)
     return vectors[:, values > 0] * np.sqrt(values[values > 0])
 
 

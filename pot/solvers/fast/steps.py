@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pot.eigen import eigh
 from pot.solvers.problem import Problem
 
 # Share of the mean movement that each direction of C, pixel and row of Z is credited with.
@@ -114,7 +115,7 @@ def _frame_change(primal: np.ndarray, slack: np.ndarray) -> np.ndarray:
     )
     # With B = R Rᵀ, M = R⁻ᵀ (Rᵀ A R)^½ R⁻¹ solves M B M = A.
     root = np.linalg.cholesky(slack)
-    values, vectors = np.linalg.eigh(root.T @ primal @ root)
+    values, vectors = eigh(root.T @ primal @ root)
     half = np.linalg.solve(root.T, vectors * values.clip(0) ** 0.25)
-    values, vectors = np.linalg.eigh(half @ half.T)
+    values, vectors = eigh(half @ half.T)
     return vectors * values.clip(LARGEST_CHANGE**-2, LARGEST_CHANGE**2) ** 0.25
