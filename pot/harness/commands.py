@@ -20,6 +20,7 @@ from pot.harness.running.pending import recover
 from pot.harness.running.rerun import compare, plan_rerun
 from pot.harness.running.runner import Summary, preflight, refusals, run_plan
 from pot.harness.tracking.database import open_store
+from pot.harness.tracking.logbook import MAX_TAG
 from pot.harness.tracking.store import RefusalError, Store, StoredRun
 from pot.settings.builtin import EXPERIMENTS
 
@@ -160,7 +161,7 @@ def _summarise(summary: Summary, sweep: StoredRun) -> str:
 
     try:
         told = summarise(summary.store, summary.experiment, sweep)
-        summary.store.tag(sweep.run_id, {"pot.findings": told[:5000], "pot.summarised": state})
+        summary.store.tag(sweep.run_id, {"pot.findings": told[:MAX_TAG], "pot.summarised": state})
     except RefusalError as error:
         return f"The sweep has no summary. {error}"
     return told

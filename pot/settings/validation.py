@@ -110,3 +110,6 @@ def fixed_words(kind: Any) -> Iterator[str]:
     else:
         for part in get_args(kind):
             yield from fixed_words(part)
+
+
+DEFAULTS = flatten(Settings().model_dump())

@@ -22,10 +22,8 @@ from pot.harness.planning.groups import config_folders, groups_in
 from pot.harness.planning.overrides import DEFAULT
 from pot.harness.planning.yamlfile import config_text
 from pot.settings.builtin import CONF
-from pot.settings.keys import Settings
-from pot.settings.validation import KEYS, SECTIONS, flatten, nest, unknown_key
+from pot.settings.validation import DEFAULTS, KEYS, SECTIONS, flatten, nest, unknown_key
 
-_DEFAULTS = flatten(Settings().model_dump())
 _OTHERS = {
     "basis": " basis.name takes any PySCF basis.",
     "molecule": " molecule.file takes a geometry of your own.",
@@ -146,7 +144,7 @@ class Composer:
         OmegaConf.register_new_resolver("now", self._now.strftime, replace=True)
         OmegaConf.register_new_resolver("hydra", hydra, replace=True)
         try:
-            config = OmegaConf.create(nest(_DEFAULTS | flat))
+            config = OmegaConf.create(nest(DEFAULTS | flat))
             resolved: Any = OmegaConf.to_container(config, resolve=True)
         except OmegaConfBaseException as error:
             raise InputError(f"Cannot resolve ${{...}}: {str(error).splitlines()[0]}") from None
@@ -181,7 +179,7 @@ def _assign(flat: dict[str, Any], key: str, value: Any) -> None:
         for name, item in value.items():
             _assign(flat, f"{key}.{name}", item)
     elif owner in ("prior.orbitals", "structure.h_grid") and value is not DEFAULT:
-        old = flat.get(owner, _DEFAULTS[owner])
+        old = flat.get(owner, DEFAULTS[owner])
         flat[owner] = {**(old if isinstance(old, dict) else {}), part: value}
     elif key == "experiment":
         raise InputError(

@@ -9,13 +9,12 @@ from typing import Any
 from pot.harness.planning.hashes import code_version, digest, file_hash
 from pot.settings.builtin import builtin_molecules
 from pot.settings.keys import FILE_KEYS, Settings
-from pot.settings.validation import flatten, nest, validate
+from pot.settings.validation import DEFAULTS, flatten, nest, validate
 
 # Sections that say where, how and why a run is done, and leave its numbers alone.
 PLUMBING = ("tracking.", "runner.", "search.")
 
 _BLANK = flatten(Settings.model_construct().model_dump())
-_USUAL = flatten(Settings().model_dump())
 _BUILTIN = builtin_molecules()
 
 
@@ -101,7 +100,7 @@ def run_name(job: Job, swept: Sequence[str] | None) -> str:
     flat = job.flat()
     if swept is None:
         own = [key for key in flat if key not in job.derived and not key.startswith(PLUMBING)]
-        swept = [key for key in own if flat[key] not in (None, _USUAL[key])][:7]
+        swept = [key for key in own if flat[key] not in (None, DEFAULTS[key])][:7]
     words = [flat["molecule.name"]]
     for key in swept:
         if flat[key] is None:  # the runs beside it state the key

@@ -45,12 +45,8 @@ def charts(found: Findings) -> Iterator[Chart]:
     for spec in suited if section.figures is None else section.figures:
         yield _draw(spec, runs, axes, found, left)
     if left:
-        figure = published_figure(pd.DataFrame(map(vars, left)), _source(section))
-        yield Chart("published values", f"These runs beside {_source(section)}", figure)
-
-
-def _source(section: Section) -> str:
-    return section.source or "the published values"
+        figure = published_figure(pd.DataFrame(map(vars, left)), section.credit)
+        yield Chart("published values", f"These runs beside {section.credit}", figure)
 
 
 def _search(found: Findings, goal: Goal) -> Iterator[Chart]:

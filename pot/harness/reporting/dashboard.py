@@ -15,7 +15,11 @@ _LAST_PORT = "ui-port"
 def page(experiment: str, sweep: StoredRun | None = None) -> str:
     """Where the UI shows an experiment's runs, or a sweep's saved view."""
     plain = f"#/experiments/{experiment}/runs?workflowType=machine_learning"
-    return f"{plain}&compareRunsMode=CHART&viewStateShareKey={sweep.run_id[:8]}" if sweep else plain
+    return f"{plain}&compareRunsMode=CHART&viewStateShareKey={view_key(sweep)}" if sweep else plain
+
+
+def view_key(sweep: StoredRun) -> str:
+    return sweep.run_id[:8]
 
 
 def address(store: Store) -> str:

@@ -169,14 +169,14 @@ def _bend(section: Section) -> Iterator[str]:
 
 
 def _published(found: Findings) -> Iterator[str]:
-    source, gaps = found.section.source or "the published values", []
+    gaps = []
     for quantity in dict.fromkeys(one.quantity for one in found.published):
         own = [one for one in found.published if one.quantity == quantity and one.used]
         if far := max(own, key=lambda one: abs(one.ours - one.theirs), default=None):
             most = "differs most for" if len(own) > 1 else "for"
             gaps.append(f"{quantity} {most} {far.label}, {far.ours:.3g} against {far.theirs:.3g}")
     if gaps:
-        yield f"Beside {source}: {'; '.join(gaps)}."
+        yield f"Beside {found.section.credit}: {'; '.join(gaps)}."
 
 
 def _trust(section: Section) -> Iterator[str]:

@@ -34,6 +34,10 @@ class Section:
     search: dict[str, Any] = field(default_factory=dict)  # as from `Search.record`
 
     @property
+    def credit(self) -> str:
+        return self.source or "the published values"
+
+    @property
     def metrics(self) -> list[str]:
         """The metrics that some run has."""
         others = {*INFO, *KEYS, "state"}

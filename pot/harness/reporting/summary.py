@@ -15,11 +15,11 @@ from pot.harness.reporting.findings import Findings, findings_of
 from pot.harness.reporting.sections import sections_of, write_csv
 from pot.harness.reporting.terminal import headline
 from pot.harness.reporting.views import save_view
-from pot.harness.tracking.logbook import offer
+from pot.harness.tracking.logbook import MAX_TAG, offer, storable
 from pot.harness.tracking.store import Store, StoredRun
 
 _NOTE, _NOTED = "mlflow.note.content", "pot.note_digest"
-_MAX_TAG, _MAX_ROWS = 5000, 10
+_MAX_ROWS = 10
 
 
 def summarise(store: Store, experiment: str, sweep: StoredRun) -> str:
@@ -48,7 +48,7 @@ def summarise(store: Store, experiment: str, sweep: StoredRun) -> str:
     if _NOTE not in sweep.tags or digest(sweep.tags[_NOTE]) == sweep.tags.get(_NOTED):
         tags[_NOTE] = _note(found, page(experiment, sweep))
         tags[_NOTED] = digest(tags[_NOTE])
-    store.tag(sweep.run_id, {key: text for key, text in tags.items() if len(text) <= _MAX_TAG})
+    store.tag(sweep.run_id, {key: text for key, text in tags.items() if len(text) <= MAX_TAG})
     return "\n\n".join(_told(one, titled=len(found) > 1) for one in found)
 
 
@@ -85,5 +85,5 @@ def _note(found: Sequence[Findings], link: str) -> str:
         blocks = [f"**{plain(one.section.title)}**", plain(" ".join(one.sentences))]
         blocks += [f"    {one.command}"] * bool(one.command)
         for block in [*blocks, "\n".join(f"| {' | '.join(row)} |" for row in rows)]:
-            note += f"\n\n{block}" * (len(note) + len(block) + 2 <= _MAX_TAG)
-    return note.encode(errors="replace").decode()
+            note += f"\n\n{block}" * (len(note) + len(block) + 2 <= MAX_TAG)
+    return storable(note)

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from pot.harness.reporting.dashboard import view_key
 from pot.harness.reporting.scores import axes_in, goal_of, space_of, typed
 from pot.harness.reporting.sections import Section
 from pot.harness.reporting.terminal import headline
@@ -24,20 +25,16 @@ def save_view(store: Store, experiment: str, sweep: StoredRun, sections: Sequenc
     query = f"tags.`pot.sweep` = '{sweep.run_id}'"
     if (runs["sweep"] != sweep.run_id).any():
         # Runs that an earlier command did have another parent, and filters have no "or".
-        member = f"pot.in.{_key(sweep)}"
+        member = f"pot.in.{view_key(sweep)}"
         query, marked = f"tags.`{member}` = 'true'", store.runs(experiment, member)
         for run_id in set(runs["run_id"]) - {run.run_id for run in marked}:
             store.tag(run_id, {member: "true"})
     view = {
-        "name": f"{sweep.name} ({_key(sweep)})",
+        "name": f"{sweep.name} ({view_key(sweep)})",
         "createdAt": sweep.start,
         "state": json.dumps({"searchFilter": query, **_state(sections)}),
     }
-    store.tag_experiment(experiment, f"mlflow.sharedViewState.{_key(sweep)}", json.dumps(view))
-
-
-def _key(sweep: StoredRun) -> str:
-    return sweep.run_id[:8]
+    store.tag_experiment(experiment, f"mlflow.sharedViewState.{view_key(sweep)}", json.dumps(view))
 
 
 def _state(sections: Sequence[Section]) -> dict[str, Any]:

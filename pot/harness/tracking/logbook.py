@@ -22,6 +22,7 @@ from pot.settings.validation import KEYS
 
 MANIFEST = "sweep.json"
 SWEEP = "pot.sweep_key"  # the tag of a run that groups others
+MAX_TAG = 5000  # characters
 _TOLD = ("status", "verdict", "reasons", "notes", "error", "refused", "artifacts", "key")
 
 
@@ -48,14 +49,14 @@ class Row:
 
 def log_outcome(store: Store, experiment: str, folder: Path | None, outcome: Outcome) -> Row:
     """Log an outcome with the files in its folder, or complete what an earlier try began."""
-    tags = {key: _storable(value)[:5000] for key, value in _signed(outcome.tags).items()}
+    tags = {key: storable(value)[:MAX_TAG] for key, value in _signed(outcome.tags).items()}
     if "pot.error" in tags:
         tags["mlflow.note.content"] = tags["pot.error"]
     if curves := sorted(outcome.curves.keys() - outcome.metrics.keys()):
         tags["pot.curves"] = " ".join(curves)
-    params = {key: _storable(value)[:6000] for key, value in outcome.params.items()}
+    params = {key: storable(value)[:6000] for key, value in outcome.params.items()}
     points = list(_points(outcome))
-    head = (_storable(outcome.name), outcome.status, outcome.start, outcome.end)
+    head = (storable(outcome.name), outcome.status, outcome.start, outcome.end)
     run = StoredRun(*head, params, tags, {key: value for key, _, value in points})
     run = store.add(experiment, run, points, folder and folder / "artifacts")
     # A failure that has been tried again gives way to the new run. MLflow keeps it as deleted.
@@ -135,7 +136,7 @@ def _now() -> int:
     return time.time_ns() // 10**6
 
 
-def _storable(text: str) -> str:
+def storable(text: str) -> str:
     """A file name may hold bytes that are not UTF-8, which no store takes."""
     return text.encode(errors="replace").decode()
 
