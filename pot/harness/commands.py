@@ -14,7 +14,7 @@ from pot.harness.planning.plan import Plan, plan_command
 from pot.harness.planning.snapshot import FILE_NAME, read_snapshot
 from pot.harness.planning.studies import builtin_studies, plan_study
 from pot.harness.planning.study_file import read_study
-from pot.harness.reporting.dashboard import address, page, serve
+from pot.harness.reporting.links import address, page
 from pot.harness.reporting.terminal import print_part, print_run, print_table
 from pot.harness.running.pending import recover
 from pot.harness.running.rerun import compare, plan_rerun
@@ -99,6 +99,8 @@ def report(experiment: str | None, out: Path | None, sweep: str | None, uri: str
 
 def ui(port: int | None, uri: str | None, sweep: str | None = None) -> int:
     """MLflow's UI, until Ctrl-C."""
+    from pot.harness.reporting.dashboard import serve  # with pandas, which a run does not need
+
     store = open_store(uri)
     recover(store)
     return serve(store, port, sweep)

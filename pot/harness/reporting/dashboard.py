@@ -1,35 +1,15 @@
-"""MLflow's web UI for a store, on 127.0.0.1 only, and the links into it."""
+"""MLflow's web UI for a store, on 127.0.0.1 only."""
 
 import contextlib
 import socket
 
 from pot.errors import InputError
 from pot.harness.console import say
+from pot.harness.reporting.links import HOST, LAST_PORT, PORT, address, page
+from pot.harness.reporting.sections import sections_of
+from pot.harness.reporting.views import save_view
 from pot.harness.tracking.logbook import SWEEP, find_run
-from pot.harness.tracking.store import Store, StoredRun, StoreError
-
-HOST, PORT = "127.0.0.1", 5000
-_LAST_PORT = "ui-port"
-
-
-def page(experiment: str, sweep: StoredRun | None = None) -> str:
-    """Where the UI shows an experiment's runs, or a sweep's saved view."""
-    plain = f"#/experiments/{experiment}/runs?workflowType=machine_learning"
-    return f"{plain}&compareRunsMode=CHART&viewStateShareKey={view_key(sweep)}" if sweep else plain
-
-
-def view_key(sweep: StoredRun) -> str:
-    return sweep.run_id[:8]
-
-
-def address(store: Store) -> str:
-    """That of the store's own server, or where `pot ui` last served it."""
-    if store.served:
-        return f"{store.name.rstrip('/')}/"
-    port = PORT
-    with contextlib.suppress(OSError, ValueError):
-        port = int((store.pending / _LAST_PORT).read_text())
-    return f"http://{HOST}:{port}/"
+from pot.harness.tracking.store import Store, StoreError
 
 
 def serve(store: Store, port: int | None, sweep: str | None) -> int:
@@ -44,7 +24,7 @@ def serve(store: Store, port: int | None, sweep: str | None) -> int:
         server = web_server(store, listener, lambda: _first_page(store, sweep))
         port = listener.getsockname()[1]
         with contextlib.suppress(OSError), store.lock():  # a colleague's store may be read-only
-            (store.pending / _LAST_PORT).write_text(str(port))
+            (store.pending / LAST_PORT).write_text(str(port))
         say(f"The UI is at http://{HOST}:{port}/{first}\nCtrl-C stops it.")
         with contextlib.suppress(KeyboardInterrupt):
             server.serve_forever()
@@ -53,9 +33,6 @@ def serve(store: Store, port: int | None, sweep: str | None) -> int:
 
 def _first_page(store: Store, prefix: str | None) -> str:
     """The view is saved anew, as a sweep may be running, killed, or from before views."""
-    from pot.harness.reporting.sections import sections_of
-    from pot.harness.reporting.views import save_view
-
     if prefix:
         name, sweep = find_run(store, prefix, sweep=True)
         (experiment,) = store.experiments(name)

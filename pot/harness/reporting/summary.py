@@ -10,8 +10,8 @@ import pandas as pd
 from pot.figures.style import save
 from pot.harness.planning.hashes import digest
 from pot.harness.reporting.charts import charts
-from pot.harness.reporting.dashboard import page
 from pot.harness.reporting.findings import Findings, findings_of
+from pot.harness.reporting.links import page
 from pot.harness.reporting.sections import sections_of, write_csv
 from pot.harness.reporting.terminal import headline
 from pot.harness.reporting.views import save_view

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from pot.harness.reporting.dashboard import view_key
+from pot.harness.reporting.links import view_key
 from pot.harness.reporting.scores import axes_in, goal_of, space_of, typed
 from pot.harness.reporting.sections import Section
 from pot.harness.reporting.terminal import headline
