@@ -114,7 +114,7 @@ def _dispatch(argv: list[str]) -> int:
         print(f"pot-study {version('pot-study')}")
         return 0
     if {"-sc", "--shell-completion"} & set(argv[:2]):
-        from pot.harness.planning.completion import completion
+        from pot.harness.planning.config.completion import completion
 
         flags = {name: [flag for own in _flags(name) for flag in own] for name in _COMMANDS}
         print(completion(argv[-1], flags))
@@ -143,7 +143,7 @@ def _dispatch(argv: list[str]) -> int:
 def _reading_keys(overrides: list[str], k_max: float | None, slice: int | None) -> dict[str, Any]:
     flat = {"map.k_max": k_max, "map.slice": slice}
     if overrides:
-        from pot.harness.planning.overrides import parse_overrides
+        from pot.harness.planning.config.overrides import parse_overrides
 
         for key, (value, *more) in parse_overrides(overrides, {}).items():
             if more:
@@ -154,7 +154,7 @@ def _reading_keys(overrides: list[str], k_max: float | None, slice: int | None) 
 
 def _groups(argv: list[str]) -> str:
     """The config groups, with those of the folders that the arguments name."""
-    from pot.harness.planning.groups import folders_named, groups_in
+    from pot.harness.planning.config.groups import folders_named, groups_in
 
     lines = (
         textwrap.fill(f"  {name:<11} {', '.join(options)}", 90, subsequent_indent=" " * 14)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pot.errors import InputError
 from pot.harness.console import say, warn
-from pot.harness.planning.compose import Composer
+from pot.harness.planning.config.compose import Composer
 from pot.harness.planning.hashes import digest
 from pot.harness.planning.info import configs, origins
 from pot.harness.planning.plan import Plan, plan_command

@@ -1,4 +1,4 @@
-"""Overrides, study files and snapshots become frozen, validated jobs. Hydra is used here alone.
+"""Overrides, study files and snapshots become frozen, validated jobs.
 
 Of the harness it may import nothing else: a plan knows no store.
 """

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from pot.harness.planning.compose import Composer
-from pot.harness.planning.overrides import parse_overrides
+from pot.harness.planning.config.compose import Composer
+from pot.harness.planning.config.overrides import parse_overrides
 from pot.harness.planning.plan import Plan
 from pot.harness.planning.yamlfile import yaml_text
 from pot.settings.validation import KEYS, SECTIONS, unknown_key

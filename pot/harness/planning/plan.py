@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from pot.errors import InputError
-from pot.harness.planning.compose import Composer
-from pot.harness.planning.habits import MODE, PARAMS
+from pot.harness.planning.config.compose import Composer
+from pot.harness.planning.config.habits import MODE, PARAMS
+from pot.harness.planning.config.overrides import MAX_JOBS, parse_overrides, parse_params
 from pot.harness.planning.hashes import digest
 from pot.harness.planning.jobs import Job, make_job, run_name, swept_keys
-from pot.harness.planning.overrides import MAX_JOBS, parse_overrides, parse_params
 from pot.harness.planning.space import Interval, Point, Search, intervals
 from pot.settings.keys import RunnerSettings, SearchSettings, TrackingSettings
 

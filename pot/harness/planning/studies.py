@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from pot.errors import InputError, suggest
-from pot.harness.planning.compose import Composer
+from pot.harness.planning.config.compose import Composer
+from pot.harness.planning.config.overrides import DEFAULT, Groups, parse_overrides, parse_values
 from pot.harness.planning.jobs import with_files
-from pot.harness.planning.overrides import DEFAULT, Groups, parse_overrides, parse_values
 from pot.harness.planning.plan import (
     Axis,
     Choices,

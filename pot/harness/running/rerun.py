@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from pot.errors import InputError
-from pot.harness.planning.compose import Composer
+from pot.harness.planning.config.compose import Composer
+from pot.harness.planning.config.overrides import parse_overrides
 from pot.harness.planning.hashes import code_version
 from pot.harness.planning.jobs import PLUMBING, make_job
-from pot.harness.planning.overrides import parse_overrides
 from pot.harness.planning.plan import Plan, plan_single, single_values
 from pot.harness.planning.snapshot import FILE_NAME, Record, Snapshot, read_snapshot
 from pot.harness.tracking.database import open_store

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from pot.harness.planning.compose import Composer
+from pot.harness.planning.config.compose import Composer
 from pot.harness.planning.plan import plan_command
 from pot.settings.builtin import CONF
 from pot.settings.keys import Settings

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from pot.harness.planning.compose import Composer
+from pot.harness.planning.config.compose import Composer
 from pot.harness.planning.plan import plan_command
 from pot.harness.planning.study_file import Published
 from pot.harness.reporting.charts import charts

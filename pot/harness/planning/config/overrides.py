@@ -13,7 +13,7 @@ from hydra.core.override_parser.types import Glob, QuotedString
 from hydra.errors import HydraException
 
 from pot.errors import InputError
-from pot.harness.planning.habits import PARAMS, is_hydras, translate
+from pot.harness.planning.config.habits import PARAMS, is_hydras, translate
 from pot.harness.planning.space import Interval
 from pot.settings.keys import FILE_KEYS
 from pot.settings.validation import TEXT_KEYS

@@ -17,9 +17,9 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from pot.errors import InputError, suggest
-from pot.harness.planning import habits
-from pot.harness.planning.groups import config_folders, groups_in
-from pot.harness.planning.overrides import DEFAULT
+from pot.harness.planning.config import habits
+from pot.harness.planning.config.groups import config_folders, groups_in
+from pot.harness.planning.config.overrides import DEFAULT
 from pot.harness.planning.yamlfile import config_text
 from pot.settings.builtin import CONF
 from pot.settings.validation import DEFAULTS, KEYS, SECTIONS, flatten, nest, unknown_key

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from pot.errors import InputError
-from pot.harness.planning.groups import folders_named, groups_in
+from pot.harness.planning.config.groups import folders_named, groups_in
 from pot.settings.builtin import EXPERIMENTS
 from pot.settings.validation import KEYS, fixed_words
 
