@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from pot.solvers.backends import SOLVERS
+
 DEFAULT_KINETIC_ENERGY = 55.0
 STRUCTURE_TASKS = ("discriminate", "estimate")
 FILE_KEYS = (
@@ -170,7 +172,7 @@ class NoiseSettings(Section):
 
 
 class SolverSettings(Section):
-    name: Literal["fast", "scs", "clarabel"] = "fast"
+    name: Literal[*SOLVERS] = "fast"  # type: ignore[valid-type]
     lambda_tr: NonNegative = 1.0
     lambda_norm: NonNegative = 0.01
     tolerance: Annotated[Number, Field(gt=0, lt=1)] = 1e-3

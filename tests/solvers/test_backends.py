@@ -1,5 +1,7 @@
-"""The three back ends against each other, and against the program written out for cvxpy."""
+"""The back ends against each other, and against the program written out for cvxpy."""
 
+import subprocess
+import sys
 import time
 from dataclasses import replace
 
@@ -10,6 +12,8 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from pot.errors import InputError
+from pot.harness.planning.config.compose import Composer
+from pot.settings.validation import nest, validate
 from pot.solvers.backends import SOLVERS, memory_needed, solve
 from pot.solvers.certificate import Certifier
 from pot.solvers.fast import solver as fast
@@ -78,9 +82,9 @@ def test_fast_agrees_with_clarabel_and_its_bound_stays_below(seed):
     check_solution(problem, solve(problem, tolerance=tolerance), written_out(problem), tolerance)
 
 
-@pytest.mark.parametrize("solver", ["scs", "clarabel"])
+@pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("seed", range(10))
-def test_cvxpy_back_ends_solve_the_same_program(solver, seed):
+def test_every_solver_solves_the_same_program(solver, seed):
     problem = random_problem(seed)
     check_solution(problem, solve(problem, solver), written_out(problem), 1e-3)
 
@@ -193,11 +197,30 @@ def test_rounding_never_proves_a_gap_of_zero(bound):
     assert 0 < relative_gap(3.0, bound, 0.0) < 1e-15
 
 
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_larger_problem_needs_more_memory(solver):
+    assert 0 < memory_needed(solver, 100, 200, 10) < memory_needed(solver, 400, 800, 20)
+
+
+def test_the_config_group_offers_every_solver_and_no_other():
+    compose = Composer()
+    assert compose.groups["solver"] == sorted(SOLVERS)
+    for name in SOLVERS:
+        assert validate(nest(compose({"solver": name}))).solver.name == name
+
+
+def test_the_settings_know_the_solvers_without_loading_numpy():
+    code = "import sys, pot.settings.validation; sys.exit('numpy' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 def test_an_unknown_solver_is_refused_with_the_nearest_name():
     with pytest.raises(InputError, match="clarabel"):
         solve(random_problem(0), "clarable")
     with pytest.raises(InputError, match="fast"):
         memory_needed("fats", 10, 10, 2)
+    with pytest.raises(InputError, match=r"cannot be 'clarable'\. Did you mean 'clarabel'"):
+        validate({"solver": {"name": "clarable"}})
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from pot.physics.molecules.scf import compute_orbitals
 from pot.physics.photoemission.measurement import Pixels, inside_horizon
 from pot.physics.photoemission.noise import draw_counts
 from pot.settings.builtin import CONF
-from pot.solvers.backends import solve
+from pot.solvers.backends import SOLVERS, solve
 from pot.solvers.problem import Operator, Problem, Status
 
 
@@ -48,9 +48,10 @@ def test_noiseless_maps_give_the_papers_errors_or_less(name, published):
 
 @pytest.mark.parametrize("counts", [None, 10_000])
 @pytest.mark.parametrize("name", ["water", "nitrogen"])
-def test_the_orbital_is_the_one_that_clarabel_finds(name, counts):
+@pytest.mark.parametrize("solver", [name for name in SOLVERS if name != "clarabel"])
+def test_the_orbital_is_the_one_that_clarabel_finds(solver, name, counts):
     problem, truth = homo_problem(name, counts, side=25)
-    ours, theirs = solve(problem), solve(problem, "clarabel", tolerance=1e-5)
+    ours, theirs = solve(problem, solver), solve(problem, "clarabel", tolerance=1e-5)
     assert ours.status == theirs.status == Status.OPTIMAL
     assert ours.bound <= theirs.objective and theirs.bound <= ours.objective
     first, second = (Orbital(truth.basis, found.leading()[0]) for found in (ours, theirs))

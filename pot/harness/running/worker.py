@@ -32,7 +32,8 @@ def warm_up() -> None:
     from threadpoolctl import threadpool_limits
 
     import pot.pipeline.artifacts
-    import pot.pipeline.run  # noqa: F401
+    import pot.pipeline.run
+    import pot.solvers.fast.solver  # noqa: F401
 
     threadpool_limits(1)
 
