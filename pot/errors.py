@@ -20,6 +20,12 @@ def suggest(given: object, choices: Iterable[str]) -> str:
     return f"Choose from: {', '.join(known.values())}."
 
 
+def either(choices: Iterable[str]) -> str:
+    """The choices as "a, b or c"."""
+    *others, last = choices
+    return f"{', '.join(others)} or {last}" if others else last
+
+
 @contextmanager
 def collecting(category: type[Warning]) -> Iterator[list[str]]:
     """A list that ends up with the texts of these warnings, each once. Others pass through."""

@@ -1,4 +1,4 @@
-"""Geometries and orbitals: `geometry` and `orbitals` find the format, and a module parses each.
+"""Geometries and orbitals: `geometry` has the table of formats, and a module parses each.
 
 Of `pot.formats` it may import `text` and `warning` alone.
 """

@@ -2,17 +2,15 @@
 
 from pathlib import Path
 
-from pot.errors import InputError
-from pot.formats.molecules.cube import parse_cube
-from pot.formats.molecules.fchk import parse_fchk
+from pot.errors import InputError, either
 from pot.formats.molecules.fragments import Selection
-from pot.formats.molecules.geometry import geometry_format
-from pot.formats.molecules.molden import parse_molden
+from pot.formats.molecules.geometry import FORMATS, geometry_format
 from pot.formats.text import read_text, reading
 from pot.physics.molecules.degeneracy import with_degeneracy
 from pot.physics.molecules.orbital import GridOrbital, OrbitalSet
 
-ORBITAL_SETS = {"Molden": parse_molden, "fchk": parse_fchk}
+ORBITAL_SETS = {name: one.orbital_set for name, one in FORMATS.items() if one.orbital_set}
+_GRIDS = {name: one.grids for name, one in FORMATS.items() if one.grids}
 
 
 def read_orbitals(path: str | Path, select: Selection = ()) -> tuple[GridOrbital, ...] | OrbitalSet:
@@ -20,8 +18,9 @@ def read_orbitals(path: str | Path, select: Selection = ()) -> tuple[GridOrbital
     with reading(path) as file:
         text = read_text(file)
         kind = geometry_format(text, file)
-        if kind == "cube":
-            return parse_cube(text, file, select)
+        if kind in _GRIDS:
+            return _GRIDS[kind](text, file, select)
         if kind in ORBITAL_SETS:
             return with_degeneracy(ORBITAL_SETS[kind](text, file))
-        raise InputError("this file holds no orbital: expected a cube, Molden or fchk file.")
+        expected = either([*_GRIDS, *ORBITAL_SETS])
+        raise InputError(f"this file holds no orbital: expected a {expected} file.")

@@ -20,31 +20,13 @@ from pot.physics.units import BOHR
 
 _TOO_TIGHT = 0.65  # of the covalent radii's sum; N2 has 0.77
 _REMARKS = ("REMARK", "TITLE", "COMPND", "HEADER", "AUTHOR", "KEYWDS", "SIGATM")
-_ORCA = re.compile(r"(?im)^[ \t]*\*[ \t]*(xyz|int|gzmt|\w+file)\s+([-+]?\d+)\s+(\d+)")
+ORCA = r"^[ \t]*\*[ \t]*(xyz|int|gzmt|\w+file)\s+([-+]?\d+)\s+(\d+)"
 _STATE = re.compile(r"\s*([-+]?\d+)[\s,]+(\d+)([\s,]+[-+]?\d+)*\s*")
-_NUMBERS = r"(?:[ \t]*[-+]?[.\d]\S*(?=\s))"
-_MARKS = {
-    "mol2": r"^\s*@<TRIPOS>ATOM",
-    "Turbomole": r"^[ \t]*\$coord",
-    "FHI-aims": rf"^[ \t]*atom(_frac)?\s{_NUMBERS}{{3}}[ \t]+[a-z]",
-    "Quantum ESPRESSO output": r"^[ \t]*Program PWSCF",
-    "Quantum ESPRESSO": r"^[ \t]*ATOMIC_POSITIONS",
-    "CIF": r"^[ \t]*_atom_site[._](fract|cartn)_x",
-    "PDB": r"^(ATOM  |HETATM).{24}[ \d-]{4}\.\d{3}",
-    "ORCA": _ORCA.pattern.removeprefix("(?im)"),
-    "VASP": rf"\A.*\n{_NUMBERS}.*\n({_NUMBERS}{{3}}.*\n){{3}}(.*\n){{1,3}}[ \t]*(dir|car|[dck]\s)",
-}
 
 
-def program_format(text: str) -> str | None:
-    """The format's name, by its contents."""
-    head = text[:300_000]
-    found = (name for name, mark in _MARKS.items() if re.search(mark, head, re.I | re.M))
-    return next(found, None) or ("Gaussian" if _gaussian_parts(head) else None)
-
-
-def parse_program(kind: str, text: str, path: Path) -> Structure:
-    structure = _PARSERS[kind](text, path)
+def plausible(parse: Callable[[str, Path], Structure], text: str, path: Path) -> Structure:
+    """What `parse` finds, unless its bond lengths show a wrong element or unit."""
+    structure = parse(text, path)
     molecule = structure.molecule
     ratio, i, j = tightest(molecule.numbers, molecule.positions)
     if ratio < _TOO_TIGHT:
@@ -79,7 +61,7 @@ def _stating(structure: Structure, path: Path, charge: int, spin: int | None = N
     return replace(structure, molecule=with_state(structure.molecule, path, charge, spin))
 
 
-def _vasp(text: str, path: Path) -> Structure:
+def parse_vasp(text: str, path: Path) -> Structure:
     lines = text.split("\n")
     if not re.search(r"[A-Za-z]", lines[5]):  # ASE would guess them from the title
         raise InputError("line 6 should name the elements, as VASP 5 does. Add that line.")
@@ -87,7 +69,7 @@ def _vasp(text: str, path: Path) -> Structure:
     return _by_ase("vasp", "\n".join(lines))
 
 
-def _aims(text: str, path: Path) -> Structure:
+def parse_aims(text: str, path: Path) -> Structure:
     """ASE is about to drop its reader for this."""
     lines, atoms, fractional, vectors = text.lower().split("\n"), [], [], []
     for row in range(len(lines)):
@@ -109,7 +91,7 @@ def _aims(text: str, path: Path) -> Structure:
     )
 
 
-def _cif(text: str, path: Path) -> Structure:
+def parse_cif(text: str, path: Path) -> Structure:
     """ASE would take CL for carbon."""
 
     def spelt(found: re.Match) -> str:
@@ -123,7 +105,7 @@ def _cif(text: str, path: Path) -> Structure:
     return _by_ase("cif", "\n".join(rows))
 
 
-def _turbomole(text: str, path: Path) -> Structure:
+def parse_turbomole(text: str, path: Path) -> Structure:
     if re.search(r"(?i)\$periodic\s+[123]", text):
         raise InputError("periodic Turbomole files are not read. Save it as a CIF or a POSCAR.")
     in_angstrom = re.search(r"(?i)\$coord.*angs", text)
@@ -131,7 +113,7 @@ def _turbomole(text: str, path: Path) -> Structure:
     return _by_ase("turbomole", "\n".join(lines), 1 / BOHR if in_angstrom else 1.0)
 
 
-def _espresso(text: str, path: Path) -> Structure:
+def parse_espresso(text: str, path: Path) -> Structure:
     def stated(key: str) -> float | None:
         found = re.search(rf"(?im)^[^!#\n]*\b{key}\s*=\s*([-+.\dde]+)", text)
         return number(found[1]) if found else None
@@ -142,11 +124,15 @@ def _espresso(text: str, path: Path) -> Structure:
     return _stating(_by_ase("espresso-in", text), path, round(charge), spin)
 
 
+def parse_espresso_output(text: str, path: Path) -> Structure:
+    return _by_ase("espresso-out", text)
+
+
 def _upper(found: re.Match) -> str:
     return found[0].upper()
 
 
-def _pdb(text: str, path: Path) -> Structure:
+def parse_pdb(text: str, path: Path) -> Structure:
     """The first model. Without an element's column, ASE would take the name CA for calcium."""
     lines, charge = [], 0
     model = re.split(r"(?m)^END", text.upper().replace("\xa0", " "))[0]
@@ -166,7 +152,7 @@ def _pdb(text: str, path: Path) -> Structure:
     return _stating(_by_ase("proteindatabank", "\n".join([*lines, "END"])), path, charge)
 
 
-def _gaussian_parts(text: str) -> tuple[str, re.Match, str] | None:
+def gaussian_parts(text: str) -> tuple[str, re.Match, str] | None:
     """The route, the line of charge and multiplicity, and what follows that."""
     lines = [line for line in text.split("\n") if not line.lstrip().startswith(("%", "!"))]
     if not "".join(lines[:20]).lstrip().startswith("#"):
@@ -180,8 +166,8 @@ def _gaussian_parts(text: str) -> tuple[str, re.Match, str] | None:
     return None
 
 
-def _gaussian(text: str, path: Path) -> Structure:
-    parts = _gaussian_parts(text)
+def parse_gaussian(text: str, path: Path) -> Structure:
+    parts = gaussian_parts(text)
     assert parts, "the format was recognised by them"
     route, state, body = parts
     unit = BOHR if re.search(r"(?i)units?\W+(\w+,)?(au|bohr)", route) else 1.0
@@ -206,10 +192,10 @@ def _gaussian(text: str, path: Path) -> Structure:
     return _stating(structure, path, int(state[1]), int(state[2]) - 1)
 
 
-def _orca(text: str, path: Path) -> Structure:
+def parse_orca(text: str, path: Path) -> Structure:
     """ASE's reader knows neither its units nor its charge."""
     text = re.sub(r"#.*", "", text)
-    found = _ORCA.search(text)
+    found = re.search(ORCA, text, re.I | re.M)
     if not found or found[1].lower() != "xyz":
         raise InputError("only a '* xyz' block is read. Give the XYZ file of the geometry instead.")
     lines, atoms = text.split("\n"), []
@@ -225,7 +211,7 @@ def _orca(text: str, path: Path) -> Structure:
     return _stating(Structure(molecule_of(atoms, unit)), path, int(found[2]), int(found[3]) - 1)
 
 
-def _mol2(text: str, path: Path) -> Structure:
+def parse_mol2(text: str, path: Path) -> Structure:
     """The first molecule, whose charge is the sum of its atoms'. ASE has no reader for it."""
     lines, atoms, charge = text.upper().split("\n"), [], 0.0
     start = next(i for i, line in enumerate(lines) if "@<TRIPOS>ATOM" in line)
@@ -238,17 +224,3 @@ def _mol2(text: str, path: Path) -> Structure:
                 charge += number(words[8]) if len(words) > 8 else 0
     whole = round(charge) if np.isclose(charge, round(charge), atol=0.05) else 0
     return _stating(Structure(molecule_of(atoms)), path, whole)
-
-
-_PARSERS: dict[str, Callable[[str, Path], Structure]] = {
-    "mol2": _mol2,
-    "Turbomole": _turbomole,
-    "FHI-aims": _aims,
-    "Quantum ESPRESSO output": lambda text, _: _by_ase("espresso-out", text),
-    "Quantum ESPRESSO": _espresso,
-    "CIF": _cif,
-    "PDB": _pdb,
-    "ORCA": _orca,
-    "VASP": _vasp,
-    "Gaussian": _gaussian,
-}

@@ -1,6 +1,7 @@
 """One molecule as other programs write it: in their formats, across a cell, and on a slab."""
 
 import io
+import re
 import warnings
 
 import ase.build
@@ -10,12 +11,16 @@ import pytest
 from ase import Atoms
 from ase.constraints import FixAtoms
 from numpy.testing import assert_allclose
+from pyscf import gto, scf
+from pyscf.tools import cubegen, molden
 
 import pot
 from pot.errors import InputError
-from pot.formats.molecules.geometry import read_geometry, write_xyz
+from pot.formats.molecules.geometry import FORMATS, geometry_format, read_geometry, write_xyz
+from pot.formats.molecules.orbitals import read_orbitals
 from pot.formats.warning import FormatWarning
 from pot.physics.metrics import cosine
+from pot.physics.molecules.orbital import Orbital, OrbitalSet
 from pot.physics.units import BOHR
 
 pytestmark = pytest.mark.filterwarnings("ignore::pot.formats.warning.FormatWarning")
@@ -70,6 +75,16 @@ TEXTS["short.pdb"] = "".join(
     f"HETATM    1 {NAMES[s]} MOL A   1    {x:8.3f}{y:8.3f}{z:8.3f}\n"
     for s, (x, y, z) in zip(WHOLE.symbols, WHOLE.positions, strict=True)
 )
+SDF = "\n\n\n  7  0  0  0  0  0  0  0  0  0999 V2000\n" + "".join(
+    f"{x:10.4f}{y:10.4f}{z:10.4f} {s:<3} 0  0  0\n"
+    for s, (x, y, z) in zip(WHOLE.symbols, WHOLE.positions, strict=True)
+)
+ESPRESSO_OUTPUT = (
+    "Program PWSCF v.7.2 starts\nnumber of atoms/cell = 7\ncelldm(1)= 20.0\ncrystal axes:\n"
+    "a(1) = ( 1 0 0 )\na(2) = ( 0 1 0 )\na(3) = ( 0 0 1 )\nsite n. atom positions (alat units)\n"
+    + rows("  {n} {s} tau( {n}) = ( {at} )\n", 20 * BOHR)
+    + "!    total energy = -90.0 Ry\n"
+)
 SPELLINGS = {
     "upper": str.upper,
     "lower": str.lower,
@@ -94,6 +109,65 @@ def check(found, expected=WHOLE):
     assert_allclose(
         found.positions - found.centre, expected.positions - expected.positions.mean(0), atol=2e-3
     )
+
+
+@pytest.fixture(scope="module")
+def calculation():
+    atoms = list(zip(WHOLE.symbols, WHOLE.positions, strict=True))
+    return scf.RHF(gto.M(atom=atoms, verbose=0)).set(chkfile=None).run()
+
+
+@pytest.fixture(scope="module")
+def samples(calculation, checkpoint, tmp_path_factory):
+    """The molecule in each format, with its HOMO where that has orbitals."""
+    folder = tmp_path_factory.mktemp("samples")
+    molden.from_scf(calculation, str(folder / "molden"))
+    homo = calculation.mo_coeff[:, 19]
+    cubegen.orbital(calculation.mol, str(folder / "cube"), homo, resolution=0.3)
+    return {
+        "Molden": (folder / "molden").read_text(),
+        "SDF": SDF + "M  END\n",
+        "fchk": checkpoint(calculation),
+        "XYZ": TEXTS["a.extxyz"],
+        "mol2": TEXTS["a.mol2"],
+        "Turbomole": TEXTS["coord"],
+        "FHI-aims": TEXTS["geometry.in.next_step"],
+        "Quantum ESPRESSO output": ESPRESSO_OUTPUT,
+        "Quantum ESPRESSO": ESPRESSO,
+        "CIF": TEXTS["a.cif"],
+        "PDB": TEXTS["a.pdb"],
+        "ORCA": TEXTS["a.inp"],
+        "VASP": TEXTS["POSCAR"],
+        "Gaussian": TEXTS["a.gjf"],
+        "cube": (folder / "cube").read_text(),
+    }
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_every_format_reads_its_sample_and_names_a_damaged_one(
+    kind, samples, calculation, tmp_path
+):
+    assert kind in samples, f"the format {kind} needs a sample"
+    entry, text = FORMATS[kind], samples[kind]
+    path = tmp_path / ("sample" if entry.recognises else f"sample{entry.suffixes[0]}")
+    path.write_text(text)
+    assert geometry_format(text, path) == kind
+    check(read_geometry(path))
+    read = read_geometry
+    if entry.orbital_set or entry.grids:
+        read, found = read_orbitals, read_orbitals(path)
+        listed = isinstance(found, OrbitalSet)
+        homo = Orbital(found.basis, found.coefficients[:, found.homo]) if listed else found[0]
+        assert abs(cosine(Orbital(calculation.mol, calculation.mo_coeff[:, 19]), homo)) > 0.999
+
+    # Inside a row: many formats do not count their atoms, so a cut between rows cannot be seen.
+    row = list(re.finditer(r"(?m)^.*?\d\.(?=\S+ .*\d\.\S+ .*\d\.\d)", text))[-2]
+    for end in (0, row.end()):
+        if end and kind == "Gaussian":
+            pytest.xfail("ASE drops a row that is cut short, and the atoms before it are taken")
+        path.write_text(text[:end])
+        with pytest.raises(InputError, match=f"^{re.escape(str(path))}: [^\n]+$"):
+            read(path)
 
 
 @pytest.mark.parametrize("name", TEXTS)
