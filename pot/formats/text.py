@@ -2,11 +2,11 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pot.errors import InputError, suggest
+from pot.errors import InputError, either, suggest
 
 MAX_TEXT_BYTES = 256 * 2**20
 
@@ -42,10 +42,13 @@ def reading(given: str | Path) -> Iterator[Path]:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}.") from None
 
 
-def read_text(path: str | Path, *, names: bool = False) -> str:
+def read_text(
+    path: str | Path, *, names: bool = False, binary_formats: Collection[str] = ()
+) -> str:
     """A text file's contents, whatever its encoding, with \\n for line ends.
 
     `names` says that its words are used, so that a code page is not to be guessed at.
+    `binary_formats` are those of maps, to be named if the file is not text.
     """
     with reading(path) as file:
         if (size := file.stat().st_size) > MAX_TEXT_BYTES:
@@ -54,10 +57,8 @@ def read_text(path: str | Path, *, names: bool = False) -> str:
             )
         text = _decode(file.read_bytes(), names).lstrip("\ufeff").rstrip("\x1a\0")
         if "\0" in text:
-            raise InputError(
-                "this is binary data, not text. Only maps may be binary: HDF5, netCDF, Igor, "
-                "MATLAB, TIFF, .npy or .npz."
-            )
+            listed = f": {either(binary_formats)}" if binary_formats else ""
+            raise InputError(f"this is binary data, not text. Only maps may be binary{listed}.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,58 +1,32 @@
 """Momentum maps from any file that holds some. docs/files.md lists the formats."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 
 import numpy as np
 
 from pot.errors import InputError, suggest
+from pot.formats.maps import readers
 from pot.formats.maps.angles import MEANINGS
+from pot.formats.maps.format import Format, Source
 from pot.formats.maps.frames import Frame
 from pot.formats.maps.masks import Mask
-from pot.formats.maps.readers import (
-    delimited,
-    hdf5,
-    igor,
-    kmap,
-    matlab,
-    netcdf,
-    nexus,
-    npz,
-    sed,
-    tiff,
-)
 from pot.formats.maps.stack import MAX_VALUES, Hints, Raw, Stack, check_size, stack_of
-from pot.formats.molecules.geometry import geometry_format
-from pot.formats.molecules.xyz import is_xyz
+from pot.formats.molecules.geometry import atoms_format
 from pot.formats.text import read_text, reading
 from pot.physics.photoemission.momentum_map import MomentumMap
 
-_SIGNATURES = {
-    b"\x89HDF": "HDF5",
-    b"MATLAB ": "MATLAB",
-    b"CDF\x01": "netCDF",
-    b"CDF\x02": "netCDF",
-    b"\x93NUMPY": ".npy",
-    b"PK\x03\x04": ".npz",
-    b"II*\0": "TIFF",
-    b"II+\0": "TIFF",
-    b"MM\0*": "TIFF",
-    b"MM\0+": "TIFF",
-    b"\x05\0": "Igor",
-    b"\0\x05": "Igor",
+FORMATS: dict[str, Format] = {
+    one.name: one
+    for module in iter_modules(readers.__path__, f"{readers.__name__}.")
+    for one in getattr(import_module(module.name), "FORMATS", ())
 }
-_SUFFIXES = {".ibw": "Igor", ".h5": "HDF5", ".hdf5": "HDF5", ".nxs": "HDF5"}
-_READERS: dict[str, Callable[[Path], Raw | Stack]] = {
-    ".npy": npz.read_npy,
-    ".npz": npz.read_npz,
-    "TIFF": tiff.read_tiff,
-    "Igor": igor.read_ibw,
-    "packed Igor": igor.read_pxt,
-    "MATLAB": matlab.read_mat,
-}
+_BINARY = {name: one for name, one in FORMATS.items() if name != "text" and not one.within}
 
 
 def read_map(
@@ -140,7 +114,8 @@ def _opened(path: str | Path) -> Iterator[Raw | Stack]:
     with reading(path) as file, ExitStack() as files:
         kind = binary_format(file)
         try:
-            yield _read_binary(file, kind, files) if kind else _read_text(file)
+            source = Source(file, files, "" if kind else read_text(file, binary_formats=_BINARY))
+            yield _layout(source, kind or "text").read(source)
         except InputError:
             raise
         except Exception as error:  # each library has errors of its own for a damaged file
@@ -150,51 +125,28 @@ def _opened(path: str | Path) -> Iterator[Raw | Stack]:
 
 def binary_format(path: Path) -> str | None:
     """The kind of container, by its first bytes; None for text."""
-    if path.suffix.lower() in (".pxt", ".pxp"):  # these have no signature
-        return "packed Igor"
     with path.open("rb") as file:
-        head = file.read(8)
-    known = (kind for start, kind in _SIGNATURES.items() if head.startswith(start))
-    return next(known, _SUFFIXES.get(path.suffix.lower()))
+        head = file.read(64)
+    named = [one for one in _BINARY.values() if path.suffix.lower() in one.suffixes]
+    signed = [one for one in _BINARY.values() if head.startswith(one.signatures)]
+    unsigned = [one for one in named if not one.signatures]  # may begin like any other by chance
+    return next((one.name for one in (*unsigned, *signed, *named)), None)
 
 
-def _read_binary(path: Path, kind: str, files: ExitStack) -> Raw | Stack:
-    if kind == "netCDF":
-        return netcdf.read_netcdf(path, "scipy", files)
-    if kind != "HDF5":
-        return _READERS[kind](path)
-    import h5py
-
-    file = files.enter_context(h5py.File(path, "r"))
-    if kmap.is_kmap(file):
-        return kmap.read_kmap(file)
-    if sed.DATA in file:
-        return sed.read_sed(file)
-    if groups := nexus.data_groups(file):
-        return nexus.read_nexus(groups)
-    if netcdf.is_netcdf(file):
-        return netcdf.read_netcdf(path, "h5netcdf", files)
-    return hdf5.read_plain(file)
-
-
-def _read_text(path: Path) -> Raw:
-    text = read_text(path)
-    if text.lstrip()[:5].upper().rstrip() == "IGOR" or path.suffix.lower() == ".itx":
-        return igor.parse_itx(text)
-    if kind := _atoms_format(text, path):
-        raise InputError(f"this {kind} file holds atoms, not a map. Give it as molecule.file.")
-    return delimited.parse_table(text)
+def _layout(source: Source, kind: str) -> Format:
+    for one in sorted(FORMATS.values(), key=lambda one: one.rank):
+        if one.within == kind and (
+            source.path.suffix.lower() in one.suffixes or one.recognises(source)
+        ):
+            return one
+    return FORMATS[kind]
 
 
 def holds_atoms(path: Path) -> bool:
     """Whether a file is a geometry or an orbital, rather than a map."""
-    return not binary_format(path) and bool(_atoms_format(read_text(path), path))
-
-
-def _atoms_format(text: str, path: Path) -> str | None:
-    kind = geometry_format(text, path)
-    # A geometry may have any suffix, and columns of kx, ky and intensity are saved as .xyz too.
-    return kind if kind not in (None, "XYZ") else "XYZ" if is_xyz(text, kind == "XYZ") else None
+    if binary_format(path):
+        return False
+    return bool(atoms_format(read_text(path, binary_formats=_BINARY), path))
 
 
 def _within(stack: Stack, window: tuple[float, float]) -> list[int]:

@@ -12,6 +12,7 @@ from igorwriter import IgorWave
 from PIL import Image
 from scipy.io import savemat
 
+from pot.formats.maps.read import FORMATS
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import BOHR
 
@@ -136,55 +137,87 @@ def spreadsheet(path, one):
     pd.DataFrame(one.intensity).to_csv(path, header=False, index=False, **options)
 
 
-# The writer, and what the file lacks or offers: k for axes, E for the energy, S for a stack.
+# Each format's samples: the writer, and what the file offers: k for axes, E for the energy, S for
+# a stack.
 WRITERS = {
-    "kmap.hdf5": (kmap, "kES"),
-    "single.hdf5": (lambda path, one: kmap(path, one, single=True), "kE"),
-    "old.hdf5": (kmap_old, "kES"),
-    "mpes.nxs": (nexus, "kES"),
-    "sed.h5": (sed, "kES"),
-    "plain.h5": (plain_hdf5, "kE"),
-    "four.nc": (lambda path, one: netcdf(path, one, "h5netcdf"), "kES"),
-    "three.nc": (lambda path, one: netcdf(path, one, "scipy"), "kE"),
-    "map.ibw": (lambda path, one: igor(path, one, False), "k"),
-    "stack.ibw": (lambda path, one: igor(path, one, True), "kES"),
-    "stack.pxt": (packed, "kES"),
-    "five.mat": (matlab, "kE"),
-    "seven.mat": (matlab_hdf5, "k"),
-    "slices.npz": (kmap_slices, "kES"),
-    "export.npz": (
-        lambda p, one: np.savez(p, axis_1=one.kx, axis_2=one.ky, data=one.intensity),
-        "k",
-    ),
-    "map.itx": (lambda path, one: igor(path, one, False), "k"),
-    "stack.itx": (lambda path, one: igor(path, one, True), "kES"),
-    "map.tif": (lambda path, one: tifffile.imwrite(path, one.intensity), ""),
-    "imagej.tiff": (
-        lambda path, one: tifffile.imwrite(path, stacked(one)[0].astype("f4"), imagej=True),
-        "S",
-    ),
-    "lzw.tif": (lzw, "S"),
-    "map.npy": (lambda path, one: np.save(path, one.intensity), ""),
-    "stack.npy": (lambda path, one: np.save(path, stacked(one)[0]), "S"),
-    "map.npz": (lambda path, one: np.savez(path, kx=one.kx, ky=one.ky, I=one.intensity), "k"),
-    "matrix.txt": (lambda path, one: np.savetxt(path, one.intensity, header="a map"), ""),
-    "spreadsheet.csv": (spreadsheet, ""),
-    "pandas.csv": (lambda path, one: pd.DataFrame(one.intensity).to_csv(path), ""),
-    "framed.tsv": (framed, "k"),
-    "columns.csv": (columns, "k"),
-    "legacy.csv": (lambda p, one: columns(p, one, sep=";", decimal=",", encoding="cp1252"), "k"),
+    "kMap": {
+        "kmap.hdf5": (kmap, "kES"),
+        "single.hdf5": (lambda path, one: kmap(path, one, single=True), "kE"),
+        "old.hdf5": (kmap_old, "kES"),
+    },
+    "NeXus": {"mpes.nxs": (nexus, "kES")},
+    "sed": {"sed.h5": (sed, "kES")},
+    "HDF5": {"plain.h5": (plain_hdf5, "kE")},
+    "netCDF-4": {"four.nc": (lambda path, one: netcdf(path, one, "h5netcdf"), "kES")},
+    "netCDF": {"three.nc": (lambda path, one: netcdf(path, one, "scipy"), "kE")},
+    "Igor": {
+        "map.ibw": (lambda path, one: igor(path, one, False), "k"),
+        "stack.ibw": (lambda path, one: igor(path, one, True), "kES"),
+    },
+    "packed Igor": {"stack.pxt": (packed, "kES")},
+    "Igor text": {
+        "map.itx": (lambda path, one: igor(path, one, False), "k"),
+        "stack.itx": (lambda path, one: igor(path, one, True), "kES"),
+    },
+    "MATLAB": {
+        "five.mat": (matlab, "kE"),
+        "seven.mat": (matlab_hdf5, "k"),
+    },
+    "TIFF": {
+        "map.tif": (lambda path, one: tifffile.imwrite(path, one.intensity), ""),
+        "imagej.tiff": (
+            lambda path, one: tifffile.imwrite(path, stacked(one)[0].astype("f4"), imagej=True),
+            "S",
+        ),
+        "lzw.tif": (lzw, "S"),
+    },
+    ".npy": {
+        "map.npy": (lambda path, one: np.save(path, one.intensity), ""),
+        "stack.npy": (lambda path, one: np.save(path, stacked(one)[0]), "S"),
+    },
+    ".npz": {
+        "map.npz": (lambda path, one: np.savez(path, kx=one.kx, ky=one.ky, I=one.intensity), "k"),
+        "slices.npz": (kmap_slices, "kES"),
+        "export.npz": (
+            lambda p, one: np.savez(p, axis_1=one.kx, axis_2=one.ky, data=one.intensity),
+            "k",
+        ),
+    },
+    "text": {
+        "matrix.txt": (lambda path, one: np.savetxt(path, one.intensity, header="a map"), ""),
+        "spreadsheet.csv": (spreadsheet, ""),
+        "pandas.csv": (lambda path, one: pd.DataFrame(one.intensity).to_csv(path), ""),
+        "framed.tsv": (framed, "k"),
+        "columns.csv": (columns, "k"),
+        "legacy.csv": (
+            lambda p, one: columns(p, one, sep=";", decimal=",", encoding="cp1252"),
+            "k",
+        ),
+    },
 }
 
 
-@pytest.fixture(params=WRITERS)
-def save(request, tmp_path):
+@pytest.fixture(
+    params=[(kind, name) for kind in WRITERS | FORMATS for name in WRITERS.get(kind, [None])],
+    ids=lambda pair: pair[1] or pair[0],
+)
+def case(request):
+    """A format, and the file name of one of its samples."""
+    kind, name = request.param
+    assert name, f"the format {kind} needs a sample in WRITERS"
+    return kind, name
+
+
+@pytest.fixture
+def save(case, tmp_path):
     """Saves a map in each format. Returns the path, `read_map`'s options and the energy stored."""
-    write, has = WRITERS[request.param]
+    kind, name = case
+    write, has = WRITERS[kind][name]
 
     def save(one):
-        write(tmp_path / request.param, one)
+        write(tmp_path / name, one)
         options = {"slice": 1 if "S" in has else None, "k_max": None if "k" in has else one.kx[-1]}
-        return tmp_path / request.param, options, one.kinetic_energy if "E" in has else None
+        return tmp_path / name, options, one.kinetic_energy if "E" in has else None
 
     return save
 

@@ -1,8 +1,12 @@
 import pickle
+import re
 import struct
+import subprocess
+import sys
 import tracemalloc
 import zipfile
 from dataclasses import replace
+from unittest.mock import Mock
 
 import h5py
 import numpy as np
@@ -13,34 +17,55 @@ from igorwriter import IgorWave
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pot.errors import InputError
-from pot.formats.maps.read import each_map, open_stack, read_map
+from pot.formats.maps.read import FORMATS, each_map, open_stack, read_map
 from pot.formats.maps.readers.kmap import write_kmap
 from pot.formats.maps.stack import Hints
 from pot.physics.photoemission.momentum_map import MomentumMap
 
 
-def test_every_format_gives_the_same_map(save, sample):
+def test_every_format_reads_its_sample_and_names_a_damaged_one(case, save, sample, monkeypatch):
+    kind, _ = case
+    read = Mock(wraps=FORMATS[kind].read)
+    monkeypatch.setitem(FORMATS, kind, replace(FORMATS[kind], read=read))
     path, options, energy = save(sample)
     found = read_map(path, **options)
+    read.assert_called_once()
     assert_allclose(found.intensity, sample.intensity, rtol=1e-6)
     assert_allclose(found.kx, sample.kx, atol=1e-12)
     assert_allclose(found.ky, sample.ky, atol=1e-12)
     assert found.kinetic_energy == energy
 
-
-def test_a_file_cut_short_is_never_a_traceback_or_the_wrong_map(save, sample):
-    path, options, _ = save(sample)
     whole = path.read_bytes()
-    for share in (0.02, 0.3, 0.61):
+    for share in (0, 0.02, 0.3, 0.61):
         path.write_bytes(whole[: int(share * len(whole))])
         try:
             found = read_map(path, **options)
         except InputError as error:
             assert str(error).startswith(f"{path}: ")
             assert "\n" not in str(error)
-        else:  # text that happens to end with a row
-            assert path.suffix in (".csv", ".tsv", ".txt")
+        else:  # a table that happens to end with a row
+            assert kind == "text" and share
             assert np.isfinite(found.intensity).sum() < np.isfinite(sample.intensity).sum()
+
+
+def test_a_new_module_is_all_that_a_format_needs(tmp_path):
+    (tmp_path / "ones.py").write_text(
+        "import numpy as np\n"
+        "from pot.formats.maps.format import Format\n"
+        "from pot.formats.maps.stack import Raw\n"
+        "FORMATS = (Format('Ones', lambda source: Raw('Ones', np.ones((9, 9))), (b'ONES',)),)\n"
+    )
+    (tmp_path / "known").write_bytes(b"ONES\0.")
+    (tmp_path / "unknown").write_bytes(b"TWOS\0.")
+    code = (
+        "import pot.formats.maps.readers as readers, pot; readers.__path__.append('.');"
+        "print(pot.read_map('known', k_max=1).intensity.sum()); pot.read_map('unknown')"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout == "81.0\n"
+    assert re.search(r"Only maps may be binary: HDF5, .* or Ones\.", done.stderr)
 
 
 @pytest.fixture

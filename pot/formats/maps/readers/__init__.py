@@ -1,4 +1,4 @@
 """A module for each format of maps, and the parsing that several of them share.
 
-They may import `axes` and `stack`, but not `read`.
+A module's tuple `FORMATS` registers it. They may import all of `maps` but `read`.
 """

@@ -7,6 +7,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.maps.axes import Axis, noted_energy, noted_units
+from pot.formats.maps.format import Format, Source
 from pot.formats.maps.readers.cells import (
     WIDEST_LIST,
     Cells,
@@ -17,10 +18,13 @@ from pot.formats.maps.readers.cells import (
     value,
 )
 from pot.formats.maps.stack import Raw, check_size
+from pot.formats.molecules.geometry import atoms_format
 
 
-def parse_table(text: str) -> Raw:
-    cells = read_cells(text)
+def read_table(source: Source) -> Raw:
+    if kind := atoms_format(source.text, source.path):
+        raise InputError(f"this {kind} file holds atoms, not a map. Give it as molecule.file.")
+    cells = read_cells(source.text)
     heading = "\n".join(cells.above.values())
     rows, columns = cells.values.shape
     if columns <= WIDEST_LIST and (rows > 2 * columns or _header(cells)):
@@ -191,3 +195,6 @@ def _grid(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     distinct, places = np.unique(column, return_inverse=True)
     fresh = np.diff(distinct, prepend=-np.inf) > 1e-5 * np.ptp(distinct)
     return distinct[fresh], (np.cumsum(fresh) - 1)[places]
+
+
+FORMATS = (Format("text", read_table),)

@@ -4,6 +4,7 @@ from typing import Any
 
 from pot.errors import InputError
 from pot.formats.maps.axes import as_text, stated_energy
+from pot.formats.maps.format import Format
 from pot.formats.maps.readers.named_arrays import from_named
 from pot.formats.maps.stack import Raw
 
@@ -48,3 +49,8 @@ def read_plain(file: Any) -> Raw:
     members = datasets(group)
     units = {name: unit_of(member) for name, member in members.items()}
     return from_named("HDF5", members, units, energy_in(file, group))
+
+
+FORMATS = (
+    Format("HDF5", lambda source: read_plain(source.hdf5), (b"\x89HDF",), (".h5", ".hdf5", ".nxs")),
+)

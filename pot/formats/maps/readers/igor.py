@@ -11,6 +11,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.maps.axes import Axis, as_text, noted_energy
+from pot.formats.maps.format import Format
 from pot.formats.maps.stack import Raw, check_size
 from pot.formats.text import number
 
@@ -131,3 +132,16 @@ def _axis(dimension: int, name: str | bytes, unit: str | bytes, values: np.ndarr
         return Axis()
     default = "xyzt"[dimension] if axis.kind in ("momentum", "unknown") else ""
     return Axis(axis.name or default, axis.unit, values)
+
+
+FORMATS = (
+    Format("Igor", lambda source: read_ibw(source.path), (b"\x05\0", b"\0\x05"), (".ibw",)),
+    Format("packed Igor", lambda source: read_pxt(source.path), suffixes=(".pxt", ".pxp")),
+    Format(
+        "Igor text",
+        lambda source: parse_itx(source.text),
+        suffixes=(".itx",),
+        within="text",
+        recognises=lambda source: source.text.lstrip()[:5].upper().rstrip() == "IGOR",
+    ),
+)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.maps.axes import Axis, as_text
+from pot.formats.maps.format import Format
 from pot.formats.maps.readers.hdf5 import energy_in, small
 from pot.formats.maps.stack import Raw, check_size
 from pot.physics.photoemission.momentum_map import MomentumMap
@@ -103,3 +104,13 @@ def evenly_spaced(one: MomentumMap) -> bool:
         np.abs(k - np.linspace(k[0], k[-1], k.size)).max() < 0.05 * np.diff(k).mean()
         for k in (one.kx, one.ky)
     )
+
+
+FORMATS = (
+    Format(
+        "kMap",
+        lambda source: read_kmap(source.hdf5),
+        within="HDF5",
+        recognises=lambda source: is_kmap(source.hdf5),
+    ),
+)

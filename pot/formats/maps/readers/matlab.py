@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pot.formats.maps.axes import stated_energy
+from pot.formats.maps.format import Format
 from pot.formats.maps.readers.hdf5 import datasets
 from pot.formats.maps.readers.named_arrays import from_named
 from pot.formats.maps.stack import Raw, check_size
@@ -43,3 +44,6 @@ def _hdf5(path: Path) -> dict[str, Any]:
         found = {n: one for n, one in found.items() if one.attrs.get("MATLAB_class") != b"char"}
         check_size(sum(one.size for one in found.values()))
         return {name: one[()].T for name, one in found.items()}  # MATLAB stores columns first
+
+
+FORMATS = (Format("MATLAB", lambda source: read_mat(source.path), (b"MATLAB ",)),)

@@ -1,11 +1,11 @@
 """netCDF files as xarray writes them."""
 
-from contextlib import ExitStack
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 from pot.errors import InputError
 from pot.formats.maps.axes import Axis, stated_energy, stated_numbers
+from pot.formats.maps.format import Format, Source
 from pot.formats.maps.stack import Raw
 
 
@@ -16,11 +16,13 @@ def is_netcdf(file: Any) -> bool:
     return scaled or "_NCProperties" in file.attrs
 
 
-def read_netcdf(path: Path, engine: str, files: ExitStack) -> Raw:
+def read_netcdf(engine: str, source: Source) -> Raw:
     import xarray
 
-    opened = xarray.open_dataset(path, engine=engine, decode_times=False, decode_timedelta=False)
-    dataset = files.enter_context(opened)
+    opened = xarray.open_dataset(
+        source.path, engine=engine, decode_times=False, decode_timedelta=False
+    )
+    dataset = source.files.enter_context(opened)
     planes = {str(name): one for name, one in dataset.data_vars.items() if one.ndim > 1}
     usual = [name for name in planes if name.lower() in ("intensity", "data", "counts", "measured")]
     if len(usual or planes) != 1:
@@ -50,3 +52,15 @@ def _axis(name: Any, coordinate: Any) -> Axis:
     long = Axis.labelled(coordinate.attrs.get("long_name", name), values, unit)
     telling = (short.direction and short.kind == "momentum") or long.kind == "other"
     return Axis(short.name, short.unit or long.unit, short.values) if telling else long
+
+
+FORMATS = (
+    Format("netCDF", partial(read_netcdf, "scipy"), (b"CDF\x01", b"CDF\x02")),
+    Format(
+        "netCDF-4",
+        partial(read_netcdf, "h5netcdf"),
+        within="HDF5",
+        recognises=lambda source: is_netcdf(source.hdf5),
+        rank=2,  # other layouts use HDF5's dimension scales too
+    ),
+)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.maps.axes import Axis, as_text
+from pot.formats.maps.format import Format
 from pot.formats.maps.frames import Lazy
 from pot.formats.maps.readers.hdf5 import datasets, energy_in, small, unit_of
 from pot.formats.maps.stack import Raw
@@ -106,3 +107,14 @@ def _axes(group: Any) -> tuple[Axis, ...]:
             axis = Axis(axis.name, axis.unit or long.unit, axis.values)
         axes[dimension] = axis
     return tuple(axes)
+
+
+FORMATS = (
+    Format(
+        "NeXus",
+        lambda source: read_nexus(data_groups(source.hdf5)),
+        within="HDF5",
+        recognises=lambda source: data_groups(source.hdf5),
+        rank=1,  # any group with a `signal` passes, and another layout may hold one
+    ),
+)

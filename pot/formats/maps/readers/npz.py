@@ -10,6 +10,7 @@ from numpy.lib import format as npy
 
 from pot.errors import InputError
 from pot.formats.maps.axes import Axis, as_text, stated_energy
+from pot.formats.maps.format import Format
 from pot.formats.maps.readers.named_arrays import from_named
 from pot.formats.maps.stack import Raw, Stack, check_size
 from pot.physics.photoemission.momentum_map import MomentumMap
@@ -104,3 +105,9 @@ def _own(arrays: dict[str, np.ndarray]) -> Stack:
     known = all(one.kinetic_energy is not None for one in maps)
     energies = np.array([one.kinetic_energy for one in maps]) if known else None
     return Stack("maps.npz of a run", len(maps), maps[0].intensity.size, load, energies, "E_kin")
+
+
+FORMATS = (
+    Format(".npy", lambda source: read_npy(source.path), (b"\x93NUMPY",)),
+    Format(".npz", lambda source: read_npz(source.path), (b"PK\x03\x04",)),
+)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.maps.axes import Axis
+from pot.formats.maps.format import Format
 from pot.formats.maps.stack import Raw, check_size
 
 _LZW, _ORIENTATION = 5, 274
@@ -53,3 +54,8 @@ def _as_stored(image: np.ndarray, orientation: int) -> np.ndarray:
     image = image[:: -1 if orientation in (3, 4, 7, 8) else 1]
     image = image[:, :: -1 if orientation in (2, 3, 6, 7) else 1]
     return image.T if orientation > 4 else image
+
+
+FORMATS = (
+    Format("TIFF", lambda source: read_tiff(source.path), (b"II*\0", b"II+\0", b"MM\0*", b"MM\0+")),
+)
