@@ -25,11 +25,15 @@ def frame():
     return json.loads(runs.to_json(orient="index", date_format="iso", double_precision=15))
 
 
-def logged():
-    """Runs and sweeps by id, as MLflow's own client sees them."""
+def mlflow_client():
     from mlflow import MlflowClient
 
-    client = MlflowClient(f"sqlite:///{Path.cwd()}/pot-store/mlflow.db")
+    return MlflowClient(f"sqlite:///{Path.cwd()}/pot-store/mlflow.db")
+
+
+def logged():
+    """Runs and sweeps by id, as MLflow's own client sees them."""
+    client = mlflow_client()
     return {
         run.info.run_id: {
             "status": run.info.status,
@@ -44,6 +48,24 @@ def logged():
         for run in client.search_runs([one.experiment_id for one in client.search_experiments()])
         for run_id in [run.info.run_id]
     }
+
+
+def views():
+    """Saved views by the key in their links: each one's name, order, columns and runs."""
+    client, found = mlflow_client(), {}
+    for experiment in client.search_experiments():
+        for tag, text in experiment.tags.items():
+            if tag.startswith("mlflow.sharedViewState."):
+                view = json.loads(text)
+                state = json.loads(view["state"])
+                runs = client.search_runs([experiment.experiment_id], state["searchFilter"])
+                found[tag.rpartition(".")[2]] = {
+                    "name": view["name"],
+                    "order": state.get("orderByKey"),
+                    "columns": dict.fromkeys(state["selectedColumns"], True),
+                    "runs": sorted(run.info.run_id for run in runs),
+                }
+    return found
 
 
 def arithmetic():
