@@ -25,6 +25,10 @@ HERE = Path(__file__).resolve().parent
 # Stores hold absolute paths. This one is gone when the tests run, as after a move.
 SCRATCH = Path("/tmp/pot-release")
 POT = [sys.executable, "-m", "pot"]
+# Pages for developers, and of figures whose rows are named after data.
+NO_NAMES = ("contributing.md", "results.md")
+# Words that are not pot's, and the rival's files, which a better method may have no cause to write.
+UNCHECKED = {"eval", "--cap", "-pp", "rival.molden", "rival.png"}
 
 
 def kill_a_sweep(line):
@@ -44,17 +48,29 @@ def kill_a_sweep(line):
     time.sleep(2)  # for its worker to follow it
 
 
-def unused_names(docs, fixture):
-    """The keys, metrics, choices, commands and flags in the docs that no fixture mentions."""
-    used = " ".join(path.read_text() for path in fixture.iterdir() if path.suffix != ".xz")
-    offered = set()
-    for page in ("configuration.md", "studies.md"):
-        for cell in re.findall(r"(?m)^\| (`.*?) \|", (docs / page).read_text()):
-            offered |= set(re.findall(r"`(?:pot[. ]|result)?([\w.]+)[`( ]", cell))
-    for page in docs.glob("*.md"):
-        for line in re.findall(r"(?m)(?:^|`)pot [^`\n]*", page.read_text()):
-            offered |= set(re.findall(r"[ \[](--?[a-z-]+)", line))
-    return sorted(name for name in offered if name not in used)
+def offered_names(manual):
+    """The keys, metrics, files, choices, commands and flags on a manual's pages."""
+    names = set()
+    for text in (page.read_text() for page in manual if page.name not in NO_NAMES):
+        for cell in re.findall(r"(?m)^\| (`.*?) \|", text):
+            names |= set(re.findall(r"`(?:pot[. ]|result)?([\w./]*\w)[`( =]", cell))
+        for table in re.findall(r"(?m)^\| Group \|.*\n(?:\|.*\n)+", text):
+            names |= set(re.findall(r"`([\w-]+)`", table))
+        for row in re.findall(r"(?m)^\| `(?:result\.|hydra).*", text):
+            names |= set(re.findall(r"`(\.[\w.]+)", row))
+        for line in re.findall(r"(?m)(?:^pot |`pot |`(?=-))[^`\n]*", text):
+            names |= set(re.findall(r"[ \[`](--?[a-z][a-z-]*)", line))
+    return names
+
+
+def unused_names(code, folder):
+    """What a commit's manual offers, and neither its store holds nor a fixture mentions. Earlier
+    releases' fixtures count, since every later version runs them too."""
+    texts = [*HERE.glob("*/*.py"), *HERE.glob("*/*.yaml"), *folder.rglob("coefficients.csv")]
+    files = [path.name for path in folder.glob("pot-store/*-artifacts/**/*")]
+    used = " ".join([*files, *(path.read_text() for path in texts)])
+    offered = offered_names([code / "README.md", *code.glob("docs/*.md")]) - UNCHECKED
+    return sorted(name for name in offered if not re.search(rf"{re.escape(name)}\b", used))
 
 
 def main(commit):
@@ -64,11 +80,12 @@ def main(commit):
     try:
         subprocess.run(["git", "clone", "-q", HERE.parents[1], code], check=True)
         subprocess.run(["git", "-C", code, "checkout", "-q", commit], check=True)
-        if missing := unused_names(code / "docs", fixture):
-            sys.exit(f"The programs of {commit} do not use: {', '.join(missing)}")
         sys.path.insert(0, str(code))
         os.environ.pop("MLFLOW_TRACKING_URI", None)
         os.environ.update(PYTHONPATH=str(code), LOGNAME="user", MLFLOW_DISABLE_TELEMETRY="true")
+        # As in the tests, which compare reruns to the last digits: one thread, and no older cache.
+        os.environ.update({f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")})
+        os.environ["POT_CACHE_DIR"] = str(SCRATCH / "cache")
         shutil.copytree(fixture, folder, ignore=shutil.ignore_patterns("*.py", "*.xz", "__*"))
         os.chdir(folder)
         recipe.write_inputs()
@@ -77,13 +94,20 @@ def main(commit):
         assert subprocess.run([*POT, *recipe.FAILING.split()]).returncode
         kill_a_sweep(recipe.KILLED)
         shutil.rmtree("pot-reports")
+        if missing := unused_names(code, folder):
+            sys.exit(f"The fixture of {commit} does not use: {', '.join(missing)}")
 
         # What the release itself reads there once it has logged the pending runs.
         os.chdir(shutil.copytree(folder, SCRATCH / "copy"))
         subprocess.run([*POT, "report", "killed"], check=True)
-        from contents import arithmetic, frame, logged
+        from contents import arithmetic, frame, logged, views
 
-        expected = {"frame": frame(), "logged": logged(), "arithmetic": arithmetic()}
+        expected = {
+            "frame": frame(),
+            "logged": logged(),
+            "views": views(),
+            "arithmetic": arithmetic(),
+        }
         (folder / "expected.json").write_text(json.dumps(expected, indent=1))
         for program in ("functions.py", "commands.py"):
             subprocess.run([sys.executable, fixture / program], check=True)
