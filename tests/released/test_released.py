@@ -4,7 +4,9 @@ Only public names are used here, so that no change of the package needs a change
 """
 
 import json
+import re
 import runpy
+import shlex
 import subprocess
 import sys
 import tarfile
@@ -18,9 +20,14 @@ import yaml
 HERE = Path(__file__).parent
 contents = SimpleNamespace(**runpy.run_path(str(HERE / "contents.py")))
 TASKS = {"simulate", "reconstruct", "discriminate", "estimate", "identify"}
+TABLES = {"coefficients.csv", "structure.csv", "scan.csv", "ranking.csv"}
+RELEASES = sorted(path.parent.name for path in HERE.glob("*/folder.tar.xz"))
+with_searches = pytest.mark.parametrize(
+    "release", [name for name in RELEASES if (HERE / name / "search.yaml").exists()], indirect=True
+)
 
 
-@pytest.fixture(params=sorted(path.parent.name for path in HERE.glob("*/folder.tar.xz")))
+@pytest.fixture(params=RELEASES)
 def release(request, tmp_path, monkeypatch):
     """The working folder, as the release left it."""
     with tarfile.open(HERE / request.param / "folder.tar.xz") as archive:
@@ -36,6 +43,16 @@ def kept(old, new):
     if isinstance(old, dict) and isinstance(new, dict):
         return {key: kept(old[key], new[key]) for key in old if key in new}
     return new
+
+
+def without_folders(params):
+    """Input files lie elsewhere in a rerun; their hashes are among the tags."""
+    return {key: re.sub(r"/[^,\"']*/", "", value) for key, value in params.items()}
+
+
+def columns(run_id, table):
+    (path,) = Path("pot-store").glob(f"*/*/{run_id}/artifacts/{table}")
+    return set(pd.read_csv(path, encoding="utf-8-sig"))
 
 
 def test_the_store_opens_whole_and_takes_new_runs(release, command):
@@ -63,6 +80,36 @@ def test_each_experiment_gives_a_report(release, command, experiment):
     assert "<img" in page and "cannot be read" not in page
 
 
+@with_searches
+def test_a_search_gives_a_report_with_its_trials_and_its_best_setting(release, command):
+    trials = {name: run for name, run in release.frame.items() if run["experiment"] == "search"}
+    best = min(trials.values(), key=lambda run: run["mo_error"])
+    command("report", "search", "--out", "report")
+    table = pd.read_csv("report/runs.csv", encoding="utf-8-sig")
+    assert sorted(table["run_id"]) == sorted(trials)
+    page = Path("report/report.html").read_text("utf-8")
+    assert "<img" in page and "cannot be read" not in page
+
+    tags = contents.logged()[best["sweep"]]["tags"]
+    for key in ("solver.lambda_tr", "solver.lambda_norm"):
+        assert float(tags[f"best.{key}"]) == best[key]
+        assert f"{key}={best[key]}" in page
+    program, *arguments = shlex.split(tags["best.command"])
+    solver = yaml.safe_load(command(*arguments, "--cfg"))["solver"]
+    assert (program, solver["lambda_tr"]) == ("pot", best["solver.lambda_tr"])
+
+
+@with_searches
+def test_saved_views_keep_their_links_and_their_runs(release, command):
+    # This sweep has runs in common with the stored ones, and saves a view beside theirs.
+    same = "molecule=water detector.pixels=15 method=paper noise.T=1e4 tracking.experiment=sweep"
+    command("run", "-m", *same.split(), "solver.lambda_norm=0,1e-3", "runner.n_jobs=1")
+    views = contents.views()
+    assert kept(release.views, views) == release.views
+    assert len(views) == len(release.views) + 1
+    assert all(view["runs"] for view in views.values())
+
+
 def test_the_study_file_gives_the_same_runs(release, command):
     listed = command("study", "study.yaml", "--dry-run").splitlines()[:-1]
     old = [run["name"] for run in release.frame.values() if run["experiment"] == "study"]
@@ -76,8 +123,8 @@ def test_snapshots_run_again_and_log_all_that_they_did(release, command, method)
         for name, run in release.frame.items()
         if run["experiment"] == "pot" and run["method"] == method
     }
-    for name in ("own.xyz", "bare.npy", "stack.npz"):
-        Path(name).unlink()  # the store has its own copies
+    for path in Path().glob("*.*"):
+        path.unlink()  # the store has its own copies of the input files
     said = {
         name: command(
             "rerun",
@@ -92,13 +139,13 @@ def test_snapshots_run_again_and_log_all_that_they_did(release, command, method)
     for name, run in chosen.items():
         old, new, row = release.logged[name], logged[again[name]], frame[again[name]]
         assert new["status"] == old["status"]
-        # Input files lie elsewhere now; their hashes are among the tags.
-        files = [key.removeprefix("pot.sha256.") for key in old["tags"] if "sha256" in key]
-        params = {key: value for key, value in old["params"].items() if key not in files}
-        assert kept(params, new["params"]) == params
+        params = without_folders(old["params"])
+        assert kept(params, without_folders(new["params"])) == params
         assert all(new["tags"][key] == old["tags"][key] for key in old["tags"] if "sha256" in key)
         assert set(old["metrics"]) <= set(new["metrics"])
         assert set(run["artifacts"]) <= set(row["artifacts"])
+        for table in TABLES & set(run["artifacts"]):
+            assert columns(name, table) <= columns(again[name], table)
         if run["status"] == "FAILED" or "matches the snapshot" in said[name]:
             continue
         if method == "refined":
