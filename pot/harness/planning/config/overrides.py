@@ -97,7 +97,7 @@ def parse_values(key: str, text: str, groups: Groups) -> list[Any]:
 
 def _one(key: str, text: str) -> Any:
     """The value of one of Hydra's keys. Its folders need not be readable to be refused."""
-    if key.endswith(("dir", "partition", "constraint")) and text != "null":
+    if key.endswith((".dir", "subdir", "partition", "constraint")) and text != "null":
         return text.strip("'\"")
     value, *more = parse_values(key, text, {})
     if more:

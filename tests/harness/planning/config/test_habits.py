@@ -57,6 +57,7 @@ def configs(pot):
     ("line", "keys", "expected"),
     [
         ("", "molecule.name noise.T", ["water", 1000]),
+        ("hydra.job.chdir=false hydra.output_subdir=null hydra.run.dir=.", "seed", [0]),
         ("+experiment=[a,b]", "molecule.name method seed", ["benzene", "paper", 2]),
         ("+experiment=[b,a]", "seed", [1]),
         ("-m +experiment=a,b", "seed", [1, 2]),
