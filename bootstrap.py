@@ -1,7 +1,8 @@
 """Set up pot-study in .venv with the tested versions, then run a command in it.
 
     python3 bootstrap.py run molecule=water     any `pot` command
-    python3 bootstrap.py test                   the tests; further arguments go to pytest
+    python3 bootstrap.py test                   the quick tests; further arguments go to pytest
+    python3 bootstrap.py test -m slow           the others
     python3 bootstrap.py check                  ruff, mypy and the import rules
     python3 bootstrap.py install                only set up
 

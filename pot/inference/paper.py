@@ -6,13 +6,13 @@ import numpy as np
 
 from pot.eigen import eigh
 from pot.errors import InputError
-from pot.inference.model.experiment import Experiment
-from pot.inference.model.forward import Forward
+from pot.inference.data.experiment import Experiment
 from pot.inference.model.search_space import Space, build_space
 from pot.inference.results import MapFit, Result, as_level
-from pot.inference.search.phaselift import Convex, convex_report, solve_balanced
+from pot.inference.search.phaselift import NO_ORBITAL, Convex, convex_report, solve_balanced
+from pot.physics.molecules.functions import Functions
 from pot.physics.molecules.subspace import Subspace
-from pot.solvers.problem import Status
+from pot.solvers.problem import Operator, Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,25 +29,39 @@ def solve_paper(experiment: Experiment, neighbour: Solved | None = None) -> Solv
     """`neighbour`, the same maps solved on a similar geometry, gives a warm start."""
     options = experiment.options
     space = build_space(experiment.molecule, options)
-    forward = Forward(experiment, space.functions)
     subspaces, solves = [], []
-    for i, label in enumerate(experiment.labels):
-        part, subspace = forward.only(label), space.free
+    for i, part in enumerate(experiment.parts):
+        subspace = space.allowed(options.symmetry)
         warm = neighbour.convex[i] if neighbour and options.symmetry == "none" else None
         if options.symmetry == "auto":
-            lifted = _solve_in(part, subspace).solution.lifted
+            lifted = _solve_in(part, space, subspace).solution.lifted
             subspace = space.symmetric[_irrep_weights(space, lifted).argmax()]
-        elif options.symmetry != "none":
-            subspace = space.named(options.symmetry)
         subspaces.append(subspace)
-        solves.append(_solve_in(part, subspace, warm))
+        solves.append(_solve_in(part, space, subspace, warm))
     maps = [convex.lifted_maps if (options.orbitals or 1) > 1 else convex.maps for convex in solves]
     return Solved(space, subspaces, solves, maps_in_order(experiment, maps))
 
 
-def _solve_in(forward: Forward, subspace: Subspace, warm: Convex | None = None) -> Convex:
-    operators = forward.operators(np.zeros(0), [subspace.columns])
-    return solve_balanced(operators, forward.channels, forward.experiment.options, warm)
+def _solve_in(
+    part: Experiment, space: Space, subspace: Subspace, warm: Convex | None = None
+) -> Convex:
+    return solve_maps(part, operators_on(part, space.functions, subspace.columns), warm)
+
+
+def operators_on(
+    part: Experiment, functions: Functions, columns: np.ndarray, shift: np.ndarray | float = 0.0
+) -> list[Operator]:
+    """Each map's 𝒜 for these combinations of the functions, on atoms shifted by so many Å."""
+    found = []
+    for seen in part.observations:
+        grid = seen.pixels, part.instruments[seen.number]
+        orbitals = part.unit(functions.basis, *grid) * functions.vectors @ columns
+        found.append(part.operator(functions.basis, orbitals, *grid, shift))
+    return found
+
+
+def solve_maps(part: Experiment, operators: list[Operator], warm: Convex | None = None) -> Convex:
+    return solve_balanced(operators, part.channels(*part.degrees[0]), part.options, warm)
 
 
 def _irrep_weights(space: Space, lifted: np.ndarray) -> np.ndarray:
@@ -63,7 +77,7 @@ def maps_in_order(experiment: Experiment, by_orbital: list[list[np.ndarray]]) ->
 
 def require_orbital(convex: Convex) -> None:
     """C = 0 is the optimum when most pixels are empty or λ is large; it names no orbital."""
-    if np.trace(convex.solution.lifted) < 1e-6:
+    if np.trace(convex.solution.lifted) < NO_ORBITAL:
         if convex.solution.status == Status.TIME_LIMIT:
             raise InputError("The solver found no orbital within solver.time_limit. Raise it.")
         raise InputError(
@@ -92,10 +106,5 @@ def paper_result(experiment: Experiment, solved: Solved) -> Result:
     details = {}
     if experiment.options.symmetry != "none":
         details["symmetry"] = [space.describe(subspace.irrep) for subspace in solved.subspaces]
-    return Result(
-        solved.maps,
-        tuple(orbitals),
-        notes=tuple(notes),
-        details=details,
-        **convex_report(solved.convex),
-    )
+    report = convex_report(solved.convex)
+    return Result(solved.maps, tuple(orbitals), notes=tuple(notes), details=details, **report)

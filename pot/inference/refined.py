@@ -1,124 +1,156 @@
-"""The result of method=refined: the posterior's orbitals with their errors, and the verdict."""
+"""method=refined for free orbitals: its hypotheses, its proposals, and the result's orbitals."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from pot.inference.model.fit import Fit
-from pot.inference.model.fitted_settings import fit_metrics, knob_metrics
+from pot.errors import InputError
+from pot.inference.assumptions import ASSUME
+from pot.inference.data.experiment import Experiment
+from pot.inference.data.observation import Observation
+from pot.inference.model.components import free_orbitals
+from pot.inference.model.hypotheses import RIGID, Hypotheses, Shape, descriptions_of
+from pot.inference.model.maps import STEP
 from pot.inference.model.search_space import Space
-from pot.inference.posterior import RELIABLE, Posterior, irreps_of, principal, weighted
+from pot.inference.orbital_posterior import OrbitalPosterior, irreps_of, principal
+from pot.inference.posterior import Posterior
 from pot.inference.results import OrbitalFit, Result, as_level
-from pot.inference.search.descriptions import Alternative
-from pot.inference.search.joint_fit import ABSORBED
+from pot.inference.search.infer import Proposal, infer
+from pot.inference.search.orbitals import Orbitals, second_level
 from pot.inference.search.phaselift import Convex, convex_report
+from pot.inference.search.settings import Backgrounds, pilots, plain_pilots
+from pot.inference.search.slips import bend, slips
 from pot.inference.verdict import Finding, judged, name_of, on_the_map, on_the_orbital
 
-# A basis's best copy of an orbital is a little too large or small, which looks like another scale:
-# by about this share of its MO-error.
-_SIZE_ERROR = 0.25
+SLIPS = (slips, bend)
+_ABSORBED = "The background has absorbed the orbital: lower map.background."
 
 
-def refined_result(
-    space: Space,
-    fits: Sequence[Fit],
-    convex: Sequence[Convex],
-    others: Sequence[Alternative] = (),
-    leeway: np.ndarray | None = None,
-) -> Result:
-    """`fits` are the peaks under the user's description, the most probable first.
-
-    `leeway` is a change of the shape's amplitudes as large as their error may be.
-    """
-    best, forward = fits[0], fits[0].model.forward
-    experiment = forward.experiment
-    peaks = weighted(fits, others)
-    posteriors = [Posterior(space, peaks, i, leeway) for i in range(len(experiment.labels))]
-    findings, notes = [], []
-    for posterior, label in zip(posteriors, experiment.labels, strict=True):
-        prefix = f"{label}: " if len(posteriors) > 1 else ""
-        findings += [replace(f, reason=prefix + f.reason) for f in on_the_orbital(posterior)]
-        notes += [prefix + note for note in _notes(posterior)]
-    findings += on_the_map(best.misfit, experiment)
-    bound = max(posterior.bound for posterior in posteriors)
-    if bound > RELIABLE and best.mostly_background:
-        findings.insert(0, Finding("poor_fit", ABSORBED))
-
-    report = convex_report(convex)
-    report["metrics"] |= {
-        "mo_error_predicted": max(posterior.expected_error for posterior in posteriors),
-        "mo_error_bound": bound,
-        "misfit": best.misfit,
-    }
-    errors = np.linalg.norm(best.root[best.model.theta], axis=1)
-    for i, knob in enumerate(forward.knobs):
-        if knob.name == "detector.scale":
-            errors[i] = np.hypot(errors[i], _SIZE_ERROR * space.basis_error)
-    report["metrics"] |= knob_metrics(forward.knobs, best.theta, errors)
-    for j, (seen, span) in enumerate(zip(experiment.observations, best.model.offsets, strict=True)):
-        if seen.map.substrate is not None:
-            weight, error = best.x[span][-1], float(np.linalg.norm(best.root[span][-1]))
-            report["metrics"] |= fit_metrics("map.background_weight", j, weight, error)
-    details = {
-        "symmetry": [space.describe(level[0].irrep) for level in best.model.levels],
-        "noise": ["poisson" if noise.scale is None else "student" for noise in best.noises],
-        "background": experiment.options.background,
-        "gain": experiment.options.gain,
-    }
-    pairs = zip(experiment.observations, best.maps, strict=True)
-    maps = tuple(observation.with_fit(fitted) for observation, fitted in pairs)
-    orbitals = tuple(map(_reported, posteriors))
-    return judged(Result(maps, orbitals, notes=tuple(notes), details=details, **report), findings)
+def any_orbital(experiment: Experiment, space: Space, shape: Shape = RIGID) -> Hypotheses:
+    """Each map shows any orbital of the symmetries that the settings allow."""
+    options, every = experiment.options, free_orbitals(space)
+    every = [one for one in every if len(one.columns) <= (options.orbitals or np.inf)]
+    if irrep := space.allowed(options.symmetry).irrep:
+        every = [one for one in every if one.name == irrep.name]
+    symmetric = tuple(one for one in every if one.irrep)
+    admitted = tuple(every[-1:] if options.symmetry == "none" else every)
+    return Hypotheses(admitted, descriptions_of(experiment, shape), options.orbitals, symmetric)
 
 
-def _reported(posterior: Posterior) -> OrbitalFit:
-    space, index, best = posterior.space, posterior.index, posterior.peaks[0].fit
-    forward = best.model.forward
-    functions, label = forward.functions_at(best.theta), forward.experiment.labels[index]
-    found = [
-        replace(space.report(functions, vector, label), errors=_errors(posterior, vector))
-        for vector in posterior.orbitals.T
+def seek_orbitals(
+    experiment: Experiment,
+    hypotheses: Hypotheses,
+    first: Sequence[Proposal] = (pilots, plain_pilots),
+    last: Sequence[Proposal] = SLIPS,
+) -> tuple[Posterior, list[Convex]]:
+    """The posterior, and the convex solutions that gave it starts."""
+    orbitals = Orbitals()
+    turns: list[Proposal] = [Backgrounds(), orbitals] * 3  # each acts only on a new leader
+    proposals = [*first, *turns, *last, second_level, *turns]
+    return infer(experiment, hypotheses, proposals), orbitals.convex
+
+
+def _fitted_settings(posterior: Posterior, scale_error: float) -> dict[str, float]:
+    """fit.<key> and fit_sigma.<key>; a second map's or part's end in _2."""
+    best = posterior.best
+    metrics: dict[str, float] = {}
+    rows = [
+        (one.name, one.instruments[0], value, np.hypot(error, scale_error * (one.field == "scale")))
+        for one, value, error in posterior.settings
     ]
-    level = as_level(found, principal(best.orbitals(index))[1])
-    if posterior.rival is None:
-        return level
-    other = posterior.rival.fit
-    vectors = principal(other.orbitals(index))[0].T
-    vector = min(vectors, key=lambda v: np.linalg.norm(v @ posterior.orbitals).round(3))
-    return replace(
-        level, rival=space.report(functions, vector, name_of(space, other, index)).orbital
+    for j, seen in enumerate(best.model.experiment.observations):
+        if seen.map.substrate is not None:
+            i = best.model.backgrounds[j].stop - 1
+            rows.append(("map.background_weight", j, best.point.x[i], np.linalg.norm(best.root[i])))
+    for name, number, value, error in rows:
+        name += f"_{number + 1}" * (number > 0)
+        metrics |= {f"fit.{name}": float(value), f"fit_sigma.{name}": float(error)}
+    return metrics
+
+
+def result_of(posterior: Posterior, orbitals: list[OrbitalFit], scale_error: float = 0.0) -> Result:
+    """What every task says of the result's peak: its maps, its settings and its misfit."""
+    best, description = posterior.best, posterior.best.description
+    return Result(
+        tuple(map(Observation.with_fit, best.model.experiment.observations, best.point.maps)),
+        tuple(orbitals),
+        {"misfit": best.misfit} | _fitted_settings(posterior, scale_error),
+        details={"background": description.background, "gain": description.gain},
+        instruments=description.instruments_at(best.theta),
     )
 
 
-def _errors(posterior: Posterior, vector: np.ndarray) -> np.ndarray:
+def orbital_result(posterior: Posterior, convex: Sequence[Convex]) -> Result:
+    """The orbitals with their errors, and the verdict on them."""
+    best, space = posterior.best, posterior.best.free().space
+    if best.empty and best.description.background is not None:
+        raise InputError(_ABSORBED)
+    if best.empty and best.within_noise:  # else there is a signal, which nothing here explains
+        raise InputError("The map holds too little signal to give any orbital.")
+    labels, findings, notes = best.model.experiment.labels, [], []
+    levels = [OrbitalPosterior(posterior, i) for i in range(len(labels))]
+    for level, label in zip(levels, labels, strict=True):
+        prefix = f"{label}: " * (len(labels) > 1)
+        findings += [replace(f, reason=prefix + f.reason) for f in on_the_orbital(level)]
+        notes += [prefix + note for note in _notes(level)]
+    findings += on_the_map(best)
+    bound = max(level.bound for level in levels)
+    if bound > ASSUME.reliable and best.mostly_background:
+        findings.insert(0, Finding("poor_fit", _ABSORBED))
+
+    scale_error = ASSUME.size_error * space.basis_error
+    result = result_of(posterior, list(map(_reported, levels)), scale_error)
+    report, expected = convex_report(convex), max(level.expected_error for level in levels)
+    report["metrics"] |= {"mo_error_predicted": expected, "mo_error_bound": bound} | result.metrics
+    details = {
+        "symmetry": [space.describe(best.free(i).irrep) for i in range(len(labels))],
+        "noise": [likelihood.name for likelihood in best.likelihoods],
+        **result.details,
+    }
+    return judged(replace(result, notes=tuple(notes), details=details, **report), findings)
+
+
+def _reported(level: OrbitalPosterior) -> OrbitalFit:
+    best, index, rival = level.best, level.index, level.rival
+    space, label = best.free().space, best.model.experiment.labels[index]
+    report = partial(space.report, best.functions(), label=label)
+    found = [replace(report(vector), errors=_errors(level, vector)) for vector in level.orbitals.T]
+    reported = as_level(found, principal(best.orbitals(index))[1])
+    if rival is None:
+        return reported
+    vector = level.least_alike(rival)
+    other = rival.free().space.report(rival.functions(), vector, name_of(rival, index))
+    return replace(reported, rival=other.orbital)
+
+
+def _errors(level: OrbitalPosterior, vector: np.ndarray) -> np.ndarray:
     """Standard errors of the coefficients that users see, for one of the level's orbitals."""
-    space, index, fit = posterior.space, posterior.index, posterior.peaks[0].fit
-    forward, orbitals = fit.model.forward, fit.orbitals(index)
-    shown = space.to_shown(forward.functions_at(fit.theta))
+    fit, space, index = level.best, level.best.free().space, level.index
+    shown = space.to_shown(fit.functions())
     # Lengthening c changes nothing, since the orbital is normalised; nor does mixing in a partner.
-    change = fit.orbitals(index, fit.root.T) @ np.linalg.lstsq(orbitals, vector)[0]
-    change = (change - change @ posterior.orbitals @ posterior.orbitals.T) @ shown.T
-    for i in range(len(forward.knobs), fit.x[fit.model.theta].size):
-        moved = forward.functions_at(fit.theta + 1e-5 * np.eye(fit.theta.size)[i])
-        slope = (space.to_shown(moved) - shown) @ vector / 1e-5
+    change = fit.model.orbitals(index, fit.root.T) @ np.linalg.lstsq(fit.orbitals(index), vector)[0]
+    change = (change - change @ level.orbitals @ level.orbitals.T) @ shown.T
+    for i in range(len(fit.description.parameters), fit.theta.size):
+        moved = fit.functions(STEP * np.eye(fit.theta.size)[i])
+        slope = (space.to_shown(moved) - shown) @ vector / STEP
         change += np.outer(fit.root[fit.model.theta.start + i], slope)
     errors = np.linalg.norm(change, axis=0)
-    return np.where(errors < 1e-10, 0, errors)
+    return np.where(errors < STEP**2, 0, errors)
 
 
-def _notes(posterior: Posterior) -> list[str]:
-    space, index, best = posterior.space, posterior.index, posterior.peaks[0].fit
-    level, group = best.model.levels[index], space.describe(None)["point_group"]
-    names, notes = irreps_of(best, index), []
-    if not all(names) and best.model.forward.experiment.options.symmetry == "auto":
+def _notes(level: OrbitalPosterior) -> list[str]:
+    best, index, notes = level.best, level.index, []
+    irrep, group = best.free(index).irrep, best.free().space.describe(None)
+    if not all(irreps_of(best, index)) and best.model.experiment.options.symmetry == "auto":
         notes.append(
-            f"The map does not have the molecule's {group} symmetry, so none was imposed. A wrong "
-            "orientation or shape does that as well as adsorption."
+            f"The map does not have the molecule's {group['point_group']} symmetry, so none was "
+            "imposed. A wrong orientation or shape does that as well as adsorption."
         )
     if len(shares := principal(best.orbitals(index))[1]) > 1:
         listed = ", ".join(f"{share:.0%}" for share in shares)
         notes.append(f"The map is a sum over {len(shares)} orbitals, with the shares {listed}.")
-    elif level[0].irrep and level[0].irrep.dimension > 1:
+    elif irrep and irrep.dimension > 1:
         notes.append("Its level is degenerate: the result is one mixture of the partners.")
     return notes

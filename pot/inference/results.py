@@ -8,6 +8,7 @@ import numpy as np
 
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.momentum_map import MomentumMap
 
 
@@ -41,7 +42,7 @@ class OrbitalFit:
 
     def shifted(self, offset: np.ndarray) -> "OrbitalFit":
         """The same, `offset` Å away."""
-        rival = self.rival.shifted(offset) if self.rival else None
+        rival = self.rival and self.rival.shifted(offset)
         partners = tuple(partner.shifted(offset) for partner in self.partners)
         return replace(self, orbital=self.orbital.shifted(offset), rival=rival, partners=partners)
 
@@ -115,6 +116,7 @@ class Result:
     structure: StructureFit | None = None
     ranking: tuple[Candidate, ...] = ()  # best first
     spectrum: Spectrum | None = None
+    instruments: tuple[Instrument, ...] = ()  # with the fitted settings; not stored
 
     @property
     def orbital(self) -> Orbital:

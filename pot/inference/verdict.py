@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pot.inference.model.experiment import Experiment
+from pot.inference.assumptions import ASSUME
 from pot.inference.model.fit import Fit
-from pot.inference.model.observation import nyquist_step
-from pot.inference.model.search_space import Space
-from pot.inference.posterior import CONFIDENCE, RELIABLE, Posterior, irreps_of
+from pot.inference.orbital_posterior import OrbitalPosterior, irreps_of, principal
+from pot.inference.posterior import Posterior
 from pot.inference.results import Result
+from pot.physics.photoemission.binning import nyquist_step
 
-SCATTER = "try beam.final_state=scattered"
-_UNEXPLAINED = 0.5  # a misfit that scattering does not cause
-_VISIBLE = 0.01  # share of the density from which an atom's sign is spoken of
+_VISIBLE = 0.01  # share of the density from which an atom or an orbital is spoken of
+_MOSTLY = 0.8  # share of π, or of σ, from which an orbital is called so
 
 
 @dataclass(frozen=True)
@@ -32,26 +31,22 @@ def judged(result: Result, findings: Sequence[Finding]) -> Result:
     return replace(result, verdict=ranked[0].verdict, reasons=reasons)
 
 
-def on_the_map(misfit: float, experiment: Experiment) -> list[Finding]:
+def on_the_map(fit: Fit) -> list[Finding]:
     """How well the model describes the map, and whether the map can show the molecule."""
-    found = []
+    experiment, misfit = fit.model.experiment, fit.misfit
     missed = f"The model misses the map by {misfit:.0%} (RMS) beyond the noise"
-    if misfit > _UNEXPLAINED:
-        advice = (
-            "Check the axes, the energy, the geometry and its orientation (sample.*, fit=[...])"
-        )
-        options = experiment.options
-        unallowed = options.background is None and "background" not in options.optional
-        advice += "; try map.background=2" * unallowed
-        if not experiment.instruments[0].scatters:
-            advice += ". Only σ orbitals scatter that much; for one, " + SCATTER
-        found.append(Finding("poor_fit", f"{missed}. {advice}."))
-    elif misfit >= 0.005:
-        found.append(Finding("reliable", f"{missed}; that error is allowed for."))
-    else:
-        found.append(Finding("reliable", "The model fits the map within its noise."))
+    found = [Finding("reliable", "The model fits the map within its noise.")]
+    if misfit > ASSUME.poor_fit:
+        remedy = experiment.final_state.remedy
+        advice = "Check the axes, the energy, the geometry and its orientation"
+        advice += " (sample.*, fit=[...])"
+        advice += "; try map.background=2" * (experiment.options.backgrounds == (None,))
+        advice += remedy and f". Only σ orbitals scatter that much; for one, {remedy}"
+        found = [Finding("poor_fit", f"{missed}. {advice}.")]
+    elif round(misfit, 2):
+        found = [Finding("reliable", f"{missed}; that error is allowed for.")]
     step = min(observation.map.step for observation in experiment.observations)
-    if step > 1.5 * nyquist_step(experiment.molecule):
+    if step > ASSUME.coarse_pixels * nyquist_step(experiment.molecule):
         reason = (
             f"The grid is too coarse for this molecule: pixels are {step:.2f} 1/Å apart, and "
             f"{nyquist_step(experiment.molecule):.2f} are needed to resolve its map."
@@ -60,75 +55,79 @@ def on_the_map(misfit: float, experiment: Experiment) -> list[Finding]:
     return found
 
 
-def on_the_orbital(posterior: Posterior) -> list[Finding]:
-    space, index, best = posterior.space, posterior.index, posterior.peaks[0].fit
-    bound = f"With {CONFIDENCE:.0%} probability the MO-error is at most {posterior.bound:.2g}."
-    if rival := posterior.rival:
-        apart = f"an MO-error of {posterior.distance(rival):.2g} from this one"
-        how = "better" if rival.weight > posterior.peaks[0].weight else "about as well"
-        if rival.description:
-            reason = (
-                f"Another orbital, {apart}, fits {how} with {rival.description}. Check how the "
-                "measurement is described, and compare with task=identify."
-            )
-        else:
-            reason = (
-                f"A rival fits {how}: {name_of(space, rival.fit, index)}, {apart}. A map at "
-                "another energy, prior.orbitals, prior.symmetry or map.orbitals can decide."
-            )
-        found = [Finding("ambiguous", reason), Finding("ambiguous", bound)]
-    elif posterior.bound > RELIABLE:
-        found = [Finding("ambiguous", f"{bound} {_why_loose(best)}")]
+def on_the_description(posterior: Posterior) -> list[Finding]:
+    """For an answer that no slip changes: the slip that the map all but proves, if there is one."""
+    slips = [peak.description.slip for peak in posterior.peaks]
+    proven = {s for s in slips if s and posterior.weights @ np.equal(slips, s) > ASSUME.confidence}
+    return [Finding("reliable", f"The map fits far better with {slip}.") for slip in proven]
+
+
+def on_the_orbital(level: OrbitalPosterior) -> list[Finding]:
+    best, index, found = level.best, level.index, []
+    if len(best.levels[index]) > 1 and not best.model.experiment.options.orbitals:
+        reason = (
+            "The map needs a second level. A background or a wrong description can imitate one; "
+            f"if you expect it, set map.orbitals={level.orbitals.shape[1]}."
+        )
+        found.append(Finding("ambiguous", reason))
+    elif principal(best.orbitals(index))[1].min() < _VISIBLE:
+        found.append(Finding("ambiguous", "The map shows fewer orbitals than map.orbitals says."))
+    bound = f"With {ASSUME.confidence:.0%} probability the MO-error is at most {level.bound:.2g}."
+    if rival := level.rival:
+        apart = f"an MO-error of {level.distance(rival):.2g} from this one"
+        how = "better" if level.weights[rival] > level.weights[best] else "about as well"
+        reason = (
+            f"Another orbital, {apart}, fits {how} with {rival.description.slip}. Check how the "
+            "measurement is described, and compare with task=identify."
+            if rival.description.slip
+            else f"A rival fits {how}: {name_of(rival, index)}, {apart}. A map at another energy, "
+            "prior.orbitals, prior.symmetry or map.orbitals can decide."
+        )
+        found += [Finding("ambiguous", reason), Finding("ambiguous", bound)]
+    elif level.bound > ASSUME.reliable:
+        cure = "A map at another energy, or prior.orbitals, would narrow that."
+        found.append(Finding("ambiguous", f"{bound} {_why_loose(best)}. {cure}"))
     else:
-        found = [Finding("reliable", f"{bound} No clearly different orbital fits as well.")]
-    return found + [Finding("reliable", reason) for reason in _what_is_certain(posterior)]
+        found.append(Finding("reliable", f"{bound} No clearly different orbital fits as well."))
+    found += on_the_description(level.posterior) * (not rival)
+    return found + [Finding("reliable", reason) for reason in _what_is_certain(level)]
 
 
 def _why_loose(fit: Fit) -> str:
-    cure = "A map at another energy, or prior.orbitals, would narrow that."
-    channels = [noise.channel for noise in fit.noises]
-    if fit.misfit:
-        return f"The model's error leaves the orbital that loose. {cure}"
+    channels = fit.model.channels
+    if not fit.within_noise:
+        return "The model's error leaves the orbital that loose"
     if all(channel.unit for channel in channels):
         counts = sum(channel.data.sum() / (channel.unit or 1) for channel in channels)
-        return f"Too few counts ({counts:,.0f}) for what this map can show. {cure}"
-    return f"The map is too noisy, or some functions leave no trace in it. {cure}"
+        return f"Too few counts ({counts:,.0f}) for what this map can show"
+    return "The map is too noisy, or some functions leave no trace in it"
 
 
-def _what_is_certain(posterior: Posterior) -> list[str]:
-    space, best = posterior.space, posterior.peaks[0].fit
-    kind = f"that the map shows {name_of(space, best, posterior.index)}"
-    sure, unsure = ([kind], []) if posterior.symmetry_probability() > CONFIDENCE else ([], [kind])
-    if posterior.orbitals.shape[1] == 1:
-        density, signs = posterior.orbitals[:, 0] ** 2, posterior.sure_signs()
-        atoms: dict[str, list[int]] = {}
-        for i, (atom, element, _) in enumerate(space.functions.labels):
-            atoms.setdefault(f"{element}{atom + 1}", []).append(i)
-        lobes = {
-            a: own[density[own].argmax()]
-            for a, own in atoms.items()
-            if density[own].sum() > _VISIBLE
-        }
-        loose = [atom for atom, function in lobes.items() if not signs[function]]
-        if len(lobes) - len(loose) > 1:
-            share = sum(density[atoms[atom]].sum() for atom in lobes if atom not in loose)
-            sure.append(
-                f"the signs on the {len(lobes) - len(loose)} atoms that hold {share:.0%} of it, "
-                "and so the nodes between them"
-            )
-        if loose:
-            unsure.append(f"the signs on {', '.join(loose)}")
-    if best.misfit:
-        unsure.append("the exact sizes of the lobes")
-    parts = {"Certain": sure, "Not certain": unsure}
+def _what_is_certain(level: OrbitalPosterior) -> list[str]:
+    said: dict[bool, list[str]] = {True: [], False: []}
+    kind = f"that the map shows {name_of(level.best, level.index)}"
+    said[bool(level.symmetry_probability() > ASSUME.confidence)].append(kind)
+    if level.orbitals.shape[1] == 1:
+        labels, density = level.best.free().space.functions.labels, level.orbitals[:, 0] ** 2
+        atoms, signs = np.array([atom for atom, *_ in labels]), level.sure_signs()
+        shares = np.bincount(atoms, density)
+        visible = np.flatnonzero(shares > _VISIBLE)
+        lobes = np.argmax(density * (atoms == visible[:, None]), axis=1)
+        sure, loose = lobes[signs[lobes]], lobes[~signs[lobes]]
+        held = f"the {len(sure)} atoms that hold {shares[atoms[sure]].sum():.0%} of it"
+        names = ", ".join(f"{labels[i][1]}{labels[i][0] + 1}" for i in loose)
+        said[True] += [f"the signs on {held}, and so the nodes between them"] * (len(sure) > 1)
+        said[False] += [f"the signs on {names}"] * bool(names)
+    said[False] += ["the exact sizes of the lobes"] * (not level.best.within_noise)
+    parts = {"Certain": said[True], "Not certain": said[False]}
     return [f"{lead}: {'; '.join(items)}." for lead, items in parts.items() if items]
 
 
-def name_of(space: Space, fit: Fit, index: int) -> str:
+def name_of(fit: Fit, index: int) -> str:
     """Such as "a π orbital of symmetry B3u"."""
-    orbitals, names = fit.orbitals(index), irreps_of(fit, index)
+    space, orbitals, names = fit.free().space, fit.orbitals(index), irreps_of(fit, index)
     share = np.sum(orbitals[space.functions.is_pi] ** 2) / np.sum(orbitals**2)
-    kind = "π " if share > 0.8 else "σ " if share < 0.2 else "mixed σ and π "
+    kind = ("σ ", "mixed σ and π ", "π ")[np.searchsorted([1 - _MOSTLY, _MOSTLY], share)]
     kind, count = kind * space.functions.frames.has_pi, orbitals.shape[1]
     name = f"{count} {kind}orbitals" if count > 1 else f"a {kind}orbital" if kind else "an orbital"
     if len(space.group) == 1:

@@ -26,20 +26,20 @@ from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.parallel import progress
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import wavenumber
+from pot.settings.tasks import TASKS, Task
 
 _ROLES = ("orbital", "reference", "rival")
 _RESULT = "result.json"
-_TITLES = {"simulate": "Simulated orbital", "identify": "Best match"}
 
 
 def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
     """Everything in the result; `full` adds what is large or slow to make."""
     progress.info("Writing the results")
     folder.mkdir(parents=True, exist_ok=True)
-    task = result.details.get("task", "")
+    task = TASKS.get(result.details.get("task", ""), Task(""))
     write_summary(folder / _RESULT, result)
     write_npz(folder / "maps.npz", result.maps)
-    model = "Noiseless" if task == "simulate" else "Fit"
+    model = "Fit" if task.fits else "Noiseless"
     if full:
         save(fits_figure(result.maps, model), folder / "maps.png")
     else:
@@ -54,7 +54,7 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
         for place, member in enumerate(fit.level if full else ()):
             name = end + "_partner" * bool(place) + suffix(place)
             write_cube(folder / f"orbital{name}.cube", on_grid(member.orbital))
-            _draw_orbital(member, folder, name, _TITLES.get(task, "Reconstruction"))
+            _draw_orbital(member, folder, name, task.title)
     for index, one in enumerate(result.maps if full else ()):
         _export_map(one, folder, suffix(index))
         if one.raw and "calibration" in result.details:

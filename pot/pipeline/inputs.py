@@ -8,16 +8,16 @@ import numpy as np
 
 from pot.errors import InputError, collecting
 from pot.formats.warning import FormatWarning
-from pot.inference.model.experiment import Experiment, Observation
-from pot.inference.model.observation import variants
+from pot.inference.data.experiment import Experiment
+from pot.inference.data.observation import Observation
 from pot.physics.molecules.molecule import Molecule
+from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.pipeline.request import Request
 from pot.pipeline.sources.layer import Species, read_layer
 from pot.pipeline.sources.maps import Shot, list_shots, summed
 from pot.pipeline.sources.reference import Reference
 from pot.pipeline.sources.setups import Setups
-from pot.settings.keys import STRUCTURE_TASKS
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +57,10 @@ def experiment_of(request: Request, inputs: Inputs, maps: Sequence[MomentumMap])
     seen = (request.maps.observe(one, shot, inputs.largest, i) for i, (one, shot) in pairs)
     instruments = tuple(shot.instrument for shot in inputs.shots)
     instruments = tuple(species.instrument for species in inputs.layer) or instruments
-    experiment = Experiment(inputs.molecule, tuple(seen), instruments, request.options)
-    return replace(experiment, options=variants(experiment)[-1])
+    forward = Forward(request.final_state)
+    return Experiment(
+        inputs.molecule, tuple(seen), instruments, request.options, forward
+    ).solved_for(None)
 
 
 def slices_of(request: Request, inputs: Inputs, energy: float) -> list[Observation]:
@@ -81,8 +83,8 @@ def _read(request: Request) -> Inputs:
     molecule = unbent.bent(source.bend)
     reference = request.reference.read(unbent, source)
     notes = []
-    if task != "simulate":
-        notes = reference.compare_with(molecule, source, shapes=task in STRUCTURE_TASKS)
+    if task.fits:
+        notes = reference.compare_with(molecule, source, shapes=task.finds_shape)
 
     measured, stack = request.maps.read(), []
     if request.maps.stacked and len(measured) > 1:
@@ -99,10 +101,10 @@ def _read(request: Request) -> Inputs:
     labels, energies = [reference.label(name) for name in request.orbitals], request.energies
     if len(set(labels)) > 1 and len(reference.cubes) == 1:
         raise InputError("reference.file holds one orbital, so orbital cannot be a list.")
-    if task == "identify" and max(len(labels), len(energies.values)) > 1:
-        raise InputError("task=identify takes one orbital and one energy.")
+    if task.ranks and max(len(labels), len(energies.values)) > 1:
+        raise InputError(f"task={task.name} takes one orbital and one energy.")
     setups, layer = request.setups, []
-    if task == "identify":
+    if task.ranks:
         layer = read_layer(source.name, molecule, reference.molden, source.others, setups)
         if len(layer) > 1 and not measured:
             raise InputError("A layer of several molecules or orientations needs a map.file.")

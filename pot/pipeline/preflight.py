@@ -2,35 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import psutil
 from pyscf import gto
 
 from pot.errors import InputError
-from pot.inference.model.experiment import Experiment, Options
-from pot.inference.model.fitted_settings import check_knobs
-from pot.inference.model.sampled import scatterers
+from pot.inference.data.channel import terms
+from pot.inference.data.experiment import Experiment, Options
 from pot.inference.model.search_space import build_space
 from pot.physics.molecules.basis import build_basis
+from pot.physics.molecules.frames import Frames
 from pot.physics.molecules.functions import minimal_basis, plain_functions
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital
-from pot.physics.molecules.scf import check_method, orbital_index
+from pot.physics.molecules.scf import check_method
 from pot.physics.molecules.subspace import choose_shells
-from pot.physics.photoemission.final_state import Scatterer, check_limits
+from pot.physics.photoemission.final_state import FinalState
+from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Pixels, sampling_size
+from pot.physics.photoemission.measurement import Pixels
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import wavenumber
 from pot.pipeline.inputs import Inputs, experiment_of
 from pot.pipeline.request import Request
-from pot.pipeline.sources.layer import Species
 from pot.pipeline.sources.maps import Shot
-from pot.settings.keys import STRUCTURE_TASKS
 from pot.solvers.backends import memory_needed
-from pot.tasks.discriminate import scattering_shapes
 
 _LEAST_REACH = 0.3  # 1/Å; the lobes of valence orbitals lie at 1 to 2
 _FEWEST_COUNTS = 10
@@ -38,65 +35,76 @@ _MOST_BLUR = 1.0  # 1/Å; as wide as those lobes
 _BYTES_A_MOMENTUM, _BYTES_A_WEIGHT, _BYTES_AN_AMPLITUDE = 150, 40, 48
 
 
-def check_run(request: Request, inputs: Inputs) -> None:
-    """Raise `InputError` for whatever can be seen to be wrong without the long work."""
-    check_knobs(request.options.fit, [shot.instrument for shot in inputs.shots])
+def check_maps(request: Request, inputs: Inputs) -> Experiment:
+    """What every task needs of its maps. Returns the experiment; simulated maps are stand-ins."""
     maps = [_stand_in(request, inputs, shot) for shot in inputs.shots]
-    experiment = experiment_of(request, inputs, maps)
-    if request.task == "simulate":
-        return _check_scattering(request, inputs, experiment)
-    for molecule in inputs.geometries:
-        for observation, shot in zip(experiment.observations, inputs.shots, strict=True):
-            _check_sampling(observation.pixels, shot.instrument, molecule)
-        _check_search(request, replace(experiment, molecule=molecule))
-    for species in inputs.layer:
-        _check_candidates(request, species)
-    if request.task in STRUCTURE_TASKS and not inputs.models:
-        request.shapes.check(request.task, inputs.molecule)
-    _check_scattering(request, inputs, experiment)
+    experiment, reference = experiment_of(request, inputs, maps), inputs.reference
+    if not inputs.measured:
+        energies = [seen.pixels.kinetic_energy for seen in experiment.observations]
+        check_final_state(
+            request.reference.final_state.solved_at(energies, None), [reference.gaussians]
+        )
+    if not request.task.fits:
+        return experiment
+    for seen, shot in zip(experiment.observations, inputs.shots, strict=True):
+        _check_sampling(experiment.forward, seen.pixels, shot.instrument, inputs.largest)
+    _check_extent(experiment.grids, request.options.backgrounds[0], bool(request.maps.files))
+    if (request.exposure.counts or _FEWEST_COUNTS) < _FEWEST_COUNTS:
+        raise InputError(
+            f"noise.T={request.exposure.counts} is the number of photoelectrons in the whole map, "
+            f"and a fit needs at least {_FEWEST_COUNTS}; 1e4 is typical."
+        )
+    return experiment
 
 
-def _check_scattering(request: Request, inputs: Inputs, experiment: Experiment) -> None:
-    """The limits of the scattered final state, for the simulated maps and for the model."""
-    reference, fitted = inputs.reference, request.task != "simulate"
-    truth, found = reference.lit(inputs.shots[0].instrument), []
-    if truth.scatters and not inputs.measured:
-        found += [
-            Scatterer(reference.gaussians, seen.pixels.kinetic_energy, truth.mean_free_path)
-            for seen in experiment.observations
-        ]
-    if fitted and experiment.instruments[0].scatters:
-        name = request.options.gaussians
-        bases = [_candidates_basis(request, species) for species in inputs.layer]
-        bases = bases or [build_basis(molecule, name) for molecule in inputs.geometries]
-        if request.task == "discriminate" and not inputs.models:
-            shapes = scattering_shapes(experiment, request.shapes.bends())
-            experiment = replace(experiment, shapes=shapes)
-        for basis, seen in product(bases, experiment.observations):
-            found += scatterers(experiment, basis, seen)
-    if found:
-        advice = "Use a smaller basis, fewer energies or bends, or the plane wave."
-        _check_memory(check_limits(found), "The scattered waves", advice)
+def check_search(request: Request, experiment: Experiment, copies: int = 1) -> None:
+    """The basis, the priors and the memory, if so many `copies` of each function are searched."""
+    molecule, options = experiment.molecule, experiment.options
+    gaussians = build_basis(molecule, options.gaussians)
+    if adapted := options.adapted:  # its parent stands in for functions that take a calculation
+        check_method(options.functional)
+        options = replace(options, basis=options.parent)
+    if request.task.finds_shape:  # their symmetry is that of the deformed molecule
+        options = replace(options, symmetry="none")
+    size = _search_size(molecule, options)
+    if adapted:
+        size = size * minimal_basis(gaussians).nao // gaussians.nao + 1
+    if (options.orbitals or 0) > size:
+        raise InputError(f"map.orbitals={options.orbitals} is more than {size} functions can hold.")
+    check_rows(experiment, gaussians.nao, size * copies, solved=True)
+    check_final_state(experiment.final_state, [gaussians])
 
 
-def _candidates_basis(request: Request, species: Species) -> gto.Mole:
-    if species.orbitals:
-        return species.orbitals.basis
-    return build_basis(species.molecule, request.reference.basis)
+def check_rows(experiment: Experiment, gaussians: int, size: int, *, solved: bool) -> None:
+    """The memory for so many Gaussians' rows, and for a convex program in `size` functions."""
+    grids, solver, share = experiment.grids, experiment.options.solver, len(experiment.labels)
+    pixels, diameter = sum(int(grid.mask.sum()) for grid in grids), experiment.molecule.diameter
+    rows = int(
+        sum(experiment.forward.size(g, experiment.instruments[0], diameter)[0] for g in grids)
+    )
+    needed = float(_BYTES_AN_AMPLITUDE * rows * gaussians)
+    needed += solved * memory_needed(solver, pixels // share, rows // share, size)
+    faster = "solver=fast, " * (solver != "fast")
+    _check_memory(
+        needed,
+        f"{pixels:,} pixels and {size} functions",
+        f"Use {faster}fewer pixels (detector.pixels, map.bin), a smaller basis or "
+        "prior.orbitals=pi.",
+    )
 
 
-def _check_candidates(request: Request, species: Species) -> None:
-    if species.orbitals:
-        homo, count = species.orbitals.homo, len(species.orbitals.energies)
-    else:
-        basis = _candidates_basis(request, species)
-        homo, count = basis.nelec[0] - 1, basis.nao
-    for name in request.reference.candidates:
-        try:
-            orbital_index(name, homo, count)
-        except InputError as error:
-            whose = f" of {species.name}" * bool(species.name)
-            raise InputError(f"reference.candidates{whose}: {error}") from None
+def check_lies_flat(molecule: Molecule) -> None:
+    frames = Frames(molecule)
+    if frames.flat and (abs(frames.normal[2]) > 0.5 if frames.linear else frames.normal[2] < 0.8):
+        raise InputError(
+            "Heights are along z, but this molecule does not lie in the xy plane. Turn it in its "
+            "file, and describe a tilt with sample.theta."
+        )
+
+
+def check_final_state(final_state: FinalState, bases: Sequence[gto.Mole]) -> None:
+    advice = "Use a smaller basis, fewer energies or bends, or the plane wave."
+    _check_memory(final_state.memory(bases), "The scattered waves", advice)
 
 
 def _stand_in(request: Request, inputs: Inputs, shot: Shot) -> MomentumMap:
@@ -106,20 +114,24 @@ def _stand_in(request: Request, inputs: Inputs, shot: Shot) -> MomentumMap:
     if shot.measured:
         return request.maps.placed(shot.measured, energy)
     grid = request.exposure.grid(energy, shot.instrument)
-    _check_sampling(grid, reference.lit(shot.instrument), reference.molecule)
+    _check_sampling(
+        Forward(request.reference.final_state), grid, shot.instrument, reference.molecule
+    )
     if reference.cubes:
         _check_cube(reference.cube(shot.label), energy)
     return MomentumMap(grid.kx, grid.ky, grid.image(np.ones(grid.mask.sum())), energy)
 
 
-def _check_sampling(pixels: Pixels, instrument: Instrument, molecule: Molecule) -> None:
+def _check_sampling(
+    forward: Forward, pixels: Pixels, instrument: Instrument, molecule: Molecule
+) -> None:
     """Whether the instrument can be modelled on these pixels."""
     if instrument.blur > _MOST_BLUR:
         raise InputError(
             f"detector.blur={instrument.blur:g} would wipe out the map. It is a σ in 1/Å, of at "
             f"most {_MOST_BLUR:g}; 0.05 is typical."
         )
-    momenta, weights = sampling_size(pixels, instrument, molecule.diameter)
+    momenta, weights = forward.size(pixels, instrument, molecule.diameter)
     _check_memory(
         _BYTES_A_MOMENTUM * momenta + _BYTES_A_WEIGHT * weights,
         f"{pixels.mask.sum():,} pixels at {pixels.kinetic_energy:g} eV with this blur and spread",
@@ -137,53 +149,7 @@ def _check_cube(cube: GridOrbital, kinetic_energy: float) -> None:
         )
 
 
-def _check_search(request: Request, experiment: Experiment) -> None:
-    """The maps' extent, the basis, the priors and the memory."""
-    molecule, options = experiment.molecule, experiment.options
-    grids = [o.pixels.calibrated(experiment.instruments[o.number]) for o in experiment.observations]
-    asked = None if "background" in options.optional else options.background
-    _check_extent(grids, asked, bool(request.maps.files))
-    if (request.exposure.counts or _FEWEST_COUNTS) < _FEWEST_COUNTS:
-        raise InputError(
-            f"noise.T={request.exposure.counts} is the number of photoelectrons in the whole map, "
-            f"and a fit needs at least {_FEWEST_COUNTS}; 1e4 is typical."
-        )
-    adapted = options.basis.lower() == "adapted"
-    if request.task == "identify":
-        check_method(request.reference.method)
-        size = gaussians = build_basis(molecule, request.reference.basis).nao
-    else:
-        gaussians = build_basis(molecule, options.gaussians).nao
-        if adapted:  # their parent stands in for the functions that take a calculation
-            check_method(options.functional)
-            options = replace(options, basis=options.parent)
-        if request.task in STRUCTURE_TASKS:  # their symmetry is that of the deformed molecule
-            options = replace(options, symmetry="none")
-        size = _search_size(molecule, options)
-        if adapted:
-            size = size * minimal_basis(build_basis(molecule, options.parent)).nao // gaussians + 1
-    if request.task == "estimate" and options.method == "paper":
-        size *= len(request.shapes.heights)
-
-    pixels = sum(int(grid.mask.sum()) for grid in grids)
-    terms = int(
-        sum(sampling_size(g, experiment.instruments[0], molecule.diameter)[0] for g in grids)
-    )
-    needed = float(_BYTES_AN_AMPLITUDE * terms * gaussians)
-    if request.task != "identify":
-        share = len(experiment.labels)
-        needed += memory_needed(options.solver, pixels // share, terms // share, size)
-    faster = "solver=fast, " * (options.solver != "fast")
-    _check_memory(
-        needed,
-        f"{pixels:,} pixels and {size} functions",
-        f"Use {faster}fewer pixels (detector.pixels, map.bin), a smaller basis or "
-        "prior.orbitals=pi.",
-    )
-
-
 def _check_extent(grids: Sequence[Pixels], background: int | None, measured: bool) -> None:
-    terms = 0 if background is None else (background + 1) * (background + 2) // 2
     for grid in grids:
         if (reach := np.hypot(*grid.momenta[:, :2].T).max()) < _LEAST_REACH:
             key = "map.k_max or the file's axes" if measured else "detector.k_max"
@@ -191,10 +157,10 @@ def _check_extent(grids: Sequence[Pixels], background: int | None, measured: boo
                 f"The map reaches only {reach:.2g} 1/Å from its centre, and orbitals show at 1 to "
                 f"2 1/Å. Check {key}, and the kinetic energy ({grid.kinetic_energy:.3g} eV)."
             )
-        if 2 * terms > grid.mask.sum():
+        if 2 * terms(background) > grid.mask.sum():
             raise InputError(
-                f"map.background={background} has {terms} terms, too many for {grid.mask.sum()} "
-                "pixels. Lower it, or use more pixels."
+                f"map.background={background} has {terms(background)} terms, too many for "
+                f"{grid.mask.sum()} pixels. Lower it, or use more pixels."
             )
 
 

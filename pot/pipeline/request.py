@@ -4,19 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 from pot.formats.maps.stack import Hints
-from pot.inference.model.experiment import Options
-from pot.inference.model.fitted_settings import CALIBRATION
+from pot.inference.data.experiment import CALIBRATION, Options
 from pot.physics.molecules import xtb
+from pot.physics.photoemission.final_state import FinalState, PlaneWave
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.pipeline.shapes import ShapeSearch
+from pot.physics.photoemission.scattered_wave import ScatteredWave
 from pot.pipeline.sources.energies import Energies
 from pot.pipeline.sources.maps import MapSource
 from pot.pipeline.sources.molecule import MoleculeSource
 from pot.pipeline.sources.reference import ReferenceSource
 from pot.pipeline.sources.setups import Setups
 from pot.settings.combinations import check_combination, idle_notes
-from pot.settings.keys import STRUCTURE_TASKS, Settings, as_tuple
+from pot.settings.keys import Settings, StructureSettings, as_tuple
+from pot.settings.tasks import TASKS, Task
 from pot.tasks.simulate import Exposure
 
 
@@ -24,7 +25,7 @@ from pot.tasks.simulate import Exposure
 class Request:
     """What one run is asked to do. No file has been opened yet."""
 
-    task: str
+    task: Task
     seed: int
     orbitals: tuple[int | str, ...]
     molecule: MoleculeSource
@@ -34,26 +35,35 @@ class Request:
     setups: Setups
     exposure: Exposure
     options: Options
-    shapes: ShapeSearch
+    final_state: FinalState
+    structure: StructureSettings
     notes: tuple[str, ...]  # on keys that have no effect
 
 
 def read_settings(settings: Settings, maps: Sequence[MomentumMap] = ()) -> Request:
     """Refuses keys that conflict. `maps`, if given, take the place of map.file's."""
     check_combination(settings)
-    detector, noise, structure = settings.detector, settings.noise, settings.structure
+    beam, detector, noise = settings.beam, settings.detector, settings.noise
+    # One of each, so that simulation and fit share what is solved.
+    final_states: dict[str, FinalState] = {
+        "plane": PlaneWave(),
+        "scattered": ScatteredWave(beam.mean_free_path),
+    }
     return Request(
-        task=settings.task,
+        task=TASKS[settings.task],
         seed=settings.seed,
         orbitals=as_tuple(settings.orbital),
         molecule=_molecule(settings),
-        reference=_reference(settings),
+        reference=_reference(
+            settings, final_states[settings.reference.final_state or beam.final_state]
+        ),
         maps=_maps(settings, maps),
         energies=_energies(settings),
         setups=_setups(settings),
         exposure=Exposure(detector.pixels, detector.k_max, noise.T, noise.background),
         options=_options(settings),
-        shapes=ShapeSearch(structure.h_grid, structure.heights, structure.anchors),
+        final_state=final_states[beam.final_state],
+        structure=settings.structure,
         notes=tuple(idle_notes(settings)),
     )
 
@@ -61,7 +71,7 @@ def read_settings(settings: Settings, maps: Sequence[MomentumMap] = ()) -> Reque
 def _molecule(settings: Settings) -> MoleculeSource:
     given = settings.molecule
     # A structure task is to find the bend, so its model is never given it.
-    bend = 0.0 if settings.task in STRUCTURE_TASKS else given.bend
+    bend = 0.0 if TASKS[settings.task].finds_shape else given.bend
     models, others = as_tuple(settings.structure.files), as_tuple(given.others)
     return MoleculeSource(
         given.name,
@@ -75,9 +85,8 @@ def _molecule(settings: Settings) -> MoleculeSource:
     )
 
 
-def _reference(settings: Settings) -> ReferenceSource:
+def _reference(settings: Settings, final_state: FinalState) -> ReferenceSource:
     given, basis = settings.reference, settings.basis
-    searched = settings.task not in ("simulate", "identify")
     usual = basis.parent if basis.name.lower() == "adapted" else basis.name
     return ReferenceSource(
         method=given.method,
@@ -87,9 +96,9 @@ def _reference(settings: Settings) -> ReferenceSource:
         bend=settings.molecule.bend if given.bend is None else given.bend,
         shape_given=(given.file, given.geometry, given.bend) != (None, None, None),
         summed=given.level == "sum",
-        valence_only=searched and settings.method == "refined",
+        valence_only=TASKS[settings.task].seeks_orbitals and settings.method == "refined",
         candidates=as_tuple(given.candidates),
-        final_state=given.final_state or settings.beam.final_state,
+        final_state=final_state,
     )
 
 
@@ -105,7 +114,7 @@ def _maps(settings: Settings, in_memory: Sequence[MomentumMap]) -> MapSource:
         masks=as_tuple(given.mask),
         substrates=as_tuple(given.background_file),
         bin=None if given.bin == "auto" else given.bin,
-        stacked=settings.task == "identify",
+        stacked=TASKS[settings.task].ranks,
         sifted=_is_raw(settings) and given.outliers == "auto",
     )
 
@@ -133,11 +142,18 @@ def _setups(settings: Settings) -> Setups:
     )
 
 
+def _degrees(
+    settings: Settings, given: int | str | None, automatic: tuple[int | None, ...]
+) -> tuple[int | None, ...]:
+    """Those that a polynomial may have; None is no polynomial."""
+    if given == "auto" and _is_raw(settings):
+        return automatic
+    return (given if isinstance(given, int) else None,)
+
+
 def _options(settings: Settings) -> Options:
     basis, prior, solver = settings.basis, settings.prior, settings.solver
-    degrees = {"background": settings.map.background, "gain": settings.detector.gain}
-    optional = tuple(name for name in degrees if degrees[name] == "auto" and _is_raw(settings))
-    background, gain = (d if isinstance(d, int) else None for d in degrees.values())
+    count = settings.map.orbitals
     unknown = [
         key
         for key in CALIBRATION
@@ -156,9 +172,8 @@ def _options(settings: Settings) -> Options:
         lambda_norm=solver.lambda_norm,
         tolerance=solver.tolerance,
         time_limit=solver.time_limit,
-        background=background,
-        gain=gain,
-        optional=optional,
-        orbitals=None if settings.map.orbitals == "auto" else settings.map.orbitals,
+        backgrounds=_degrees(settings, settings.map.background, (None, 0, 2)),
+        gains=_degrees(settings, settings.detector.gain, (None, 2)),
+        orbitals=None if count == "auto" or TASKS[settings.task].ranks else count,
         fit=tuple(dict.fromkeys([*settings.fit, *unknown])),
     )

@@ -7,7 +7,8 @@ sweep over tasks or analysers can share its settings.
 from functools import reduce
 
 from pot.errors import InputError
-from pot.settings.keys import STRUCTURE_TASKS, Settings, as_tuple
+from pot.settings.keys import Settings, as_tuple
+from pot.settings.tasks import OWNERS, TASKS
 from pot.settings.validation import KEYS, validate
 
 _DEFAULTS = {method: validate({"method": method}) for method in ("refined", "paper")}
@@ -15,24 +16,24 @@ _DEFAULTS = {method: validate({"method": method}) for method in ("refined", "pap
 
 def check_combination(settings: Settings) -> None:
     """Raise `InputError` for the first conflict."""
-    task, beam, measured = settings.task, settings.beam, settings.map.file is not None
-    reference, paper = settings.reference, settings.method == "paper" and task != "identify"
+    task, beam, measured = TASKS[settings.task], settings.beam, settings.map.file is not None
+    reference, paper = settings.reference, settings.method == "paper" and not task.ranks
     truths = [key for key in ("file", "geometry", "bend") if getattr(reference, key) is not None]
     lights = [light for light in as_tuple(beam.polarisation) if light != "p"]
     stretched = beam.inner_potential or "beam.inner_potential" in settings.fit
     conflicts = [
-        (task == "simulate" and measured, "task=simulate makes a map, so it takes no map.file."),
+        (not task.fits and measured, f"task={task.name} makes a map, so it takes no map.file."),
         (
             measured and (settings.noise.T or settings.noise.background),
             "noise.T and noise.background apply to simulated maps; a map.file has its own noise.",
         ),
-        (settings.fit and task == "simulate", "task=simulate has nothing to fit."),
+        (settings.fit and not task.fits, f"task={task.name} has nothing to fit."),
         (
             settings.fit and paper,
             "fit=[...] needs method=refined: the paper's program fits no setting.",
         ),
         (
-            paper and task == "estimate" and settings.map.orbitals not in (1, "auto"),
+            _on_height_grid(settings) and settings.map.orbitals not in (1, "auto"),
             "The paper's lattice takes one orbital a map. Use method=refined for map.orbitals.",
         ),
         (
@@ -64,39 +65,71 @@ def check_combination(settings: Settings) -> None:
             "reference.final_state is that of simulated maps. With a map.file, set "
             "beam.final_state.",
         ),
-        (settings.molecule.others and task != "identify", "molecule.others is for task=identify."),
-        (
-            settings.structure.files and task != "discriminate",
-            "structure.files is for task=discriminate.",
+        *(
+            (
+                _changed(settings, [key]) and key not in task.keys,
+                f"{key} is for task={OWNERS[key].name}.",
+            )
+            for key in ("molecule.others", "structure.files")
         ),
         (
-            measured and task in STRUCTURE_TASKS and settings.molecule.bend,
-            f"In task={task}, molecule.bend is the truth to simulate from. With a map.file, give "
-            "a known bend as reference.bend.",
+            measured and task.finds_shape and settings.molecule.bend,
+            f"In task={task.name}, molecule.bend is the truth to simulate from. With a map.file, "
+            "give a known bend as reference.bend.",
         ),
         (
             measured
-            and task not in STRUCTURE_TASKS
+            and not task.finds_shape
             and (reference.geometry, reference.bend) != (None, None),
-            f"With a map.file, task={task} has no use for reference.geometry or reference.bend. "
-            "The model's shape is molecule.file and molecule.bend.",
+            f"With a map.file, task={task.name} has no use for reference.geometry or "
+            "reference.bend. The model's shape is molecule.file and molecule.bend.",
         ),
         (len(truths) > 1, f"Set reference.{' or reference.'.join(truths[:2])}, not both."),
+        *(
+            (
+                name in settings.fit and not present,
+                f"fit: {name} has no effect on the map without {what}.",
+            )
+            for name, (present, what) in _needed_to_fit(settings).items()
+        ),
     ]
     for present, message in conflicts:
         if present:
             raise InputError(message)
 
 
+def _needed_to_fit(settings: Settings) -> dict[str, tuple[bool, str]]:
+    """For some settings: whether they change the map, and what they need for that."""
+    analyser, beam, microscope = (
+        settings.detector.analyser,
+        settings.beam,
+        "detector.analyser=microscope",
+    )
+    scattered = beam.final_state == "scattered"
+    return {
+        "beam.incidence": (analyser != "none", "a detector.analyser"),
+        "beam.azimuth": (analyser == "microscope", microscope),
+        "beam.damping": (
+            analyser == "microscope" and not scattered,
+            f"{microscope} and the plane wave",
+        ),
+        "beam.scattering_strength": (scattered, "beam.final_state=scattered"),
+        "beam.s_share": (
+            "unpolarised" in as_tuple(beam.polarisation),
+            f"{microscope} and beam.polarisation=unpolarised",
+        ),
+    }
+
+
 def idle_notes(settings: Settings) -> list[str]:
     """A note for the keys that were changed to no effect."""
-    task, measured = settings.task, settings.map.file is not None
+    task, measured = TASKS[settings.task], settings.map.file is not None
     analyser, beam = settings.detector.analyser, settings.beam
     from_file = settings.reference.file is not None
     computes = not from_file and (
         not measured or (beam.photon_energy is not None and beam.binding_energy is None)
     )
-    lattice = task == "estimate" and settings.method == "paper"
+    lattice = _on_height_grid(settings)
     # (whether they are idle, keys or whole sections, why)
     rules = [
         (analyser == "none", "beam.incidence", "without a detector.analyser"),
@@ -121,28 +154,28 @@ def idle_notes(settings: Settings) -> list[str]:
             "on a fully scattered wave; see beam.mean_free_path",
         ),
         (measured, "detector.pixels detector.k_max", "on a map.file; see map.bin and map.k_max"),
-        (task in ("simulate", "identify"), "prior solver map.orbitals", f"in task={task}"),
+        (not task.seeks_orbitals, "prior solver map.orbitals", f"in task={task.name}"),
         (measured, "reference.level", "on a map.file; see map.orbitals"),
-        (task == "simulate", "map.bin detector.gain", "in task=simulate"),
+        (not task.fits, "map.bin detector.gain", f"in task={task.name}"),
         (
-            task == "simulate" and isinstance(settings.map.background, int),
+            not task.fits and isinstance(settings.map.background, int),
             "map.background",
-            "in task=simulate",
+            f"in task={task.name}",
         ),
         (
             settings.reference.method.lower() == "xtb",
             "reference.basis",
             "on xTB, which has its own",
         ),
-        (task != "identify", "reference.candidates", "outside task=identify"),
+        ("reference.candidates" not in task.keys, "reference.candidates", "outside task=identify"),
         (
-            task == "simulate" and from_file,
+            not task.fits and from_file,
             "molecule.bend molecule.charge molecule.spin",
             "on a reference.file",
         ),
         (
-            not computes and task != "identify",
-            "reference.method" + " reference.basis" * (task != "simulate"),
+            not computes and not task.ranks,
+            "reference.method" + " reference.basis" * task.fits,
             "where no orbital is computed",
         ),
         (
@@ -151,11 +184,11 @@ def idle_notes(settings: Settings) -> list[str]:
             "without basis=adapted",
         ),
         (
-            task != "discriminate" or settings.structure.files,
+            "structure.h_grid" not in task.keys or settings.structure.files,
             "structure.h_grid",
             "unless task=discriminate compares bends",
         ),
-        (task != "estimate", "structure.anchors", "outside task=estimate"),
+        ("structure.anchors" not in task.keys, "structure.anchors", "outside task=estimate"),
         (lattice, "prior.symmetry", "on the paper's lattice"),
         (not lattice, "structure.heights", "outside task=estimate method=paper"),
     ]
@@ -163,14 +196,23 @@ def idle_notes(settings: Settings) -> list[str]:
     for idle, names, why in rules:
         if idle and (keys := _changed(settings, names.split())):
             notes.append(f"{', '.join(keys)} had no effect {why}.")
+    if measured and beam.final_state == "scattered" and analyser == "none":
+        notes.append(
+            "A scattered wave depends on the light, which was taken to be polarised along each "
+            "electron's path. Set detector.analyser and beam.incidence."
+        )
     return notes
+
+
+def _on_height_grid(settings: Settings) -> bool:
+    return settings.method == "paper" and "structure.heights" in TASKS[settings.task].keys
 
 
 def _final_states(settings: Settings) -> set[str]:
     """Those that the run uses."""
     model = settings.beam.final_state
     truth = settings.reference.final_state or model
-    return {truth} if settings.task == "simulate" else {truth, model}
+    return {truth, model} if TASKS[settings.task].fits else {truth}
 
 
 def _changed(settings: Settings, names: list[str]) -> list[str]:

@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from pot.settings.tasks import TASKS
 from pot.solvers.backends import SOLVERS
 
 DEFAULT_KINETIC_ENERGY = 55.0
-STRUCTURE_TASKS = ("discriminate", "estimate")
 FILE_KEYS = (
     "molecule.file",
     "molecule.others",
@@ -240,7 +240,7 @@ class SearchSettings(Section):
 class Settings(Section):
     """One run."""
 
-    task: Literal["reconstruct", "simulate", "discriminate", "estimate", "identify"] = "reconstruct"
+    task: Literal[*TASKS] = "reconstruct"  # type: ignore[valid-type]
     method: Literal["refined", "paper"] = "refined"
     molecule: MoleculeSettings = MoleculeSettings()
     # None: HOMO, and HOMO-1 too for a simulated `estimate`.
@@ -276,7 +276,8 @@ class Settings(Section):
             symmetry = "auto" if self.method == "refined" else "none"
             resolved["prior"] = self.prior.model_copy(update={"symmetry": symmetry})
         if self.orbital is None:
-            two = self.task == "estimate" and self.map.file is None and not self.reference.file
-            resolved["orbital"] = ["HOMO", "HOMO-1"] if two else "HOMO"
+            usual = TASKS[self.task].orbitals
+            several = usual[1:] and self.map.file is None and not self.reference.file
+            resolved["orbital"] = list(usual) if several else usual[0]
         vars(self).update(resolved)
         return self

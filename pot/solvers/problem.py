@@ -1,11 +1,14 @@
 """The robust sparse PhaseLift program, and the record that every solver returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from pot.eigen import eigh
 
@@ -76,6 +79,28 @@ class Operator:
     def intensity(self, vector: np.ndarray) -> np.ndarray:
         """𝒜(c cᵀ)."""
         return self.collect(np.abs(self.rows @ vector) ** 2)
+
+
+def joined_weights(operators: Sequence[Operator]) -> Any:
+    """The block-diagonal weights of several maps."""
+    if len(operators) == 1 or all(operator.weights is None for operator in operators):
+        return operators[0].weights
+    if not any(isinstance(operator.weights, LinearOperator) for operator in operators):
+        blocks = [sparse.eye_array(o.pixels) if o.weights is None else o.weights for o in operators]
+        return sparse.block_diag(blocks, format="csr")
+    terms = np.cumsum([len(operator.rows) for operator in operators])
+    pixels = np.cumsum([operator.pixels for operator in operators])
+
+    def collect(values: np.ndarray) -> np.ndarray:
+        parts = zip(operators, np.split(values, terms[:-1]), strict=True)
+        return np.concatenate([operator.collect(part) for operator, part in parts])
+
+    def distribute(values: np.ndarray) -> np.ndarray:
+        parts = zip(operators, np.split(values, pixels[:-1]), strict=True)
+        return np.concatenate([operator.distribute(part) for operator, part in parts])
+
+    shape = (pixels[-1], terms[-1])
+    return LinearOperator(shape, collect, distribute, collect, float, distribute)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,146 +1,109 @@
-"""Which of several model geometries gives the map."""
+"""Which bend, or which of several model geometries, gives the map."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain, repeat
 
 import numpy as np
 
-from pot.inference.model.experiment import Experiment
-from pot.inference.model.fit import Fit
-from pot.inference.model.forward import Forward, Shape
-from pot.inference.model.likelihood import Noise
-from pot.inference.model.sampled import prepare_scattering
+from pot.inference.assumptions import ASSUME
+from pot.inference.data.experiment import Experiment
+from pot.inference.model.fit import Fit, Place, descend
+from pot.inference.model.hypotheses import Hypotheses, Shape
+from pot.inference.model.likelihood import Likelihood, rough_likelihood
+from pot.inference.model.maps import Model
 from pot.inference.model.search_space import build_space
 from pot.inference.paper import paper_result, solve_paper
-from pot.inference.posterior import CONFIDENCE, probabilities
-from pot.inference.refined import refined_result
+from pot.inference.refined import SLIPS, any_orbital, orbital_result, seek_orbitals
 from pot.inference.results import Result, Scan, StructureFit
-from pot.inference.search.joint_fit import restart, starts_of
-from pot.inference.search.shapes import false_height, search_shapes
-from pot.inference.search.solve import solve_refined
+from pot.inference.search.infer import Start, infer
+from pot.inference.search.phaselift import Convex, convex_report
+from pot.inference.search.shapes import Note, note_of, noted, shapes_from
 from pot.inference.verdict import Finding, judged
 from pot.physics.metrics import tvd
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.parallel import MapFunction
-from pot.tasks.structure import UP, against_false_heights, up_or_down_unknown, with_structure
+from pot.tasks.structure import UP, cure_for_loose, up_or_down_unknown, with_structure
 
+# The result, each bend's TVD, the best bend, and the errors of the atoms' heights.
+Bend = tuple[Result, np.ndarray, float, np.ndarray | None]
 _CHAIN = 4  # bends in a row of warm starts; fixed, so that the number of cores changes nothing
 _STARTS = 4
-_SOLVED = 0.4  # Å between the bends at which scattering is solved
-_LOOSE = 0.1  # Å of h_sigma
+_SOLVED = 0.4  # Å between the bends at which the final state is solved
 
 
 def compare_bends(experiment: Experiment, bends: np.ndarray, map_function: MapFunction) -> Result:
     """The experiment's molecule is the flat one; `bends` ascend."""
-    experiment = replace(experiment, shapes=scattering_shapes(experiment, bends))
-    prepare_scattering(experiment, map_function)
-    if experiment.options.method == "paper":
-        chains = np.split(bends, range(_CHAIN, len(bends), _CHAIN))
-        results = [
-            r for part in map_function(partial(_paper_chain, experiment), chains) for r in part
-        ]
-        errors = np.array([_error(result) for result in results])
-        result, height = _best_of(results, int(errors.argmin())), float(bends[errors.argmin()])
-        metrics, sigmas = {"h_estimate": height}, None
-    else:
-        result, errors, height, sigma = _refined_bend(experiment, bends, map_function)
-        metrics = {"h_estimate": height, "h_sigma": sigma}
-        sigmas = sigma * experiment.molecule.bend_profile()
-    notes = []
-    edge = _edge(experiment, bends, height)
-    if edge:
-        notes.append(edge)
-    if np.ptp(experiment.molecule.positions[:, 0]) < 0.8 * np.ptp(
-        experiment.molecule.positions[:, 1]
-    ):
-        notes.append("The bend runs along x, which is this molecule's short axis.")
-    result = replace(
-        result, notes=(*result.notes, *notes), details=result.details | {"on_edge": bool(edge)}
-    )
+    experiment, flat = solved_for_bends(experiment, bends), experiment.molecule
+    experiment.prepare(map_function)
+    find = _paper_bend if experiment.options.method == "paper" else _refined_bend
+    result, errors, height, sigmas = find(experiment, bends, map_function)
+    edge, (length, width, _) = _edge(experiment, bends, height), np.ptp(flat.positions, axis=0)
+    axis = "The bend runs along x, which is this molecule's short axis."
+    notes = (*result.notes, *edge, *[axis] * bool(length < 0.8 * width))
+    details, bent = result.details | {"on_edge": bool(edge)}, flat.bent(height)
+    metrics = result.metrics | {"h_estimate": height}
+    result = replace(result, metrics=metrics, notes=notes, details=details)
     scan = Scan(tuple(f"{bend:g}" for bend in bends), bends, errors)
-    return _finished(result, experiment, experiment.molecule.bent(height), sigmas, scan, metrics)
+    return _finished(result, experiment, StructureFit(bent, bent.positions[:, 2], sigmas), scan)
 
 
-def scattering_shapes(experiment: Experiment, bends: np.ndarray) -> np.ndarray:
-    """The bends at which scattering is solved. The refined method looks both up and down."""
-    ends = bends[[0, -1]]
+def solved_for_bends(experiment: Experiment, bends: np.ndarray) -> Experiment:
+    """The refined method looks both up and down."""
+    ends = np.round(bends[[0, -1]] / _SOLVED, 9)
     if experiment.options.method == "refined":
         ends = np.abs(ends).max() * np.array([-1, 1])
-    steps = np.arange(np.floor(ends[0] / _SOLVED + 1e-9), np.ceil(ends[1] / _SOLVED - 1e-9) + 1)
-    return np.array([experiment.molecule.bent(_SOLVED * step).positions for step in steps])
+    steps = np.arange(np.floor(ends[0]), np.ceil(ends[1]) + 1)
+    shapes = [experiment.molecule.bent(_SOLVED * step).positions for step in steps]
+    return experiment.solved_for(np.array(shapes))
 
 
-def compare_geometries(
-    experiment: Experiment, models: Mapping[str, Molecule], map_function: MapFunction
-) -> Result:
-    experiments = [replace(experiment, molecule=molecule) for molecule in models.values()]
-    results, fits = zip(*map_function(_one_geometry, experiments), strict=True)
-    names, errors = tuple(models), np.array([_error(result) for result in results])
-    first, findings = int(errors.argmin()), []
-    if experiment.options.method == "refined":
-        noises = fits[first].noises
-        weights = probabilities([fit.under(noises).surprise for fit in fits])
-        first = int(weights.argmax())
-        heights = [np.ptp(molecule.positions[:, 2]) for molecule in models.values()]
-        alike = np.abs(np.subtract(heights, heights[first])) < 2 * false_height(fits[first])
-        findings = [
-            Finding("ambiguous", f"{name} fits about as well as {names[first]}.")
-            for i, name in enumerate(names)
-            if i != first and (weights[i] > 1 - CONFIDENCE or alike[i])
-        ]
-    result = _best_of(results, first)
-    result = judged(result, findings) if findings else result
-    result = replace(
-        result,
-        notes=(*result.notes, f"The best geometry is {names[first]}."),
-        details=result.details | {"best_model": names[first]},
-    )
-    scan = Scan(names, None, errors)
-    metrics = {"best_model": float(first + 1)}
-    return _finished(result, experiment, models[names[first]], None, scan, metrics)
+def _refined_bend(experiment: Experiment, bends: np.ndarray, map_function: MapFunction) -> Bend:
+    """Hypotheses: any orbital, on a molecule with any bend. Question: the bend, and its error."""
+    flat, flips = experiment.molecule, up_or_down_unknown(experiment)
+    precision = np.eye(1) / ASSUME.sought_height**2
+    shape = Shape(flat.bend_profile()[None, :, None] * UP, precision, up_or_down_unknown=flips)
+    space = build_space(flat, experiment.options, flat.bent(0.5))
+    hypotheses = any_orbital(experiment, space, shape)
+    starts = bends[0] + np.ptp(bends) * (np.arange(_STARTS) + 0.5) / _STARTS
+    if not experiment.final_state.keeps_inversion(experiment.instruments[0]):
+        # It tells down from up, so a grid on one side must not decide.
+        starts = np.append(starts, -starts[::2] if bends[0] * bends[-1] >= 0 else [])
+    side = np.sign(bends[0] + bends[-1]) or 1
+    first = shapes_from(list(starts[:, None]), lambda at: flips and at[0] * side < 0, map_function)
+    posterior, convex = seek_orbitals(experiment, hypotheses, [first])
+
+    result = orbital_result(posterior, convex)
+    (height,), (sigma,) = posterior.best.amplitudes.tolist(), posterior.shape_errors.tolist()
+    cure = cure_for_loose(posterior, sigma / 2, "a bend")
+    loose = f"The map fixes the bend only to ±{sigma:.2f} Å. {cure}"
+    findings = [Finding("ambiguous", loose)] * (sigma > ASSUME.loose_bend)
+    result = judged(replace(result, metrics=result.metrics | {"h_sigma": sigma}), findings)
+    sides = [bends[bends < height][::-1], bends[bends >= height]]
+    lower, upper = map_function(partial(_scanned, posterior.best), sides)
+    return result, np.array(lower[::-1] + upper), height, sigma * flat.bend_profile()
 
 
-def _error(result: Result) -> float:
-    return float(np.mean([tvd(fit.measured.intensity, fit.fitted) for fit in result.maps]))
+def _scanned(best: Fit, bends: np.ndarray) -> list[float]:
+    """The TVD at each bend, each fit starting from the one before."""
+    pairs = zip(map(rough_likelihood, best.model.channels), best.point.maps, strict=True)
+    likelihoods, errors = [one.measured_by(fitted) for one, fitted in pairs], []
+    place: Place = best
+    for bend in bends:
+        theta = np.append(best.theta[:-1], bend)
+        held = replace(best.model.hypothesis, description=best.description.holding(theta))
+        point = Start(Model(best.model.experiment, held), place.vectors, theta).place().point
+        place = descend(point, list(map(Likelihood.inflated, likelihoods, point.maps)))
+        errors.append(_tvd(place))
+    return errors
 
 
-def _best_of(results: Sequence[Result], best: int) -> Result:
-    """One result, answering for the solves of all: a model cut short might have won."""
-    metrics = results[best].metrics | {
-        "gap": max(result.metrics["gap"] for result in results),
-        "solve_seconds": sum(result.metrics["solve_seconds"] for result in results),
-    }
-    status = next((result.status for result in results if result.status != "optimal"), "optimal")
-    return replace(results[best], metrics=metrics, status=status)
-
-
-def _finished(
-    result: Result,
-    experiment: Experiment,
-    molecule: Molecule,
-    sigmas: np.ndarray | None,
-    scan: Scan,
-    metrics: dict[str, float],
-) -> Result:
-    """Steps are whole numbers, so the curve counts bends in thousandths of an Å."""
-    steps = range(1, len(scan.errors) + 1) if scan.bends is None else np.rint(1000 * scan.bends)
-    curve = [(int(step), float(error)) for step, error in zip(steps, scan.errors, strict=True)]
-    result = replace(result, curves=result.curves | {"scan.tvd": curve})
-    structure = StructureFit(molecule, molecule.positions[:, 2], sigmas, scan)
-    return with_structure(result, experiment, structure, metrics)
-
-
-def _edge(experiment: Experiment, bends: np.ndarray, height: float) -> str | None:
-    mirrored = bends[0] == 0 and up_or_down_unknown(experiment)
-    if bends[0] < height < bends[-1]:
-        return None
-    if mirrored and height < bends[-1]:
-        return "The best bend is on the grid's edge, at 0: the molecule looks flat."
-    where = "on" if height in bends else "beyond"
-    return (
-        f"The best bend, {height:.3g} Å, is {where} the edge of structure.h_grid. Widen the grid."
-    )
+def _paper_bend(experiment: Experiment, bends: np.ndarray, map_function: MapFunction) -> Bend:
+    chains = np.split(bends, range(_CHAIN, len(bends), _CHAIN))
+    each = map_function(partial(_paper_chain, experiment), chains)
+    result, errors = _closest(list(chain(*each)))
+    return result, errors, float(bends[errors.argmin()]), None
 
 
 def _paper_chain(experiment: Experiment, bends: np.ndarray) -> list[Result]:
@@ -152,71 +115,95 @@ def _paper_chain(experiment: Experiment, bends: np.ndarray) -> list[Result]:
     return results
 
 
-def _one_geometry(experiment: Experiment) -> tuple[Result, Fit | None]:
+def compare_geometries(
+    experiment: Experiment, models: Mapping[str, Molecule], map_function: MapFunction
+) -> Result:
+    experiments = [replace(experiment, molecule=one) for one in models.values()]
+    names = tuple(models)
     if experiment.options.method == "paper":
-        return paper_result(experiment, solve_paper(experiment)), None
-    space = build_space(experiment.molecule, experiment.options)
-    fits, convex = solve_refined(Forward(experiment, space.functions), space)
-    return refined_result(space, fits, convex), fits[0]
-
-
-def _refined_bend(
-    experiment: Experiment, bends: np.ndarray, map_function: MapFunction
-) -> tuple[Result, np.ndarray, float, float]:
-    flat = experiment.molecule
-    space = build_space(flat, experiment.options, like=flat.bent(0.5))
-    shape = Shape(flat.bend_profile()[None, :, None] * UP, np.array([[3.0**-2]]))
-    forward = Forward(experiment, space.functions, shape)
-    starts = bends[0] + np.ptp(bends) * (np.arange(_STARTS) + 0.5) / _STARTS
-    if experiment.instruments[0].scatters and bends[0] * bends[-1] >= 0:
-        starts = np.append(starts, -starts[::2])  # it tells down from up, so a grid must not decide
-    flips, side = up_or_down_unknown(experiment), bends[0] + bends[-1] + 1e-9
-    fits, convex = search_shapes(
-        forward, space, list(starts[:, None]), map_function, lambda at: flips and at[-1] * side < 0
+        each = map_function(lambda one: paper_result(one, solve_paper(one)), experiments)
+        result, errors = _closest(list(each))
+        first = int(errors.argmin())
+    else:
+        result, errors, first = _refined_geometry(experiments, names, map_function)
+    result = replace(
+        result,
+        metrics=result.metrics | {"best_model": float(first + 1)},
+        notes=(*result.notes, f"The best geometry is {names[first]}."),
+        details=result.details | {"best_model": names[first]},
     )
-    best, height = fits[0], float(fits[0].theta[-1])
-    sides = [bends[bends < height][::-1], bends[bends >= height]]
-    lower, upper = map_function(partial(_carry, best), sides)
-
-    found = np.array([fit.theta[-1] for fit in fits])
-    gaps = np.abs(found) - abs(height) if flips else found - height
-    between_peaks = probabilities([fit.surprise for fit in fits]) @ gaps**2
-    sigma = float(np.sqrt(_width(best) ** 2 + between_peaks + false_height(best) ** 2))
-    findings = []
-    if sigma > _LOOSE:
-        cure = "More counts or orbitals would help."
-        if 2 * false_height(best) > sigma:
-            cure = f"The model's error can imitate a bend; {against_false_heights(experiment)}."
-        findings = [Finding("ambiguous", f"The map fixes the bend only to ±{sigma:.2f} Å. {cure}")]
-    result = judged(refined_result(space, fits, convex, leeway=np.array([2 * sigma])), findings)
-    return result, np.array(lower[::-1] + upper), height, sigma
+    best, scan = models[names[first]], Scan(names, None, errors)
+    return _finished(result, experiment, StructureFit(best, best.positions[:, 2]), scan)
 
 
-def _held(fit: Fit, bend: float, noises: Sequence[Noise], rounds: int) -> Fit:
-    theta = np.append(fit.theta[:-1], bend)
-    return restart(fit.model.forward, starts_of(fit), theta, noises, hold=True, rounds=rounds)
+def _refined_geometry(
+    experiments: Sequence[Experiment], names: Sequence[str], map_function: MapFunction
+) -> tuple[Result, np.ndarray, int]:
+    """Hypotheses: any orbital, on any of the geometries. Question: on which?"""
+
+    def hypotheses_of(one: Experiment) -> Hypotheses:
+        return any_orbital(one, build_space(one.molecule, one.options))
+
+    def searched(one: Experiment) -> tuple[list[Note], float, list[Convex]]:
+        own = hypotheses_of(one)
+        posterior, convex = seek_orbitals(one, own, last=())
+        return [note_of(peak, own) for peak in posterior.peaks], _tvd(posterior.best), convex
+
+    notes, errors, convex = zip(*map_function(searched, experiments), strict=True)
+    each, closest = list(map(hypotheses_of, experiments)), int(np.argmin(errors))
+    every = replace(each[closest], components=sum((own.components for own in each), ()))
+    every = replace(every, starts=sum((own.starts for own in each), ()))
+    proposals = [lambda search: chain(*map(noted, notes, each, repeat(search))), *SLIPS]
+    posterior = infer(experiments[closest], every, proposals)
+
+    bases = [own.components[0].basis for own in each]
+    shown = [bases.index(peak.levels[0][0].basis) for peak in posterior.peaks]
+    first, weights = shown[0], np.bincount(shown, posterior.weights, len(names))
+    heights = np.array([np.ptp(one.molecule.positions[:, 2]) for one in experiments])
+    alike = np.abs(heights - heights[first]) < 2 * posterior.false_bend
+    rivals = np.delete(names, first)[np.delete(alike | (weights > 1 - ASSUME.confidence), first)]
+    findings = [Finding("ambiguous", f"{n} fits about as well as {names[first]}.") for n in rivals]
+    result = judged(orbital_result(posterior, convex[first]), findings)
+    reports = [replace(result, **convex_report(own)) for own in convex]
+    return _answering_for(result, reports), np.array(errors), first
 
 
-def _carry(fit: Fit, bends: np.ndarray) -> list[float]:
-    """The TVD at each bend, each fit starting from the one before."""
-    channels, errors = fit.model.channels, []
-    noises = [Noise.rough(c).measured_by(m) for c, m in zip(channels, fit.maps, strict=True)]
-    for bend in bends:
-        fit = _held(fit, bend, noises, 1)
-        errors.append(
-            float(np.mean([tvd(c.data, m) for c, m in zip(channels, fit.maps, strict=True)]))
-        )
-    return errors
+def _tvd(place: Place) -> float:
+    data = (channel.data for channel in place.model.channels)
+    return float(np.mean(list(map(tvd, data, place.point.maps))))
 
 
-def _width(fit: Fit) -> float:
-    """The bend's standard error within one peak. Near a flat shape the map changes with h², so
-    there the curvature says nothing and the posterior is followed outwards instead."""
-    height, sigma = float(fit.theta[-1]), float(np.linalg.norm(fit.root[-1]))
-    if sigma < abs(height) / 3:
-        return sigma
-    base = _held(fit, height, fit.noises, 3).surprise
-    for reach in np.geomspace(0.002, 2 * min(sigma, 1), 16):
-        if _held(fit, height + np.copysign(reach, height), fit.noises, 3).surprise > base + 2:
-            return float(max(reach, abs(height)) / 2)
-    return sigma
+def _closest(results: Sequence[Result]) -> tuple[Result, np.ndarray]:
+    """The result with the least TVD, and each one's."""
+    each = [[tvd(m.measured.intensity, m.fitted) for m in one.maps] for one in results]
+    errors = np.mean(each, axis=1)
+    return _answering_for(results[errors.argmin()], results), errors
+
+
+def _answering_for(result: Result, results: Sequence[Result]) -> Result:
+    """With the gap, time and status of all solves: a model that was cut short might have won."""
+    metrics = result.metrics | {
+        "gap": max(one.metrics["gap"] for one in results),
+        "solve_seconds": sum(one.metrics["solve_seconds"] for one in results),
+    }
+    status = next((one.status for one in results if one.status != "optimal"), "optimal")
+    return replace(result, metrics=metrics, status=status)
+
+
+def _finished(result: Result, experiment: Experiment, found: StructureFit, scan: Scan) -> Result:
+    """Steps are whole numbers, so the curve counts bends in thousandths of an Å."""
+    steps = range(1, len(scan.errors) + 1) if scan.bends is None else np.rint(1000 * scan.bends)
+    curve = [(int(step), float(error)) for step, error in zip(steps, scan.errors, strict=True)]
+    result = replace(result, curves=result.curves | {"scan.tvd": curve})
+    return with_structure(result, experiment, replace(found, scan=scan))
+
+
+def _edge(experiment: Experiment, bends: np.ndarray, height: float) -> list[str]:
+    """A note, if the bend does not lie inside the grid."""
+    if bends[0] < height < bends[-1]:
+        return []
+    if bends[0] == 0 and height < bends[-1] and up_or_down_unknown(experiment):
+        return ["The best bend is on the grid's edge, at 0: the molecule looks flat."]
+    where = "on" if height in bends else "beyond"
+    where += " the edge of structure.h_grid"
+    return [f"The best bend, {height:.3g} Å, is {where}. Widen the grid."]

@@ -2,180 +2,171 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from pot.inference.model.experiment import Experiment, Observation
-from pot.inference.model.fitted_settings import fit_metrics, knob_metrics
-from pot.inference.model.likelihood import Noise
-from pot.inference.model.prior import UNSAID
-from pot.inference.model.sampled import scatterers
-from pot.inference.posterior import CONFIDENCE, probabilities
+from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.data.experiment import Experiment
+from pot.inference.data.observation import Observation
+from pot.inference.model.components import KnownLevel
+from pot.inference.model.fit import Fit
+from pot.inference.model.hypotheses import Hypotheses, descriptions_of
+from pot.inference.model.parameters import ORIENTATION
+from pot.inference.posterior import Posterior
+from pot.inference.refined import result_of
 from pot.inference.results import Candidate, OrbitalFit, Result, Spectrum, as_level
-from pot.inference.search.mixture import Comparison, Match, Part, best_matches
-from pot.inference.verdict import Finding, judged, on_the_map
-from pot.physics.metrics import r_squared
+from pot.inference.search.infer import Proposal, infer
+from pot.inference.search.mixtures import mixtures, single_levels
+from pot.inference.search.settings import Backgrounds
+from pot.inference.search.slips import slips
+from pot.inference.verdict import Finding, judged, on_the_description, on_the_map
+from pot.inference.weights import Weights, shares_of
 from pot.physics.molecules.degeneracy import levels
 from pot.physics.molecules.orbital import Orbital, OrbitalSet
 from pot.physics.molecules.scf import orbital_index, orbital_name
-from pot.physics.parallel import MapFunction
-from pot.physics.photoemission import final_state
 from pot.tasks.simulate import as_given
 
-_BELOW, _ABOVE = 6, 3  # orbitals below and above the HOMO that take part by default
-_SOME = 0.05  # the share from which an orbital counts as part of a mixture
+_RANGE = (-6, 3)  # of the orbitals that take part by default, counted from the HOMO
+_NAMED = 3  # leaders in the note
 
 
-def part_of(name: str, orbitals: OrbitalSet, ends: Sequence[int | str] = ()) -> Part:
-    """With the levels from one of the `ends` to the other as candidates."""
-    homo, count = orbitals.homo, len(orbitals.energies)
-    low, high = sorted(orbital_index(e, homo, count) for e in ends) or (
-        homo - _BELOW,
-        homo + _ABOVE,
-    )
-    # A level takes the name of its member that is nearest to the gap.
-    chosen = (
-        level[np.argsort(np.abs(level - homo - 0.25))]
-        for level in levels(orbitals.energies)
-        if np.any((low <= level) & (level <= high))
-    )
-    return Part(name, orbitals, tuple(chosen))
+def candidates_of(
+    layer: Sequence[tuple[str, OrbitalSet]], ends: Sequence[int | str]
+) -> tuple[KnownLevel, ...]:
+    """Of each named part of the layer, the levels from one of the `ends` to the other."""
+    chosen = []
+    for part, (_, orbitals) in enumerate(layer):
+        homo, count = orbitals.homo, len(orbitals.energies)
+        low, high = sorted(orbital_index(end, homo, count) for end in ends) or np.add(homo, _RANGE)
+        # A level takes the name of its member that is nearest to the gap.
+        chosen += [
+            (part, level[np.lexsort([level, np.abs(level - homo - 0.5)])])
+            for level in levels(orbitals.energies)
+            if np.any((low <= level) & (level <= high))
+        ]
+    found, sizes = [], [len(level) for _, level in chosen]
+    places = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
+    for (part, level), place in zip(chosen, places, strict=True):
+        (name, orbitals), each = layer[part], np.eye(len(level))
+        templates = np.unique([np.ones(len(level)), *each], axis=0)  # the partners, and their sum
+        found.append(
+            KnownLevel(
+                name=orbital_name(level[0], orbitals.homo),
+                basis=orbitals.basis,
+                columns=place[:, :, None] * each[:, None],
+                is_pi=np.zeros(len(level), bool),
+                templates=templates,
+                template_odds=np.zeros(len(templates)),
+                part=part,
+                orbitals=orbitals.coefficients[:, level] @ place,
+                energy=float(orbitals.energies[level[0]]),
+                molecule=name,
+            )
+        )
+    return tuple(found)
 
 
 def identify(
-    experiment: Experiment,
-    parts: Sequence[Part],
-    stack: Sequence[Observation] = (),
-    map_function: MapFunction = map,
+    experiment: Experiment, known: tuple[KnownLevel, ...], stack: Sequence[Observation] = ()
 ) -> Result:
-    """Rank the parts' levels against the experiment's map; weigh them across a `stack`."""
-    each = (scatterers(experiment, p.orbitals.basis, experiment.observations[0]) for p in parts)
-    final_state.prepare((one for some in each for one in some), map_function)
-    comparison, closest, mixed = best_matches(experiment, parts)
-    seen, owners = comparison.seen, comparison.owners
-    listed = [(part, level) for part in parts for level in part.levels]
-    leader = comparison.leader(closest)
-    is_mixture = _needs_mixture(comparison, leader, mixed)
-    best = mixed if is_mixture else leader
-    alone, mixed = comparison.each(best.theta), comparison.match(best.theta)
-    order = np.argsort([match.squares for match in alone], kind="stable")
-    noise = comparison.noise(best, mixed)
-    draws, errors = comparison.scatter(mixed, noise)
-    shares, drawn = _shares(np.bincount(owners, mixed.weights)), _shares(draws)
+    """Hypotheses: the map shows one of the known levels, or several. Question: which?
 
-    def explained(residual: np.ndarray) -> float:
-        return r_squared(seen.values, seen.values - residual)
+    The weights of all of them, also across a `stack`, are then read off at the result's settings.
+    """
+    hypotheses = Hypotheses(known, descriptions_of(experiment, apart=ORIENTATION), starts=known)
+    turns: list[Proposal] = [Backgrounds(), mixtures] * 2
+    posterior = infer(experiment, hypotheses, [single_levels, *turns, slips])
 
-    ranking = tuple(
-        Candidate(
-            orbital_name(level[0], part.orbitals.homo),
-            float(part.orbitals.energies[level[0]]),
-            explained(alone[i].residual),
+    best = posterior.best
+    weights = Weights.at(best, known, experiment.observations[0])
+    shares, errors = weights.shares_and_errors(best)
+    order = np.argsort(-weights.r_squared_alone, kind="stable")
+    ranking = {
+        known[i]: Candidate(
+            known[i].name,
+            known[i].energy,
+            float(weights.r_squared_alone[i]),
             float(shares[i]),
-            len(level),
-            float(np.sqrt(np.mean((drawn[:, i] - shares[i]) ** 2))),
-            part.name,
+            known[i].size,
+            float(errors[i]),
+            known[i].molecule,
         )
-        for i, (part, level) in ((i, listed[i]) for i in order)
-    )
-    signal = comparison.maps(best.theta) @ mixed.weights
-    misfit = noise.misfit(seen.values - best.residual, signal)
-    # Every level may use the settings that suit it best.
-    odds = probabilities([comparison.surprise(noise, match) for match in closest])
-    findings = [_finding(ranking, odds[order], is_mixture)]
-    findings += on_the_map(misfit, comparison.experiment)
-
-    metrics = knob_metrics(comparison.knobs, best.theta, errors)
-    metrics |= {"r_squared_mixture": explained(mixed.residual), "misfit": misfit}
-    metrics |= _substrate_metrics(comparison, best, noise)
-    leaders = ", ".join(f"{c.name} (R² {c.r_squared:.3f})" for c in ranking[:3])
+        for i in order
+    }
+    first, mixed = ranking[known[order[0]]], len(_present(best)) > 1
+    leaders = ", ".join(f"{c.name} (R² {c.r_squared:.3f})" for c in list(ranking.values())[:_NAMED])
     notes = [f"Best first: {leaders}."]
-    if comparison.channel.background.size:
-        metrics["r_squared_background"] = explained(comparison.target)
-    if comparison.channel.background.shape[1] > 1:
-        notes.append(f"The background alone gives R² {explained(comparison.target):.2f}.")
-    if not is_mixture and ranking[0].weight < 1 - 2 * _SOME:
+    metrics = {"r_squared_mixture": weights.r_squared(weights.maps @ weights.together)}
+    if columns := len(weights.channel.widths):
+        metrics["r_squared_background"] = alone = weights.r_squared(0.0)
+        notes += [f"The background alone gives R² {alone:.2f}."] * (columns > 1)
+    if not mixed and first.weight < 1 - 2 * ASSUME.present:
         notes.append("A mixture is not needed: the other weights take up noise and misfit.")
 
-    first, options = order[0], comparison.experiment.options
-    result = Result(
-        (seen.with_fit(seen.values - best.residual, "mixture" if is_mixture else ranking[0].name),),
-        (_shown(listed[first], alone[first].weights[owners == first], ranking[0].name),),
-        metrics,
+    result = result_of(posterior, [_shown(known[order[0]], weights.alone[order[0]], first.name)])
+    label = "mixture" if mixed else ranking[_present(best)[0]].name
+    names = tuple(candidate.name for candidate in ranking.values())
+    result = replace(
+        result,
+        maps=(replace(result.maps[0], label=label),),
+        metrics=result.metrics | metrics,
         notes=tuple(notes),
-        details={"background": options.background, "gain": options.gain},
-        ranking=ranking,
+        ranking=tuple(ranking.values()),
+        spectrum=_spectrum(best, known, stack, order, names) if stack else None,
     )
-    if stack:
-        names = tuple(candidate.name for candidate in ranking)
-        result = replace(result, spectrum=_spectrum(comparison, stack, best.theta, order, names))
-    return judged(result, findings)
+    return judged(result, [*_findings(posterior, ranking), *on_the_map(best)])
 
 
-def _shares(weights: np.ndarray) -> np.ndarray:
-    return weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)
+def _present(fit: Fit) -> list[KnownLevel]:
+    """The levels that hold more than a trace of its map, the brightest first."""
+    (level,), shares = fit.levels, shares_of(fit.point.brightness)
+    order = np.argsort(-shares, kind="stable")
+    return [cast(KnownLevel, level[i]) for i in order[: max(np.sum(shares > ASSUME.present), 1)]]
 
 
-def _needs_mixture(comparison: Comparison, alone: Match, mixed: Match) -> bool:
-    """Whether it is far more probable than one level. A layer of several parts is expected to."""
-    noise, odds = comparison.noise(alone, mixed), UNSAID * (len(comparison.parts) == 1)
-    surprises = comparison.surprise(noise, mixed) + odds, comparison.surprise(noise, alone)
-    several = np.count_nonzero(_shares(np.bincount(comparison.owners, mixed.weights)) > _SOME) > 1
-    return bool(several and probabilities(surprises)[0] > CONFIDENCE)
-
-
-def _shown(candidate: tuple[Part, np.ndarray], weights: np.ndarray, name: str) -> OrbitalFit:
-    """Those of a level's orbitals that the map shows."""
-    orbitals, level, weights = candidate[0].orbitals, candidate[1], weights + 1e-30
-    shown = [i for i in np.argsort(-weights, kind="stable") if weights[i] > _SOME * weights.sum()]
-    members = [Orbital(orbitals.basis, orbitals.coefficients[:, i], name) for i in level[shown]]
-    return as_level(list(map(as_given, members)), _shares(weights[shown]))
-
-
-def _substrate_metrics(comparison: Comparison, match: Match, noise: Noise) -> dict[str, float]:
-    if comparison.seen.map.substrate is None:
-        return {}
-    columns = np.column_stack(
-        [comparison.maps(match.theta)[:, match.weights > 0], comparison.channel.background]
-    )
-    row = np.linalg.pinv(columns)[-1]
-    error = max(noise.temper, 1.0) ** 0.5 * float(np.linalg.norm(row * match.residual))
-    return fit_metrics("map.background_weight", 0, row @ comparison.seen.values, error)
-
-
-def _finding(ranking: Sequence[Candidate], odds: np.ndarray, is_mixture: bool) -> Finding:
-    best = ranking[0]
-    if is_mixture:
-        present = [c for c in ranking if c.weight > _SOME]
+def _findings(posterior: Posterior, ranking: dict[KnownLevel, Candidate]) -> list[Finding]:
+    shown, (first, best) = list(map(_present, posterior.peaks)), next(iter(ranking.items()))
+    if len(shown[0]) > 1:
+        present = [c for c in ranking.values() if c.weight > ASSUME.present]
         shares = ", ".join(f"{100 * c.weight:.0f} ± {c.weight_sigma:.0%} {c.name}" for c in present)
-        clear = [c.part for c in present if c.weight > 2 * (c.weight_sigma or 0)]
-        if len(set(clear)) == len(clear) > 1:
-            return Finding("reliable", f"Each part of the layer shows one level: {shares}.")
-        return Finding("ambiguous", f"A mixture fits far better than one level: {shares}.")
-    if odds[0] <= CONFIDENCE:
-        second = ranking[1 + int(odds[1:].argmax())]
-        return Finding("ambiguous", f"{second.name} fits about as well as {best.name}.")
-    level = f", a level of {best.degeneracy} orbitals," * (best.degeneracy > 1)
-    return Finding("reliable", f"{best.name}{level} fits clearly better than any other candidate.")
+        if len({one.part for one in shown[0]}) < len(shown[0]):
+            found = [Finding("ambiguous", f"A mixture fits better than one level: {shares}.")]
+        else:
+            found = [Finding("reliable", f"Each part of the layer shows one level: {shares}.")]
+        answer = set(shown[0])
+    else:
+        level = f", a level of {best.degeneracy} orbitals," * (best.degeneracy > 1)
+        clear = f"{best.name}{level} fits clearly better than any other candidate."
+        found = [Finding("reliable", clear)]
+        answer = {first}
+    rows = zip(posterior.weights, posterior.peaks, shown, strict=True)
+    others = [(weight, peak, own) for weight, peak, own in rows if own[0] not in answer]
+    if sum(weight for weight, *_ in others) <= 1 - ASSUME.confidence:
+        return found + on_the_description(posterior)
+    _, rival, (other, *_) = max(others, key=lambda row: row[0])
+    how = rival.description.slip and f", with {rival.description.slip}"
+    doubt = Finding("ambiguous", f"{ranking[other].name} fits about as well as {best.name}{how}.")
+    return [doubt, *found[: len(answer) - 1]]
+
+
+def _shown(level: KnownLevel, weights: np.ndarray, name: str) -> OrbitalFit:
+    """Those of a level's orbitals that the map shows."""
+    shares, coefficients = shares_of(weights + TINY), level.orbitals @ level.columns.sum(axis=0)
+    shown = [i for i in np.argsort(-shares, kind="stable") if shares[i] > ASSUME.present]
+    members = [as_given(Orbital(level.basis, coefficients[:, i], name)) for i in shown]
+    return as_level(members, shares_of(shares[shown]))
 
 
 def _spectrum(
-    whole: Comparison,
+    best: Fit,
+    known: tuple[KnownLevel, ...],
     stack: Sequence[Observation],
-    theta: np.ndarray,
     order: np.ndarray,
     names: tuple[str, ...],
 ) -> Spectrum:
     """At the settings of the slices' sum."""
-    weights, errors = [], []
-    for seen in stack:
-        comparison = Comparison(whole.experiment, whole.parts, seen)
-        mixed, unit = comparison.match(theta), seen.scale * len(seen.values)
-        found = np.bincount(comparison.owners, mixed.weights)
-        draws = comparison.scatter(mixed, comparison.noise(mixed, mixed), held=True)[0]
-        weights.append(unit * found[order])
-        errors.append(unit * np.sqrt(np.mean((draws - found) ** 2, axis=0))[order])
-    energies = [
-        i if s.map.slice_energy is None else s.map.slice_energy for i, s in enumerate(stack)
-    ]
-    return Spectrum(np.array(energies), names, np.array(weights), np.array(errors))
+    found = np.array([Weights.at(best, known, seen).totals_and_errors() for seen in stack])
+    stated = enumerate(seen.map.slice_energy for seen in stack)
+    energies = [i if energy is None else energy for i, energy in stated]
+    return Spectrum(np.array(energies), names, found[:, 0, order], found[:, 1, order])

@@ -7,11 +7,12 @@ import numpy as np
 
 from pot.inference.results import MapFit, OrbitalFit, Result
 from pot.physics.metrics import align_heights, cosine, level_error, r_squared, tvd
-from pot.physics.molecules.basis import moved, reflection_signs
 from pot.physics.molecules.molecule import Molecule
-from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.molecules.orbital import GridOrbital, Orbital, laid_on
 
 Level = Sequence[Orbital | GridOrbital]
+# The identity, and the two ways to turn a molecule over.
+_TURNS = [np.diag(signs) for signs in ([1.0, 1.0, 1.0], [-1.0, -1.0, -1.0], [1.0, 1.0, -1.0])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +27,15 @@ class Truth:
 def score(result: Result, truth: Truth) -> Result:
     """Add the metrics that compare; the answer itself stays as it is."""
     metrics, notes = dict(result.metrics), list(result.notes)
-    metrics["tvd"] = float(np.mean([tvd(m.measured.intensity, m.fitted) for m in result.maps]))
+    metrics["tvd"] = _mean_tvd(result.maps)
     metrics["r_squared"] = min(r_squared(m.measured.intensity, m.fitted) for m in result.maps)
     if truth.simulated:
-        noise = [tvd(m.measured.intensity, m.fitted) for m in truth.simulated]
-        metrics["tvd_noise"] = float(np.mean(noise))
+        metrics["tvd_noise"] = _mean_tvd(truth.simulated)
 
-    structure, turns = result.structure, [np.eye(3)]
+    structure, turns = result.structure, [_TURNS[0]]
     if structure is not None:
         may_flip = bool(result.details.get("up_or_down_unknown"))
-        turns += [-np.eye(3), np.diag([1.0, 1.0, -1.0])] * may_flip
+        turns += _TURNS[1:] * may_flip
         if truth.molecule is not None and np.isfinite(structure.heights).any():
             heights, _ = align_heights(truth.molecule.positions[:, 2], structure.heights, may_flip)
             metrics["height_error_max"] = float(np.nanmax(np.abs(heights - structure.heights)))
@@ -44,8 +44,8 @@ def score(result: Result, truth: Truth) -> Result:
     orbitals, errors, misses = list(result.orbitals), [], []
     # Identification names its orbital itself, so the order pairs them, not the label.
     for i, (found, level) in enumerate(zip(result.orbitals, truth.levels.values(), strict=False)):
-        images = [
-            [_carried(member, turn, found.orbital.molecule) for member in level] for turn in turns
+        images = [  # a map shows no position
+            [laid_on(member, turn, found.orbital.molecule) for member in level] for turn in turns
         ]
         ours = [member.orbital for member in found.level]
         distances = [level_error(ours, image) for image in images]
@@ -76,22 +76,8 @@ def score(result: Result, truth: Truth) -> Result:
     )
 
 
-def _carried(
-    orbital: Orbital | GridOrbital, turn: np.ndarray, onto: Molecule
-) -> Orbital | GridOrbital:
-    """Turned about its centre, which then goes to that of `onto`: a map shows no position."""
-    molecule = orbital.molecule
-    positions = (molecule.positions - molecule.centre) @ turn + onto.centre
-    if np.allclose(positions, molecule.positions, rtol=0, atol=1e-9) and turn.trace() == 3:
-        return orbital
-    if isinstance(orbital, GridOrbital):
-        origin = (orbital.origin - molecule.centre) @ turn + onto.centre
-        atoms = replace(molecule, positions=positions)
-        return replace(orbital, molecule=atoms, origin=origin, axes=orbital.axes @ turn)
-    coefficients = orbital.coefficients
-    if turn.trace() != 3:
-        coefficients = reflection_signs(orbital.basis, turn) * coefficients
-    return replace(orbital, basis=moved(orbital.basis, positions), coefficients=coefficients)
+def _mean_tvd(maps: Sequence[MapFit]) -> float:
+    return float(np.mean([tvd(one.measured.intensity, one.fitted) for one in maps]))
 
 
 def _nearest(orbital: Orbital, level: Level) -> Orbital | GridOrbital:

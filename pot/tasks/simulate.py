@@ -8,23 +8,15 @@ from scipy import constants
 
 from pot.errors import InputError
 from pot.inference.results import MapFit, OrbitalFit, Result, as_level
-from pot.physics.molecules.basis import build_basis, labels
-from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.molecules.basis import labels
+from pot.physics.molecules.orbital import GridOrbital, Orbital, nearest_in_basis
+from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import (
-    Pixels,
-    Sampling,
-    amplitudes,
-    inside_horizon,
-    sampling,
-    solid_angles,
-)
+from pot.physics.photoemission.measurement import Pixels, Sampling, inside_horizon
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.photoemission.noise import draw_counts
-from pot.physics.scattering.solve import core_share
 from pot.physics.units import BOHR, HARTREE, wavenumber
 
-COPY_BASIS = "def2-svp"  # in which a cube's orbital is scattered
 _MEGABARN = 100 * BOHR**2  # in one bohr²
 
 
@@ -32,8 +24,8 @@ _MEGABARN = 100 * BOHR**2  # in one bohr²
 class Exposure:
     """The detector's grid, and how many electrons reach it."""
 
-    pixels: int = 41
-    k_max: float = 4.0
+    pixels: int
+    k_max: float
     counts: int | None = None  # None: noiseless
     background: float = 0.0  # flat, as a multiple of the orbital's mean intensity
 
@@ -44,6 +36,7 @@ class Exposure:
 
 
 def simulate_map(
+    forward: Forward,
     orbitals: Sequence[Orbital | GridOrbital],
     kinetic_energy: float,
     instrument: Instrument,
@@ -53,7 +46,8 @@ def simulate_map(
     """The map as it is recorded and, in the same unit, without noise. Intensities add."""
     orbital = orbitals[0]
     pixels = exposure.grid(kinetic_energy, instrument)
-    clean = _summed(orbitals, sampling(pixels, instrument, orbital.molecule.diameter))
+    samples = forward.sampling(pixels, instrument, orbital.molecule.diameter)
+    clean = _summed(forward, orbitals, samples)
     if not clean.max() > 1e-20:
         raise InputError(f"{orbital.label} gives no intensity with this light and these pixels.")
     recorded = clean = clean + exposure.background * clean.mean()
@@ -65,31 +59,25 @@ def simulate_map(
 
 
 def cross_section(
+    forward: Forward,
     orbitals: Sequence[Orbital | GridOrbital],
     pixels: Pixels,
     instrument: Instrument,
     photon_energy: float,
 ) -> float:
     """In Mb, for one electron in each orbital: ∫ α k |⟨φ|e·∇|ψ⟩|² / (2π ω) dΩ over the detector."""
-    samples, areas = solid_angles(pixels, instrument, orbitals[0].molecule.diameter)
+    samples, areas = forward.over_solid_angle(pixels, instrument, orbitals[0].molecule.diameter)
     k = wavenumber(pixels.kinetic_energy) * BOHR
     unit = k if instrument.analyser == "none" else BOHR  # of e·k
-    squares = areas @ _summed(orbitals, samples) * unit**2
+    squares = areas @ _summed(forward, orbitals, samples) * unit**2
     return float(constants.alpha * k * squares * HARTREE / (2 * np.pi * photon_energy) * _MEGABARN)
 
 
-def _summed(orbitals: Sequence[Orbital | GridOrbital], samples: Sampling) -> np.ndarray:
-    each = [samples.intensity(amplitudes(o, samples.momenta, samples.light)) for o in orbitals]
+def _summed(
+    forward: Forward, orbitals: Sequence[Orbital | GridOrbital], samples: Sampling
+) -> np.ndarray:
+    each = [samples.intensity(forward.amplitudes(o, samples)) for o in orbitals]
     return np.maximum(np.sum(each, axis=0), 0)
-
-
-def scatterable(orbital: Orbital | GridOrbital) -> Orbital:
-    """In Gaussians, which a scattered final state needs."""
-    if isinstance(orbital, GridOrbital):
-        orbital = nearest_in_basis(orbital, COPY_BASIS)
-    if core_share(orbital) > 0.5:
-        raise InputError(f"{orbital.label} is a core level, which takes the plane wave.")
-    return orbital
 
 
 def simulation(
@@ -103,20 +91,6 @@ def simulation(
         shown = [nearest_in_basis(o, basis) if isinstance(o, GridOrbital) else o for o in level]
         found.append(as_level(list(map(as_given, shown)), [1 / len(level)] * len(level)))
     return Result(tuple(maps), tuple(found), notes=tuple(notes))
-
-
-def nearest_in_basis(orbital: GridOrbital, name: str) -> Orbital:
-    """The orbital of the named basis that comes closest on the grid."""
-    basis = build_basis(orbital.molecule, name)
-    gram, right = np.zeros((basis.nao, basis.nao)), np.zeros(basis.nao)
-    count = orbital.values.size // 20_000 + 1
-    blocks = (np.array_split(part, count) for part in (orbital.points(), orbital.values.ravel()))
-    for points, values in zip(*blocks, strict=True):
-        functions = basis.eval_gto("GTOval", points / BOHR)
-        gram += functions.T @ functions
-        right += values @ functions
-    found = np.linalg.lstsq(gram, right, rcond=1e-8)[0]
-    return Orbital(basis, found / np.sqrt(found @ basis.intor("int1e_ovlp") @ found), orbital.label)
 
 
 def as_given(orbital: Orbital) -> OrbitalFit:

@@ -18,7 +18,6 @@ def measured(molecule, orbital, **settings):
     ("molecule", "orbital", "truth", "words"),
     [
         ("f4tcnq", "HOMO", {"detector": {"k_max": 3, "blur": 0.2}}, "more blur"),
-        ("aniline", "HOMO-1", {"beam": {"kinetic_energy": 45}}, "a higher kinetic energy"),
         (
             "acetic_acid",
             "HOMO",
@@ -34,6 +33,23 @@ def test_the_setting_that_was_left_out_is_named(molecule, orbital, truth, words,
     assert abs(cosine(result.orbital, true)) < 0.9
     assert result.verdict == "ambiguous"
     assert words in " ".join(result.reasons)
+
+
+def test_a_wrong_energy_is_named_whichever_of_two_close_peaks_leads(as_it_is):
+    image, true = measured("aniline", "HOMO-1", beam={"kinetic_energy": 45})
+    given = pot.MomentumMap(image.kx, image.ky, image.intensity, 35)
+    result = pot.reconstruct(molecule="aniline", map=given, **as_it_is)
+    error = 1 - abs(cosine(result.orbital, true))
+    assert error < result.metrics["mo_error_bound"]
+    assert (result.verdict == "ambiguous") == (error > 0.1)
+    assert "a higher kinetic energy" in " ".join(result.reasons)
+
+
+def test_a_slip_that_leaves_the_orbital_right_is_named_all_the_same(as_it_is):
+    image, true = measured("water", "HOMO", detector={"k_max": 3, "analyser": "toroidal"})
+    result = pot.reconstruct(molecule="water", map=image, **as_it_is)
+    assert abs(cosine(result.orbital, true)) > 0.999
+    assert "The map fits far better with detector.analyser=toroidal." in result.reasons
 
 
 def test_swapped_axes_are_named_and_the_right_ones_are_trusted():

@@ -62,6 +62,7 @@ def test_a_scattered_level_gives_both_partners(scattered):
     assert level_error(found, level) < 0.05
 
 
+@pytest.mark.slow
 def test_scattering_does_not_pass_for_a_bend(scattered):
     settings, _ = scattered(["f4tcnq_HOMO"], 30)
     result = pot.discriminate(**settings)
@@ -69,6 +70,7 @@ def test_scattering_does_not_pass_for_a_bend(scattered):
     assert result.verdict != "reliable"
 
 
+@pytest.mark.slow
 def test_the_measured_pentacene_map_gives_the_homo_without_a_prior(data, as_it_is):
     cube = data / "orbitals" / "pentacene_HOMO.cube"
     result = pot.reconstruct(

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from pot.errors import InputError
-from pot.inference.model.observation import automatic_bins, background_columns, observe
+from pot.inference.data.channel import polynomials
+from pot.inference.data.observation import observe
 from pot.physics.molecules.molecule import Molecule
+from pot.physics.photoemission.binning import automatic_bins
 from pot.physics.photoemission.momentum_map import MomentumMap
 
 
@@ -63,11 +65,11 @@ def test_automatic_bins_keep_the_molecule_resolved(length, expected):
 
 def test_background_columns_span_the_polynomials_of_their_degree():
     pixels = observe(counts(), "").pixels
-    columns, (x, y, _) = background_columns(pixels, 2), pixels.momenta.T
+    columns, (x, y, _) = polynomials(pixels, 2), pixels.momenta.T
     projector = columns @ columns.T / len(x)
     assert projector @ (1 + x * y - y**2) == pytest.approx(1 + x * y - y**2)
     assert np.abs(projector @ x**3 - x**3).max() > 0.1
-    assert background_columns(pixels, None).shape == (len(x), 0)
+    assert polynomials(pixels, None).shape == (len(x), 0)
 
 
 @pytest.mark.parametrize(
@@ -81,3 +83,12 @@ def test_background_columns_span_the_polynomials_of_their_degree():
 def test_maps_with_nothing_to_fit_are_refused(source, bins, message):
     with pytest.raises(InputError, match=message):
         observe(source, "", (bins, bins))
+
+
+def test_a_gains_terms_keep_their_signs_as_the_horizon_moves():
+    source = counts(41, 41, 3)
+    middles = [
+        [seen.pixels.image(term)[12:29, 12:29] for term in polynomials(seen.pixels, 2, True).T]
+        for seen in (observe(replace(source, kinetic_energy=e), "") for e in np.arange(28, 32, 0.5))
+    ]
+    assert np.all(np.sum(np.multiply(middles, middles[0]), axis=(2, 3)) > 0)

@@ -7,7 +7,8 @@ import pytest
 
 import pot
 from pot.physics.metrics import cosine
-from pot.physics.photoemission.measurement import amplitudes
+from pot.physics.photoemission.forward import Forward
+from pot.physics.photoemission.measurement import Sampling
 
 AXIS, RADIUS = np.linspace(-2.8, 2.8, 55), 2.80607  # the horizon at 30 eV
 X, Y = np.meshgrid(AXIS, AXIS)
@@ -25,7 +26,7 @@ def ideal(molecule, centre=(0, 0), scale=1, stretch=1):
     inside, image = np.hypot(kx, ky) < 0.95 * RADIUS, np.full(X.shape, np.nan)
     kx, ky = kx[inside], ky[inside]
     k = np.column_stack([kx, ky, stretch * np.sqrt(RADIUS**2 - kx**2 - ky**2)])
-    image[inside] = np.abs(amplitudes(homo(molecule), k)) ** 2
+    image[inside] = np.abs(Forward().amplitudes(homo(molecule), Sampling(k))) ** 2
     return image / np.nanmean(image)
 
 
@@ -152,6 +153,7 @@ def test_lists_of_light_and_orientation_go_side_by_side_with_the_maps():
         pot.reconstruct(map=maps[0], beam=beam, **common)
 
 
+@pytest.mark.slow
 def test_the_measured_sector_gives_the_homo_without_help(data):
     cube = data / "orbitals" / "pentacene_HOMO.cube"
     result = pot.reconstruct(

@@ -14,11 +14,6 @@ from pot.physics.metrics import cosine
         ({"molecule": "acetic_acid", "noise": {"T": 100}}, "ambiguous", "Too few counts"),
         ({"molecule": "benzene", "detector": {"pixels": 9}}, "ambiguous", "too coarse"),
         ({"molecule": "water", "noise": {"background": 5}}, "ambiguous", "map.background=0"),
-        (
-            {"molecule": "acetamide", "orbital": "HOMO-1", "noise": {"T": 1e4, "background": 0.3}},
-            "ambiguous",
-            "map.background=0",
-        ),
         ({"molecule": "benzene", "prior": {"symmetry": "A1g"}}, "poor_fit", "beyond the noise"),
         (
             {"molecule": "aniline", "reference": {"bend": 0.6}, "noise": {"T": 1e4}},
@@ -31,6 +26,13 @@ def test_each_doubt_has_its_reason(settings, verdict, words):
     result = pot.reconstruct(**settings)
     assert result.verdict == verdict
     assert words in " ".join(result.reasons)
+
+
+def test_an_unmentioned_background_is_named_and_is_not_taken_for_a_second_level():
+    noise = {"T": 1e4, "background": 0.3}
+    result = pot.reconstruct(molecule="acetamide", orbital="HOMO-1", noise=noise)
+    assert result.metrics["mo_error"] < result.metrics["mo_error_bound"] < 0.1
+    assert "map.background=0" in " ".join(result.reasons)
 
 
 def test_noise_that_is_no_counting_noise_is_named_too():
@@ -46,6 +48,12 @@ def test_noise_that_is_no_counting_noise_is_named_too():
 def test_a_slight_bend_that_is_left_unsaid_stays_within_the_bound():
     result = pot.reconstruct(molecule="aniline", reference={"bend": 0.2}, noise={"T": 1e4})
     assert 0.01 < result.metrics["mo_error"] < result.metrics["mo_error_bound"]
+
+
+def test_a_bend_that_is_left_unsaid_is_not_taken_for_a_second_level():
+    result = pot.reconstruct(reference={"bend": 0.2}, noise={"T": 1e5})
+    assert not result.orbitals[0].partners
+    assert result.metrics["mo_error"] < result.metrics["mo_error_bound"] < 0.1
 
 
 def test_a_background_that_absorbs_the_orbital_says_so():
@@ -66,12 +74,15 @@ def test_a_handful_of_counts_is_refused_without_numerical_warnings():
 
 def test_the_inverted_twin_is_named_as_a_rival():
     from pot.physics.molecules.orbital import Orbital
+    from pot.physics.photoemission.forward import Forward
     from pot.physics.photoemission.instrument import Instrument
     from pot.tasks.simulate import Exposure, simulate_map
 
     even, odd = (pot.simulate(molecule="nitrogen", orbital=o).orbital for o in ("HOMO", "HOMO-1"))
     lopsided = Orbital(even.basis, even.coefficients + 0.6 * odd.coefficients)
-    source = simulate_map([lopsided], 55.0, Instrument(), Exposure(), np.random.default_rng(0))
+    source = simulate_map(
+        Forward(), [lopsided], 55.0, Instrument(), Exposure(41, 4.0), np.random.default_rng(0)
+    )
     result = pot.reconstruct(molecule="nitrogen", map=source.measured)
     assert result.verdict == "ambiguous"
     pair = (result.orbital, result.orbitals[0].rival)

@@ -71,6 +71,7 @@ def test_the_store_opens_whole_and_takes_new_runs(release, command):
 
 
 @pytest.mark.parametrize("experiment", ["pot", "study", "killed"])
+@pytest.mark.slow
 def test_each_experiment_gives_a_report(release, command, experiment):
     command("report", experiment, "--out", "report")
     table = pd.read_csv("report/runs.csv", encoding="utf-8-sig")
@@ -167,5 +168,6 @@ def test_a_mailed_snapshot_whose_result_has_changed_names_the_code(release, comm
 
 
 @pytest.mark.parametrize("program", ["functions.py", "commands.py"])
+@pytest.mark.slow
 def test_a_users_program_still_runs(release, program):
     subprocess.run([sys.executable, release.programs / program], check=True)

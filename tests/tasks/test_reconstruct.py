@@ -8,6 +8,7 @@ import pot
 from pot.formats.molecules.geometry import read_geometry, write_xyz
 from pot.physics.metrics import cosine
 from pot.physics.molecules.orbital import Orbital
+from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.instrument import Instrument
 from pot.settings.builtin import CONF
 from pot.tasks.simulate import Exposure, simulate_map
@@ -118,7 +119,9 @@ def test_maps_at_several_energies_have_their_own_scales(method):
 def test_symmetry_is_dropped_when_the_map_breaks_it():
     first, second = (simulated(molecule="acetamide", orbital=o)[1] for o in ("HOMO", "HOMO-1"))
     mixed = Orbital(first.basis, first.coefficients + 0.5 * second.coefficients)
-    source = simulate_map([mixed], 55.0, Instrument(), Exposure(), np.random.default_rng(0))
+    source = simulate_map(
+        Forward(), [mixed], 55.0, Instrument(), Exposure(41, 4.0), np.random.default_rng(0)
+    )
     result = pot.reconstruct(molecule="acetamide", map=source.measured)
     assert result.details["symmetry"][0]["irrep"] is None
     assert abs(cosine(result.orbital, mixed)) > 0.9999
@@ -152,6 +155,7 @@ def test_adapted_functions_come_closer_to_a_real_orbital():
     assert len(adapted.coefficients) == len(plain.coefficients)
 
 
+@pytest.mark.slow
 def test_a_sigma_orbital_does_not_win_by_absorbing_the_basis_error(data):
     cube = data / "orbitals" / "pentacene_HOMO.cube"
     source = {"file": data / "kmap-maps" / "map1.csv", "k_max": 2.7}

@@ -5,9 +5,10 @@ from pyscf import gto
 from pot.errors import InputError
 from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.molecule import Molecule
-from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.molecules.orbital import GridOrbital, Orbital, nearest_in_basis
+from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.instrument import Instrument
-from pot.tasks.simulate import Exposure, cross_section, nearest_in_basis, simulate_map
+from pot.tasks.simulate import Exposure, cross_section, simulate_map
 
 PAIR = Molecule("HH", [[0, 0, 0], [0.9, 0.4, 0]])
 ANTIBONDING = Orbital(build_basis(PAIR, "sto-3g"), np.array([1.0, -1.0]), "LUMO")
@@ -15,7 +16,14 @@ ANTIBONDING = Orbital(build_basis(PAIR, "sto-3g"), np.array([1.0, -1.0]), "LUMO"
 
 def simulated(seed=0, energy=30, **exposure):
     generator = np.random.default_rng(seed)
-    return simulate_map([ANTIBONDING], energy, Instrument(), Exposure(**exposure), generator)
+    return simulate_map(
+        Forward(),
+        [ANTIBONDING],
+        energy,
+        Instrument(),
+        Exposure(**{"pixels": 41, "k_max": 4.0} | exposure),
+        generator,
+    )
 
 
 def test_two_atoms_give_youngs_fringes_inside_the_horizon():
@@ -58,7 +66,7 @@ def gaussian_cross_section(energy, photon, k_max=4.0, pixels=41, **instrument):
     basis = gto.M(atom="He 0.3 0 0", basis=[[0, [0.8, 1.0]]])
     instrument = Instrument(**instrument)
     grid = Exposure(pixels, k_max).grid(energy, instrument)
-    return cross_section([Orbital(basis, np.ones(1))], grid, instrument, photon)
+    return cross_section(Forward(), [Orbital(basis, np.ones(1))], grid, instrument, photon)
 
 
 @pytest.mark.parametrize(("energy", "pixels"), [(20, 5), (50, 41)])

@@ -4,7 +4,7 @@ import pytest
 import pot
 from pot.formats.molecules.geometry import read_geometry, write_xyz
 from pot.settings.builtin import CONF
-from pot.tasks.lattice import _votes
+from pot.tasks.height_grid import _votes
 
 BENZENE = read_geometry(CONF / "molecule" / "benzene.xyz")
 ACETAMIDE = read_geometry(CONF / "molecule" / "acetamide.xyz")
@@ -43,11 +43,13 @@ def test_up_against_down_is_unknown_with_a_centre_of_inversion():
     assert result.metrics["mo_error"] < 1e-3
 
 
+@pytest.mark.slow
 def test_the_mirror_image_of_a_bend_does_not_win_a_tie():
     result = pot.discriminate(molecule={"bend": 0.637}, noise={"T": 1e4}, seed=9)
     assert result.metrics["h_estimate"] == pytest.approx(0.637, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_mirror_image_of_a_shape_is_no_rival(tmp_path):
     flat = read_geometry(CONF / "molecule" / "f4tcnq.xyz")
     x, y, _ = (flat.positions / np.abs(flat.positions).max(axis=0).clip(1)).T
@@ -66,6 +68,14 @@ def test_the_right_geometry_file_wins(tmp_path, method):
     assert result.metrics["height_error_max"] < 1e-6
 
 
+def test_geometry_files_may_have_different_atoms(as_it_is):
+    files = [CONF / "molecule" / f"{name}.xyz" for name in ("water", "acetamide", "acetic_acid")]
+    settings = {"detector": {"pixels": 19, "k_max": 3}, "noise": {"T": 1e5}}
+    made = pot.simulate(molecule="acetamide", reference={"basis": "6-31g"}, **settings)
+    result = pot.discriminate(map=made.maps[0].measured, structure={"files": files}, **as_it_is)
+    assert result.details["best_model"] == "acetamide.xyz"
+
+
 def test_refined_heights_need_no_bend_model(tmp_path):
     x, y, _ = BENZENE.positions.T
     bowl = BENZENE.raised(0.06 * (x**2 + y**2))
@@ -76,6 +86,7 @@ def test_refined_heights_need_no_bend_model(tmp_path):
     assert result.metrics["height_error_max"] < 0.01
 
 
+@pytest.mark.slow
 def test_sigma_functions_do_not_stand_in_for_the_fluorines_height(tmp_path):
     flat = read_geometry(CONF / "molecule" / "f4tcnq.xyz")
     x, y, _ = flat.positions.T

@@ -12,6 +12,7 @@ from pot.errors import InputError
 from pot.harness.planning.hashes import code_version, file_hash
 from pot.harness.planning.jobs import PLUMBING, Job, kept_path, with_files
 from pot.harness.planning.yamlfile import read_yaml, yaml_text
+from pot.settings.tasks import TASKS, Task
 from pot.settings.validation import flatten, nest
 
 FORMAT_VERSION = 1
@@ -99,7 +100,7 @@ def read_snapshot(path: Path) -> Snapshot:
         key: value for key, value in flatten(data).items() if not f"{key}.".startswith(PLUMBING)
     }
     # A run states every key, so one that lacks this is from before levels, and meant one orbital.
-    searched = flat.get("task") not in ("simulate", "identify")
+    searched = TASKS.get(str(flat.get("task")), Task("")).seeks_orbitals
     if written_by_a_run and searched and flat.get("method") == "refined":
         flat.setdefault("map.orbitals", 1)
     if written_by_a_run and flat.get("map.file") and "detector.scale" not in flat:

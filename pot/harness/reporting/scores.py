@@ -9,6 +9,7 @@ from pot.harness.planning.jobs import label
 from pot.harness.planning.space import Interval
 from pot.harness.reporting.sections import Section
 from pot.harness.running.trials import importance, loss
+from pot.settings.tasks import TASKS
 from pot.settings.validation import KEYS
 
 # In order of preference; 1 if lower is better.
@@ -36,7 +37,8 @@ def goal_of(section: Section) -> Goal | None:
     if search := section.search:
         goal = Goal(search["minimise"] or search["maximise"], 1 if search["minimise"] else -1)
         return goal if goal.metric in section.metrics else None
-    fitted = (section.runs["task"].dropna() != "simulate").any()  # or tvd is only the noise
+    unfitted = [name for name, task in TASKS.items() if not task.fits]
+    fitted = not section.runs["task"].dropna().isin(unfitted).all()  # or tvd is only the noise
     known = set(section.metrics) if fitted else set(section.metrics) & {"intensity"}
     return next((Goal(*item) for item in _GOALS.items() if item[0] in known), None)
 

@@ -26,6 +26,7 @@ from pot.harness.tracking.database import open_store
 from pot.harness.tracking.logbook import Row, close_sweep, open_sweep, read_manifest, write_manifest
 from pot.harness.tracking.outcome import Order, Outcome
 from pot.harness.tracking.store import Store, StoredRun, StoreError
+from pot.settings.tasks import TASKS
 
 Backend = Callable[[Sequence[Order]], Iterator[Path]]
 RETRY_SECONDS = 2.0
@@ -194,7 +195,7 @@ class _Command:
             tags |= {"mlflow.parentRunId": sweep.run_id, "pot.sweep": sweep.run_id}
         jobs = [job for job in jobs if job.key not in rows]
         # Long jobs go first, so that no core is left to finish one alone.
-        jobs.sort(key=lambda job: job.settings.task not in ("discriminate", "estimate"))
+        jobs.sort(key=lambda job: not TASKS[job.settings.task].finds_shape)
         cores = plan.runner.n_jobs or cpu_count() if plan.runner.backend == "local" else 1
         return [
             Order(

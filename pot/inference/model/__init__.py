@@ -1,4 +1,1 @@
-"""The statistical model of docs/method.md: the maps, their likelihood, the prior, and one peak.
-
-Of `pot.inference` it may import `results` alone.
-"""
+"""The posterior under one hypothesis: its parameters, its terms, and a peak of it."""

@@ -1,171 +1,231 @@
 """One peak of the posterior, in Laplace's approximation: its place, its width and its weight."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from pot.eigen import eigh
-from pot.inference.model.likelihood import Noise
-from pot.inference.model.parameters import Model, minimise
+from pot.inference.assumptions import ASSUME
+from pot.inference.model.components import FreeOrbital, Level
+from pot.inference.model.hypotheses import Description
+from pot.inference.model.likelihood import Likelihood
+from pot.inference.model.maps import Model, Point, total
+from pot.inference.model.terms import GaussianPrior, minimise, prior_of
+from pot.physics.molecules.functions import Functions
+
+_ITERATIONS = 15  # of a descent, between two updates of the prior and the inflation
+_SETTLED = 0.2  # a change in their logarithms that no longer matters
+_SAME_THETA = 0.01
+_EMPTY = 1e-3  # of the map's mean
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    model: Model
-    x: np.ndarray
-    variances: np.ndarray  # the prior's, for the coefficients
-    noises: Sequence[Noise]
-    cost: float  # -log of likelihood times prior
-    jacobian: np.ndarray
+class Place:
+    """A point of one hypothesis, with what a search asks of it."""
 
-    @cached_property
-    def maps(self) -> list[np.ndarray]:
-        return self.model.predict(self.x)
+    point: Point
+    cost: float  # -log of likelihood times prior
+    determined: tuple[np.ndarray, list[float]] | None  # see `_determined`; None: all is
+
+    @property
+    def model(self) -> Model:
+        return self.point.model
+
+    @property
+    def levels(self) -> tuple[Level, ...]:
+        return self.model.levels
+
+    @property
+    def description(self) -> Description:
+        return self.model.description
 
     @property
     def theta(self) -> np.ndarray:
-        return self.model.theta_of(self.x)
+        return self.model.theta_of(self.point.x)
+
+    @property
+    def amplitudes(self) -> np.ndarray:
+        """Of its shape."""
+        return self.description.amplitudes(self.theta)
 
     @property
     def vectors(self) -> list[np.ndarray]:
         """Each level's coefficients."""
-        return [self.x[span] for span in self.model.vectors]
+        return [self.point.x[span] for span in self.model.vectors]
 
-    def orbitals(self, index: int = 0, x: np.ndarray | None = None) -> np.ndarray:
-        """(..., functions, orbitals) of one level; `x` may be a stack of other points."""
-        x = self.x if x is None else x
-        blocks = zip(self.model.levels[index], self.model.spans[index], strict=True)
-        parts = [x[..., span] @ partner.T for block, span in blocks for partner in block.columns]
-        return np.stack(parts, axis=-1)
+    def free(self, index: int = 0) -> FreeOrbital:
+        """A level's first component, in a search for free orbitals."""
+        return cast(FreeOrbital, self.levels[index][0])
 
-    @cached_property
-    def misfit(self) -> float:
-        return max(
-            noise.misfit(self.maps[j], self.model.signal(self.x, j))
-            for j, noise in enumerate(self.noises)
+    def functions(self, change: np.ndarray | float = 0.0) -> Functions:
+        """Those of the free orbitals, on this shape or after a change of θ."""
+        shape = self.description.displacements(self.theta + change)
+        return self.free().space.displaced(shape.tobytes())
+
+    def orbitals(self, index: int = 0) -> np.ndarray:
+        """(functions, orbitals) of one level."""
+        return self.model.orbitals(index, self.point.x)
+
+    def under(self, likelihoods: Sequence[Likelihood], rounds: int) -> "Fit":
+        """The nearest peak."""
+        return _refine(self, likelihoods, rounds)
+
+    def is_near(self, other: "Place") -> bool:
+        """Whether the two have the same components and slip, and nearly the same Σ c cᵀ and θ."""
+        ours, theirs = ([*map(Counter, one.levels), one.description.slip] for one in (self, other))
+        return (
+            ours == theirs
+            and all(_alike(self.orbitals(i), other.orbitals(i)) for i in range(len(self.levels)))
+            and np.allclose(self.theta, other.theta, rtol=_SAME_THETA, atol=_SAME_THETA)
         )
 
-    @cached_property
+
+@dataclass(frozen=True, eq=False)
+class Fit(Place):
+    likelihoods: Sequence[Likelihood]  # with this peak's inflations
+    jacobian: np.ndarray  # of all maps, in standard deviations of their pixels
+    root: np.ndarray  # x + root @ normal deviates is a draw from this peak
+    occam: float  # the log of the factor by which the maps shrink the prior
+    settled_under: Sequence[Likelihood] = ()  # those under which more rounds would change nothing
+
+    @property
+    def neg_log_evidence(self) -> float:
+        """It compares fits whose likelihoods differ in their inflation at most."""
+        absorbed = self.description.background is not None and not self.description.slip
+        odds = self.model.odds + ASSUME.no_molecule_odds * (absorbed and self.empty)
+        return self.cost + self.occam + odds
+
+    @property
     def empty(self) -> bool:
-        """With too little signal the most probable coefficients are zero: that names no orbital."""
-        return any(self.model.signal(self.x, j).mean() < 1e-3 for j in range(len(self.maps)))
+        return any(signal.mean() < _EMPTY for signal in self.point.signals)
+
+    @property
+    def misfit(self) -> float:
+        return max(map(Likelihood.misfit, self.likelihoods, self.point.maps, self.point.signals))
+
+    @property
+    def within_noise(self) -> bool:
+        """Whether the residual is white."""
+        return not any(map(Likelihood.smooth_share, self.likelihoods, self.point.maps))
+
+    @property
+    def exact(self) -> bool:
+        return all(one.noiseless for one in self.likelihoods) and self.within_noise
 
     @property
     def mostly_background(self) -> bool:
         """Whether a map's background varies more than its signal."""
-        signals = (self.model.signal(self.x, j) for j in range(len(self.maps)))
-        return any(np.var(m - s) > np.var(s) for m, s in zip(self.maps, signals, strict=True))
+        pairs = zip(self.point.maps, self.point.signals, strict=True)
+        return any(np.var(fitted - signal) > np.var(signal) for fitted, signal in pairs)
 
-    @property
-    def exact(self) -> bool:
-        return all(noise.absent for noise in self.noises) and not self.misfit
+    def under(self, likelihoods: Sequence[Likelihood], rounds: int) -> "Fit":
+        return self if likelihoods is self.settled_under else _refine(self, likelihoods, rounds)
 
-    @cached_property
-    def information(self) -> np.ndarray:
-        """Fisher's, for each pixel."""
-        return np.concatenate(list(map(Noise.information, self.noises, self.maps)))
+    def cost_of_freeing(self, count: int) -> float:
+        """By how many nats the evidence would be better if θ's first entries were known."""
+        description, own = self.description, slice(count)
+        offset, precision = (self.theta - description.mean)[own], description.precision[own, own]
+        root = self.root[self.model.theta][own]
+        return (offset @ precision @ offset - np.linalg.slogdet(root @ root.T @ precision)[1]) / 2
 
-    @cached_property
-    def _gaussian(self) -> tuple[np.ndarray, float]:
-        """A root of the covariance; the log of the factor by which the maps shrink the prior."""
-        root = np.linalg.inv(np.linalg.cholesky(self.model.prior(self.variances)[1])).T
-        scaled = (self.jacobian * np.sqrt(self.information)[:, None]) @ root
-        values, axes = eigh(scaled.T @ scaled)
-        values = 1 + np.maximum(values, 0)
-        return root @ axes / np.sqrt(values), float(np.log(values).sum() / 2)
-
-    @cached_property
-    def _peak(self) -> tuple[np.ndarray, float]:
-        """The same, narrowed along directions d that the maps feel only as 𝒜(d dᵀ).
-
-        Adding an odd function to an even one changes a map in second order, which the curvature
-        cannot show.
-        """
-        model, (root, occam) = self.model, self._gaussian
-        change, widths = np.eye(model.size), np.zeros(model.size)
-        spans = [span for level in model.spans for span in level]
-        for span in spans:
-            widths[span], change[span, span] = eigh(root[span] @ root[span].T)
-        second = np.zeros_like(self.jacobian)
-        for j, pixels in enumerate(self._pixels):
-            for span, rows in model.waves(self.x, j):
-                terms = np.abs(rows @ change[span, span]) ** 2
-                second[pixels, span] += model.collect(self.x, j, terms)
-        weights = np.sqrt(self.information)[:, None]
-        second, first = weights * second * widths, weights * self.jacobian @ root
-        left = 1 + np.maximum(
-            np.sum(second**2, axis=0) - np.sum((first.T @ second) ** 2, axis=0), 0
-        )
-        return (change * left**-0.25) @ change.T @ root, occam + float(np.log(left).sum() / 4)
-
-    @property
-    def root(self) -> np.ndarray:
-        """x + root @ normal deviates is a draw from this peak."""
-        return self._peak[0]
-
-    @property
-    def surprise(self) -> float:
-        """-log of the peak's weight. It compares fits whose noises differ in temper at most."""
-        return self.cost + self._peak[1]
-
-    @property
-    def _pixels(self) -> list[slice]:
-        ends = np.cumsum([len(fitted) for fitted in self.maps])
-        return [slice(end - len(fitted), end) for end, fitted in zip(ends, self.maps, strict=True)]
-
-    def determined(self) -> tuple[np.ndarray, list[float]]:
-        """The share of each coefficient that the maps fix; how many parameters each map fixes."""
-        root = self._gaussian[0]
-        shares = 1 - np.sum(root[: len(self.variances)] ** 2, axis=1) / self.variances
-        if len(self.maps) == 1:
-            return shares.clip(0, 1), [shares.sum() + self.model.size - len(shares)]
-        leverage = self.information * np.sum((self.jacobian @ root) ** 2, axis=1)
-        return shares.clip(0, 1), [leverage[pixels].sum() for pixels in self._pixels]
-
-    def under(self, noises: Sequence[Noise]) -> "Fit":
-        return refine(self.model, self.x, noises, self.determined())
+    def narrowing(self, second: np.ndarray) -> np.ndarray:
+        """The factors on the widths along some directions, if one standard deviation along each
+        changes the maps by these (pixels, directions) in second order."""
+        weights = np.vstack(_weights(self.likelihoods, self.point))
+        return _narrowing(self.jacobian @ self.root, weights * second)
 
 
-def descend(model: Model, x: np.ndarray, noises: Sequence[Noise], iterations: int = 30) -> Fit:
-    """The nearest peak, at these noises' temper and with the prior that suits the start."""
-    return _peak(model, x, noises, np.ones(model.size), iterations)
+def descend(point: Point, likelihoods: Sequence[Likelihood]) -> Place:
+    """The nearest minimum, at these inflations and with the prior that suits the start."""
+    variances, odds = _learnt(point, np.ones(point.model.size))
+    prior = prior_of(point.model, variances)
+    point, cost, _ = minimise(point, likelihoods, prior, 2 * _ITERATIONS)
+    return Place(point, cost + odds + point.model.odds, None)
 
 
-def refine(
-    model: Model,
-    x: np.ndarray,
-    noises: Sequence[Noise],
-    determined: tuple[np.ndarray, list[float]] | None = None,
-    rounds: int = 10,
-) -> Fit:
+def _refine(start: Place, given: Sequence[Likelihood], rounds: int) -> Fit:
     """The nearest peak, with the prior and the size of the model's error learnt on the way."""
-    shares, used = determined or (np.ones(model.size), [0.0] * len(noises))
-    noises = list(map(Noise.tempered, noises, model.predict(x), used))
+    point = start.point
+    shares, used = start.determined or (np.ones(point.model.size), [0.0] * len(given))
+    new, learnt = list(map(Likelihood.inflated, given, point.maps, used)), _learnt(point, shares)
     for _ in range(rounds):
-        fit = _peak(model, x, noises, shares, 12)
-        shares, used = fit.determined()
-        x, noises = fit.x, list(map(Noise.tempered, noises, fit.maps, used))
-        changes = [new.temper / old.temper for new, old in zip(noises, fit.noises, strict=True)]
-        changes += list(_learnt(model, x, shares)[0] / fit.variances)
-        if np.abs(np.log(changes)).max() < 0.2:
+        likelihoods, (variances, odds) = new, learnt
+        prior = prior_of(point.model, variances)
+        point, cost, jacobians = minimise(point, likelihoods, prior, _ITERATIONS)
+        weights = _weights(likelihoods, point)
+        jacobians = list(map(np.multiply, jacobians, weights))
+        root, occam = _gaussian(jacobians, prior)
+        shares, used = _determined(jacobians, root, variances)
+        new = list(map(Likelihood.inflated, given, point.maps, used))
+        learnt = _learnt(point, shares)
+        changes = [a.inflation / b.inflation for a, b in zip(new, likelihoods, strict=True)]
+        if settled := np.abs(np.log([*changes, *learnt[0] / variances])).max() < _SETTLED:
             break
-    return fit
+    jacobian = np.vstack(jacobians)
+    root, more = _narrowed(point, jacobian, root, weights)
+    found = (shares, used), likelihoods, jacobian, root, occam + more
+    return Fit(point, cost + odds, *found, given if settled else ())
 
 
-def _peak(
-    model: Model, x: np.ndarray, noises: Sequence[Noise], shares: np.ndarray, iterations: int
-) -> Fit:
-    variances, surprise = _learnt(model, x, shares)
-    x, cost, jacobian = minimise(model, x, noises, variances, iterations)
-    return Fit(model, x, variances, noises, cost + surprise, jacobian)
+def _weights(likelihoods: Sequence[Likelihood], point: Point) -> list[np.ndarray]:
+    """For each map, (pixels, 1): one over their standard deviations."""
+    return [np.sqrt(one)[:, None] for one in map(Likelihood.information, likelihoods, point.maps)]
 
 
-def _learnt(model: Model, x: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, float]:
-    found = [
-        block.learn(x[span], shares[span])
-        for level, spans in zip(model.levels, model.spans, strict=True)
-        for block, span in zip(level, spans, strict=True)
-    ]
-    return np.concatenate([part for part, _ in found]), sum(surprise for _, surprise in found)
+def _alike(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    norms = np.linalg.norm(ours.T @ ours) * np.linalg.norm(theirs.T @ theirs)
+    return bool(np.sum((ours.T @ theirs) ** 2) >= 0.999 * norms)
+
+
+def _learnt(point: Point, shares: np.ndarray) -> tuple[np.ndarray, float]:
+    found = [one.learn(point.x[span], shares[span]) for one, span in point.model.components]
+    return np.concatenate([variances for variances, _ in found]), sum(odds for _, odds in found)
+
+
+def _gaussian(jacobians: list[np.ndarray], prior: GaussianPrior) -> tuple[np.ndarray, float]:
+    """A root of the covariance, and the log of Occam's factor."""
+    root = np.linalg.inv(np.linalg.cholesky(prior.precision)).T
+    values, axes = eigh(total([scaled.T @ scaled for scaled in (one @ root for one in jacobians)]))
+    values = 1 + np.maximum(values, 0)
+    return root @ axes / np.sqrt(values), float(np.log(values).sum() / 2)
+
+
+def _determined(
+    jacobians: list[np.ndarray], root: np.ndarray, variances: np.ndarray
+) -> tuple[np.ndarray, list[float]]:
+    """The share of each coefficient that the maps fix; how many parameters each map fixes."""
+    shares = 1 - np.sum(root[: len(variances)] ** 2, axis=1) / variances
+    if len(jacobians) == 1:
+        return shares.clip(0, 1), [shares.sum() + len(root) - len(shares)]
+    return shares.clip(0, 1), [np.sum((jacobian @ root) ** 2) for jacobian in jacobians]
+
+
+def _narrowed(
+    point: Point, jacobian: np.ndarray, root: np.ndarray, weights: list[np.ndarray]
+) -> tuple[np.ndarray, float]:
+    """The root, narrowed along directions d that the maps feel only as 𝒜(d dᵀ); and what that adds
+    to the log of Occam's factor.
+
+    Adding an odd function to an even one changes a map in second order, which the curvature cannot
+    show.
+    """
+    axes, widths = np.eye(len(root)), np.zeros(len(root))
+    for _, span in point.model.components:
+        widths[span], axes[span, span] = eigh(root[span] @ root[span].T)
+    second = [np.zeros((len(weight), len(root))) for weight in weights]
+    for j, found in enumerate(second):
+        for span, partners, operator in point.waves[j]:
+            turned = (axes[span, span].T @ rows.T.view(float) for rows in partners)
+            terms = total([np.abs(rows.view(complex).T) ** 2 for rows in turned])
+            found[:, span] = operator.collect(terms) * point.factors[j][:, None] * widths[span]
+    factors = _narrowing(jacobian @ root, np.vstack(second) * np.vstack(weights))
+    return (axes * factors) @ axes.T @ root, -float(np.log(factors).sum())
+
+
+def _narrowing(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Only that part of a second-order change counts which no first-order one can undo."""
+    left = np.sum(second**2, axis=0) - np.sum((first.T @ second) ** 2, axis=0)
+    return (1 + np.maximum(left, 0)) ** -0.25

@@ -1,174 +1,116 @@
 """How far a measured map may lie from the model's: by noise, and by the model's own error.
 
-Noise differs from pixel to pixel. The model's error is smooth, so it has only `modes` independent
+Noise differs from pixel to pixel. The model's error is smooth, so it has only n independent
 components however fine the grid is, and those are the ones that an orbital could imitate:
 
-    -log p(map) = (loss - white) / temper + modes / 2 · log temper
+    -log p(map) = (L - L₀) / τ + (n / 2) log τ
 
-`white` is the loss that noise leaves under any orbital, and `temper` the variance of a smooth
-component: the noise's, plus the model's.
+L is the pixels' loss, and L₀ the part of it that white noise leaves under any orbital. The
+inflation τ is the variance of a smooth component, the model's error included, over the noise's.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
+from typing import ClassVar, Self
 
 import numpy as np
+from scipy import special
 
-from pot.physics.molecules.molecule import Molecule
-from pot.physics.molecules.symmetry import find_operations
+from pot.inference.assumptions import ASSUME
+from pot.inference.data.channel import Channel
 
-_TAILS = 10.0  # Student's degrees of freedom: hot pixels must not pull the fit, but lobes must
-_MEAN_LOSS = 0.58  # of a pixel that follows that distribution
-_DARK = 0.05  # counts added to a pixel's variance, so that one stray count cannot veto a node
+_NU = ASSUME.tails
+_MEAN_LOSS = (_NU + 1) / 2 * (special.digamma((_NU + 1) / 2) - special.digamma(_NU / 2))
 _SPARSE = 0.2  # of the mean; if one count is more, the noise is too far from a bell for Student's t
 _ROUNDING = 1e-5  # relative noise that is always assumed
 _SIGNIFICANT = 3.0  # standard deviations from which a statistic is more than chance
-_LONE_MODES = 6  # that the error of even a single atom's map has
-_HIDDEN = 1e3  # the closest fit hides at most this many times the model error that it leaves
-
-
-def error_modes(molecule: Molecule, tolerance: float) -> float:
-    """How many independent components the model's error has in one map.
-
-    Each s and p function's wave is off in its own way, but equivalent atoms' are off alike.
-    """
-    copies = len(np.unique(find_operations(molecule, tolerance).images, axis=0))
-    return np.where(molecule.numbers > 2, 4, 1).sum() / copies + _LONE_MODES
+_FLOORS = (0.02, 0.1, 0.5, 3.0, 100.0)  # from counting noise to noise that is the same everywhere
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
-    """One map, scaled to a mean absolute value of 1."""
+class Likelihood(ABC):
+    """Of one map, as a function of the fitted one."""
 
-    data: np.ndarray  # (pixels,)
-    neighbours: np.ndarray  # (2, pairs): adjacent pixels
-    background: np.ndarray  # (pixels, columns); there may be no columns
-    widths: np.ndarray  # (columns,): the prior's σ for each
-    gain: np.ndarray  # (pixels, terms) of its logarithm, each with a prior σ of 1
-    steepness: np.ndarray  # (pixels,): k_z over its mean
-    modes: float  # see `error_modes`
-    unit: float | None = None  # one count, if the data look like counts
-    orbital: int = 0  # which of the experiment's labels it shows
-
-    @cached_property
-    def _smooth(self) -> np.ndarray:
-        return np.linalg.qr(self.background)[0]
-
-    def detrended(self, values: np.ndarray) -> np.ndarray:
-        """Less what the background can take of them."""
-        return values - self._smooth @ (self._smooth.T @ values)
-
-
-@dataclass(frozen=True, eq=False)
-class Noise:
-    """One map's likelihood: Poisson's, or Student's t for a variance of scale · (map + floor)."""
+    name: ClassVar[str]
+    efficiency: ClassVar[float]  # Fisher's information over that of a Gaussian
 
     channel: Channel
-    scale: float | None = None  # None: Poisson
-    floor: float = 0.0
-    grazing: bool = False  # whether the variance also grows as 1 / k_z, as scattering's does
-    white: float = 0.0
-    least: float = 1.0  # the temper if the model has no error
-    most: float = np.inf
-    temper: float = 1.0
+    scale: float = 1.0  # of a pixel's variance
+    white: float = 0.0  # L₀
+    inflation: float = 1.0  # τ
+    min_inflation: float = 1.0  # that of the noise alone
+    max_inflation: float = np.inf
 
-    @classmethod
-    def rough(cls, channel: Channel) -> "Noise":
-        """A forgiving loss, for fits that start far from the answer."""
-        unit = channel.unit or 0.0
-        if unit > _SPARSE:
-            return cls(channel)
-        # Negative pixels show how much noise there is without any signal.
-        return cls(channel, 0.25, 0.02 + unit - 20 * np.minimum(channel.data, 0).mean())
+    @abstractmethod
+    def loss(self, fitted: np.ndarray) -> float:
+        """L."""
 
-    @classmethod
-    def seen(cls, channel: Channel, fitted: np.ndarray) -> "Noise":
-        """The loss that suits this fit's residuals."""
-        unit = channel.unit
-        if unit is not None and (unit > _SPARSE or _dispersion(channel, fitted) == 1):
-            return cls(channel)
-        forms = product((0.02, 0.1, 0.5, 3.0, 100.0), (False, True))
-        found = [cls(channel, 1.0, *form)._scaled(fitted) for form in forms]
-        return min(
-            found, key=lambda n: 2 * n.loss(fitted) + np.log(n._variance(channel.data)).sum()
-        )
+    @abstractmethod
+    def residuals(self, fitted: np.ndarray) -> np.ndarray:
+        """In standard deviations."""
 
-    def _scaled(self, fitted: np.ndarray) -> "Noise":
-        """With the most likely scale."""
-        squares, smallest = self.residuals(fitted) ** 2, _ROUNDING**2 / (1 + self.floor)
-        scale, weighted = np.mean(np.sqrt(squares)) ** 2 + smallest, (_TAILS + 1) * squares
-        for _ in range(8):
-            scale = (weighted / (_TAILS + squares / scale)).sum() / len(squares) + smallest
-        return replace(self, scale=float(scale))
+    @abstractmethod
+    def variance(self, fitted: np.ndarray) -> np.ndarray:
+        """Of each pixel, without the inflation."""
 
-    def measured_by(self, fitted: np.ndarray, parameters: int = 0) -> "Noise":
-        """With the white noise that a close fit leaves; each parameter has hidden one pixel's."""
-        loss, own = self.loss(fitted), 1 - self.smooth_share(fitted)
-        if self.scale is None:
-            least = max(own * _dispersion(self.channel, fitted), 1.0)
-        else:
-            rounding = _ROUNDING**2 / (self.scale * (1 + self.floor))
-            least = max(own * loss / (_MEAN_LOSS * len(fitted)), rounding)
-        white = own * loss + least * (parameters - self.channel.modes) / 2
-        most = _HIDDEN * max(2 * (loss - white) / self.channel.modes, least)
-        return replace(self, white=white, least=least, most=most, temper=least)
+    @abstractmethod
+    def slopes(self, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """L's slope at each pixel, and a positive curvature to descend with."""
+
+    @abstractmethod
+    def _noise(self, fitted: np.ndarray, white_share: float) -> float:
+        """The inflation that the white share of this fit's residual amounts to."""
 
     @property
-    def absent(self) -> bool:
-        """Whether the map has no more noise than rounding."""
-        return self.least * (self.scale or 1) < (30 * _ROUNDING) ** 2
+    def form(self) -> tuple:
+        """Likelihoods of one form differ in their numbers only."""
+        return (self.name,)
 
-    def tempered(self, fitted: np.ndarray, determined: float = 0.0) -> "Noise":
-        """With the model error that this fit needs. It has used up `determined` of the modes."""
-        temper = 2 * (self.loss(fitted) - self.white) / max(self.channel.modes - determined, 1)
-        return replace(self, temper=min(max(temper, self.least), self.most))
-
-    def surprise(self, fitted: np.ndarray) -> float:
-        """-log p(map), up to a term that all tempers share."""
+    def neg_log(self, fitted: np.ndarray) -> float:
+        """-log p(map), up to a term that all inflations share."""
         smooth = self.loss(fitted) - self.white
-        return smooth / self.temper + self.channel.modes / 2 * np.log(self.temper)
-
-    def loss(self, fitted: np.ndarray) -> float:
-        if self.scale is not None:
-            return (_TAILS + 1) / 2 * float(np.log1p(self.residuals(fitted) ** 2 / _TAILS).sum())
-        data, unit = self.channel.data, self.channel.unit or 1.0
-        counts, mean, below = data / unit, np.maximum(fitted, 0) / unit, np.minimum(fitted, 0)
-        terms = mean - counts - (counts + _DARK) * np.log((mean + _DARK) / (counts + _DARK))
-        terms += (below / 2 - data) * below / (_DARK * unit**2)  # a background may dip below 0
-        return float(terms.sum())
-
-    def slopes(self, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The slope of `surprise` at each pixel, and a positive curvature to descend with."""
-        precision = 1 / self._variance(fitted)
-        if self.scale is None:
-            return precision * (fitted - self.channel.data) / self.temper, precision / self.temper
-        residuals = self.residuals(fitted)
-        weights = (_TAILS + 1) / (_TAILS + residuals**2) / self.temper
-        return -weights * residuals * np.sqrt(precision), weights * precision
+        return smooth / self.inflation + self.channel.modes / 2 * np.log(self.inflation)
 
     def information(self, fitted: np.ndarray) -> np.ndarray:
         """Fisher's information on each pixel's mean."""
-        efficiency = 1.0 if self.scale is None else (_TAILS + 1) / (_TAILS + 3)
-        return efficiency / self._variance(fitted) / self.temper
+        return self.efficiency / self.variance(fitted) / self.inflation
 
-    def residuals(self, fitted: np.ndarray) -> np.ndarray:
-        """In standard deviations."""
-        if self.scale is None:
-            unit = self.channel.unit or 1.0
-            return (self.channel.data - fitted) / np.sqrt(unit * (np.maximum(fitted, 0) + unit / 2))
-        return (self._target - _stabilised(fitted, self.floor)) / self._width
+    def measured_by(self, fitted: np.ndarray, parameters: int = 0) -> Self:
+        """With the white noise that a close fit leaves; each parameter has hidden one pixel's."""
+        loss, share, modes = self.loss(fitted), 1 - self.smooth_share(fitted), self.channel.modes
+        least = self._noise(fitted, share)
+        white = share * loss + least * (parameters - modes) / 2
+        most = ASSUME.hidden_error * max(2 * (loss - white) / modes, least)
+        return replace(self, white=white, inflation=least, min_inflation=least, max_inflation=most)
+
+    def inflated(self, fitted: np.ndarray, determined: float = 0.0) -> Self:
+        """With the most probable τ for a fit that has used up `determined` of the n components."""
+        needed = 2 * (self.loss(fitted) - self.white) / max(self.channel.modes - determined, 1)
+        return replace(self, inflation=min(max(needed, self.min_inflation), self.max_inflation))
+
+    def is_like(self, new: "Likelihood") -> bool:
+        """Whether the two differ too little to put fits in another order."""
+        ratios = new.scale / self.scale, new.min_inflation / self.min_inflation
+        mostly_misfit = self.min_inflation < 0.5  # L₀ then matters only roughly
+        margin = max(0.2 * self.white * mostly_misfit, self.min_inflation * self.channel.modes)
+        close = np.abs(np.log(ratios)).max() < 0.5 and abs(new.white - self.white) < margin
+        return close and new.form == self.form
+
+    @property
+    def noiseless(self) -> bool:
+        """Whether the map has no more noise than rounding."""
+        return self.min_inflation * self.scale < (30 * _ROUNDING) ** 2
 
     def smooth_share(self, fitted: np.ndarray) -> float:
         """The share of the residual's variance that neighbours have in common beyond chance."""
-        if np.std(self.channel.data - fitted) < 10 * _ROUNDING:
-            return 0.0
         residuals = self.residuals(fitted)
         limit = 5 * np.mean(np.abs(residuals))
         residuals = np.clip(residuals, -limit, limit)
         products = np.prod(residuals[self.channel.neighbours], axis=0)
         common, chance = products.sum(), _SIGNIFICANT * np.linalg.norm(products)
-        if common <= chance:
+        if common <= chance or np.std(self.channel.data - fitted) < 10 * _ROUNDING:
             return 0.0
         return min((common - chance**2 / common) / len(products) / np.mean(residuals**2), 1.0)
 
@@ -181,34 +123,116 @@ class Noise:
         smooth = max(np.prod(residual[self.channel.neighbours], axis=0).mean(), 1e-3 * power)
         return float(np.sqrt(smooth / max(np.mean(signal**2), smooth)))
 
-    @cached_property
-    def _target(self) -> np.ndarray:
-        return _stabilised(self.channel.data, self.floor)
+
+@dataclass(frozen=True, eq=False)
+class Poisson(Likelihood):
+    """For counts; `scale` is the size of one."""
+
+    name = "poisson"
+    efficiency = 1.0
+
+    def loss(self, fitted: np.ndarray) -> float:
+        data, unit, dark = self.channel.data, self.scale, ASSUME.dark_counts
+        counts, mean, below = data / unit, np.maximum(fitted, 0) / unit, np.minimum(fitted, 0)
+        terms = mean - counts - (counts + dark) * np.log((mean + dark) / (counts + dark))
+        terms += (below / 2 - data) * below / (dark * unit**2)  # a background may dip below 0
+        return float(terms.sum())
+
+    def residuals(self, fitted: np.ndarray) -> np.ndarray:
+        variance = self.scale * (np.maximum(fitted, 0) + self.scale / 2)
+        return (self.channel.data - fitted) / np.sqrt(variance)
+
+    def variance(self, fitted: np.ndarray) -> np.ndarray:
+        return self.scale * (np.maximum(fitted, 0) + ASSUME.dark_counts * self.scale)
+
+    def slopes(self, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        precision = 1 / self.variance(fitted)
+        return precision * (fitted - self.channel.data), precision
+
+    def dispersion(self, fitted: np.ndarray) -> float:
+        """The residual's variance over Poisson's; exactly 1 if chance explains the difference."""
+        counts, seen = np.maximum(fitted, 0) / self.scale, np.sum(self.residuals(fitted) ** 2)
+        expected = np.sum(counts / (counts + 0.5))
+        scatter = np.sqrt(np.sum((counts + 2 * counts**2) / (counts + 0.5) ** 2))
+        plausible = 0.5 * expected < seen < expected + 1.5 * _SIGNIFICANT * scatter
+        return 1.0 if plausible else float(seen / (expected or 1.0))
+
+    @property
+    def noiseless(self) -> bool:
+        return False
+
+    def _noise(self, fitted: np.ndarray, white_share: float) -> float:
+        return max(white_share * self.dispersion(fitted), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Student(Likelihood):
+    """Student's t on √intensity, for a variance of scale · (map + floor)."""
+
+    name = "student"
+    efficiency = (_NU + 1) / (_NU + 3)
+
+    floor: float = 0.0
+    grazing: bool = False  # whether the variance also grows as 1 / k_z, as scattering's does
+
+    @property
+    def form(self) -> tuple:
+        return self.name, self.floor, self.grazing
+
+    def loss(self, fitted: np.ndarray) -> float:
+        return (_NU + 1) / 2 * float(np.log1p(self.residuals(fitted) ** 2 / _NU).sum())
+
+    def residuals(self, fitted: np.ndarray) -> np.ndarray:
+        target, width = self._fixed
+        return (target - self._stabilised(fitted)) / width
+
+    def variance(self, fitted: np.ndarray) -> np.ndarray:
+        return self._fixed[1] ** 2 * (np.maximum(fitted, 0) + self.floor)
+
+    def slopes(self, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        precision, residuals = 1 / self.variance(fitted), self.residuals(fitted)
+        weights = (_NU + 1) / (_NU + residuals**2)
+        return -weights * residuals * np.sqrt(precision), weights * precision
+
+    def scaled(self, fitted: np.ndarray) -> "Student":
+        """With the most likely scale, if the present one is 1."""
+        squares, smallest = self.residuals(fitted) ** 2, _ROUNDING**2 / (1 + self.floor)
+        scale = np.mean(np.sqrt(squares)) ** 2 + smallest
+        for _ in range(8):
+            scale = np.mean((_NU + 1) * squares / (_NU + squares / scale)) + smallest
+        return replace(self, scale=float(scale))
+
+    def _noise(self, fitted: np.ndarray, white_share: float) -> float:
+        rounding = _ROUNDING**2 / (self.scale * (1 + self.floor))
+        return max(white_share * self.loss(fitted) / (_MEAN_LOSS * len(fitted)), rounding)
 
     @cached_property
-    def _width(self) -> np.ndarray:
-        return np.sqrt((self.scale or 1.0) / self.channel.steepness**self.grazing)
+    def _fixed(self) -> tuple[np.ndarray, np.ndarray]:
+        width = np.sqrt(self.scale / self.channel.steepness**self.grazing)
+        return self._stabilised(self.channel.data), width
 
-    def _variance(self, fitted: np.ndarray) -> np.ndarray:
-        if self.scale is not None:
-            return self._width**2 * (np.maximum(fitted, 0) + self.floor)
-        unit = self.channel.unit or 1.0
-        return unit * (np.maximum(fitted, 0) + _DARK * unit)
-
-
-def _stabilised(values: np.ndarray, floor: float) -> np.ndarray:
-    """Twice the amplitude, in which counting noise and the model's error are both uniform."""
-    if values.min() >= 0:  # as nearly always, and then at half the cost
-        return 2 * np.sqrt(values + floor)
-    return 2 * np.sqrt(np.maximum(values, 0) + floor) + np.minimum(values, 0) / np.sqrt(floor)
+    def _stabilised(self, values: np.ndarray) -> np.ndarray:
+        """Twice the amplitude, in which counting noise and the model's error are both uniform."""
+        if values.min() >= 0:  # as nearly always, and then at half the cost
+            return 2 * np.sqrt(values + self.floor)
+        below = np.minimum(values, 0)
+        return 2 * np.sqrt(values - below + self.floor) + below / np.sqrt(self.floor)
 
 
-def _dispersion(channel: Channel, fitted: np.ndarray) -> float:
-    """The residual's variance over Poisson's; exactly 1 if chance explains the difference."""
-    unit = channel.unit or 1.0
-    counts = np.maximum(fitted, 0) / unit
-    seen = np.sum(((channel.data - fitted) / unit) ** 2 / (counts + 0.5))
-    expected = np.sum(counts / (counts + 0.5))
-    scatter = np.sqrt(np.sum((counts + 2 * counts**2) / (counts + 0.5) ** 2))
-    plausible = 0.5 * expected < seen < expected + 1.5 * _SIGNIFICANT * scatter
-    return 1.0 if plausible else float(seen / (expected or 1.0))
+def rough_likelihood(channel: Channel) -> Likelihood:
+    """A forgiving one, for fits that start far from the answer."""
+    if (unit := channel.unit or 0.0) > _SPARSE:
+        return Poisson(channel, unit)
+    # Negative pixels show how much noise there is without any signal.
+    return Student(channel, 0.25, floor=_FLOORS[0] + unit - 20 * channel.data.clip(max=0).mean())
+
+
+def likelihood_of(channel: Channel, fitted: np.ndarray) -> Likelihood:
+    """The one whose form suits this fit's residuals."""
+    counts = Poisson(channel, channel.unit or 0.0)
+    if counts.scale and (counts.scale > _SPARSE or counts.dispersion(fitted) == 1):
+        return counts
+    forms = product(_FLOORS, (False, True))
+    found = (Student(channel, floor=f, grazing=g).scaled(fitted) for f, g in forms)
+    data = channel.data
+    return min(found, key=lambda one: 2 * one.loss(fitted) + np.log(one.variance(data)).sum())

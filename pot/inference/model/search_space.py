@@ -1,14 +1,14 @@
 """The functions in which an orbital is sought, and the symmetries that they allow."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from pot.eigen import eigh
 from pot.errors import InputError
-from pot.inference.model.experiment import Options
-from pot.inference.model.prior import Block
+from pot.inference.assumptions import ASSUME
+from pot.inference.data.experiment import Options
 from pot.inference.results import OrbitalFit
 from pot.physics.molecules.functions import (
     CORE,
@@ -18,7 +18,6 @@ from pot.physics.molecules.functions import (
     atomic_functions,
     plain_functions,
 )
-from pot.physics.molecules.huckel import homo_energy, huckel_matrix, relative_energies
 from pot.physics.molecules.irreps import Irrep, group_name, irreps, pick_irrep
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import Orbital
@@ -27,18 +26,10 @@ from pot.physics.molecules.subspace import (
     Subspace,
     choose_shells,
     kinds,
-    partner_maps,
     representation,
     within_irrep,
 )
 from pot.physics.molecules.symmetry import Operations, find_operations
-
-# Variances as shares of the valence functions'. One sphere cannot tell these shells from those.
-_CORE_SHARE = 8e-5
-_EXTRA_SHARE = 3e-3
-# The most that projecting DFT orbitals on a minimal basis, and on better ones, was seen to lose.
-_MINIMAL_BASIS_ERROR, _BASIS_ERROR = 0.03, 0.01
-_ASYMMETRY = 3.0  # nats against an orbital that lacks its molecule's symmetry
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +52,10 @@ class Space:
         found = (within_irrep(self.chosen, kind, self.matrices, ir) for ir in irreps(self.group))
         return [subspace for subspace in found if subspace.size]
 
+    def allowed(self, symmetry: str) -> Subspace:
+        """By prior.symmetry."""
+        return self.free if symmetry in ("auto", "none") else self.named(symmetry)
+
     def named(self, name: str) -> Subspace:
         irrep = pick_irrep(name, irreps(self.group))
         for subspace in self.symmetric:
@@ -73,55 +68,28 @@ class Space:
     def basis_error(self) -> float:
         """The MO-error that these functions leave of a real orbital, and that no map shows."""
         small = not self.adapted and not np.any(self.functions.tiers == EXTRA)
-        return _MINIMAL_BASIS_ERROR if small else _BASIS_ERROR
+        return ASSUME.minimal_basis_error if small else ASSUME.basis_error
 
-    @cached_property
-    def blocks(self) -> list[Block]:
-        """One orbital of each irrep; then, of each degenerate irrep, all partners together."""
-        single = [self._block(subspace) for subspace in self.symmetric]
-        degenerate = (part for part in self.symmetric if part.irrep and part.irrep.dimension > 1)
-        return single + [self._partners(subspace) for subspace in degenerate]
-
-    @cached_property
-    def asymmetric(self) -> Block:
-        return replace(self._block(self.free), surprise=_ASYMMETRY)
-
-    @cached_property
-    def _huckel(self) -> tuple[np.ndarray, float]:
-        matrix = huckel_matrix(self.atomic)
-        return matrix, homo_energy(self.atomic, matrix)
-
-    def _block(self, subspace: Subspace) -> Block:
-        """With the core functions that could mix in unseen."""
-        functions, (matrix, homo) = self.functions, self._huckel
-        unseen = (functions.tiers == CORE) & np.isin(functions.is_pi, functions.is_pi[self.chosen])
-        cores = Subspace.of(unseen)
-        if subspace.irrep:
-            cores = within_irrep(unseen, kinds(functions), self.matrices, subspace.irrep)
-        tiers = functions.tiers[subspace.members]
-        main, extra = (
-            subspace.columns[:, keep] for keep in (tiers == tiers.min(), tiers > tiers.min())
-        )
-        energies, axes = eigh(main.T @ matrix @ main)
-        columns = np.hstack([main @ axes, extra, cores.columns])
-        shares = np.repeat([_EXTRA_SHARE, _CORE_SHARE], [extra.shape[1], cores.size])
-        is_pi = functions.is_pi @ columns**2 > 0.5
-        return Block(
-            columns[None], relative_energies(energies, homo), is_pi, shares, subspace.irrep
-        )
-
-    def _partners(self, subspace: Subspace) -> Block:
-        assert subspace.irrep
-        weights, maps = partner_maps(subspace, self.matrices)
-        one = replace(subspace.irrep, weights=weights)
-        block = self._block(within_irrep(self.chosen, kinds(self.functions), self.matrices, one))
-        return replace(block, columns=maps @ block.columns[0])
-
-    def span(self, block: Block, vector: np.ndarray) -> np.ndarray:
+    def span(self, irrep: Irrep | None, vector: np.ndarray) -> np.ndarray:
         """(functions, degeneracy): orthonormal partners that span the orbital's level."""
-        dimension = block.irrep.dimension if block.irrep else 1
-        images = self.matrices @ vector if dimension > 1 else vector[None]
-        return np.linalg.svd(images.T, full_matrices=False)[0][:, :dimension]
+        if irrep is None:
+            return vector[:, None] / np.linalg.norm(vector)
+        images = self.matrices @ vector
+        return np.linalg.svd(images.T, full_matrices=False)[0][:, : irrep.dimension]
+
+    @cached_property
+    def displaced(self) -> Callable[[bytes], Functions]:
+        """The functions on atoms that are displaced by these (atoms, 3) Å, given as bytes."""
+        functions = self.functions
+
+        @lru_cache(2)
+        def carried(shape: bytes) -> Functions:
+            offsets = np.frombuffer(shape).reshape(-1, 3)
+            if not offsets.any():
+                return functions
+            return functions.moved(functions.positions + offsets).orthonormal()
+
+        return carried
 
     def describe(self, irrep: Irrep | None) -> dict[str, str | None]:
         return {"point_group": group_name(self.group), "irrep": irrep.name if irrep else None}
@@ -143,9 +111,9 @@ class Space:
         return OrbitalFit(orbital, functions.labels, factor * shown)
 
 
-def build_space(molecule: Molecule, options: Options, like: Molecule | None = None) -> Space:
+def build_space(molecule: Molecule, options: Options, *like: Molecule) -> Space:
     """`like` is a deformed copy of the molecule, if only the symmetry that it keeps may be used."""
-    if adapted := options.basis.lower() == "adapted":
+    if options.adapted:
         functions = adapted_functions(molecule, options.functional, options.parent)
     elif options.method == "paper":
         local = options.shells in ("pi", "sigma")
@@ -159,12 +127,12 @@ def build_space(molecule: Molecule, options: Options, like: Molecule | None = No
         if not chosen.any():
             raise InputError("prior.orbitals names core shells only, which need method=paper.")
     group = find_operations(molecule, options.symmetry_tolerance)
-    if like is not None:
-        group = group.shared_with(find_operations(like, options.symmetry_tolerance))
+    for deformed in like:
+        group = group.shared_with(find_operations(deformed, options.symmetry_tolerance))
     if options.method == "paper" and options.symmetry == "none":
         group = group.where(np.arange(len(group)) == group.find(np.eye(3)))
     matrices = representation(functions, group)
     # A choice of shells such as 2px alone need not have all the molecule's symmetry.
     kind = np.where(chosen, kinds(functions), -1)
     keeps = np.abs(matrices * (kind[:, None] != kind)).max(axis=(1, 2)) < 0.2
-    return Space(functions, chosen, group.where(keeps), matrices[keeps], atomic, adapted)
+    return Space(functions, chosen, group.where(keeps), matrices[keeps], atomic, options.adapted)

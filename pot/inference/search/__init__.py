@@ -1,4 +1,1 @@
-"""Finding the posterior's peaks: over orbitals, settings, shapes and other descriptions.
-
-Of `pot.inference` it may import `model` and `results`.
-"""
+"""`infer`, and the proposals that give it starts. They decide what is found, never what wins."""

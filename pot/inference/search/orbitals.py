@@ -1,193 +1,228 @@
-"""The posterior's peaks for the maps of one level, with the instrument and the shape held still.
+"""Proposals of free orbitals: every irrep is searched while θ is held, which is quick."""
 
-A peak can be narrow and far from any Hückel level, where the model is exact; or broad and near
-one, where it is not. Close fits, which trust every pixel, lead to the first kind, and the levels
-themselves to the second.
-"""
-
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
-from pot.inference.model.fit import Fit, descend, refine
-from pot.inference.model.forward import Forward
-from pot.inference.model.likelihood import Noise
-from pot.inference.model.parameters import Model
-from pot.inference.model.prior import MIXING, Block, Level, count
-from pot.inference.model.search_space import Space
-from pot.inference.search.phaselift import Convex, solve_convex, without_state
-from pot.inference.search.ranking import HOPELESS, distinct, rank
-from pot.inference.search.starts import Start, Templates, brightest, draws, grown, inverted, leading
+from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.data.experiment import Experiment
+from pot.inference.model.components import FreeOrbital, count
+from pot.inference.model.fit import Fit, Place
+from pot.inference.model.hypotheses import Description, Hypotheses
+from pot.inference.model.likelihood import Likelihood
+from pot.inference.model.maps import operators
+from pot.inference.search.infer import QUICK, Guess, Search, Start, distinct, guesses_of, infer
+from pot.inference.search.phaselift import Convex, solve_convex
+from pot.inference.search.starts import brightest, draws, leading, twins
+from pot.inference.search.templates import ENOUGH, Templates
 from pot.physics.parallel import progress
 
 # At the paper's λ_tr the trace is a thousandth of a noisy map's objective, and lets large,
 # nearly cancelling coefficients fit the noise. The solution is only a start, so a bias is harmless.
 _TRACE_FACTOR = 100.0
+_ROUGH_GAP = 0.02
+_SAME_START = 0.97  # cosine
+_NUDGE = 0.2
 
 
-@dataclass(frozen=True, eq=False)
-class Peaks:
-    fits: list[Fit]  # the most probable first
-    convex: Convex
+@dataclass(eq=False)
+class Orbitals:
+    """The proposal: the best orbitals at the leader's θ, unless they have been sought there."""
 
+    convex: list[Convex] = field(default_factory=list)  # each label's, from the last search
+    _last: Fit | None = None
 
-def find_peaks(
-    forward: Forward,
-    space: Space,
-    theta: np.ndarray,
-    hint: Start | None = None,
-    quick: bool = False,
-) -> Peaks:
-    """`hint` is a further start. `quick` gives a rough answer, for a θ that is only a start."""
-    options = forward.experiment.options
-    whole = space.free if options.symmetry in ("auto", "none") else space.named(options.symmetry)
-    tolerance = max(options.tolerance, 0.02 * quick)
-    loose = replace(options, lambda_tr=_TRACE_FACTOR * options.lambda_tr, tolerance=tolerance)
-    convex = solve_convex(forward.operators(theta, [whole.columns]), forward.channels, loose)
-    lifted = whole.columns @ convex.solution.lifted @ whole.columns.T
-    search = _Search(forward, space, theta, lifted)
-
-    fits = search.symmetric(quick)
-    may_break = options.symmetry in ("auto", "none") and len(space.group) > 1
-    if may_break and options.symmetry == "none":
-        fits, search.blocks = search.asymmetric(fits), [space.asymmetric]
-    elif may_break and not quick and is_strained(fits[0]):
-        fits += search.asymmetric(fits)
-    fits = search.rank(fits + search.close([hint] if hint else []))
-    if options.orbitals:
-        fits = search.counted(fits, options.orbitals)
-    if not quick:
-        fits = rank(fits + search.images(fits[0]), search.closest)
-    return Peaks(fits, without_state(convex))
-
-
-def allowed_blocks(forward: Forward, space: Space) -> list[Block]:
-    """Those of the irreps, and of as many partners, as the settings allow."""
-    options = forward.experiment.options
-    name = None
-    if options.symmetry not in ("auto", "none"):
-        name = space.describe(space.named(options.symmetry).irrep)["irrep"]
-    return [
-        block
-        for block in space.blocks
-        if block.irrep and name in (None, block.irrep.name)
-        if len(block.columns) <= (options.orbitals or np.inf)
-    ]
-
-
-def is_strained(fit: Fit) -> bool:
-    """Whether it leaves a misfit, or mixes Hückel levels that lie further apart than usual."""
-    for level, spans in zip(fit.model.levels, fit.model.spans, strict=True):
-        for block, span in zip(level, spans, strict=True):
-            weights = fit.x[span][: len(block.energies)] ** 2 + 1e-300
-            if np.cov(block.energies, aweights=weights, bias=True) > (2 * MIXING) ** 2:
-                return not fit.exact
-    return fit.misfit > 0
-
-
-class _Search:
-    def __init__(self, forward: Forward, space: Space, theta: np.ndarray, lifted: np.ndarray):
-        self.forward, self.space, self.theta, self.lifted = forward, space, theta, lifted
-        self.blocks = allowed_blocks(forward, space)
-        self.rough = list(map(Noise.rough, forward.channels))
-        self.closest: list[Fit] = []
-        self._models: dict[Level, Model] = {}
-
-    def model(self, level: Level) -> Model:
-        if level not in self._models:
-            self._models[level] = Model(self.forward, [level], self.theta)
-        return self._models[level]
-
-    def close(self, starts: Iterable[Start]) -> list[Fit]:
-        """Fits that trust every pixel, best first. Starts that repeat are left out."""
-        fits: list[Fit] = []
-        seen: list[Start] = []
-        for level, vector in starts:
-            unit = vector / (np.linalg.norm(vector) or np.inf)
-            if unit.any() and not any(level == known and abs(unit @ u) > 0.97 for known, u in seen):
-                progress.info(f"Searching: descent {len(fits) + 1}")
-                model = self.model(level)
-                fits.append(descend(model, model.start([unit]), self.rough))
-                end = fits[-1].vectors[0]
-                seen += [(level, unit), (level, end / (np.linalg.norm(end) or 1.0))]
-        self.closest = sorted(self.closest + fits, key=lambda fit: fit.cost)[:3]
-        return distinct(sorted(fits, key=lambda fit: fit.cost))
-
-    def broad(self, starts: Iterable[Start]) -> list[Fit]:
-        """Fits that take a start's whole misfit for the model's error, at first."""
-        best = self.closest[0]
-        noises = [
-            n.measured_by(m, best.model.size) for n, m in zip(self.rough, best.maps, strict=True)
-        ]
-        models = ((self.model(level), vector) for level, vector in starts)
-        return [refine(model, model.start([vector]), noises, rounds=2) for model, vector in models]
-
-    def rank(self, fits: list[Fit]) -> list[Fit]:
-        """Fits that are ranked already are spared that, unless others have joined them."""
-        whites = {fit.noises[0].white for fit in fits}  # 0 until the noise has been measured
-        if len(whites) == 1 and 0 not in whites:
-            return sorted(fits, key=lambda fit: fit.surprise)
-        return rank(fits, self.closest, relearn=False)
-
-    def symmetric(self, quick: bool) -> list[Fit]:
-        templates = Templates(self.forward, self.blocks).best(self.theta)
-
-        def starts(block: Block, each: int) -> list[Start]:
-            levels = [vector for owner, vector in templates if owner == (block,)][:each]
-            found = [*leading(block, self.lifted), *brightest(self.model((block,)), each), *levels]
-            return [((block,), vector) for vector in found]
-
-        fits = self.close(start for block in self.blocks for start in starts(block, 1))
-        if not quick:
-            leaders = list(dict.fromkeys(fit.model.levels[0][0] for fit in fits))[:3]
-            more = [start for block in leaders for start in starts(block, 3)[2:]]
-            more += [((b,), vector) for b in leaders for vector in draws(b, min(b.size - 1, 6))]
-            fits = sorted(fits + self.close(more), key=lambda fit: fit.cost)
-        twins = [start for fit in distinct(fits)[:2] for start in self._inverted(fit)]
-        fits = distinct(sorted(fits + self.close(twins), key=lambda fit: fit.cost))
-        return self.rank(fits[:6] + self.broad(templates[:5]))
-
-    def asymmetric(self, symmetric: list[Fit]) -> list[Fit]:
-        """From the best symmetric fits, nudged off their saddle points, and from C."""
-        block = self.space.asymmetric
-        nudges = draws(block, 3)
+    def __call__(self, search: Search) -> list[Start]:
+        description, hints = search.hypotheses.descriptions[0], []
+        theta = description.mean
+        if search.peaks:
+            if self._last and not _has_moved(search.best, self._last):
+                return []
+            self._last, hints = search.best, guesses_of(search.best)
+            description, theta = search.best.description, search.best.theta
+        found, self.convex = sought(search, description, theta, hints)
+        self._last = self._last or found[0][0]
         near = [
-            block.project(fit.orbitals()[:, 0]) / np.linalg.norm(fit.vectors[0]) + 0.2 * nudge
-            for fit, nudge in zip(symmetric, nudges, strict=False)
+            [
+                fit
+                for fit in fits
+                if fit.neg_log_evidence < fits[0].neg_log_evidence + search.budget.near
+            ]
+            for fits in found
         ]
-        fits = self.close(((block,), v) for v in [near[0], *leading(block, self.lifted)])
-        fits += self.close(self._inverted(fits[0]))
-        return fits + self.broad(((block,), vector) for vector in near)
+        if len(found) == 1:
+            return list(map(search.resumed, near[0][: search.budget.kept]))
+        # The labels' leaders together; then the same with one of them replaced by a runner-up.
+        leaders = [guesses_of(fits[0])[0] for fits in found]
+        choices = [leaders] + [
+            [*leaders[:i], *guesses_of(fit), *leaders[i + 1 :]]
+            for i, fits in enumerate(near)
+            for fit in fits[1 : 1 + search.budget.followed]
+        ]
+        return [search.start(choice, description, theta) for choice in choices]
 
-    def counted(self, fits: list[Fit], wanted: int) -> list[Fit]:
-        """Fits of exactly so many orbitals, grown from the best that have fewer."""
-        full: list[Fit] = []
-        while True:
-            full += [fit for fit in fits if count(fit.model.levels[0]) == wanted]
-            starts = []
-            for fit in [fit for fit in fits if count(fit.model.levels[0]) < wanted][:2]:
-                room = wanted - count(fit.model.levels[0])
-                starts += grown(fit, [b for b in self.blocks if len(b.columns) <= room])
-            if not starts:
-                return self.rank(full)
-            fits = self.rank(self.close(starts) + self.broad(starts))
 
-    def images(self, fit: Fit) -> list[Fit]:
-        """The leader's mirror images and twins that have about its map."""
-        (level,), model = fit.model.levels, fit.model
-        starts = [vector for _, vector in self._inverted(fit)]
-        if len(level) == 1 and level[0].irrep is None:
-            starts += list(self.space.matrices @ fit.orbitals()[:, 0] @ level[0].columns[0])
-        found = []
-        for x in (np.append(vector, fit.x[len(vector) :]) for vector in starts):
-            maps = zip(fit.noises, model.predict(x), fit.maps, strict=True)
-            if sum(n.surprise(new) - n.surprise(old) for n, new, old in maps) < HOPELESS:
-                found.append(replace(fit, x=x))
-        return distinct([fit, *found])[1:]
+def _has_moved(new: Fit, old: Fit) -> bool:
+    """Whether the leader has another description or θ by now, or has gained a level."""
+    spread = np.linalg.norm(old.root[old.model.theta], axis=1)
+    return (
+        new.description != replace(old.description, held=())
+        or len(new.levels[0]) > len(old.levels[0])
+        or bool(np.any(np.abs(new.theta - old.theta) > 3 * spread + 1e-3))
+    )
 
-    def _inverted(self, fit: Fit) -> list[Start]:
-        (level,) = fit.model.levels
-        if count(level) > 1 or not fit.vectors[0].any():
+
+def sought(
+    search: Search,
+    description: Description,
+    theta: np.ndarray,
+    hints: Sequence[Guess] = (),
+    quick: bool = False,
+) -> tuple[list[Sequence[Fit]], list[Convex]]:
+    """Each label's peaks and its convex solution. `quick` is for a θ that is only a start."""
+    found, solutions, budget = [], [], QUICK if quick else search.budget
+    for i, part in enumerate(search.experiment.parts):
+        own, hypotheses = list(hints[i : i + 1]), search.hypotheses
+        if own and len(level := own[0][0]) > 1:  # a second level that has won is sought as such
+            hypotheses = replace(hypotheses, orbitals=hypotheses.orbitals or count(level))
+        hypotheses = replace(hypotheses, descriptions=(description.holding(theta),))
+        held = _Held(part, hypotheses, own, quick)
+        growth = [held.grown] * ((hypotheses.orbitals or 1) - 1)
+        proposals = [held.symmetric, held.asymmetric, *growth] + [held.images] * (not quick)
+        found.append(infer(part, hypotheses, proposals, budget, search.closest).peaks)
+        solutions.append(held.convex.light)
+    return found, solutions
+
+
+def is_suspect(fit: Fit) -> bool:
+    """Whether it leaves a misfit, or mixes Hückel levels that lie further apart than usual. Only
+    then are the slower proposals worth their time."""
+    spreads = [one.energy_spread(fit.point.x[span]) for one, span in fit.model.components]
+    return not fit.exact and (max(spreads) > 2 * ASSUME.mixing or not fit.within_noise)
+
+
+def with_one_more(search: Search, fit: Fit, room: float = np.inf) -> list[Start]:
+    """A lone level with one more component, of at most `room` orbitals: the two Hückel levels that
+    add most to its maps. θ is held."""
+    held = fit.description.holding(fit.theta)
+    fitting = [one for one in search.hypotheses.simplest if len(one.columns) <= room]
+    found = Templates(search.experiment, fitting, held).best(fit.theta, *fit.point.signals)[0]
+    ((level, vector),), length = guesses_of(fit), np.linalg.norm(fit.vectors[0]) / np.sqrt(2)
+    guesses = (((*level, *more), np.append(vector, length * added)) for more, added in found[:2])
+    return [search.start([guess], held, fit.theta) for guess in guesses]
+
+
+def second_level(search: Search) -> list[Start]:
+    """A proposal, where the number of orbitals is left to the map."""
+    if search.hypotheses.orbitals or len(search.best.levels) > 1 or not is_suspect(search.best):
+        return []
+    broad = search.best_of(with_one_more(search, search.best))
+    (close,) = search.close_fits([Start(broad.model, broad.vectors, broad.theta, like=broad)])
+    narrow = close.under(search.likelihoods, rounds=2)
+    return search.freed(min(broad, narrow, key=lambda fit: fit.neg_log_evidence))
+
+
+class _Held:
+    """The proposals for one label's maps."""
+
+    def __init__(self, part: Experiment, sought: Hypotheses, hints: list[Guess], quick: bool):
+        (held,), first = sought.descriptions, cast(FreeOrbital, sought.starts[0])
+        self.held, self.theta, self.hints, self.quick = held, np.array(held.held), hints, quick
+        options, whole = part.options, first.space.allowed(part.options.symmetry)
+        tolerance = max(options.tolerance, _ROUGH_GAP * quick)
+        loose = replace(options, lambda_tr=_TRACE_FACTOR * options.lambda_tr, tolerance=tolerance)
+        part = part.thinned(max(ENOUGH, 3 * whole.size))
+        (own,) = zip(*operators(part, held, self.theta, [[(first, whole.columns)]]), strict=True)
+        self.convex = solve_convex(own, part.channels(held.background, held.gain), loose)
+        self.lifted = whole.columns @ self.convex.solution.lifted @ whole.columns.T
+        self._tried: list[Guess] = []
+
+    def symmetric(self, search: Search) -> list[Start]:
+        """Close fits in every irrep, more in the leading ones, and their twins; broad fits from the
+        Hückel levels that match best."""
+        orbitals, budget = cast(Sequence[FreeOrbital], search.hypotheses.starts), search.budget
+        templates = Templates(search.experiment, orbitals, self.held).best(self.theta)[0]
+
+        def likely(one: FreeOrbital) -> list[np.ndarray]:
+            """In pairs of a spectral start and a Hückel level."""
+            levels = [vector for level, vector in templates if level == (one,)]
+            pairs = zip(brightest(search.model([(one,)], self.held)), levels, strict=True)
+            return [vector for pair in pairs for vector in pair][: 2 * budget.followed]
+
+        starts = dict(zip(orbitals, search.each(likely, orbitals), strict=True))
+        first = {one: [*leading(one, self.lifted), *starts[one][:2]] for one in orbitals}
+        close = self._close(search, [((one,), v) for one in orbitals for v in first[one]])
+        leaders = dict.fromkeys(place.free() for place in close)
+        more = [
+            ((one,), vector)
+            for one in list(leaders)[: budget.followed * (not self.quick)]
+            for vector in (*starts[one], *draws(one, min(one.size - 1, budget.kept)))
+        ]
+        close = self._close(search, more, *close)
+        close = self._close(search, _twins(close[:2]) + self.hints, *close)
+        return self._starts(search, close, templates[: budget.kept - 1])
+
+    def asymmetric(self, search: Search) -> list[Start]:
+        """From the best symmetric fits, nudged off their saddle points, and from C."""
+        hypotheses = search.hypotheses
+        one = cast(FreeOrbital, hypotheses.components[-1])
+        asked = len(hypotheses.components) == 1
+        if one in hypotheses.starts or not (asked or (not self.quick and is_suspect(search.best))):
             return []
-        return [(level, v) for v in inverted(self.forward, self.theta, level[0], fit.vectors[0])]
+        near: list[Guess] = []
+        for fit, draw in zip(search.peaks, draws(one, search.budget.followed), strict=False):
+            own = fit.orbitals().T[: hypotheses.orbitals or 1] @ one.columns[0]
+            near.append(((one,) * len(own), np.ravel(own / _length(own) + _NUDGE * draw)))
+        close = self._close(search, [near[0], *(((one,), v) for v in leading(one, self.lifted))])
+        close = self._close(search, _twins(close[:1]), *close)
+        return self._starts(search, close, near)
+
+    def grown(self, search: Search) -> list[Start]:
+        """Towards as many orbitals as are asked for, from the best peaks that have fewer."""
+        wanted = search.hypotheses.orbitals or 0
+        rooms = ((fit, wanted - count(fit.levels[0])) for fit in search.peaks)
+        short = [(fit, room) for fit, room in rooms if room > 0][:2]
+        starts = [start for fit, room in short for start in with_one_more(search, fit, room)]
+        return starts + [replace(start, close=True) for start in starts]
+
+    def images(self, search: Search) -> list[Start]:
+        """The leader's twins, and its images if it has no symmetry, where they have its map."""
+        best, one = search.best, search.best.free()
+        vectors = list(twins(best))
+        if len(best.levels[0]) == 1 and one.irrep is None:
+            vectors += list(one.space.matrices @ best.orbitals()[:, 0] @ one.columns[0])
+
+        def cost(place: Place) -> float:
+            return sum(map(Likelihood.neg_log, best.likelihoods, place.point.maps))
+
+        places = (Start(best.model, [v], self.theta, like=best).place() for v in vectors)
+        alike = [place for place in places if cost(place) < cost(best) + search.budget.hopeless]
+        return list(map(search.resumed, distinct([best, *alike])[1:]))
+
+    def _close(self, search: Search, guesses: Sequence[Guess], *earlier: Place) -> list[Place]:
+        """The `earlier` close fits, and those from guesses that are no earlier start or end."""
+        starts = []
+        for level, vector in guesses:
+            unit = vector / _length(vector)
+            known = (other for own, other in self._tried if own == level)
+            if unit.any() and all(abs(unit @ other) < _SAME_START for other in known):
+                self._tried.append((level, unit))
+                starts.append(search.start([(level, unit)], self.held, self.theta))
+        progress.info(f"Searching: {len(starts)} descents")
+        found = search.close_fits(starts)
+        self._tried += [(p.levels[0], p.vectors[0] / _length(p.vectors[0])) for p in found]
+        return distinct(sorted([*earlier, *found], key=lambda place: place.cost))
+
+    def _starts(self, search: Search, close: list[Place], broad: list[Guess]) -> list[Start]:
+        starts = [search.start([guess], self.held, self.theta) for guess in broad]
+        return [*map(search.resumed, close[: search.budget.kept]), *starts]
+
+
+def _twins(places: Sequence[Place]) -> list[Guess]:
+    return [(place.levels[0], vector) for place in places for vector in twins(place)]
+
+
+def _length(vector: np.ndarray) -> float:
+    return float(np.linalg.norm(vector)) + TINY

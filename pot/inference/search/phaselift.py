@@ -5,18 +5,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator
+from scipy import linalg
 
-from pot.inference.model.experiment import Options
-from pot.inference.model.likelihood import Channel
+from pot.inference.assumptions import TINY
+from pot.inference.data.channel import Channel
+from pot.inference.data.experiment import Options
 from pot.physics.parallel import progress
 from pot.solvers.backends import solve
-from pot.solvers.problem import Operator, Problem, Solution, Status
+from pot.solvers.problem import Operator, Problem, Solution, Status, joined_weights
 
 # The λ depend on scale. Σ|z| is set to this, and so is the average Gaussian's summed intensity:
 # about what the paper's unscaled maps add up to.
 TOTAL = 2500.0
+NO_ORBITAL = 1e-6  # a smaller tr C is zero
 _STRAY = 0.1
 
 
@@ -30,6 +31,11 @@ class Convex:
     maps: list[np.ndarray]  # from c
     lifted_maps: list[np.ndarray]  # from C
     scales: np.ndarray  # (maps,): what the program multiplied each by
+
+    @property
+    def light(self) -> "Convex":
+        """Without the solver's state, so that it can pass between processes."""
+        return replace(self, solution=replace(self.solution, warm=None))
 
 
 def build_problem(
@@ -47,7 +53,7 @@ def build_problem(
         [each[:, 1:] - each[:, :1], linalg.block_diag(*(c.background for c in channels))]
     )
     rows = np.vstack([operator.rows for operator in operators]) * np.sqrt(scale)
-    operator = Operator(np.ascontiguousarray(rows), _side_by_side(operators))
+    operator = Operator(np.ascontiguousarray(rows), joined_weights(operators))
     return Problem(
         operator,
         scale * data,
@@ -74,7 +80,7 @@ def solve_convex(
     )
     vector, fraction = solution.leading()
     free = np.zeros(0) if solution.offsets is None else solution.offsets
-    free = free if free_scales else np.append(np.zeros(len(channels) - 1), free)
+    free = np.append(np.zeros((len(channels) - 1) * (not free_scales)), free)
     shifts, offsets = np.split(free, [len(channels) - 1])
     scales = np.maximum(1 - np.concatenate([[-shifts.sum()], shifts]), 1e-9)
     parts = np.split(offsets, np.cumsum([channel.background.shape[1] for channel in channels]))
@@ -102,8 +108,8 @@ def solve_balanced(
     logs = []
     for operator, channel in zip(operators, channels, strict=True):
         lifted = solve_convex([operator], [channel], options).solution.lifted
-        if lifted.trace() > 1e-6:
-            logs.append(np.log([other.apply(lifted).mean() + 1e-30 for other in operators]))
+        if lifted.trace() > NO_ORBITAL:
+            logs.append(np.log([other.apply(lifted).mean() + TINY for other in operators]))
     response = np.mean(logs or [np.zeros(len(channels))], axis=0)
     gains = np.exp((response.mean() - response) / 2)
     balanced = [
@@ -115,17 +121,11 @@ def solve_balanced(
     return solve_convex(balanced, channels, options, free_scales=False)
 
 
-def without_state(convex: Convex) -> Convex:
-    """Light enough to pass between processes."""
-    return replace(convex, solution=replace(convex.solution, warm=None))
-
-
-def convex_report(used: Sequence[Convex], others: Sequence[Convex] = ()) -> dict[str, Any]:
-    """`Result` fields for the solves behind the answer; `others` count for time and status."""
-    every = [convex.solution for convex in (*used, *others) if convex is not None]
-    every = list({id(solution): solution for solution in every}.values())
+def convex_report(used: Sequence[Convex]) -> dict[str, Any]:
+    """`Result` fields for the solves behind the answer."""
+    every = [convex.solution for convex in used]
     history = used[0].solution.history
-    stopped = [solution for solution in every if solution.status != Status.OPTIMAL]
+    stopped = (solution.status for solution in every if solution.status != Status.OPTIMAL)
     return {
         "metrics": {
             "objective": sum(convex.solution.objective for convex in used),
@@ -137,27 +137,5 @@ def convex_report(used: Sequence[Convex], others: Sequence[Convex] = ()) -> dict
             "history.objective": [(step, value) for step, value, _ in history],
             "history.gap": [(step, gap) for step, _, gap in history],
         },
-        "status": str(stopped[0].status if stopped else Status.OPTIMAL),
+        "status": str(next(stopped, Status.OPTIMAL)),
     }
-
-
-def _side_by_side(operators: Sequence[Operator]) -> Any:
-    """The block-diagonal weights of several maps."""
-    if len(operators) == 1 or all(operator.weights is None for operator in operators):
-        return operators[0].weights
-    if not any(isinstance(operator.weights, LinearOperator) for operator in operators):
-        blocks = [sparse.eye_array(o.pixels) if o.weights is None else o.weights for o in operators]
-        return sparse.block_diag(blocks, format="csr")
-    terms = np.cumsum([len(operator.rows) for operator in operators])
-    pixels = np.cumsum([operator.pixels for operator in operators])
-
-    def collect(values: np.ndarray) -> np.ndarray:
-        parts = zip(operators, np.split(values, terms[:-1]), strict=True)
-        return np.concatenate([operator.collect(part) for operator, part in parts])
-
-    def distribute(values: np.ndarray) -> np.ndarray:
-        parts = zip(operators, np.split(values, pixels[:-1]), strict=True)
-        return np.concatenate([operator.distribute(part) for operator, part in parts])
-
-    shape = (pixels[-1], terms[-1])
-    return LinearOperator(shape, collect, distribute, collect, float, distribute)

@@ -1,76 +1,82 @@
-"""The search over a molecule's shapes."""
+"""Proposals of a molecule's shape."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
-from pot.inference.model.fit import Fit
-from pot.inference.model.forward import Forward
-from pot.inference.model.search_space import Space
-from pot.inference.search.joint_fit import (
-    close_fit,
-    closest_fit,
-    first_fits,
-    pure,
-    restart,
-    settle,
-    starts_of,
-)
-from pot.inference.search.orbitals import allowed_blocks
-from pot.inference.search.phaselift import Convex
-from pot.inference.search.ranking import distinct, rank
-from pot.inference.search.starts import Templates
+from pot.inference.model.fit import Fit, Place, descend
+from pot.inference.model.hypotheses import Hypotheses
+from pot.inference.model.likelihood import Likelihood
+from pot.inference.model.maps import Point
+from pot.inference.search.infer import QUICK, Proposal, Search, Start, guesses_of, infer
+from pot.inference.search.settings import close_start, first_starts
+from pot.inference.search.templates import templates_of
 from pot.physics.parallel import MapFunction
-from pot.physics.units import wavenumber
 
-# Radians by which scattering shifts the phase of one end of a molecule against its middle, for
-# each unit of misfit. Found by comparing flat molecules' scattered maps with their apparent bends.
-_PHASE_SHIFT = 3.0
-_SCATTERED_ERROR = 0.02  # of our scattered maps against another program's; a fit absorbs that much
+# A peak by its numbers alone, light enough to come back from another process: the indices of its
+# components and of its description, and x.
+Note = tuple[list[list[int]], int, np.ndarray]
 
 
-def search_shapes(
-    forward: Forward,
-    space: Space,
-    starts: Sequence[np.ndarray],
-    map_function: MapFunction,
+def note_of(fit: Fit, hypotheses: Hypotheses) -> Note:
+    levels = [list(map(hypotheses.components.index, level)) for level in fit.levels]
+    return levels, hypotheses.descriptions.index(fit.description), fit.point.x
+
+
+def noted(notes: Iterable[Note], hypotheses: Hypotheses, search: Search) -> Iterator[Start]:
+    for indices, description, x in notes:
+        levels = (tuple(hypotheses.components[i] for i in level) for level in indices)
+        model = search.model(levels, hypotheses.descriptions[description])
+        yield search.resumed(Place(Point(model, x), np.inf, None))
+
+
+def shapes_from(
+    amplitudes: Sequence[np.ndarray],
     upside_down: Callable[[np.ndarray], bool],
-) -> tuple[list[Fit], list[Convex]]:
-    """The peaks reached from these shapes. Those whose θ is `upside_down` are turned over."""
-    first, blocks = forward.only(forward.experiment.labels[0]), allowed_blocks(forward, space)
-    settings = Templates(first, blocks).survey(forward.start())[0][: len(forward.knobs)]
-    thetas = [np.concatenate([settings, start]) for start in starts]
-    found = map_function(partial(first_fits, forward, space), thetas)
-    fits = rank(distinct([fit for some in found for fit in some]))
-    # A misfit may mark a lesser peak, where σ functions stand in for some atoms' heights.
-    if fits[0].misfit:
-        close = close_fit(forward, pure(starts_of(fits[0])), fits[0].theta)
-        fits = rank([*fits, close, closest_fit(close)])
-    # All of them: a mirror image has the same map, and would later win or pass for a rival.
-    if any(upside_down(fit.theta) for fit in fits):
-        fits = rank([_turned_over(fit) if upside_down(fit.theta) else fit for fit in fits])
-    return settle(space, fits)
+    map_function: MapFunction,
+) -> Proposal:
+    """The peaks that are reached from these shapes. Those whose amplitudes are `upside_down` are
+    turned over: a mirror image has the same map, and would later win or pass for a rival."""
+
+    def propose(search: Search) -> list[Start]:
+        experiment, hypotheses = search.experiment, search.hypotheses
+        fullest = hypotheses.descriptions[-1]
+        surveyed = templates_of(search, fullest)[0].survey(search, fullest.mean)[0]
+
+        def reached(shape: np.ndarray) -> list[Note]:
+            theta = np.append(surveyed[: len(fullest.parameters)], shape)
+            first = partial(first_starts, description=fullest, theta=theta)
+            peaks = infer(experiment, hypotheses, [first], QUICK).peaks
+            return [note_of(peak, hypotheses) for peak in peaks]
+
+        found = partial(noted, chain(*map_function(reached, amplitudes)), hypotheses)
+        peaks = infer(experiment, hypotheses, [found, _closer], closest=search.closest).peaks
+        return [_upright(search, peak, upside_down) for peak in peaks]
+
+    return propose
 
 
-def false_height(fit: Fit) -> float:
-    """The standard deviation in Å of the bend that the model's error imitates.
+def _closer(search: Search) -> list[Start]:
+    """A misfit may mark a lesser peak, where σ functions stand in for some atoms' heights. So here
+    is a close fit without them, and one that takes all of its misfit for signal."""
+    if (best := search.best).within_noise:
+        return []
+    start = close_start(search, guesses_of(best), best.description, best.theta)
+    close = closest = search.close_fits([start])[0]
+    for _ in range(2):
+        white = list(map(Likelihood.measured_by, search.rough, closest.point.maps))
+        closest = descend(closest.point, white)
+    return [search.resumed(close), search.resumed(closest)]
 
-    A shifted phase looks just like another height, so the fit cannot show this part of the error.
-    """
-    experiment = fit.model.forward.experiment
-    energy = min(seen.pixels.kinetic_energy for seen in experiment.observations)
-    error = math.hypot(fit.misfit, _SCATTERED_ERROR * experiment.instruments[0].scatters)
-    return _PHASE_SHIFT * error / wavenumber(energy)
 
-
-def _turned_over(fit: Fit) -> Fit:
-    """The fit that starts from the mirror image of this one in the molecule's plane."""
-    forward = fit.model.forward
-    theta = fit.theta * np.where(np.arange(fit.theta.size) < len(forward.knobs), 1, -1)
-    starts = [
-        (level, vector * np.where(np.concatenate([block.is_pi for block in level]), 1, -1))
-        for level, vector in starts_of(fit)
-    ]
-    return restart(forward, starts, theta, fit.noises)
+def _upright(search: Search, fit: Fit, upside_down: Callable[[np.ndarray], bool]) -> Start:
+    """The fit, or its mirror image in the molecule's plane."""
+    if not upside_down(fit.amplitudes):
+        return search.resumed(fit)
+    signs = (np.where(np.concatenate([one.is_pi for one in level]), 1, -1) for level in fit.levels)
+    vectors = list(map(np.multiply, signs, fit.vectors))
+    theta = np.append(fit.theta[: len(fit.description.parameters)], -fit.amplitudes)
+    return replace(search.resumed(fit), vectors=vectors, theta=theta)

@@ -81,6 +81,13 @@ class Molecule:
         bonded = np.triu(self.distances() < BOND * (self.radii[:, None] + self.radii), 1)
         return [(int(i), int(j)) for i, j in np.argwhere(bonded)]
 
+    def bond_laplacian(self) -> np.ndarray:
+        """(atoms, atoms): hᵀ L h is the sum of the squared steps in h across the bonds."""
+        found = np.zeros((len(self.symbols),) * 2)
+        for pair in self.bonds():
+            found[np.ix_(pair, pair)] += [[1, -1], [-1, 1]]
+        return found
+
     def has_atoms_of(self, other: "Molecule") -> bool:
         """Whether the two have one chemical formula."""
         return sorted(self.symbols) == sorted(other.symbols)

@@ -6,7 +6,7 @@ import numpy as np
 from pyscf import gto
 from scipy.spatial.distance import cdist
 
-from pot.physics.molecules.basis import moved
+from pot.physics.molecules.basis import build_basis, moved, reflection_signs
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.units import BOHR
 
@@ -89,3 +89,36 @@ class OrbitalSet:
     def homo(self) -> int:
         """Index of the highest occupied orbital."""
         return int(np.count_nonzero(self.occupations > 0.25)) - 1
+
+
+def nearest_in_basis(orbital: GridOrbital, name: str) -> Orbital:
+    """The orbital of the named basis that comes closest on the grid."""
+    basis = build_basis(orbital.molecule, name)
+    gram, right = np.zeros((basis.nao, basis.nao)), np.zeros(basis.nao)
+    count = orbital.values.size // 20_000 + 1
+    blocks = (np.array_split(part, count) for part in (orbital.points(), orbital.values.ravel()))
+    for points, values in zip(*blocks, strict=True):
+        functions = basis.eval_gto("GTOval", points / BOHR)
+        gram += functions.T @ functions
+        right += values @ functions
+    found = np.linalg.lstsq(gram, right, rcond=1e-8)[0]
+    return Orbital(basis, found / np.sqrt(found @ basis.intor("int1e_ovlp") @ found), orbital.label)
+
+
+def laid_on(
+    orbital: Orbital | GridOrbital, turn: np.ndarray, onto: Molecule
+) -> Orbital | GridOrbital:
+    """With these axes reversed about its centre, which then goes to that of `onto`."""
+    molecule = orbital.molecule
+    positions = (molecule.positions - molecule.centre) @ turn + onto.centre
+    upright = (turn.diagonal() > 0).all()
+    if upright and np.allclose(positions, molecule.positions, rtol=0, atol=1e-9):
+        return orbital
+    if isinstance(orbital, GridOrbital):
+        origin = (orbital.origin - molecule.centre) @ turn + onto.centre
+        atoms = replace(molecule, positions=positions)
+        return replace(orbital, molecule=atoms, origin=origin, axes=orbital.axes @ turn)
+    coefficients = orbital.coefficients
+    if not upright:
+        coefficients = reflection_signs(orbital.basis, turn) * coefficients
+    return replace(orbital, basis=moved(orbital.basis, positions), coefficients=coefficients)

@@ -27,14 +27,8 @@ class Instrument:
     centre_y: float = 0.0
     scale: float = 1.0
     inner_potential: float = 0.0  # eV
-    final_state: str = "plane"
     scattering_strength: float = 1.0
-    mean_free_path: float | None = None  # Å inside the molecule; None: no electron is lost
     inverted: bool = False  # the molecule's image through its centre, with which a turn mirrors
-
-    @property
-    def scatters(self) -> bool:
-        return self.final_state == "scattered"
 
     def true_axes(self, kx: np.ndarray, ky: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """true k = scale (the map's k - centre)."""

@@ -1,6 +1,6 @@
-"""From an orbital to the pixels of a map: where its transform is sampled, and how that adds up."""
+"""A map's pixels, and the momenta at which the intensity is sampled to give them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,11 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from pot.physics.molecules.orbital import GridOrbital, Orbital
-from pot.physics.photoemission.final_state import Light, rows
 from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.smearing import blur_axis, ring_nodes, spread_on_sphere
-from pot.physics.units import BOHR, wavenumber
+from pot.physics.photoemission.smearing import blur_axis, ring_nodes
+from pot.physics.units import wavenumber
 
 
 def inside_horizon(kx: np.ndarray, ky: np.ndarray, kinetic_energy: float) -> np.ndarray:
@@ -29,6 +27,18 @@ class Pixels:
     mask: np.ndarray  # (ky, kx)
     kinetic_energy: float  # eV
     width: tuple[float, float] = (0.0, 0.0)  # 1/Å; the σ that binning added along x and y
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        """Maps on one grid share their transforms."""
+        return isinstance(other, Pixels) and self._key == other._key
+
+    @cached_property
+    def _key(self) -> tuple:
+        grid = (part.tobytes() for part in (self.kx, self.ky, self.mask))
+        return self.kinetic_energy, self.width, *grid
 
     @cached_property
     def momenta(self) -> np.ndarray:
@@ -73,44 +83,64 @@ class Sampling:
     """intensity = weights @ |amplitudes at the momenta|²."""
 
     momenta: np.ndarray  # (terms, 3), 1/Å, in the molecule's frame
-    weights: Any  # (pixels, terms) sparse matrix or LinearOperator; None: the identity
-    light: Light | None = None  # None: a plane wave, whose polarisation factor is in the weights
+    weights: Any = None  # (pixels, terms) sparse matrix or LinearOperator; None: the identity
+    # The light, for a final state in whose amplitude it lies; else it is in the weights.
+    fields: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))  # (terms, 3): e
+    along: np.ndarray = field(default_factory=lambda: np.zeros(0))  # (terms,): e·k, 1/Å
+    strength: float = 0.0  # of the scattering
+    kinetic_energy: float = 0.0  # eV
 
     def intensity(self, amplitudes: np.ndarray) -> np.ndarray:
         terms = np.abs(amplitudes) ** 2
         return terms if self.weights is None else self.weights @ terms
 
+    def part(self, terms: slice) -> "Sampling":
+        """Some of the terms, without weights."""
+        lists = {name: getattr(self, name)[terms] for name in ("momenta", "fields", "along")}
+        return replace(self, weights=None, **lists)
 
-def sampling(pixels: Pixels, instrument: Instrument, diameter: float) -> Sampling:
-    """Domains are averaged under the light, and the result is blurred.
+    def through(self, blurring: Any) -> "Sampling":
+        """With a further linear map on the intensities."""
+        if blurring is None:
+            return self
+        if (weights := self.weights) is None:
+            return replace(self, weights=blurring)
+        if not (sparse.issparse(blurring) and sparse.issparse(weights)):
+            blurring, weights = aslinearoperator(blurring), aslinearoperator(weights)
+        return replace(self, weights=blurring @ weights)
 
-    `diameter` (Å) is the molecule's: it bounds how fast the intensity varies with angle.
-    """
+
+def directions(pixels: Pixels, instrument: Instrument) -> tuple[np.ndarray, Any]:
+    """The laboratory momenta that reach the pixels, measured or not, and the blur that takes
+    intensities there to the pixels; None if there is no blur."""
     pixels = pixels.calibrated(instrument)
-    k, blurring = pixels.momenta, None
     if instrument.blur:
-        k, blurring = _blurred(pixels, np.hypot(instrument.blur, pixels.width))
-    elif any(pixels.width):  # Gauss's four points stand for the pixels that were binned
-        dx, dy = pixels.width
-        k = np.vstack([pixels.shifted(i * dx, j * dy) for i in (-1, 1) for j in (-1, 1)])
-        blurring = sparse.hstack([sparse.eye_array(len(k) // 4) / 4] * 4, format="csr")
-    sharp = _towards(k, pixels.kinetic_energy, instrument, diameter)
-    if blurring is None:
-        return sharp
-    if (weights := sharp.weights) is None:
-        return replace(sharp, weights=blurring)
-    if not (sparse.issparse(blurring) and sparse.issparse(weights)):
-        blurring, weights = aslinearoperator(blurring), aslinearoperator(weights)
-    return replace(sharp, weights=blurring @ weights)
+        return _blurred(pixels, np.hypot(instrument.blur, pixels.width))
+    if not any(pixels.width):
+        return pixels.momenta, None
+    dx, dy = pixels.width  # Gauss's four points stand for the pixels that were binned
+    k = np.vstack([pixels.shifted(i * dx, j * dy) for i in (-1, 1) for j in (-1, 1)])
+    return k, sparse.hstack([sparse.eye_array(len(k) // 4) / 4] * 4, format="csr")
+
+
+def count_directions(pixels: Pixels, instrument: Instrument) -> tuple[float, float]:
+    """About how many momenta and how many weights `directions` makes, without making them."""
+    points = float(pixels.mask.sum())
+    if not instrument.blur:
+        return points * (4 if any(pixels.width) else 1), 0.0
+    axes = (pixels.kx, pixels.ky)
+    reach = np.array([9 * instrument.blur * (len(axis) - 1) / np.ptp(axis) for axis in axes])
+    widened = reach + [len(axis) for axis in axes]
+    return points * widened.prod() / pixels.mask.size, widened.prod() * reach.sum()
 
 
 def solid_angles(
-    pixels: Pixels, instrument: Instrument, diameter: float
-) -> tuple[Sampling, np.ndarray]:
-    """A quadrature over the directions that the detector covers, however coarse its pixels."""
-    energy, count = pixels.kinetic_energy, _band_limit(pixels.kinetic_energy, instrument, diameter)
-    nodes, weights = np.polynomial.legendre.leggauss(count // 2)
-    count = max(count, 90)  # a detector's corners need them, however smooth the map
+    pixels: Pixels, instrument: Instrument, degree: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Momenta and areas of a quadrature over what the detector covers, however coarse it is."""
+    energy = pixels.kinetic_energy
+    nodes, weights = np.polynomial.legendre.leggauss(degree // 2)
+    count = max(degree, 90)  # a detector's corners need them, however smooth the map
     azimuths = 2 * np.pi * (np.arange(count) + 0.5) / count
     rays = ring_nodes(np.array([np.pi / 2]), azimuths)[0, :, :2]
     edges = np.transpose(instrument.true_axes(pixels.kx[[0, -1]], pixels.ky[[0, -1]]))
@@ -121,119 +151,13 @@ def solid_angles(
     polar = first + span * (nodes[:, None] + 1) / 2
     k = wavenumber(energy) * np.dstack([np.sin(polar)[..., None] * rays, np.cos(polar)])
     areas = np.pi / count * weights[:, None] * span * np.sin(polar)
-    return _towards(k.reshape(-1, 3), energy, instrument, diameter), areas.ravel()
-
-
-def _towards(k: np.ndarray, energy: float, instrument: Instrument, diameter: float) -> Sampling:
-    """The intensity at (n, 3) laboratory momenta."""
-    degree = _band_limit(energy, instrument, diameter)
-    if instrument.scatters:
-        return _scattered_towards(k, energy, instrument, degree)
-    refraction, domains, weights = instrument.refraction(energy), instrument.domains(), None
-    factor = instrument.polarisation_factor(k * refraction, energy)
-    if instrument.spread:
-        k, weights = spread_on_sphere(k, instrument, degree, factor[None])
-    elif len(domains) > 1 or instrument.analyser != "none":
-        k = k @ domains.transpose(0, 2, 1)
-        blocks = [sparse.diags_array(factor / len(domains))] * len(domains)
-        weights = sparse.hstack(blocks, format="csr")
-    return Sampling(k.reshape(-1, 3) * refraction @ instrument.orientation().T, weights)
-
-
-def _scattered_towards(
-    k: np.ndarray, energy: float, instrument: Instrument, degree: int
-) -> Sampling:
-    """The light is inside the amplitude here, so it turns with the momenta into each domain."""
-    planes, domains = instrument.plane_of_incidence(k), instrument.domains()
-    fields = instrument.fields(k, planes)
-    if instrument.spread:
-        # The spread keeps the angle between light and electron, and the intensity is a Fourier
-        # series of second order in that: five angles give all. Other analysers hold it at zero.
-        count, domains = _angles(instrument), domains[:: instrument.rotations]
-        angles = 2 * np.pi * np.arange(count) / count
-        gaps = planes - np.arctan2(k[:, 1], k[:, 0]) - angles[:, None]
-        shares = sum(np.cos((order - count // 2) * gaps) for order in range(count)) / count
-        factors = np.tile(shares / len(domains), (len(domains) * len(fields), 1))
-        nodes, weights = spread_on_sphere(k, replace(instrument, mirror=False), degree, factors)
-        azimuths = np.tile(np.arctan2(nodes[-1, :, 1], nodes[-1, :, 0]), len(nodes))
-        k = np.tile(nodes.reshape(-1, 3), (count, 1))
-        fields = instrument.fields(k, (angles[:, None] + azimuths).ravel())
-    else:
-        blocks = [sparse.eye_array(len(k)) / len(domains)] * (len(domains) * len(fields))
-        weights = sparse.hstack(blocks, format="csr") if len(blocks) > 1 else None
-    plane = np.tile(np.sum(fields * instrument.damped(k, energy), axis=2).ravel(), len(domains))
-    turns = (instrument.orientation() @ domains).transpose(0, 2, 1)
-    k, fields = (
-        (part.reshape(-1, 3) @ turns).reshape(-1, 3)
-        for part in (np.broadcast_to(k, fields.shape), fields)
-    )
-    strength, path = instrument.scattering_strength, instrument.mean_free_path
-    return Sampling(k, weights, Light(fields, plane, strength, energy, path))
-
-
-def _angles(instrument: Instrument) -> int:
-    return 5 if instrument.analyser == "microscope" else 1
-
-
-def sampling_size(pixels: Pixels, instrument: Instrument, diameter: float) -> tuple[float, float]:
-    """About how many momenta and how many weights `sampling` makes, without making them."""
-    points, weights = float(pixels.mask.sum()), 0.0
-    if instrument.blur:
-        axes = (pixels.kx, pixels.ky)
-        reach = np.array([9 * instrument.blur * (len(axis) - 1) / np.ptp(axis) for axis in axes])
-        widened = reach + [len(axis) for axis in axes]
-        points, weights = points * widened.prod() / pixels.mask.size, widened.prod() * reach.sum()
-    elif any(pixels.width):
-        points *= 4
-    beams = 1 + (instrument.scatters and instrument.polarisation == "unpolarised")
-    if instrument.spread:
-        sets = beams * _angles(instrument) * (1 + instrument.mirror) if instrument.scatters else 1
-        degree = _band_limit(pixels.kinetic_energy, instrument, diameter)
-        return sets * 2.0 * degree**2, weights + sets * 36 * points
-    points *= beams * len(instrument.domains())
-    return points, weights + points
-
-
-def _band_limit(energy: float, instrument: Instrument, diameter: float) -> int:
-    """The highest degree of spherical harmonics that the intensity holds."""
-    return int(wavenumber(energy + instrument.inner_potential) * diameter * 1.05) + 10
+    return k.reshape(-1, 3), areas.ravel()
 
 
 def _blurred(pixels: Pixels, sigma: np.ndarray) -> tuple[np.ndarray, Any]:
-    """The momenta that light is blurred in from, measured or not, and the blur itself."""
     (kx, along_x), (ky, along_y) = blur_axis(pixels.kx, sigma[0]), blur_axis(pixels.ky, sigma[1])
     mask = inside_horizon(kx, ky, pixels.kinetic_energy)
     first = sparse.kron(sparse.eye_array(len(ky)), along_x, format="csc")[:, mask.ravel()]
     second = sparse.kron(along_y, sparse.eye_array(len(pixels.kx)), format="csr")
     blurring = aslinearoperator(second[pixels.mask.ravel()]) @ aslinearoperator(first.tocsr())
     return Pixels(kx, ky, mask, pixels.kinetic_energy).momenta, blurring
-
-
-def amplitudes(
-    orbital: Orbital | GridOrbital, k: np.ndarray, light: Light | None = None
-) -> np.ndarray:
-    """At (n, 3) momenta in 1/Å. Without `light`, ψ(k) = ∫ exp(-i k·r) ψ(r) dr in atomic units."""
-    blocks = [slice(start, start + 1000) for start in range(0, len(k), 1000)]
-    if isinstance(orbital, GridOrbital):
-        assert light is None, "only Gaussians can be scattered"
-        return np.concatenate([_grid_sum(orbital, k[block]) for block in blocks])
-    each = (rows(orbital.basis, k[block], light and light.part(block)) for block in blocks)
-    return np.concatenate([part @ orbital.coefficients for part in each])
-
-
-def _grid_sum(orbital: GridOrbital, k: np.ndarray) -> np.ndarray:
-    """The plain sum over the grid, one axis at a time, so nothing is interpolated."""
-    shape = orbital.values.shape
-    first, second, third = (
-        np.exp(-1j * np.outer(k @ step, np.arange(count)))
-        for step, count in zip(orbital.axes, shape, strict=True)
-    )
-    flat = orbital.values.reshape(shape[0], -1)
-    total = sum(
-        unit
-        * np.einsum(
-            "njk,nj,nk->n", (part @ flat).reshape(-1, *shape[1:]), second, third, optimize=True
-        )
-        for unit, part in ((1, first.real.copy()), (1j, first.imag.copy()))
-    )
-    return total * np.exp(-1j * k @ orbital.origin) * abs(np.linalg.det(orbital.axes / BOHR))

@@ -7,7 +7,7 @@ from pot.errors import InputError
 from pot.formats.molecules.geometry import geometry_format, read_geometry
 from pot.formats.molecules.orbitals import ORBITAL_SETS, read_orbitals
 from pot.formats.text import read_text, reading
-from pot.inference.model.fitted_settings import ORIENTATION
+from pot.inference.model.parameters import ORIENTATION
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import OrbitalSet
 from pot.physics.photoemission.instrument import Instrument

@@ -10,12 +10,12 @@ from pot.errors import InputError
 from pot.formats.maps.masks import Mask, Shapes, without_marks, without_shapes
 from pot.formats.maps.read import each_map, one_map, open_stack, read_mask
 from pot.formats.maps.stack import Hints, Stack
-from pot.inference.model.experiment import Observation
-from pot.inference.model.observation import automatic_bins, observe
-from pot.inference.model.outliers import without_outliers
+from pot.inference.data.observation import Observation, observe
 from pot.physics.molecules.molecule import Molecule
+from pot.physics.photoemission.binning import automatic_bins
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.outliers import without_outliers
 from pot.pipeline.sources.setups import Setups, paired
 
 _WIDEST_SLICE = 3.0  # eV between the neighbours of a stack

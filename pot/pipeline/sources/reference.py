@@ -21,10 +21,10 @@ from pot.physics.molecules.scf import (
     tidy_name,
 )
 from pot.physics.molecules.symmetry import overlay_gaps
-from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.final_state import FinalState
+from pot.physics.photoemission.scattered_wave import COPY_BASIS
 from pot.pipeline.sources.molecule import MoleculeSource
 from pot.tasks.scoring import Level
-from pot.tasks.simulate import COPY_BASIS
 
 _SAME_PLACE = 0.03  # Å, RMS; two calculations of one geometry differ by less
 
@@ -40,7 +40,7 @@ class ReferenceSource:
     summed: bool  # whether a simulated map shows all of a degenerate level
     valence_only: bool  # whether the search leaves out the core levels
     candidates: tuple[int | str, ...]  # the first and last that `identify` tries, if given
-    final_state: str  # of simulated maps
+    final_state: FinalState  # of simulated maps
 
     def read(self, unbent: Molecule, geometries: MoleculeSource) -> "Reference":
         """Reads the files; nothing is computed yet."""
@@ -140,10 +140,6 @@ class Reference:
             f"reference.file holds {len(self.cubes)} orbitals. Choose one with orbital=0 to "
             f"orbital={len(self.cubes) - 1}."
         )
-
-    def lit(self, instrument: Instrument) -> Instrument:
-        """The instrument that maps are simulated with."""
-        return replace(instrument, final_state=self.source.final_state)
 
     def _find(self, label: str) -> tuple[OrbitalSet, int]:
         source = self.source

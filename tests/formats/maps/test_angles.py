@@ -5,7 +5,8 @@ import xarray as xr
 import pot
 from pot.formats.maps.read import read_map
 from pot.physics.metrics import cosine
-from pot.physics.photoemission.measurement import amplitudes
+from pot.physics.photoemission.forward import Forward
+from pot.physics.photoemission.measurement import Sampling
 
 RADIUS = 2.80607  # 1/Å at 30 eV
 WIDE, POLAR, AROUND = np.arange(-70, 71, 2.0), np.arange(0, 75, 1.5), np.arange(0, 360, 3.0)
@@ -106,12 +107,14 @@ def test_angles_as_text_columns_and_as_named_arrays(tmp_path):
         assert_is_pattern(read_map(tmp_path / name), 7.5)
 
 
+@pytest.mark.slow
 def test_momenta_and_both_kinds_of_angles_give_one_orbital(tmp_path):
     true = pot.simulate(molecule="acetamide", orbital="HOMO-1").orbital
 
     def intensity(kx, ky):
         kz = np.sqrt(np.maximum(RADIUS**2 - kx**2 - ky**2, 0))
-        values = np.abs(amplitudes(true, np.stack([kx, ky, kz], -1).reshape(-1, 3))) ** 2
+        k = Sampling(np.stack([kx, ky, kz], -1).reshape(-1, 3))
+        values = np.abs(Forward().amplitudes(true, k)) ** 2
         return np.where(kz > 0.8, values.reshape(kx.shape), np.nan)
 
     k, wrong = np.linspace(-2.8, 2.8, 41), {"kinetic_energy": 55}  # the run's energy must count

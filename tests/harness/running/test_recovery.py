@@ -27,6 +27,7 @@ def is_gone(process):
         return True
 
 
+@pytest.mark.slow
 def test_killing_the_parent_at_several_points(pot, spawn, until, undisturbed, mlflow_runs):
     def kill(process):
         workers = psutil.Process(process.pid).children(recursive=True)
@@ -61,6 +62,7 @@ def test_killing_the_parent_at_several_points(pot, spawn, until, undisturbed, ml
     assert not pending("*")
 
 
+@pytest.mark.slow
 def test_a_killed_worker_fails_its_job_alone(pot, spawn, until, stuck):
     process = spawn("run", *stuck.sweep)
     until(stuck.is_hanging)
@@ -75,12 +77,14 @@ def test_a_killed_worker_fails_its_job_alone(pot, spawn, until, stuck):
     assert list(load_runs()["status"]) == ["FINISHED"] * 3
 
 
+@pytest.mark.slow
 def test_a_job_past_its_time_limit_fails_alone(pot, stuck):
     assert "runner.time_limit=6 s" in pot("run", *stuck.sweep, "runner.time_limit=6", code=1)
     assert statuses() == {"first": "FINISHED", "stuck": "FAILED", "last": "FINISHED"}
 
 
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.slow
 def test_ctrl_c_stops_a_hanging_job_cleanly(spawn, until, stuck, mlflow_runs, number, code):
     # A test runner in the background ignores SIGINT, and its children would too.
     process = spawn("run", *stuck.sweep, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL))
@@ -94,6 +98,7 @@ def test_ctrl_c_stops_a_hanging_job_cleanly(spawn, until, stuck, mlflow_runs, nu
     assert sorted(run.info.status for run in mlflow_runs()) == ["FINISHED", "KILLED"]
 
 
+@pytest.mark.slow
 def test_two_first_commands_at_once_share_the_work(spawn, undisturbed, mlflow_runs):
     shutil.rmtree(STORE)
     for process in [spawn("run", *undisturbed.sweep) for _ in range(2)]:

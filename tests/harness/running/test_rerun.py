@@ -117,5 +117,5 @@ def test_a_mask_and_a_substrate_are_kept_and_an_old_snapshot_is_not_calibrated(p
     Path("old.yaml").write_text(yaml.safe_dump(old))
     settings = validate(nest(read_snapshot(Path("old.yaml")).settings()))
     request = read_settings(settings)
-    assert (request.options.fit, request.options.gain, request.maps.sifted) == ((), None, False)
+    assert (request.options.fit, request.options.gains, request.maps.sifted) == ((), (None,), False)
     assert request.options.background is None

@@ -50,6 +50,7 @@ def test_failing_never_pays():
     assert loss([0.1, math.nan, -math.inf]) == math.inf
 
 
+@pytest.mark.slow
 def test_a_killed_search_ends_as_an_undisturbed_one(pot, quick, spawn, until, mlflow_runs):
     search = ["run", "-m", *quick, *SEARCH, "search.trials=20"]
     process = spawn(*search)

@@ -26,6 +26,7 @@ def queue(*options):
     return subprocess.check_output([*command, *options], text=True).split()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_slurm")
 def test_a_logout_loses_nothing_and_the_numbers_are_the_local_ones(
     pot, spawn, until, undisturbed, mlflow_runs
@@ -40,6 +41,7 @@ def test_a_logout_loses_nothing_and_the_numbers_are_the_local_ones(
     assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 7
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_slurm")
 def test_a_job_that_slurm_ends_fails_only_the_run_it_was_in(spawn, until, stuck):
     process = spawn("run", *stuck.sweep, *SLURM)
@@ -52,6 +54,7 @@ def test_a_job_that_slurm_ends_fails_only_the_run_it_was_in(spawn, until, stuck)
     assert found == {"first": "FINISHED", "stuck": "FAILED", "last": "FINISHED"}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_slurm")
 def test_a_requeued_job_finishes_and_is_logged_once(spawn, until, stuck, mlflow_runs):
     process = spawn("run", *stuck.sweep, *SLURM)
@@ -68,6 +71,7 @@ def test_a_requeued_job_finishes_and_is_logged_once(spawn, until, stuck, mlflow_
     assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_slurm")
 def test_our_requests_hold_over_a_profiles_and_a_small_array_limit(spawn, until, undisturbed):
     profile = {
@@ -93,6 +97,7 @@ def test_our_requests_hold_over_a_profiles_and_a_small_array_limit(spawn, until,
     undisturbed.check(load_runs())
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_slurm")
 def test_a_search_on_slurm_tries_what_it_tries_locally(pot, quick):
     search = ["run", "-m", *quick, "solver.lambda_norm=interval(0,1)", "search.minimise=mo_error"]
@@ -103,6 +108,7 @@ def test_a_search_on_slurm_tries_what_it_tries_locally(pot, quick):
     assert there == here
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_slurm")
 @pytest.mark.parametrize(
     ("override", "told"),

@@ -185,6 +185,7 @@ def server(tmp_path, empty_store, until, port, get):
         process.wait()
 
 
+@pytest.mark.slow
 def test_a_server_that_goes_away_for_a_while(pot, server, until, undisturbed, mlflow_runs):
     where = [f"tracking.uri={server.uri}", "tracking.experiment=far"]
 
@@ -219,6 +220,7 @@ def test_a_server_that_goes_away_for_a_while(pot, server, until, undisturbed, ml
     assert "matches the snapshot" in said
 
 
+@pytest.mark.slow
 def test_a_run_that_is_refused_for_good_is_set_aside(pot, server, quick, mlflow_runs):
     """A proxy that limits uploads, as nginx does: one molecule's file is too large for it."""
     water = (CONF / "molecule" / "water.xyz").read_text()

@@ -10,7 +10,8 @@ from pot.physics.metrics import align_heights, cosine, mo_error, r_squared, tvd
 from pot.physics.molecules.basis import build_basis, moved, rotation_matrix, transform
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
-from pot.physics.photoemission.measurement import amplitudes
+from pot.physics.photoemission.forward import Forward
+from pot.physics.photoemission.measurement import Sampling
 from pot.physics.units import BOHR, wavenumber
 
 CROOKED = Molecule(("O", "H", "H"), [[0.2, -0.1, 0.3], [1.0, 0.4, 0.1], [-0.3, 0.5, 0.9]])
@@ -51,7 +52,8 @@ def test_a_sheared_left_handed_grid_gives_the_analytic_transform(rng):
     origin = -np.array(shape) @ axes / 2
     values = orbital.at(origin + np.array(list(np.ndindex(shape))) @ axes).reshape(shape)
     grid, k = GridOrbital(pair, origin, axes, values), 1.5 * rng.normal(size=(20, 3))
-    assert amplitudes(grid, k) == pytest.approx(amplitudes(orbital, k), abs=1e-3)
+    summed, exact = (Forward().amplitudes(one, Sampling(k)) for one in (grid, orbital))
+    assert summed == pytest.approx(exact, abs=1e-3)
     other = Orbital(orbital.basis, np.array([0.2, 1.0]))
     assert cosine(other, grid) == pytest.approx(cosine(other, orbital), abs=1e-4)
 

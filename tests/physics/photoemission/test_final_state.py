@@ -8,30 +8,25 @@ from scipy.spatial.transform import Rotation
 
 from pot.physics.molecules.basis import moved
 from pot.physics.molecules.orbital import Orbital
-from pot.physics.photoemission import final_state
-from pot.physics.photoemission.final_state import Light, Scatterer
+from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import (
-    Pixels,
-    amplitudes,
-    inside_horizon,
-    sampling,
-    sampling_size,
-)
+from pot.physics.photoemission.measurement import Pixels, Sampling, inside_horizon
+from pot.physics.photoemission.scattered_wave import ScatteredWave
 from pot.physics.scattering.potential import Potential
 from pot.physics.scattering.solve import Sources, induced_sources
 from pot.physics.units import BOHR, wavenumber
 
 AXIS = np.linspace(-2.6, 2.6, 11)
 PIXELS = Pixels(AXIS, AXIS, inside_horizon(AXIS, AXIS, 30.0), 30.0)
-TILTED = Instrument(phi=20, theta=35, psi=50, azimuth=25, final_state="scattered")
+SCATTERED = Forward(ScatteredWave())
+TILTED = Instrument(phi=20, theta=35, psi=50, azimuth=25)
 LIGHTS = [("none", "p"), ("toroidal", "p")]
 LIGHTS += [("microscope", light) for light in ("p", "s", "unpolarised", "C+")]
 
 
-def image(orbital, instrument):
-    samples = sampling(PIXELS, instrument, orbital.molecule.diameter)
-    return PIXELS.image(samples.intensity(amplitudes(orbital, samples.momenta, samples.light)))
+def image(orbital, instrument, forward=SCATTERED):
+    rows, samples = forward.rows(orbital.basis, PIXELS, instrument)
+    return PIXELS.image(samples.intensity(rows @ orbital.coefficients))
 
 
 def close(found, expected, share):
@@ -53,7 +48,7 @@ def homo(water_orbitals):
 @pytest.mark.parametrize("more", [{}, {"rotations": 3, "mirror": True, "spread": 9, "blur": 0.2}])
 def test_no_strength_gives_the_plane_wave_back(orbital, analyser, light, more):
     lit = replace(TILTED, analyser=analyser, polarisation=light, scattering_strength=0, **more)
-    expected = image(orbital, replace(lit, final_state="plane"))
+    expected = image(orbital, lit, Forward())
     assert close(image(orbital, lit), expected, 1e-3 if more else 1e-12)
     assert not close(image(orbital, replace(lit, scattering_strength=1)), expected, 0.1)
 
@@ -73,14 +68,14 @@ def test_domains_and_spread_are_the_mean_over_turned_molecules(orbital, analyser
     )
     layer = replace(lit, rotations=3, mirror=True, spread=12)
     assert close(image(orbital, layer), total / 6, 3e-3)
-    made = len(sampling(PIXELS, layer, 1.6).momenta)
-    assert 0.6 < sampling_size(PIXELS, layer, 1.6)[0] / made < 1.5
+    made = len(SCATTERED.sampling(PIXELS, layer, 1.6).momenta)
+    assert 0.6 < SCATTERED.size(PIXELS, layer, 1.6)[0] / made < 1.5
 
 
 def test_dichroism_vanishes_in_a_mirror_plane_and_changes_sign_across_it(homo):
     """The plane of incidence is xz, in which the molecule has a mirror once it is turned."""
     (along,) = np.flatnonzero(np.abs(homo.molecule.positions[0]) > 1e-3)
-    lit = Instrument(phi=90 * along, analyser="microscope", final_state="scattered")
+    lit = Instrument(phi=90 * along, analyser="microscope")
     left, right = (image(homo, replace(lit, polarisation=hand)) for hand in ("C+", "C-"))
     dichroism = (left - right) / np.nanmax(left + right)
     assert np.nanmax(np.abs(dichroism[5])) < 1e-4
@@ -90,14 +85,14 @@ def test_dichroism_vanishes_in_a_mirror_plane_and_changes_sign_across_it(homo):
 
 def test_light_across_the_electron_emits_where_the_plane_wave_is_dark(orbital):
     lit = Instrument(analyser="microscope", polarisation="s")
-    dark, found = (image(orbital, replace(lit, final_state=one)) for one in ("plane", "scattered"))
+    dark, found = (image(orbital, lit, one) for one in (Forward(), SCATTERED))
     assert np.nanmax(dark[5]) < 1e-20
     assert np.nanmax(found[5]) > 0.05 * np.nanmax(found)
 
 
 def test_a_shorter_mean_free_path_lets_fewer_electrons_out(homo):
-    lit = Instrument(final_state="scattered")
-    free, lossy = (np.nansum(image(homo, replace(lit, mean_free_path=p))) for p in (None, 4.0))
+    lit = Instrument()
+    free, lossy = (np.nansum(image(homo, lit, Forward(ScatteredWave(p)))) for p in (None, 4.0))
     # They cross about 1.4 Å of the molecule.
     assert lossy / free == pytest.approx(np.exp(-1.4 / 4), abs=0.08)
 
@@ -110,9 +105,8 @@ def test_the_table_gives_the_solvers_waves_for_a_shape_and_its_mirror_image(orbi
     k *= wavenumber(30) / np.linalg.norm(k, axis=1, keepdims=True)
     induced = induced_sources(basis, wavenumber(30) * BOHR, Potential.of(basis))
     expected = np.einsum("na,nam->nm", fields, Sources(basis, induced).far_field(k))
-    assert close(
-        final_state.rows(basis, k, Light(fields, 0 * k[:, 0], 1, 30, None)), expected, 5e-3
-    )
+    rows = ScatteredWave().rows(basis, Sampling(k, None, fields, 0 * k[:, 0], 1, 30))
+    assert close(rows(np.zeros((basis.natm, 3))), expected, 5e-3)
 
 
 def test_waves_are_solved_once_for_a_geometry_and_an_energy(orbital, tmp_path, monkeypatch):
@@ -124,7 +118,20 @@ def test_waves_are_solved_once_for_a_geometry_and_an_energy(orbital, tmp_path, m
         return map(function, items)
 
     for energy, shift in ((21, 0), (21, 2.5), (22, 0)):
-        final_state.forget()
-        final_state.prepare([Scatterer(orbital.shifted(shift).basis, energy, None)], counting)
+        ScatteredWave(energies=(energy,)).prepare([orbital.shifted(shift).basis], counting)
     assert len(steps) == 2
     assert len(list(tmp_path.glob("*.npz"))) == 3  # with the potential, which serves both
+
+
+@pytest.mark.parametrize("forward", [Forward(), SCATTERED])
+def test_a_simulation_and_a_fit_see_the_same_amplitudes(orbital, forward):
+    lit = replace(TILTED, analyser="microscope", rotations=3, blur=0.2)
+    rows, samples = forward.rows(orbital.basis, PIXELS, lit)
+    assert forward.amplitudes(orbital, samples) == pytest.approx(rows @ orbital.coefficients)
+
+
+def test_displaced_atoms_give_the_rows_of_the_moved_functions(orbital, rng):
+    steps = rng.normal(0, 0.3, (3, 3))
+    there = moved(orbital.basis, orbital.molecule.positions + steps)
+    found, _ = Forward().rows(orbital.basis, PIXELS, TILTED, steps)
+    assert found == pytest.approx(Forward().rows(there, PIXELS, TILTED)[0])

@@ -10,13 +10,12 @@ from scipy.ndimage import gaussian_filter
 from pot.formats.molecules.orbitals import read_orbitals
 from pot.physics.metrics import tvd
 from pot.physics.molecules.orbital import Orbital
+from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.instrument import Instrument, automatic_damping
 from pot.physics.photoemission.measurement import (
     Pixels,
-    amplitudes,
+    Sampling,
     inside_horizon,
-    sampling,
-    sampling_size,
 )
 from pot.physics.photoemission.noise import count_unit, draw_counts
 
@@ -30,8 +29,8 @@ def grid(count=15, k_max=2.7, energy=30.0):
 
 
 def modelled(orbital, pixels, instrument):
-    samples = sampling(pixels, instrument, orbital.molecule.diameter)
-    return samples.intensity(amplitudes(orbital, samples.momenta))
+    samples = Forward().sampling(pixels, instrument, orbital.molecule.diameter)
+    return samples.intensity(Forward().amplitudes(orbital, samples))
 
 
 def about_z(degrees):
@@ -42,7 +41,8 @@ def about_z(degrees):
 def one_molecule(orbital, k):
     """|ψ|² at laboratory momenta, for the angles of TILTED."""
     about_x = np.roll(about_z(35), 1, axis=(0, 1))
-    return np.abs(amplitudes(orbital, k @ (about_z(20) @ about_x @ about_z(50)).T)) ** 2
+    turned = Sampling(k @ (about_z(20) @ about_x @ about_z(50)).T)
+    return np.abs(Forward().amplitudes(orbital, turned)) ** 2
 
 
 @pytest.fixture(scope="module")
@@ -96,8 +96,8 @@ def test_binned_pixels_are_the_mean_of_their_parts(orbital, blur):
     "instrument", [Instrument(), Instrument(rotations=3, blur=0.1), Instrument(spread=5)]
 )
 def test_the_size_is_foreseen(instrument):
-    made = len(sampling(grid(41), instrument, 10.0).momenta)
-    assert 0.7 < sampling_size(grid(41), instrument, 10.0)[0] / made < 1.6
+    made = len(Forward().sampling(grid(41), instrument, 10.0).momenta)
+    assert 0.7 < Forward().size(grid(41), instrument, 10.0)[0] / made < 1.6
 
 
 @pytest.mark.parametrize(("light", "s_part"), [("C+", 1j), ("C-", -1j), ("p", 0)])

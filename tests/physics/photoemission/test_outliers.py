@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pot
-from pot.inference.model.outliers import without_outliers
 from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.outliers import without_outliers
 
 
 def simulated(molecule, pixels=81, theta=0, **more):

@@ -1,0 +1,67 @@
+"""Every constant of the priors and the verdict. A test holds docs/method.md's table to these.
+
+Odds are in nats: 5 nats against a hypothesis make it e⁵ ≈ 150 times less probable beforehand.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    # The orbital
+    mixing: float = 1.0  # eV; about what Hückel theory leaves out between two levels
+    stray_share: float = 0.06  # of |c|² in any level: Hückel theory gets s against p wrong
+    minor_share: float = 0.02  # of |c|² in σ or in π, until the map says otherwise
+    faintest: float = 0.1  # a |c|² below any real orbital's, as maps and functions are scaled to 1
+    frontier: float = 4.0  # eV from the HOMO; deeper levels overlap too much to be measured often
+    frontier_odds: float = 3.0  # how steeply the odds against a level rise beyond that
+    core_variance: float = 8e-5  # over a valence function's; one sphere cannot tell the two apart
+    extra_variance: float = 3e-3  # the same for a larger basis's further shells
+
+    # Odds against hypotheses
+    slip_odds: float = 5.0  # any one thing that the user has not said, or has said wrongly
+    asymmetry_odds: float = 3.0  # an orbital that lacks its molecule's symmetry
+    bend_odds: float = 2.0  # a bend, which adsorption often causes
+    no_molecule_odds: float = 15.0  # a map that is all background: coefficients of zero
+
+    # The slips' sizes
+    higher_energy: float = 1.3  # times the stated kinetic energy
+    lower_energy: float = 0.8
+    extra_blur: float = 0.17  # 1/Å
+    wrong_scale: float = 0.08  # σ of the axes' scale
+
+    # The shape, Å
+    bend: float = 0.3  # σ of a bend that nobody has mentioned, and of the step across a bond
+    sought_height: float = 3.0  # σ of a bend or a height that is asked for: hardly a constraint
+
+    # The detector
+    centre: float = 0.07  # 1/Å; σ of the map's centre
+    sector_centre: float = 0.25  # of that for a sector, which is scanned by turning about k = 0
+    scale: float = 0.025  # σ of the axes' scale
+    gain: float = 0.15  # RMS of the gain's logarithm
+    background_swing: float = 0.5  # RMS of the background's variation, over the map's mean
+    brightness: float = 30.0  # σ of the logarithm of a further map's scale: it is free
+    small_molecule: float = 2.5  # Å; a quadratic can draw all of a smaller molecule's map
+
+    # The noise and the model's error
+    tails: float = 10.0  # Student's degrees of freedom: hot pixels must not pull a fit, lobes must
+    dark_counts: float = 0.05  # in a pixel's variance, so that one stray count cannot veto a node
+    lone_modes: float = 6.0  # components that the error of even a single atom's map has
+    hidden_error: float = 1e3  # the closest fit hides at most so many times the error it leaves
+    phase_shift: float = 3.0  # rad between a molecule's end and middle, for each unit of misfit
+    minimal_basis_error: float = 0.03  # the most MO-error that DFT orbitals lost in such a basis
+    basis_error: float = 0.01  # the same in an adapted or a larger one
+    size_error: float = 0.25  # of that MO-error, by which a basis's best copy is too large or small
+
+    # The verdict
+    confidence: float = 0.95  # the probability of the bound, and of all that is called certain
+    reliable: float = 0.1  # the MO-error up to which an orbital is the right one
+    poor_fit: float = 0.5  # a misfit that scattering does not cause in a π orbital's map
+    coarse_pixels: float = 1.5  # times the pitch that resolves the molecule's map
+    present: float = 0.05  # the share from which an orbital counts as part of a mixture
+    loose_bend: float = 0.1  # Å; a bend with a larger standard error is ambiguous
+    loose_height: float = 0.05  # Å; a height with a larger one is not reported
+
+
+ASSUME = Assumptions()
+TINY = 1e-30  # keeps a divisor or a logarithm's argument from zero

@@ -1,0 +1,77 @@
+"""One map as the likelihood sees it, with the polynomials of its background and its gain."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pot.inference.assumptions import ASSUME
+from pot.inference.data.observation import Observation
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.molecules.symmetry import find_operations
+from pot.physics.photoemission.measurement import Pixels
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One map, scaled to a mean absolute value of 1."""
+
+    data: np.ndarray  # (pixels,)
+    neighbours: np.ndarray  # (2, pairs): adjacent pixels
+    background: np.ndarray  # (pixels, columns); there may be no columns
+    widths: np.ndarray  # (columns,): the prior's σ for each
+    gain: np.ndarray  # (pixels, terms) of its logarithm, each with a prior σ of 1
+    steepness: np.ndarray  # (pixels,): k_z over its mean
+    modes: float  # see `error_modes`
+    unit: float | None = None  # one count, if the data look like counts
+
+    @cached_property
+    def _smooth(self) -> np.ndarray:
+        return np.linalg.qr(self.background)[0]
+
+    def detrended(self, values: np.ndarray) -> np.ndarray:
+        """Less what the background can take of them."""
+        return values - self._smooth @ (self._smooth.T @ values)
+
+
+def channel_of(
+    seen: Observation, pixels: Pixels, background: int | None, gain: int | None, modes: float
+) -> Channel:
+    """With polynomials of these degrees on the calibrated `pixels`, and the substrate's map."""
+    columns = polynomials(pixels, background)
+    # The constant is expected to be of the map's own size.
+    widths = np.full(columns.shape[1], ASSUME.background_swing / max(columns.shape[1], 1) ** 0.5)
+    widths[:1] = 1
+    if seen.map.substrate is not None:
+        columns = np.column_stack([columns, seen.map.substrate[pixels.mask] / seen.scale])
+        widths = np.append(widths, 1 / np.abs(columns[:, -1]).mean())
+    uneven = polynomials(pixels, gain, True)[:, 1:] * ASSUME.gain / max(terms(gain) - 1, 1) ** 0.5
+    steepness = np.maximum(pixels.momenta[:, 2] / pixels.momenta[:, 2].mean(), 0.25)
+    pairs = pixels.neighbours()
+    return Channel(seen.values, pairs, columns, widths, uneven, steepness, modes, seen.unit)
+
+
+def error_modes(molecule: Molecule, tolerance: float) -> float:
+    """How many independent components the model's error has in one map.
+
+    Each s and p function's wave is off in its own way, but equivalent atoms' are off alike.
+    """
+    copies = len(np.unique(find_operations(molecule, tolerance).images, axis=0))
+    return np.where(molecule.numbers > 2, 4, 1).sum() / copies + ASSUME.lone_modes
+
+
+def terms(degree: int | None) -> int:
+    """Of a polynomial in k_x and k_y."""
+    return 0 if degree is None else (degree + 1) * (degree + 2) // 2
+
+
+def polynomials(pixels: Pixels, degree: int | None, signed: bool = False) -> np.ndarray:
+    """(pixels, columns): orthogonal polynomials in k_x and k_y, each with an RMS of 1. `signed`
+    ones keep their signs on other pixels, so that the slices of a stack can share a gain."""
+    k = pixels.momenta[:, :2]
+    if degree is None:
+        return np.zeros((len(k), 0))
+    x, y = ((k - k.mean(axis=0)) / np.ptp(k, axis=0).max()).T
+    powers = [x**i * y**j for i in range(degree + 1) for j in range(degree + 1 - i)]
+    columns, triangle = np.linalg.qr(np.column_stack(powers))
+    return columns * np.sqrt(len(k)) * np.copysign(1, triangle.diagonal()) ** signed

@@ -1,0 +1,112 @@
+"""What may have given the maps: some orbitals, and a description of the measurement."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from pot.inference.data.experiment import CALIBRATION, Experiment
+from pot.inference.model.components import Component, Level, count
+from pot.inference.model.parameters import Parameter, adjusted, parameters_of
+from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.measurement import Pixels
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """Ways in which the molecule may deform, with a Gaussian prior about no deformation."""
+
+    modes: np.ndarray  # (modes, atoms, 3): Å for one unit of each amplitude
+    precision: np.ndarray  # (modes, modes)
+    relative: bool = False  # whether they are heights, of which only the differences show
+    up_or_down_unknown: bool = False  # whether the opposite amplitudes give the same maps
+
+
+RIGID = Shape(np.zeros((0, 1, 3)), np.zeros((0, 0)))
+
+
+@dataclass(frozen=True)
+class Description:
+    """How the maps were taken. Its θ holds the free settings, then the shape's amplitudes."""
+
+    instruments: tuple[Instrument, ...]
+    parameters: tuple[Parameter, ...] = ()
+    shape: Shape = RIGID
+    background: int | None = None  # the polynomial's degree
+    gain: int | None = None  # that of its logarithm
+    energy: float = 1.0  # the true kinetic energy over the stated one
+    held: tuple[float, ...] = ()  # θ, if it is not free
+    odds: float = 0.0  # nats against it
+    slip: str = ""  # how it contradicts the user, if it does; to follow "with"
+
+    @property
+    def mean(self) -> np.ndarray:
+        """Of θ's prior."""
+        return np.append([one.start for one in self.parameters], np.zeros(len(self.shape.modes)))
+
+    @property
+    def precision(self) -> np.ndarray:
+        settings = np.diag([one.sigma**-2.0 for one in self.parameters])
+        return linalg.block_diag(settings, self.shape.precision)
+
+    @property
+    def only_calibrates(self) -> bool:
+        return all(one.name in CALIBRATION for one in self.parameters)
+
+    def instruments_at(self, theta: np.ndarray) -> tuple[Instrument, ...]:
+        return adjusted(self.instruments, self.parameters, theta)
+
+    def amplitudes(self, theta: np.ndarray) -> np.ndarray:
+        return theta[len(self.parameters) :]
+
+    def displacements(self, theta: np.ndarray) -> np.ndarray:
+        return np.tensordot(self.amplitudes(theta), self.shape.modes, axes=1)
+
+    def pixels(self, stated: Pixels) -> Pixels:
+        return replace(stated, kinetic_energy=self.energy * stated.kinetic_energy)
+
+    def holding(self, theta: np.ndarray) -> "Description":
+        return replace(self, held=tuple(theta.tolist()))
+
+    def changed(self, **settings: Any) -> "Description":
+        """With these settings in every instrument."""
+        return replace(self, instruments=tuple(replace(i, **settings) for i in self.instruments))
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    levels: tuple[Level, ...]  # one for each of the experiment's labels
+    description: Description
+
+
+@dataclass(frozen=True)
+class Hypotheses:
+    """Any of the components in each map, under any of the descriptions or a slip in one."""
+
+    components: tuple[Component, ...]
+    descriptions: tuple[Description, ...]  # the plainest first
+    orbitals: int | None = None  # how many each map shows, if that is known
+    starts: tuple[Component, ...] = ()  # those to search from, which need not be among them
+
+    @property
+    def simplest(self) -> Sequence[Component]:
+        """The components that have a symmetry, unless the hypotheses allow none."""
+        return [one for one in self.starts if one in self.components] or self.components
+
+    def lacking(self, hypothesis: Hypothesis) -> int:
+        """Zero if it is one of these; else a number for each way in which it falls short."""
+        missing = (
+            abs((self.orbitals or count(level)) - count(level)) for level in hypothesis.levels
+        )
+        foreign = any(one not in self.components for level in hypothesis.levels for one in level)
+        return 2 * sum(missing) + foreign
+
+
+def descriptions_of(
+    experiment: Experiment, shape: Shape = RIGID, apart: Sequence[str] = CALIBRATION
+) -> tuple[Description, ...]:
+    """The user's, with each background and gain that is left to the maps."""
+    given = Description(experiment.instruments, parameters_of(experiment, apart), shape)
+    return tuple(replace(given, background=b, gain=g) for b, g in experiment.degrees)

@@ -1,0 +1,97 @@
+"""Proposals of the instrument's settings, the background and the gain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pot.inference.assumptions import ASSUME
+from pot.inference.model.fit import Fit, Place
+from pot.inference.model.hypotheses import Description
+from pot.inference.model.likelihood import Likelihood
+from pot.inference.search.infer import Guess, Search, Start, guesses_of
+from pot.inference.search.orbitals import sought
+from pot.inference.search.starts import pure
+from pot.inference.search.templates import Templates, templates_of
+from pot.physics.parallel import progress
+
+
+def pilots(search: Search) -> list[Start]:
+    """First fits, with θ free and the fullest background, which tell where to seek the orbital."""
+    plain, fullest = (search.hypotheses.descriptions[i] for i in (0, -1))
+    if plain is fullest and not plain.parameters:
+        return []
+    progress.info("Fitting the settings")
+    if plain.only_calibrates:  # θ is nearly right, and the Hückel levels suffice to find it
+        place = _from_levels(search, templates_of(search, plain), plain.mean)
+        if not any(map(Likelihood.smooth_share, search.rough, place.point.maps)):  # a clean map
+            return [search.resumed(place)]
+    return _pilots(search, fullest)
+
+
+def plain_pilots(search: Search) -> list[Start]:
+    """The same without a background, if that has taken the whole map."""
+    absorbed = search.peaks and search.best.empty and search.hypotheses.descriptions[1:]
+    return _pilots(search, search.hypotheses.descriptions[0]) if absorbed else []
+
+
+def first_starts(search: Search, description: Description, theta: np.ndarray) -> list[Start]:
+    """From the orbitals that look best at θ, with θ then set free: a close fit and a broad one."""
+    found, _ = sought(search, description, theta, quick=True)
+    guesses = [guesses_of(fits[0])[0] for fits in found]
+    close = close_start(search, guesses, description, theta)
+    return [close, search.start(guesses, description, theta)]
+
+
+def close_start(
+    search: Search, guesses: Sequence[Guess], description: Description, theta: np.ndarray
+) -> Start:
+    """It takes two descents: the first holds the orbital to π or σ, and so moves θ."""
+    (place,) = search.close_fits([search.start(pure(guesses), description, theta)])
+    return search.resumed(place, close=True)
+
+
+def _pilots(search: Search, description: Description) -> list[Start]:
+    templates, own = templates_of(search, description), description.mean
+    theta, likely = templates[0].survey(search, own)
+    if description.only_calibrates:
+        guesses = guesses_of(_from_levels(search, templates, theta))
+        starts, likely = [close_start(search, guesses, description, theta)], likely[:1]
+    else:
+        thetas = np.unique([theta, own], axis=0)
+        starts = [start for at in thetas for start in first_starts(search, description, at)]
+    # Another level may match as well at quite another angle.
+    others = [one.best(theta)[0][0] for one in templates[1:]]
+    return starts + [search.start([guess, *others], description, at) for guess, at in likely]
+
+
+def _from_levels(search: Search, templates: list[Templates], theta: np.ndarray) -> Place:
+    """The closest fit that the best-matching levels lead to, with θ held."""
+    held = templates[0].description.holding(theta)
+    best = zip(*(one.best(theta)[0][: search.budget.followed] for one in templates), strict=False)
+    return search.close_fits([search.start(guesses, held, theta) for guesses in best])[0]
+
+
+@dataclass(eq=False)
+class Backgrounds:
+    """The proposal: each new leader with the background and the gain that suit it best."""
+
+    _last: Fit | None = None
+
+    def __call__(self, search: Search) -> list[Start]:
+        descriptions = search.hypotheses.descriptions
+        if not search.peaks or len(descriptions) == 1:
+            return []
+        best, last, self._last = search.best, self._last, search.best
+        clean = best.description == descriptions[0] and best.within_noise
+        if clean or (last and best.is_near(last)):
+            return []
+        guesses, theta = guesses_of(best), best.theta
+        held = search.best_of(search.start(guesses, d.holding(theta), theta) for d in descriptions)
+        if (chosen := replace(held.description, held=())) == best.description:
+            return []
+        # The runners-up get the same chance, or the leader would gain on them unfairly.
+        limit = best.neg_log_evidence + ASSUME.slip_odds
+        close = [f for f in search.peaks[1 : search.budget.followed] if f.neg_log_evidence < limit]
+        starts = (search.start(guesses_of(fit), chosen, fit.theta) for fit in close)
+        return [search.resumed(held), *starts]

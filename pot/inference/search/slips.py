@@ -1,0 +1,142 @@
+"""The common slips in describing a measurement, as further hypotheses.
+
+A map with swapped axes, a wrong energy or a wrong shape can be fitted by a wrong orbital. So these
+compete with what the user has said, each against the odds that it was made.
+"""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from pot.inference.assumptions import ASSUME
+from pot.inference.model.components import FreeOrbital
+from pot.inference.model.fit import Fit
+from pot.inference.model.hypotheses import RIGID, Description, Shape
+from pot.inference.model.parameters import angles, parameter
+from pot.inference.search.infer import Search, Start, guesses_of
+from pot.inference.search.orbitals import is_suspect
+from pot.inference.search.starts import pure
+from pot.inference.search.templates import templates_of
+from pot.physics.molecules.orbital import atoms_of
+from pot.physics.parallel import progress
+
+
+def slips_of(given: Description) -> dict[str, Description]:
+    """Each by its words. `given` has no free settings."""
+    instrument, light = given.instruments[0], ("beam.incidence", "beam.azimuth")
+    (scale,), blur = _freed(given, "detector.scale").parameters, ASSUME.extra_blur
+    scale = replace(scale, sigma=ASSUME.wrong_scale).tried_nearby()
+    slips = {
+        "the molecule turned about the surface normal (sample.psi)": _freed(given, "sample.psi"),
+        "k_x and k_y swapped": _mirrored(given, np.array([1.0, -1.0, 0.0])),
+        "k_x reversed": _mirrored(given, np.array([1.0, 0.0, 0.0])),
+        "k_y reversed": _mirrored(given, np.array([0.0, 1.0, 0.0])),
+        "a tilt (sample.theta)": _freed(given, "sample.theta"),
+        "more blur (detector.blur)": given.changed(blur=np.hypot(instrument.blur, blur)),
+        "a higher kinetic energy": replace(given, energy=ASSUME.higher_energy),
+        "a lower kinetic energy": replace(given, energy=ASSUME.lower_energy),
+        "another scale of the k axes (detector.scale)": replace(given, parameters=(scale,)),
+    }
+    if instrument.analyser == "none":
+        slips["detector.analyser=toroidal"] = given.changed(analyser="toroidal")
+        slips["detector.analyser=microscope"] = _freed(given.changed(analyser="microscope"), *light)
+    if instrument.rotations == 1:
+        slips |= {f"sample.rotations={n}": given.changed(rotations=n) for n in (3, 4)}
+    smooth = replace(given, background=max(given.background or 0, 4))
+    return slips | {"a smooth background (map.background)": smooth}
+
+
+def slips(search: Search) -> list[Start]:
+    """The proposal: the slips under which a template matches better than under the user's words."""
+    progress.info("Trying other descriptions")
+    best, suspect = search.best, is_suspect(search.best)
+    given = _as_fitted(best, ASSUME.slip_odds)
+    # A search over an angle is slow.
+    listed = {} if best.exact else slips_of(given)
+    listed = {w: d for w, d in listed.items() if suspect or not angles(d.parameters)}
+    # One atom's s function is as bright in every direction, just like a flat background, so
+    # even an exact fit may hide one.
+    hidden = not best.exact or any(fitted.min() > 0.03 for fitted in best.point.maps)
+    if hidden and search.experiment.options.backgrounds == (None,):
+        listed["a flat background (map.background=0)"] = replace(given, background=0)
+
+    described = [given] * bool(listed) + [replace(one, slip=words) for words, one in listed.items()]
+    matches = search.each(lambda one: _matched(search, one), described)
+    better = sorted((m for m in matches if m[0] < 0.999 * matches[0][0]), key=lambda m: m[0])
+    fits = search.each(search.best_of, [starts for _, starts in better[: search.budget.slips]])
+    # An angle gets a close fit. The leader's own orbitals get a try under the best slip, or under
+    # each if the map is known to show more orbitals than one template holds.
+    starts = [search.resumed(fit, close=True) for fit in fits if fit.description.parameters]
+    own, tried = pure(guesses_of(best)), fits if (search.hypotheses.orbitals or 0) > 1 else fits[:1]
+    starts += [search.start(own, replace(f.description, held=()), f.theta) for f in tried]
+    return starts + list(map(search.resumed, fits))
+
+
+def _matched(search: Search, slip: Description) -> tuple[float, list[Start]]:
+    """The templates' least sum of squares, and starts from the closest ones, with θ held."""
+    templates, shape = templates_of(search, slip), search.best.amplitudes
+    thetas, taken = [np.append(slip.mean[: len(slip.parameters)], shape)], 2
+    if slip.parameters:
+        closest, likely = templates[0].survey(search, thetas[0])
+        thetas, taken = list(np.unique([closest, *(theta for _, theta in likely)], axis=0)), 1
+    least, starts = np.inf, []
+    for theta in thetas:
+        ranked, squares = zip(*(own.best(theta) for own in templates), strict=True)
+        choices = list(zip(*ranked, strict=True))[:taken]
+        starts += [search.start(guesses, slip.holding(theta), theta) for guesses in choices]
+        least = min(least, squares[0])
+    return least, starts
+
+
+def bend(search: Search) -> list[Start]:
+    """The proposal of a bend in a flat molecule whose shape was taken as known. A raised p_z
+    function looks like p_z plus some s, so a bend can hide without any misfit."""
+    best = search.best
+    shape = _bends(best.free())
+    if best.exact or best.description.shape is not RIGID or not len(shape.modes):
+        return []
+    words = "a molecule that bends (task=estimate)"
+    bent = replace(_as_fitted(best, ASSUME.bend_odds), shape=shape, slip=words)
+    along = ASSUME.bend * np.eye(len(shape.modes))[0]
+    starts = [search.start(pure(guesses_of(best)), bent, theta) for theta in (along, -along)]
+    if is_suspect(best):
+        closest = [one.best(along)[0][0] for one in templates_of(search, bent)]
+        starts.append(search.start(closest, bent, along))
+    return [search.resumed(search.best_of(starts, rounds=1))]
+
+
+def _as_fitted(best: Fit, odds: float) -> Description:
+    """With the fitted settings taken as known, which is quicker; the odds make up for that."""
+    own = best.description
+    odds += own.odds + best.cost_of_freeing(len(own.parameters))
+    return replace(own, instruments=own.instruments_at(best.theta), parameters=(), odds=odds)
+
+
+def _bends(orbital: FreeOrbital) -> Shape:
+    """Parabolas along a flat molecule's long and short axis, and a twist; each 1 Å high."""
+    molecule, frames = atoms_of(orbital.basis), orbital.space.functions.frames
+    offsets = molecule.positions - molecule.centre
+    flat = offsets - np.outer(offsets @ frames.normal, frames.normal)
+    x, y = (flat @ np.linalg.svd(flat)[2][:2].T).T
+    sheet = frames.flat and np.count_nonzero(molecule.numbers > 1) > 2
+    bends = [(p.mean() - p) / np.ptp(p) for p in (x * x, y * y, x * y) if sheet and np.ptp(p) > 1]
+    return Shape(np.multiply.outer(bends, frames.normal), np.eye(len(bends)) / ASSUME.bend**2)
+
+
+def _freed(given: Description, *names: str) -> Description:
+    every = range(len(given.instruments))
+    return replace(given, parameters=tuple(parameter(n, given.instruments, every) for n in names))
+
+
+def _mirrored(given: Description, normal: np.ndarray) -> Description:
+    """A mirror image of the map: a half turn about the normal, and the inversion."""
+    half, instruments = Rotation.from_rotvec(np.pi * normal / np.linalg.norm(normal)), []
+    for one in given.instruments:
+        turn = Rotation.from_euler("ZXZ", [one.phi, one.theta, one.psi], degrees=True) * half
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Gimbal lock")  # any of the equal angles will do
+            phi, theta, psi = turn.as_euler("ZXZ", degrees=True)
+        instruments.append(replace(one, phi=phi, theta=theta, psi=psi, inverted=True))
+    return replace(given, instruments=tuple(instruments))

@@ -1,0 +1,51 @@
+"""task=discriminate: between geometry files, or else between bends."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.inference.data.experiment import Experiment
+from pot.inference.results import Result
+from pot.physics.parallel import MapFunction
+from pot.pipeline.inputs import Inputs
+from pot.pipeline.preflight import check_lies_flat, check_search
+from pot.pipeline.request import Request
+from pot.settings.keys import Range
+from pot.tasks.discriminate import compare_bends, compare_geometries, solved_for_bends
+
+_MOST_MODELS = 10_000
+
+
+def check(request: Request, inputs: Inputs, experiment: Experiment) -> None:
+    for molecule in inputs.models.values():
+        check_search(request, replace(experiment, molecule=molecule))
+    if not inputs.models:
+        check_lies_flat(inputs.molecule)
+        bends = _bends(request.structure.h_grid)
+        inputs.molecule.bent(np.abs(bends).max())
+        check_search(request, solved_for_bends(experiment, bends))
+
+
+def run(
+    request: Request, inputs: Inputs, experiment: Experiment, map_function: MapFunction
+) -> Result:
+    if inputs.models:
+        return compare_geometries(experiment, inputs.models, map_function)
+    return compare_bends(experiment, _bends(request.structure.h_grid), map_function)
+
+
+def _bends(grid: list[float] | Range) -> np.ndarray:
+    if isinstance(grid, Range):
+        steps = (grid.stop - grid.start) / grid.step
+        if steps >= _MOST_MODELS:
+            raise InputError(
+                f"structure.h_grid has over {_MOST_MODELS:,} bends. Use a larger step."
+            )
+        count = int(max(steps, 0) + 1e-9) + 1
+        grid = [round(grid.start + i * grid.step, 10) for i in range(count)]
+    if len(set(grid)) < 2:
+        raise InputError(
+            "structure.h_grid needs two or more different bends, with stop above start."
+        )
+    return np.unique(grid)

@@ -1,0 +1,41 @@
+"""The table of tasks. All code outside a task asks its row here, and never its name.
+
+A task that fits has a module of its name in `pot.pipeline.tasks`.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str
+    title: str = "Reconstruction"  # of its orbital's picture
+    fits: bool = True  # whether it takes a map; else it makes one
+    ranks: bool = False  # whether it takes computed orbitals, of a whole layer and across a stack
+    finds_shape: bool = False
+    keys: tuple[str, ...] = ()  # those that no other task reads
+    orbitals: tuple[str, ...] = ("HOMO",)  # those that are simulated for it by default
+
+    @property
+    def seeks_orbitals(self) -> bool:
+        return self.fits and not self.ranks
+
+
+TASKS = {
+    task.name: task
+    for task in (
+        Task("reconstruct"),
+        Task("simulate", "Simulated orbital", fits=False),
+        Task("discriminate", finds_shape=True, keys=("structure.files", "structure.h_grid")),
+        Task(
+            "estimate",
+            finds_shape=True,
+            keys=("structure.anchors", "structure.heights"),
+            orbitals=("HOMO", "HOMO-1"),
+        ),
+        Task(
+            "identify", "Best match", ranks=True, keys=("molecule.others", "reference.candidates")
+        ),
+    )
+}
+OWNERS = {key: task for task in TASKS.values() for key in task.keys}
