@@ -22,7 +22,7 @@ class Assumptions:
     slip_odds: float = 5.0  # any one thing that the user has not said, or has said wrongly
     asymmetry_odds: float = 3.0  # an orbital that lacks its molecule's symmetry
     bend_odds: float = 2.0  # a bend, which adsorption often causes
-    no_molecule_odds: float = 15.0  # a map that is all background: coefficients of zero
+    no_molecule_odds: float = 15.0  # a map that is all background, or all the model's error
 
     # The slips' sizes
     higher_energy: float = 1.3  # times the stated kinetic energy

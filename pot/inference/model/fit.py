@@ -94,8 +94,9 @@ class Fit(Place):
     @property
     def neg_log_evidence(self) -> float:
         """It compares fits whose likelihoods differ in their inflation at most."""
-        absorbed = self.description.background is not None and not self.description.slip
-        odds = self.model.odds + ASSUME.no_molecule_odds * (absorbed and self.empty)
+        blank = self.empty and not self.description.slip
+        absorbed = blank and (self.description.background is not None or not self.within_noise)
+        odds = self.model.odds + ASSUME.no_molecule_odds * absorbed
         return self.cost + self.occam + odds
 
     @property

@@ -118,4 +118,4 @@ def test_a_mask_and_a_substrate_are_kept_and_an_old_snapshot_is_not_calibrated(p
     settings = validate(nest(read_snapshot(Path("old.yaml")).settings()))
     request = read_settings(settings)
     assert (request.options.fit, request.options.gains, request.maps.sifted) == ((), (None,), False)
-    assert request.options.background is None
+    assert request.options.backgrounds == (None,)
