@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pot.physics.metrics import tvd
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.photoemission.instrument import Instrument
@@ -20,6 +21,10 @@ class MapFit:
     fitted: np.ndarray  # like measured.intensity: same shape, unit and NaNs
     label: str = ""  # the orbital that it is a map of
     raw: MomentumMap | None = None  # before binning, with what was left out; not stored
+
+
+def mean_tvd(maps: Sequence[MapFit]) -> float:
+    return float(np.mean([tvd(one.measured.intensity, one.fitted) for one in maps]))
 
 
 @dataclass(frozen=True, eq=False)

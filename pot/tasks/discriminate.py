@@ -16,7 +16,7 @@ from pot.inference.model.maps import Model
 from pot.inference.model.search_space import build_space
 from pot.inference.paper import paper_result, solve_paper
 from pot.inference.refined import SLIPS, any_orbital, orbital_result, seek_orbitals
-from pot.inference.results import Result, Scan, StructureFit
+from pot.inference.results import Result, Scan, StructureFit, mean_tvd
 from pot.inference.search.infer import Start, infer
 from pot.inference.search.phaselift import Convex, convex_report
 from pot.inference.search.shapes import Note, note_of, noted, shapes_from
@@ -175,9 +175,8 @@ def _tvd(place: Place) -> float:
 
 def _closest(results: Sequence[Result]) -> tuple[Result, np.ndarray]:
     """The result with the least TVD, and each one's."""
-    each = [[tvd(m.measured.intensity, m.fitted) for m in one.maps] for one in results]
-    errors = np.mean(each, axis=1)
-    return _answering_for(results[errors.argmin()], results), errors
+    errors = np.array([mean_tvd(one.maps) for one in results])
+    return _answering_for(results[int(errors.argmin())], results), errors
 
 
 def _answering_for(result: Result, results: Sequence[Result]) -> Result:

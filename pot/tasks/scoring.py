@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pot.inference.results import MapFit, OrbitalFit, Result
-from pot.physics.metrics import align_heights, cosine, level_error, r_squared, tvd
+from pot.inference.results import MapFit, OrbitalFit, Result, mean_tvd
+from pot.physics.metrics import align_heights, cosine, level_error, r_squared
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital, laid_on
 
@@ -27,10 +27,10 @@ class Truth:
 def score(result: Result, truth: Truth) -> Result:
     """Add the metrics that compare; the answer itself stays as it is."""
     metrics, notes = dict(result.metrics), list(result.notes)
-    metrics["tvd"] = _mean_tvd(result.maps)
+    metrics["tvd"] = mean_tvd(result.maps)
     metrics["r_squared"] = min(r_squared(m.measured.intensity, m.fitted) for m in result.maps)
     if truth.simulated:
-        metrics["tvd_noise"] = _mean_tvd(truth.simulated)
+        metrics["tvd_noise"] = mean_tvd(truth.simulated)
 
     structure, turns = result.structure, [_TURNS[0]]
     if structure is not None:
@@ -74,10 +74,6 @@ def score(result: Result, truth: Truth) -> Result:
     return replace(
         result, metrics=metrics, notes=tuple(notes), orbitals=tuple(orbitals), structure=structure
     )
-
-
-def _mean_tvd(maps: Sequence[MapFit]) -> float:
-    return float(np.mean([tvd(one.measured.intensity, one.fitted) for one in maps]))
 
 
 def _nearest(orbital: Orbital, level: Level) -> Orbital | GridOrbital:
