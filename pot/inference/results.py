@@ -97,12 +97,35 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The mixture's weights across a stack of maps."""
+    """Each level's intensity across a stack of maps."""
 
-    energies: np.ndarray  # (slices,), eV
+    energies: np.ndarray  # (slices,), eV on the file's scale
     orbitals: tuple[str, ...]
     weights: np.ndarray  # (slices, orbitals), summed intensity in the map's unit
     errors: np.ndarray | None = None  # their standard errors
+    # Where lines were fitted, also these; the background and the weights add up to the fit.
+    measured: np.ndarray | None = None  # (slices,)
+    background: np.ndarray | None = None  # (slices,): all that is no level
+    scale: str = ""  # what the energies are called
+    fermi_level: float | None = None  # on that scale
+
+
+@dataclass(frozen=True)
+class LevelFit:
+    """One orbital of a stack: a row of levels.csv. Energies are in eV."""
+
+    energy: float  # the mean of its line as measured, on the file's scale
+    energy_sigma: float
+    binding_energy: float | None  # below the Fermi level, where that is known
+    width: float  # the line's FWHM
+    bandwidth: float  # how far its energy swings with k
+    share: float  # of the molecule's counts
+    line: int  # from 1: the result's map and orbitals. Orbitals that cannot be parted share one
+    symmetry: str | None
+    mo_error_bound: float | None  # None for a computed orbital
+    verdict: str
+    match: str | None = None  # the closest computed orbital
+    overlap: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +144,7 @@ class Result:
     structure: StructureFit | None = None
     ranking: tuple[Candidate, ...] = ()  # best first
     spectrum: Spectrum | None = None
+    level_fits: tuple[LevelFit, ...] = ()  # of a stack: `orbitals` and their partners, in order
     instruments: tuple[Instrument, ...] = ()  # with the fitted settings; not stored
 
     @property

@@ -1,0 +1,11 @@
+"""What the user says of a stack."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class StackOptions:
+    levels: int | None = None  # how many orbitals it shows; None: the data decide
+    edge: bool = True  # whether there may be a Fermi edge; the stack says where, if that is known
+    sifted: bool = True  # whether features too sharp for the molecule are left out
+    bin: int | None = None  # pixels to merge along each axis; None: as the molecule allows

@@ -1,0 +1,35 @@
+"""Photoelectron intensity over energy and parallel momentum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pot.physics.photoemission.momentum_map import MomentumMap
+
+FEWEST_SLICES = 5  # that can show a line: it has a height, a place and a width, on a background
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyStack:
+    """Maps on one grid, in the order of rising kinetic energy. NaN marks what was not measured."""
+
+    kx: np.ndarray  # (columns,), 1/Å, ascending
+    ky: np.ndarray  # (rows,)
+    intensity: np.ndarray  # (slices, rows, columns), any unit
+    kinetic: np.ndarray  # (slices,), eV
+    energies: np.ndarray  # (slices,), eV on the file's own scale, which may run the other way
+    scale: str = "kinetic energy"  # what those are called
+    fermi_level: float | None = None  # as a kinetic energy, if the scale or the settings give it
+    substrate: np.ndarray | None = None  # like `intensity`: the clean substrate's
+    notes: tuple[str, ...] = ()
+
+    def on_own_scale(self, kinetic: float) -> float:
+        sign = np.sign(self.energies[-1] - self.energies[0])
+        return float(self.energies[0] + sign * (kinetic - self.kinetic[0]))
+
+    def summed(self, slices: slice = slice(None)) -> MomentumMap:
+        """At their mean energy. A pixel that one of them lacks is not measured."""
+        total, energy = self.intensity[slices].sum(axis=0), float(self.kinetic[slices].mean())
+        clean = None if self.substrate is None else self.substrate[slices].sum(axis=0)
+        own = self.on_own_scale(energy)
+        return MomentumMap(self.kx, self.ky, total, energy, slice_energy=own, substrate=clean)
