@@ -53,12 +53,25 @@ class Assumptions:
     basis_error: float = 0.01  # the same in an adapted or a larger one
     size_error: float = 0.25  # of that MO-error, by which a basis's best copy is too large or small
 
+    # A stack's lines, eV
+    line_width: float = 0.35  # a usual FWHM
+    quantum: float = 0.17  # of the carbon skeleton's stretching, which gives most satellites
+    swing: float = 0.015  # RMS by which a level's energy usually changes with k
+    edge_width: float = 0.04  # kT of a Fermi edge, with the resolution
+    fermi_error: float = 0.05  # σ of a Fermi level that is stated
+    map_error: float = 0.25  # RMS share by which a likely orbital usually misses its level's map
+    shape_error: float = 0.01  # the same for the best shape and a real line
+    drift: float = 0.05  # the same for the background and the spectrum of a map's smoothest part
+    overlap: float = 0.15  # σ of that between two levels' orbitals, each found with some error
+    line_odds: float = 3.0  # against each further line
+
     # The verdict
     confidence: float = 0.95  # the probability of the bound, and of all that is called certain
     reliable: float = 0.1  # the MO-error up to which an orbital is the right one
     poor_fit: float = 0.5  # a misfit that scattering does not cause in a π orbital's map
     coarse_pixels: float = 1.5  # times the pitch that resolves the molecule's map
     present: float = 0.05  # the share from which an orbital counts as part of a mixture
+    unparted: float = 0.5  # squared correlation of two lines' amplitudes that makes them one span
     loose_bend: float = 0.1  # Å; a bend with a larger standard error is ambiguous
     loose_height: float = 0.05  # Å; a height with a larger one is not reported
 

@@ -101,7 +101,8 @@ def orbital_result(posterior: Posterior, convex: Sequence[Convex]) -> Result:
         findings.insert(0, Finding("poor_fit", _ABSORBED))
 
     scale_error = ASSUME.size_error * space.basis_error
-    result = result_of(posterior, list(map(_reported, levels)), scale_error)
+    orbitals = [reported_level(one, labels[one.index], one.orbitals) for one in levels]
+    result = result_of(posterior, orbitals, scale_error)
     report, expected = convex_report(convex), max(level.expected_error for level in levels)
     report["metrics"] |= {"mo_error_predicted": expected, "mo_error_bound": bound} | result.metrics
     details = {
@@ -112,11 +113,11 @@ def orbital_result(posterior: Posterior, convex: Sequence[Convex]) -> Result:
     return judged(replace(result, notes=tuple(notes), details=details, **report), findings)
 
 
-def _reported(level: OrbitalPosterior) -> OrbitalFit:
+def reported_level(level: OrbitalPosterior, label: str, vectors: np.ndarray) -> OrbitalFit:
+    """With these (functions, orbitals), which are the level's own or close to them."""
     best, index, rival = level.best, level.index, level.rival
-    space, label = best.free().space, best.model.experiment.labels[index]
-    report = partial(space.report, best.functions(), label=label)
-    found = [replace(report(vector), errors=_errors(level, vector)) for vector in level.orbitals.T]
+    report = partial(best.free().space.report, best.functions(), label=label)
+    found = [replace(report(vector), errors=_errors(level, vector)) for vector in vectors.T]
     reported = as_level(found, principal(best.orbitals(index))[1])
     if rival is None:
         return reported

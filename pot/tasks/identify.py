@@ -58,6 +58,9 @@ def candidates_of(
                 is_pi=np.zeros(len(level), bool),
                 templates=templates,
                 template_odds=np.zeros(len(templates)),
+                template_energies=np.full(
+                    len(templates), orbitals.energies[level[0]] - orbitals.energies[orbitals.homo]
+                ),
                 part=part,
                 orbitals=orbitals.coefficients[:, level] @ place,
                 energy=float(orbitals.energies[level[0]]),
@@ -104,7 +107,7 @@ def identify(
     if not mixed and first.weight < 1 - 2 * ASSUME.present:
         notes.append("A mixture is not needed: the other weights take up noise and misfit.")
 
-    result = result_of(posterior, [_shown(known[order[0]], weights.alone[order[0]], first.name)])
+    result = result_of(posterior, [shown_of(known[order[0]], weights.alone[order[0]], first.name)])
     label = "mixture" if mixed else ranking[_present(best)[0]].name
     names = tuple(candidate.name for candidate in ranking.values())
     result = replace(
@@ -150,7 +153,7 @@ def _findings(posterior: Posterior, ranking: dict[KnownLevel, Candidate]) -> lis
     return [doubt, *found[: len(answer) - 1]]
 
 
-def _shown(level: KnownLevel, weights: np.ndarray, name: str) -> OrbitalFit:
+def shown_of(level: KnownLevel, weights: np.ndarray, name: str) -> OrbitalFit:
     """Those of a level's orbitals that the map shows."""
     shares, coefficients = shares_of(weights + TINY), level.orbitals @ level.columns.sum(axis=0)
     shown = [i for i in np.argsort(-shares, kind="stable") if shares[i] > ASSUME.present]

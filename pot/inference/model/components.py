@@ -26,6 +26,7 @@ class Component(ABC):
     is_pi: np.ndarray  # (L,)
     templates: np.ndarray  # (n, L): the coefficients of the likely orbitals
     template_odds: np.ndarray  # (n,), nats against each
+    template_energies: np.ndarray  # (n,), eV above the HOMO
     part: int = 0  # of the layer, which has an instrument for each
 
     @property
@@ -83,7 +84,6 @@ class FreeOrbital(Component):
 
     space: Space
     irrep: Irrep | None
-    energies: np.ndarray  # (levels,), eV above the HOMO
     shares: np.ndarray  # (L - levels,): the other shells' variances over a valence function's
 
     def functions_at(self, displacements: np.ndarray) -> np.ndarray:
@@ -93,7 +93,7 @@ class FreeOrbital(Component):
     def _mixing(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each level's variance about each j; and, with a column for σ and one for π, which each
         coefficient is, and the sum of each j's variances."""
-        gaps = (self.energies[:, None] - self.energies) / ASSUME.mixing
+        gaps = (self.template_energies[:, None] - self.template_energies) / ASSUME.mixing
         mixing = 1 / (1 + gaps**2) + ASSUME.stray_share / len(gaps)
         families = np.eye(2)[self.is_pi.astype(int)]
         valence = families[: len(gaps)]
@@ -101,7 +101,7 @@ class FreeOrbital(Component):
 
     def learn(self, vector: np.ndarray, determined: np.ndarray) -> tuple[np.ndarray, float]:
         """α follows MacKay's update Σa² / Σγ, with one imagined coefficient; γ is `determined`."""
-        levels, (mixing, families, widths) = len(self.energies), self._mixing
+        levels, (mixing, families, widths) = len(self.template_energies), self._mixing
         valence, gamma = families[:levels], determined[:levels]
         imagined = ASSUME.minor_share * max(vector @ vector, ASSUME.faintest) / widths
         counts = gamma @ valence + 1
@@ -115,8 +115,8 @@ class FreeOrbital(Component):
         return variances, float(odds[j] + self.template_odds[j])
 
     def energy_spread(self, vector: np.ndarray) -> float:
-        weights = vector[: len(self.energies)] ** 2 + TINY
-        return float(np.sqrt(np.cov(self.energies, aweights=weights, bias=True)))
+        weights = vector[: len(self.template_energies)] ** 2 + TINY
+        return float(np.sqrt(np.cov(self.template_energies, aweights=weights, bias=True)))
 
 
 def free_orbitals(space: Space) -> list[FreeOrbital]:
@@ -144,7 +144,7 @@ def free_orbitals(space: Space) -> list[FreeOrbital]:
             template_odds=odds + ASSUME.frontier_odds * np.log1p((energies / ASSUME.frontier) ** 2),
             space=space,
             irrep=irrep,
-            energies=energies,
+            template_energies=energies,
             shares=np.repeat([ASSUME.extra_variance, ASSUME.core_variance], variances),
         )
 

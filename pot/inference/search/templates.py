@@ -1,6 +1,6 @@
 """The likely orbitals as they are, against the maps by least squares: a quick guide to starts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -12,8 +12,9 @@ from pot.inference.data.experiment import Experiment
 from pot.inference.model.components import Component
 from pot.inference.model.hypotheses import Description
 from pot.inference.model.maps import operators, total
-from pot.inference.model.parameters import angles
+from pot.inference.model.parameters import Parameter, angles
 from pot.inference.search.infer import Guess, Search
+from pot.physics.parallel import MapFunction
 
 _MOST_TRIALS = 600
 ENOUGH = 700  # pixels, for all that only gives starts
@@ -71,29 +72,40 @@ class Templates:
         thin = replace(self, experiment=self.experiment.thinned(ENOUGH // 3))
         parameters, precision = self.description.parameters, self.description.precision
         modes = sum(channel.modes for channel in self.experiment.channels(None, None))
-        thetas, costs = np.zeros((0, len(start))), np.zeros((0, 1 + len(self.guesses)))
 
         def cost(theta: np.ndarray) -> np.ndarray:
             """-log posterior, if all of the residual is the model's error."""
             squares, offset = np.append(*thin.compared(theta)), theta - start
             return np.round(modes * np.log(squares.clip(TINY)) + offset @ precision @ offset, 6) / 2
 
-        # One at a time can miss a peak that needs two angles to change.
-        rounds: list[list[int]] = [[]] + [[i] for i, one in enumerate(parameters) if one.trials]
-        turns, best = angles(parameters), start
-        for indices in rounds + [turns, *rounds[1:]] * (len(turns) > 1):
-            grid = list(product(*(parameters[i].trials for i in indices)))
-            trials = np.tile(best, (len(grid), 1))
-            trials[:, indices] = grid
-            trials = np.random.default_rng(0).permutation(trials)[:_MOST_TRIALS]
-            trials = np.unique(trials, axis=0)[::-1]  # of two equal fits, the positive angle wins
-            thetas = np.vstack([thetas, trials])
-            costs = np.vstack([costs, *search.each(cost, trials)])
-            best = thetas[costs[:, -1].argmin()]
+        thetas, costs = scan(parameters, start, cost, search.each)
+        best = thetas[costs[:, -1].argmin()]
         own = costs[:, :-1].min(axis=0) + np.concatenate([c.template_odds for c in self.components])
         order, guesses = np.argsort(own, kind="stable")[: search.budget.followed], self.guesses
         near = order[own[order] < own.min() + search.budget.hopeless]
         return best, [(guesses[i], thetas[costs[:, i].argmin()]) for i in near]
+
+
+def scan(
+    parameters: Sequence[Parameter],
+    start: np.ndarray,
+    cost: Callable[[np.ndarray], np.ndarray],
+    each: MapFunction = map,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The θ that were tried, and the costs at each. The last of those leads the way."""
+    rounds: list[list[int]] = [[]] + [[i] for i, one in enumerate(parameters) if one.trials]
+    turns, best, thetas, costs = angles(parameters), start, [], []
+    # One at a time can miss a peak that needs two angles to change.
+    for indices in rounds + [turns, *rounds[1:]] * (len(turns) > 1):
+        grid = list(product(*(parameters[i].trials for i in indices)))
+        trials = np.tile(best, (len(grid), 1))
+        trials[:, indices] = grid
+        trials = np.random.default_rng(0).permutation(trials)[:_MOST_TRIALS]
+        trials = np.unique(trials, axis=0)[::-1]  # of two equal fits, the positive angle wins
+        thetas += list(trials)
+        costs += each(cost, trials)
+        best = thetas[np.argmin([row[-1] for row in costs])]
+    return np.array(thetas), np.array(costs)
 
 
 def templates_of(search: Search, description: Description) -> list[Templates]:

@@ -48,22 +48,37 @@ def without_outliers(
     around = ndimage.rank_filter(image, -2, 3, mode="constant")  # the second brightest
     out = image > 5 * np.maximum(around, 1) + 10 * unit
     variance = 0.01 * (np.maximum(around, 0) + 0.3)
-    for _ in range(_ROUNDS if waves.count < min(measured.sum() * 0.7, _MOST_WAVES) else 0):
+    resolved = waves.count < min(measured.sum() * 0.7, _MOST_WAVES)
+    # A band that outshines the molecule would pass for noise if the first fit were to follow it.
+    ridges = _ridges(image, unit, steps) & measured & resolved
+    out |= ridges
+    for _ in range(_ROUNDS * resolved):
         used = measured & ~out
         smooth = waves.fit(image, used / variance)
         variance = _variance(image - smooth, smooth, used, unit)
         slack = (harmless * (np.maximum(smooth, 0) + 1)) ** 2
         variance += slack
         deviates = np.where(measured, (image - smooth) / np.sqrt(variance), 0)
-        found = _sharp(deviates, slack / variance, used, steps) & measured
+        found = _sharp(deviates, slack / variance, used, steps, ridges) & measured
         if np.array_equal(found, out):
             break
         out = found
     return source.without(out, "features too sharp for this molecule (map.outliers)")
 
 
+def _across(width: float, steps: np.ndarray) -> np.ndarray:
+    """The odd numbers of pixels that span it."""
+    return 2 * np.rint(width / steps / 2).astype(int).clip(1) + 1
+
+
+def _ridges(image: np.ndarray, unit: float, steps: np.ndarray) -> np.ndarray:
+    """Regions thinner than any lobe that are far brighter than their sides, with their rims."""
+    sides = ndimage.grey_opening(image, _across(_WIDEST / 2, steps)).clip(0)
+    return ndimage.binary_dilation(image > 1.4 * sides + 0.2 + 5 * np.sqrt(unit * (sides + unit)))
+
+
 def _sharp(
-    deviates: np.ndarray, slack: np.ndarray, used: np.ndarray, steps: np.ndarray
+    deviates: np.ndarray, slack: np.ndarray, used: np.ndarray, steps: np.ndarray, ridges: np.ndarray
 ) -> np.ndarray:
     """The thin regions, bright or dark, that stand out.
 
@@ -72,14 +87,14 @@ def _sharp(
     pooled = ndimage.gaussian_filter(deviates.clip(-2 * _CORE, 2 * _CORE), _BAND / steps)
     lessened = (_spread(pooled[used]) / _spread(deviates[used])) ** 2
     pooled /= np.sqrt(lessened * (1 - slack) + slack)
-    widest = 2 * np.rint(_WIDEST / steps / 2).astype(int).clip(1) + 1
+    widest = _across(_WIDEST, steps)
     # A line that still pulls the fit leaves weaker ones of the other sign beside it.
     strongest = ndimage.maximum_filter(np.abs(pooled), widest)
     found = np.zeros(deviates.shape, bool)
     for sign in (1, -1):
         core = (sign * pooled > np.maximum(_CORE, 0.7 * strongest)) | (sign * deviates > 2 * _CORE)
         found |= ndimage.binary_propagation(core, np.ones((3, 3)), core | (sign * pooled > _FRINGE))
-    return found & ~ndimage.grey_opening(found, widest)
+    return found & (ridges | ~ndimage.grey_opening(found, widest))
 
 
 def _spread(values: np.ndarray) -> float:

@@ -1,0 +1,133 @@
+"""The orbitals that a line may show, and their maps at any energy of the stack."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.data.experiment import Experiment
+from pot.inference.model.components import Component
+from pot.inference.model.hypotheses import Description
+from pot.inference.model.maps import operators, total
+from pot.inference.stack.voxels import normalised
+
+_FORBIDDEN = 1e3  # nats
+_NODES_APART = 0.12  # of the kinetic energy; between such energies a map changes linearly
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """An orbital, or the partners of a degenerate level."""
+
+    component: Component
+    vector: np.ndarray
+    odds: float  # nats against it
+    energy: float  # eV, as computed
+
+    @cached_property
+    def orbitals(self) -> np.ndarray:
+        """(functions, partners), each of length 1 or 0."""
+        found = (self.component.columns @ self.vector).T
+        return found / (np.linalg.norm(found, axis=0) + TINY)
+
+
+def templates_in(components: Sequence[Component]) -> list[Template]:
+    """Each one's likely orbitals."""
+    return [
+        Template(one, *row)
+        for one in components
+        for row in zip(one.templates, one.template_odds, one.template_energies, strict=True)
+    ]
+
+
+def draw(
+    experiment: Experiment, description: Description, theta: np.ndarray, some: Sequence[Template]
+) -> np.ndarray:
+    """(maps, templates, pixels): their intensities on each of the experiment's maps."""
+    components = list(dict.fromkeys(one.component for one in some))
+    groups = [[i for i, one in enumerate(some) if one.component is c] for c in components]
+    columns = [
+        (c, np.hstack(list(c.columns @ np.array([some[i].vector for i in own]).T)))
+        for c, own in zip(components, groups, strict=True)
+    ]
+    found = np.zeros(
+        (len(experiment.observations), len(some), len(experiment.observations[0].values))
+    )
+    for j, each in enumerate(operators(experiment, description, theta, [columns])):
+        for one, own, operator in zip(components, groups, each, strict=True):
+            partners = np.hsplit(np.abs(operator.rows) ** 2, len(one.columns))
+            found[j, own] = operator.collect(total(partners)).T
+    return found
+
+
+def at_nodes(experiment: Experiment, low: float, high: float) -> Experiment:
+    """With its map repeated at a few kinetic energies that span this range."""
+    (seen,), count = experiment.observations, int(np.log(high / low) / _NODES_APART + 1.7)
+    energies = np.geomspace(low, high, count) if count > 1 else [(low + high) / 2]
+    copies = (replace(seen, pixels=replace(seen.pixels, kinetic_energy=e)) for e in energies)
+    return replace(experiment, observations=tuple(copies))
+
+
+def shares_at(nodes: Experiment, energies: np.ndarray) -> np.ndarray:
+    """(energies, nodes): linear interpolation."""
+    known = [seen.pixels.kinetic_energy for seen in nodes.observations]
+    return np.transpose([np.interp(energies, known, row) for row in np.eye(len(known))])
+
+
+@dataclass(frozen=True, eq=False)
+class Bank:
+    """Templates under one description. The index -1 stands for no orbital."""
+
+    nodes: Experiment
+    templates: Sequence[Template]
+    fine: np.ndarray  # (nodes, templates, pixels), with the gain
+    maps: np.ndarray  # the same, pooled
+    wanted: int | None = None  # how many orbitals the user has said there are
+
+    def at(self, energy: float) -> np.ndarray:
+        """(templates, pixels), each with an RMS of 1."""
+        return normalised(np.tensordot(shares_at(self.nodes, np.array([energy]))[0], self.maps, 1))
+
+    def patterns(
+        self, chosen: Sequence[int], energies: np.ndarray, fine: bool = False
+    ) -> np.ndarray:
+        """These templates' maps, which have an RMS of 1 once they are pooled."""
+        index = np.array(chosen, int)
+        shares = shares_at(self.nodes, energies[index >= 0])
+        pooled, found = (
+            np.einsum("jn,njp->jp", shares, maps[:, index[index >= 0]])
+            for maps in (self.maps, self.fine if fine else self.maps)
+        )
+        found /= np.sqrt(np.mean(pooled**2, axis=1, keepdims=True) + TINY)
+        return np.eye(len(index))[:, index >= 0] @ found
+
+    @cached_property
+    def own_odds(self) -> np.ndarray:
+        odds = np.array([one.odds for one in self.templates])
+        return odds + np.log(np.exp(-odds).sum() + TINY)
+
+    @cached_property
+    def clashes(self) -> np.ndarray:
+        """(templates, templates): nats against both, since a molecule's orbitals are orthogonal."""
+        sizes = [one.orbitals.shape[1] for one in self.templates]
+        every = np.hstack([one.orbitals for one in self.templates])
+        owners = np.eye(len(sizes)).repeat(sizes, axis=0)
+        return owners.T @ (every.T @ every) ** 2 @ owners / (2 * ASSUME.overlap**2)
+
+    def odds(self, chosen: Sequence[int], energies: np.ndarray) -> float:
+        """Nats against these lines. A second one with the same orbital is a satellite. Computed
+        energies give the order of levels only roughly."""
+        lit = np.array(chosen, int) >= 0
+        index, energies = np.array(chosen, int)[lit], energies[lit]
+        count = sum(self.templates[i].orbitals.shape[1] for i in set(index))
+        found = ASSUME.line_odds * len(lit) + _FORBIDDEN * abs(count - (self.wanted or count))
+        if not index.size:
+            return found
+        gaps = energies - [self.templates[i].energy for i in index]
+        found += np.log1p(((gaps - np.median(gaps)) / ASSUME.mixing) ** 2).sum()
+        apart = (energies[:, None] - energies) / (2 * ASSUME.quantum)
+        clashes = self.clashes[np.ix_(index, index)]
+        clashes = np.where(index[:, None] == index, np.minimum(apart**2 / 2, clashes), clashes)
+        return float(found + self.own_odds[np.unique(index)].sum() + np.triu(clashes, 1).sum())

@@ -1,0 +1,151 @@
+"""The levels that some lines make: their energies, widths and shares, and the spectrum."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.results import LevelFit, Spectrum
+from pot.inference.stack.lines import AREA, BACKGROUNDS, ERROR, MEAN, NUMBERS, SWING, Shapes
+from pot.inference.stack.search import Lines
+from pot.inference.stack.spectra import Spectra
+
+_STEP = 1e-4
+_PEAK_TO_PEAK = np.sqrt(8)  # of a cosine, over its RMS
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The line of one template, with its satellites."""
+
+    lines: Lines
+    template: int
+
+    @cached_property
+    def own(self) -> np.ndarray:
+        """Its lines."""
+        return np.flatnonzero(np.equal(self.lines.chosen, self.template))
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """(slices,), in the stack's unit."""
+        rows = self.own + BACKGROUNDS
+        return self.lines.fine[0][rows].sum(axis=1) @ self.lines.spectra.curves[rows, 0]
+
+    @cached_property
+    def energy(self) -> float:
+        """The kinetic one."""
+        return self._mean(self.lines.spectra)
+
+    def _mean(self, spectra: Spectra) -> float:
+        energies, line = spectra.shapes.energies, spectra.curves[self.own + BACKGROUNDS, 0].sum(0)
+        return float(np.average(energies, weights=line * np.gradient(energies) + TINY))
+
+    @cached_property
+    def energy_sigma(self) -> float:
+        spectra, steps = self.lines.spectra, np.eye(self.lines.spectra.x.size)
+        rows = np.arange(spectra.x.size) // NUMBERS
+        felt = np.flatnonzero(np.isin(rows, [*self.own + BACKGROUNDS, len(spectra.rows)]))
+        slopes = [self._mean(spectra.at(spectra.x + _STEP * steps[i])) - self.energy for i in felt]
+        return float(np.sqrt(slopes @ spectra.covariance[np.ix_(felt, felt)] @ slopes)) / _STEP
+
+    @property
+    def relative_error(self) -> float:
+        """Of its counts."""
+        areas = NUMBERS * (self.own + BACKGROUNDS) + AREA
+        return float(np.sqrt(self.lines.spectra.covariance.diagonal()[areas].min()))
+
+    @property
+    def misfit(self) -> float:
+        """The RMS share by which its template misses its map."""
+        return float(np.exp(self._strongest[ERROR]))
+
+    @property
+    def is_inside(self) -> bool:
+        """Whether the stack reaches its line's middle, or else the Fermi edge that cuts it."""
+        spectra, middle = self.lines.spectra, self._strongest[MEAN]
+        low, high = spectra.shapes.energies[[0, -1]]
+        return bool(low < min([middle, *spectra.edge[:1]]) < high)
+
+    @property
+    def _strongest(self) -> np.ndarray:
+        return max(self.lines.spectra.numbers[self.own], key=lambda numbers: numbers[AREA])
+
+    @property
+    def width(self) -> float:
+        """The FWHM of the whole line, whatever cuts it."""
+        numbers, step = self.lines.spectra.numbers[self.own], self.lines.spectra.shapes.step
+        energies = self.energy + np.arange(-2, 2, step / 10)
+        line = np.exp(numbers[:, AREA]) @ Shapes(energies, energies, step).lines(numbers)[:, 0]
+        return float(np.ptp(energies[line >= line.max() / 2]) + step / 10)
+
+    @property
+    def bandwidth(self) -> float:
+        """Pooling the pixels has evened out some of the swing, which they still show."""
+        spectra, row = self.lines.spectra, self.own[0] + BACKGROUNDS
+        maps, residual = self.lines.fine
+        both = np.array([maps[row], spectra.filters(spectra.curves[row, 1]) @ residual])
+        pooled = np.sum(spectra.voxels.pooled(both) ** 2, axis=1) + TINY
+        both *= spectra.voxels.pooling.sum(axis=0)
+        sharp = np.prod(both[:, spectra.voxels.whole.pixels.neighbours()], axis=1).sum(axis=1)
+        kept = np.clip(sharp[1] / sharp[0] * pooled[0] / pooled[1], 1, 9) ** -0.5
+        return float(_PEAK_TO_PEAK * np.exp(self._strongest[SWING]) / kept)
+
+    def row(self, line: int, share: float, verdict: str) -> LevelFit:
+        stack, fermi = self.lines.spectra.voxels.stack, fermi_level(self.lines)
+        return LevelFit(
+            energy=stack.on_own_scale(self.energy),
+            energy_sigma=self.energy_sigma,
+            binding_energy=None if fermi is None else fermi - self.energy,
+            width=self.width,
+            bandwidth=self.bandwidth,
+            share=share,
+            line=line,
+            symmetry=None,
+            mo_error_bound=None,
+            verdict=verdict,
+        )
+
+
+def levels_of(lines: Lines) -> list[Level]:
+    """The highest first."""
+    found = [Level(lines, template) for template in set(lines.chosen) - {-1}]
+    return sorted(found, key=lambda level: -level.energy)
+
+
+def spans_of(levels: Sequence[Level]) -> list[list[Level]]:
+    """Those together whose maps the spectra cannot part."""
+    spectra = levels[0].lines.spectra
+    curves = np.array([spectra.curves[level.own + BACKGROUNDS, 0].sum(axis=0) for level in levels])
+    leaks = spectra.filters(curves) @ curves.T
+    labels = connected_components(leaks * leaks.T > ASSUME.unparted)[1]
+    return [
+        [one for one, own in zip(levels, labels, strict=True) if own == i]
+        for i in dict.fromkeys(labels)
+    ]
+
+
+def fermi_level(lines: Lines) -> float | None:
+    """As a kinetic energy: the edge's, if the stack shows one, or else the one that is stated."""
+    spectra = lines.spectra
+    seen = spectra.edge.size and spectra.cut[-1] < 0.5
+    return float(spectra.edge[0]) if seen else spectra.voxels.stack.fermi_level
+
+
+def spectrum_of(lines: Lines, columns: dict[str, Sequence[Level]]) -> Spectrum:
+    """With a column for each name, even if it has no levels."""
+    voxels, fermi = lines.spectra.voxels, fermi_level(lines)
+    weights, errors = np.zeros((2, len(voxels.energies), len(columns)))
+    for i, levels in enumerate(columns.values()):
+        for level in levels:
+            weights[:, i] += level.counts
+            errors[:, i] = np.hypot(errors[:, i], level.counts * level.relative_error)
+    fitted, stack = voxels.spectrum - lines.fine[1].sum(axis=1), voxels.stack
+    found = Spectrum(stack.energies, tuple(columns), weights, errors, voxels.spectrum)
+    fermi = None if fermi is None else stack.on_own_scale(fermi)
+    return replace(
+        found, background=fitted - weights.sum(axis=1), scale=stack.scale, fermi_level=fermi
+    )

@@ -1,0 +1,74 @@
+"""The shapes that lines and backgrounds have against energy.
+
+A line is a Voigt profile with a vibrational progression and an exponential tail towards lower
+kinetic energy. Those convolutions are a product of Fourier transforms, and so are all derivatives.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+# A line's numbers. All but the mean, in eV, and the two pedestals are logarithms.
+MEAN, SIGMA, LORENTZ, COUPLING, QUANTUM, TAIL, AREA, FLAT, DOME, ERROR, SWING = range(11)
+SHAPE, NUMBERS = 6, 11
+BACKGROUNDS = 4
+FWHM = np.sqrt(8 * np.log(2))  # of a Gaussian, over its σ
+_PADDING = 4.0  # eV between the periodic copies of the stack's range
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    energies: np.ndarray  # (slices,), eV, ascending
+    spectrum: np.ndarray  # (slices,), as measured
+    step: float  # eV that a slice is wide
+
+    @cached_property
+    def _waves(self) -> tuple[np.ndarray, np.ndarray]:
+        """The frequencies; and the matrix from transforms, as pairs of reals, to the slices."""
+        period = np.ptp(self.energies) + _PADDING
+        t = 2 * np.pi * np.arange(0, 1 / self.step, 1 / period)
+        # A slice is a mean over its step.
+        weights = (1 + (t > 0)) / period * np.sinc(t * self.step / (2 * np.pi))
+        phases = np.outer(t, self.energies)
+        waves = np.stack([np.cos(phases), np.sin(phases)], axis=1) * weights[:, None, None]
+        return t, waves.reshape(-1, len(self.energies))
+
+    def lines(self, numbers: np.ndarray, slopes: bool = False) -> np.ndarray:
+        """(lines, 3, slices): each with an area of 1, and its first two derivatives in energy.
+        With `slopes`, (lines, 3, SHAPE, slices): those three's derivatives in its shape."""
+        t, waves = self._waves
+        sigma, lorentz, coupling, quantum, tail = np.exp(numbers[:, 1:SHAPE].T[..., None])
+        turn, loss = np.exp(-1j * quantum * t), 1j * tail * t
+        parts = [
+            1j * t + 0 * sigma,
+            -((sigma * t) ** 2),
+            -lorentz * t,
+            coupling * (turn - 1 + 1j * quantum * t),
+            coupling * 1j * quantum * t * (1 - turn),
+            loss**2 / (1 + loss),
+        ]
+        exponent = numbers[:, :1] * parts[0] + parts[1] / 2 + parts[2] + parts[3] + loss
+        found = (np.exp(exponent) / (1 + loss))[:, None] * np.array([t**0, -1j * t, -t * t])
+        if slopes:
+            found = found[:, :, None] * np.stack(parts, axis=1)[:, None]
+        flat = np.ascontiguousarray(found).view(float).reshape(-1, len(waves))
+        return (flat @ waves).reshape(*found.shape[:-1], len(self.energies))
+
+    @cached_property
+    def backgrounds(self) -> np.ndarray:
+        """(BACKGROUNDS, slices): even, sloping, the electrons that have lost energy (Shirley's
+        step), and last the dark counts, which no Fermi edge cuts."""
+        lost = np.cumsum((self.spectrum * np.gradient(self.energies))[::-1])[::-1]
+        ramp = (self.energies[-1] - self.energies) / np.ptp(self.energies)
+        return np.array([ramp**0, ramp, lost / lost[0], ramp**0])
+
+    def edge(self, numbers: np.ndarray) -> np.ndarray:
+        """(3, slices): the Fermi function for its place and its width's logarithm, and its
+        logarithm's derivatives in those two. No numbers: no edge."""
+        if not numbers.size:
+            return np.ones((1, len(self.energies)))
+        z = (numbers[0] - self.energies) / (width := np.exp(numbers[1]))
+        empty = special.expit(-z)
+        return np.array([1 - empty, empty / width, -empty * z])

@@ -1,0 +1,133 @@
+"""Free orbitals for the lines' maps, by the search and the posterior that a single map has."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pot.inference.assumptions import ASSUME
+from pot.inference.data.experiment import Experiment
+from pot.inference.model.components import count
+from pot.inference.model.fit import Fit
+from pot.inference.model.hypotheses import Hypotheses, descriptions_of
+from pot.inference.orbital_posterior import OrbitalPosterior, principal
+from pot.inference.posterior import Posterior
+from pot.inference.refined import seek_orbitals
+from pot.inference.search.infer import FULL, Guess, Proposal, Search, Start, infer
+from pot.inference.search.settings import Backgrounds
+from pot.inference.search.templates import ENOUGH
+from pot.inference.stack.bank import Template
+from pot.inference.stack.calibration import Calibration
+from pot.inference.stack.search import Lines
+from pot.physics.parallel import progress, side_by_side
+
+_SAME_MAP = 0.99  # cosine
+_AMPLITUDE = 3.0  # nats of an orbital's Occam factor that its line's area pays again
+
+
+@dataclass(eq=False)
+class Finder:
+    """It remembers the peaks of each map that it has searched."""
+
+    hypotheses: Hypotheses
+    searched: list[tuple[np.ndarray, list[list[Template]]]] = field(default_factory=list)
+
+    def more(self, lines: Lines, calibration: Calibration) -> list[Template]:
+        """Templates from the peaks of those lines' maps that are new."""
+        maps = _patterns(lines)
+        new = [j for j, one in enumerate(maps) if self._nearest(one)[0] < _SAME_MAP]
+
+        def sought(j: int) -> list[list[Template]]:
+            progress.info(f"Seeking the orbital of line {new.index(j) + 1} of {len(new)}")
+            experiment = calibration.experiment_of(lines, [j]).thinned(ENOUGH)
+            own = [_guess([lines.bank.templates[t]]) for t in lines.chosen[j : j + 1] if t >= 0]
+            first = [_from(own)] * bool(own)
+            peaks = seek_orbitals(experiment, self._for(experiment), first, ())[0].peaks
+            return [_templates(peak) for peak in peaks if not peak.mostly_background]
+
+        found = side_by_side(sought, new, True)
+        self.searched += zip(maps[new], found, strict=True)
+        return [one for peaks in found for peak in peaks[: FULL.kept] for one in peak]
+
+    def posteriors(
+        self, lines: Lines, calibration: Calibration, levels: Sequence[Sequence[int]]
+    ) -> list[OrbitalPosterior]:
+        """For each level, which is some of the lines. The less certain give way to the others,
+        since a molecule's orbitals are orthogonal."""
+        progress.info("Weighing the orbitals")
+        maps = _patterns(lines)
+
+        def weighed(own: Sequence[int]) -> OrbitalPosterior:
+            members = {lines.chosen[j]: j for j in own}
+            best = [lines.bank.templates[t] for t in members]
+            guesses = [_guess(best)]
+            for i, j in enumerate(members.values()):
+                others = [peak for peak in self._nearest(maps[j])[1] if len(peak) == 1]
+                guesses += [_guess(best[:i] + peak + best[i + 1 :]) for peak in others]
+            wanted = count(guesses[0][0]) if len(best) > 1 else None
+            experiment = calibration.experiment_of(lines, own, wanted)
+            proposals = [_from(guesses), Backgrounds()]
+            return OrbitalPosterior(infer(experiment, self._for(experiment), proposals), 0)
+
+        found, settled = side_by_side(weighed, levels, True), []
+        for i in np.argsort([one.bound for one in found], kind="stable"):
+            found[i] = _beside(found[i], settled)
+            settled.append(found[i])
+        return found
+
+    def _for(self, experiment: Experiment) -> Hypotheses:
+        wanted = experiment.options.orbitals
+        return replace(self.hypotheses, descriptions=descriptions_of(experiment), orbitals=wanted)
+
+    def _nearest(self, pattern: np.ndarray) -> tuple[float, list[list[Template]]]:
+        found = ((float(np.mean(pattern * old)), peaks) for old, peaks in self.searched)
+        return max(found, key=lambda pair: pair[0], default=(0.0, []))
+
+
+def _patterns(lines: Lines) -> np.ndarray:
+    return lines.spectra.voxels.patterns(lines.spectra.extracted)
+
+
+def _guess(some: Sequence[Template]) -> Guess:
+    vectors = [one.vector / np.linalg.norm(one.vector) for one in some]
+    return tuple(one.component for one in some), np.concatenate(vectors)
+
+
+def _from(guesses: Sequence[Guess]) -> Proposal:
+    """The first also as a close fit, which shows the noise."""
+
+    def proposal(search: Search) -> list[Start]:
+        fullest = search.hypotheses.descriptions[-1]
+        starts = [search.start([guess], fullest, fullest.mean) for guess in guesses]
+        return [replace(starts[0], close=True), *starts]
+
+    return proposal
+
+
+def _templates(peak: Fit) -> list[Template]:
+    """Its orbitals, each with the odds that fitting it has cost."""
+    found = []
+    for one, span in peak.model.components:
+        vector, root = peak.point.x[span], peak.root[span]
+        variances, odds = one.learn(vector, peak.determined[0][span])
+        shrunk = np.log(variances).sum() - np.linalg.slogdet(root @ root.T)[1]
+        odds += (vector**2 @ variances**-1 + shrunk) / 2 - _AMPLITUDE
+        weights = (one.templates @ vector) ** 2
+        found.append(Template(one, vector, odds, weights @ one.template_energies / weights.sum()))
+    return found
+
+
+def _beside(level: OrbitalPosterior, surer: Sequence[OrbitalPosterior]) -> OrbitalPosterior:
+    """With the odds against each peak's overlaps with the surer levels' peaks."""
+
+    def odds(peak: Fit, other: OrbitalPosterior) -> float:
+        ours = principal(peak.orbitals())[0]
+        overlaps = [np.sum((principal(p.orbitals())[0].T @ ours) ** 2) for p in other.weights]
+        chances = np.exp(-np.array(overlaps) / (2 * ASSUME.overlap**2))
+        return -float(np.log(chances @ list(other.weights.values())))
+
+    peaks = [
+        replace(peak, cost=peak.cost + sum(odds(peak, other) for other in surer))
+        for peak in level.posterior.peaks
+    ]
+    return OrbitalPosterior(Posterior(sorted(peaks, key=lambda p: p.neg_log_evidence)), 0)

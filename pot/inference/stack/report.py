@@ -1,0 +1,137 @@
+"""What every task says of a stack: the doubts that its lines leave, the settings, the notes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pot.errors import InputError
+from pot.inference.assumptions import ASSUME
+from pot.inference.results import LevelFit, MapFit, OrbitalFit, Result, Spectrum
+from pot.inference.search.slips import slips_of
+from pot.inference.stack.levels import Level, fermi_level, levels_of
+from pot.inference.stack.lines import BACKGROUNDS
+from pot.inference.stack.separate import Separation
+from pot.inference.verdict import Finding, judged, worst
+from pot.physics.parallel import progress, side_by_side
+
+_DOUBT = np.log(ASSUME.confidence / (1 - ASSUME.confidence))  # nats
+
+
+class Report:
+    def __init__(self, separation: Separation) -> None:
+        self.found, self.lines = separation, separation.lines
+        self.levels = levels_of(self.lines)
+        if not self.levels:
+            slips = "".join(f" It fits better with {words}." for words in self._proven)
+            raise InputError(
+                "The stack shows no molecule: no line in it has the map of one of this molecule's "
+                f"orbitals. Check the energy range, the geometry and its orientation.{slips}"
+            )
+
+    @cached_property
+    def _slips(self) -> dict[str, tuple[float, np.ndarray]]:
+        """For each slip that is not improbable: the nats by which it is more probable than the
+        user's description, and the lines whose best template it changes."""
+        progress.info("Trying other descriptions")
+        fitted, likely = self.found.calibration, self.found.likely
+        given = fitted.description
+        given = replace(given, instruments=given.instruments_at(fitted.theta), parameters=())
+        slips = slips_of(given)
+        first, *others = side_by_side(
+            lambda one: replace(fitted, description=one, theta=one.mean).surveyed(
+                self.lines, likely
+            )[1],
+            [given, *slips.values()],
+            True,
+        )
+        gains = (first[0] - other[0] - ASSUME.slip_odds for other in others)
+        return {
+            words: (gain, other[1:] != first[1:])
+            for words, gain, other in zip(slips, gains, others, strict=True)
+            if gain > -_DOUBT
+        }
+
+    @property
+    def _proven(self) -> list[str]:
+        best = sorted(self._slips, key=lambda words: -self._slips[words][0])[:1]
+        return [words for words in best if self._slips[words][0] > ASSUME.no_molecule_odds]
+
+    def rivals(self, level: Level) -> list[Finding]:
+        """Whether its line may as well have another orbital, or none."""
+        lines, clashes, found = self.lines, self.lines.bank.clashes[level.template], []
+        alike = clashes > (1 - 2 * ASSUME.reliable) * clashes[level.template]
+        for rival in sorted(self.found.beaten, key=lambda one: one.nats):
+            near = np.abs(lines.energies[level.own] - rival.energy).min() < lines.reach
+            if near and rival.nats < _DOUBT and not any(t >= 0 and alike[t] for t in rival.chosen):
+                reason = (
+                    "The stack fits about as well with other orbitals here, or without this one."
+                )
+                found = [Finding("ambiguous", reason)]
+        slips = sorted(self._slips.items(), key=lambda item: -item[1][0])
+        slips = [item for item in slips if item[1][0] > slips[0][1][0] - _DOUBT]
+        found += [
+            Finding("ambiguous", f"Another orbital fits as well or better with {words}.")
+            for words, (_, changed) in slips
+            if changed[level.own].any()
+        ][:1]
+        return found
+
+    def on_the_line(self, level: Level) -> list[Finding]:
+        reason = "The stack ends before the middle of its line, so its energy is only a limit."
+        return [Finding("ambiguous", reason)] * (not level.is_inside)
+
+    def result(
+        self,
+        maps: Sequence[MapFit],
+        orbitals: Sequence[OrbitalFit],
+        rows: Sequence[LevelFit],
+        findings: Sequence[Sequence[Finding]],
+        spectrum: Spectrum,
+    ) -> Result:
+        """With one map, one orbital and some findings for each line."""
+        calibration, voxels = self.found.calibration, self.lines.spectra.voxels
+        description, total = calibration.description, sum(row.share for row in rows)
+        metrics = {"levels": float(len(rows))}
+        for one, value, error in zip(
+            description.parameters, calibration.theta, calibration.errors, strict=True
+        ):
+            name = one.name + f"_{one.instruments[0] + 1}" * (one.instruments[0] > 0)
+            metrics |= {f"fit.{name}": one.folded(float(value)), f"fit_sigma.{name}": float(error)}
+        if voxels.substrate_weight is not None:
+            metrics["fit.map.background_weight"] = voxels.substrate_weight
+        result = Result(
+            (replace(maps[0], raw=voxels.whole.raw), *(replace(m, raw=None) for m in maps[1:])),
+            tuple(orbitals),
+            metrics,
+            notes=(*voxels.stack.notes, *voxels.notes, *self._notes()),
+            details={"gain": description.gain},
+            spectrum=spectrum,
+            level_fits=tuple(replace(row, share=row.share / total) for row in rows),
+            instruments=description.instruments_at(calibration.theta),
+        )
+        doubts = [(one.label, worst(own)) for one, own in zip(maps, findings, strict=True)]
+        found = [
+            replace(f, reason=f"{label}: {f.reason}")
+            for label, f in doubts
+            if f.verdict != "reliable"
+        ]
+        sure = sum(row.verdict == "reliable" for row in rows)
+        found += [Finding("reliable", f"Reliable: {sure} of {len(rows)} orbitals.")]
+        found += [Finding("reliable", f"The stack fits far better with {w}.") for w in self._proven]
+        return judged(result, found)
+
+    def _notes(self) -> list[str]:
+        lines, stack, notes = self.lines, self.lines.spectra.voxels.stack, []
+        if (fermi := fermi_level(lines)) not in (None, stack.fermi_level):
+            notes.append(f"A Fermi edge was fitted at {stack.on_own_scale(fermi):.3f} eV.")
+        counts = (lines.spectra.curves[:, 0].sum(axis=1) * lines.fine[0].sum(axis=1))[BACKGROUNDS:]
+        strong = np.less(lines.chosen, 0) & (counts > ASSUME.present * counts.sum())
+        if listed := [f"{stack.on_own_scale(e):.2f}" for e in np.sort(lines.energies[strong])]:
+            notes.append(
+                f"No orbital's map fits what lies at {', '.join(listed)} eV, so it counts as "
+                "background. It may be the substrate's, or lone pairs, which need "
+                "beam.final_state=scattered."
+            )
+        return notes

@@ -1,0 +1,70 @@
+"""From a stack to its lines, each with an orbital or with none."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pot.inference.assumptions import ASSUME
+from pot.inference.data.experiment import Experiment
+from pot.inference.model.hypotheses import Hypotheses
+from pot.inference.stack.bank import Template, at_nodes, templates_in
+from pot.inference.stack.calibration import Calibration
+from pot.inference.stack.options import StackOptions
+from pot.inference.stack.search import Beaten, Lines, first_lines, improved
+from pot.inference.stack.spectra import Spectra
+from pot.inference.stack.voxels import Voxels, voxels_of
+from pot.physics.photoemission.energy_stack import EnergyStack
+
+_ROUNDS = 4
+More = Callable[[Lines, Calibration], list[Template]]
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    lines: Lines
+    calibration: Calibration
+    beaten: Sequence[Beaten]
+    likely: Sequence[Template]  # those that were fitted to nothing
+
+
+def separate(
+    experiment: Experiment,
+    stack: EnergyStack,
+    options: StackOptions,
+    hypotheses: Hypotheses,
+    more: More = lambda *_: [],
+) -> Separation:
+    """Lines and calibration in turn, while `more` gives templates that suit the lines' maps."""
+    voxels, fullest = voxels_of(stack, experiment, options), hypotheses.descriptions[-1]
+    experiment = replace(experiment, observations=(voxels.whole,))
+    nodes, theta = at_nodes(experiment, *stack.kinetic[[0, -1]]), fullest.mean
+    even = np.ones(voxels.fine.shape[1])
+    calibration = Calibration(nodes, fullest, theta, even, 0 * theta, options.levels)
+
+    edges, modes = _edges(voxels, options), experiment.channels(None, None)[0].modes
+    bank = replace(calibration.bank([], voxels), wanted=None)
+    lines = Lines(Spectra.empty(voxels, modes, edges[0]), bank).fitted().with_edge(edges)
+    lines = first_lines(lines).with_edge(edges)
+
+    likely = templates = templates_in(hypotheses.simplest)
+    calibration = replace(calibration, theta=calibration.surveyed(lines, templates)[0])
+    for turn in range(_ROUNDS + 1):
+        lines, beaten = improved(lines.under(calibration.bank(templates, voxels)).with_edge(edges))
+        calibration = calibration.fitted(lines)
+        lines = lines.under(calibration.bank(templates, voxels))
+        new = more(lines, calibration) if turn < _ROUNDS else []
+        if turn and not new:
+            break
+        templates = templates + new
+    return Separation(lines, calibration, beaten, likely)
+
+
+def _edges(voxels: Voxels, options: StackOptions) -> list[np.ndarray]:
+    """The Fermi edges to start from: none, and one where it is said or where the signal ends."""
+    stated, spectrum = voxels.stack.fermi_level, voxels.spectrum
+    last = voxels.energies[np.flatnonzero(spectrum > 0.05 * spectrum.max())[-1]]
+    edge = np.array([last if stated is None else stated, np.log(ASSUME.edge_width)])
+    if stated is not None and options.edge:
+        return [edge]
+    return [np.zeros(0)] + [edge] * options.edge

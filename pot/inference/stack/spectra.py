@@ -1,0 +1,312 @@
+"""How well some lines, each with a map, explain a stack.
+
+    stack(E, k) = Σ_j line_j(E) map_j(k) + error
+
+What the model gets wrong of a level's map has that level's line, and a swing of its energy with k
+has that line's derivatives. So the errors of one pixel's spectrum have the covariance
+
+    Σ = floor + Σ_j ρ_j² L_j L_jᵀ + δ_j² L'_j L'_jᵀ + δ_j⁴ L''_j L''_jᵀ / 4
+
+with each ρ and δ learnt. As for a single map, they have only n independent components in k:
+
+    -log p(stack) = (n / 2) (log det Σ + tr Σ⁻¹ S),   S the residual spectra's covariance
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from pot.inference.assumptions import ASSUME
+from pot.inference.stack.lines import (
+    AREA,
+    BACKGROUNDS,
+    DOME,
+    ERROR,
+    FLAT,
+    FWHM,
+    NUMBERS,
+    SHAPE,
+    SWING,
+    Shapes,
+)
+from pot.inference.stack.voxels import Voxels
+
+_MOST_STEPS = 150
+_STRAYS = np.geomspace(1e-3, 1, 13)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """The model at one point. The backgrounds are its first rows, with pedestals for maps."""
+
+    voxels: Voxels
+    shapes: Shapes
+    modes: float  # n
+    rows: np.ndarray  # (BACKGROUNDS + lines, NUMBERS)
+    edge: np.ndarray  # the Fermi edge's two numbers, or none
+    patterns: np.ndarray  # (lines, pixels): orbitals' maps with an RMS of 1, or zeros for none
+    stray: float = _STRAYS[0]  # RMS of what comes and goes at any energy, as a substrate's bands do
+
+    @classmethod
+    def empty(cls, voxels: Voxels, modes: float, edge: np.ndarray) -> Self:
+        step = max(np.median(np.diff(voxels.energies)), np.ptp(voxels.energies) / _MOST_STEPS)
+        shapes = Shapes(voxels.energies, voxels.spectrum, step)
+        rows = np.zeros((BACKGROUNDS, NUMBERS))
+        rows[0, FLAT], rows[:, ERROR] = 0.1, np.log(0.03)
+        return cls(voxels, shapes, modes, rows, edge, np.zeros((0, voxels.values.shape[1])))
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """(lines, NUMBERS)."""
+        return self.rows[BACKGROUNDS:]
+
+    def with_lines(self, numbers: np.ndarray, patterns: np.ndarray) -> Self:
+        return replace(self, rows=np.vstack([self.rows[:BACKGROUNDS], numbers]), patterns=patterns)
+
+    @cached_property
+    def cut(self) -> np.ndarray:
+        return self.shapes.edge(self.edge)[0]
+
+    @cached_property
+    def curves(self) -> np.ndarray:
+        """(rows, 3, slices): each row's line as it is seen, and that line's derivatives."""
+        backgrounds = self.shapes.backgrounds[:, None] * np.eye(3, 1)
+        found = np.concatenate([backgrounds, self.shapes.lines(self.numbers)])
+        found[np.arange(len(found)) != BACKGROUNDS - 1] *= self.cut
+        return found * np.exp(self.rows[:, AREA, None, None])
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        """(rows, 3): the error's RMS along each curve."""
+        error, swing = np.exp(self.rows[:, [ERROR, SWING]].T)
+        return np.column_stack([error, swing, swing**2 / 2])
+
+    @cached_property
+    def _factors(self) -> np.ndarray:
+        return (self.curves * self._sizes[..., None]).reshape(-1, len(self.cut))
+
+    @cached_property
+    def _basis(self) -> tuple[np.ndarray, ...]:
+        """The pedestals and the patterns: their pedestals; and the products of the rest with each
+        other and with the slices."""
+        voxels, count = self.voxels, self.patterns.shape[1]
+        basis = np.vstack([voxels.pedestals, self.patterns])
+        under = basis @ voxels.pedestals.T / count
+        basis = basis - under @ voxels.pedestals
+        return under, basis @ basis.T / count, voxels.values @ basis.T / count
+
+    @cached_property
+    def mixing(self) -> np.ndarray:
+        """From the basis to each row's map."""
+        own = np.eye(len(self.rows), len(self.patterns), -BACKGROUNDS)
+        return np.hstack([self.rows[:, [FLAT, DOME]], own])
+
+    @cached_property
+    def maps(self) -> np.ndarray:
+        """(rows, pixels)."""
+        return self.mixing @ np.vstack([self.voxels.pedestals, self.patterns])
+
+    @cached_property
+    def residual(self) -> np.ndarray:
+        return self.voxels.values - self.curves[:, 0].T @ self.maps
+
+    @cached_property
+    def _left(self) -> tuple[np.ndarray, ...]:
+        """S; the residual's products with the basis; and its pedestals."""
+        (under, gram, products), model = self._basis, self.curves[:, 0].T @ self.mixing
+        left = products - model @ gram
+        moments = self.voxels.moments - model @ products.T - left @ model.T
+        return moments, left, self.voxels.under - model @ under
+
+    @cached_property
+    def _inverse(self) -> tuple[np.ndarray, float]:
+        """Σ⁻¹ and log det Σ."""
+        stray = self.stray * self.cut
+        covariance = self.voxels.floor + self.voxels.passing * np.outer(stray, stray)
+        root, failed = linalg.lapack.dpotrf(covariance + self._factors.T @ self._factors)
+        half = linalg.lapack.dtrtri(root)[0]
+        return half @ half.T, np.inf if failed else 2 * np.log(root.diagonal()).sum()
+
+    @property
+    def precision(self) -> np.ndarray:
+        return self._inverse[0]
+
+    def filters(self, curves: np.ndarray) -> np.ndarray:
+        """The weights on the slices that best read off the amplitude of each of these curves."""
+        found = curves @ self.precision
+        return found / np.sum(found * curves, axis=-1, keepdims=True).clip(1e-12)
+
+    def excess(self, curves: np.ndarray) -> np.ndarray:
+        """The residual's variance along each of these curves, over the expected one."""
+        found = curves @ self.precision
+        expected = np.sum(found * curves, axis=1).clip(1e-12)
+        return np.sum(found @ self._left[0] * found, axis=1) / expected
+
+    @cached_property
+    def extracted(self) -> np.ndarray:
+        """(lines, pixels): each line's map as measured. Where the spectra cannot tell it from a
+        neighbour's, the neighbour's model is taken away instead."""
+        lines = self.curves[BACKGROUNDS:, 0]
+        return self.maps[BACKGROUNDS:] + self.filters(lines) @ self.residual
+
+    @property
+    def x(self) -> np.ndarray:
+        return np.append(self.rows, self.edge)
+
+    def at(self, x: np.ndarray) -> Self:
+        moved = replace(
+            self, rows=x[: self.rows.size].reshape(-1, NUMBERS), edge=x[self.rows.size :]
+        )
+        vars(moved).update(_basis=self._basis, prior=self.prior)
+        return moved
+
+    @cached_property
+    def prior(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The mean and the precision of x, and which of its entries are unknown."""
+        return _prior(self)
+
+    @cached_property
+    def cost(self) -> float:
+        """-log of likelihood times prior."""
+        (precision, volume), (mean, stiffness, _) = self._inverse, self.prior
+        offset = self.x - mean
+        fit = volume + np.vdot(precision, self._left[0])
+        smooth = np.vdot(self._left[2], self.voxels.drift @ self._left[2])
+        return float(self.modes * fit + smooth + offset @ stiffness @ offset) / 2
+
+    def derivatives(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The unknown entries of x in these rows and in the edge; the cost's gradient in them; and
+        Fisher's information with the prior's."""
+        (mean, stiffness, unknown), precision = self.prior, self.precision
+        free = unknown & np.append(np.repeat(rows, NUMBERS), np.ones(len(self.edge), bool))
+        (moves, maps, owners), (changes, columns, sources) = self._slopes(np.flatnonzero(rows))
+        (left_over, products, smooth), (under, gram, _) = self._left, self._basis
+        # The model's own slopes...
+        weighted, share = moves @ precision, owners[:, free]
+        gradient = -np.sum(weighted @ products * maps, axis=1) @ share
+        fisher = share.T @ (weighted @ moves.T * (maps @ gram @ maps.T)) @ share
+        weighted, under = moves @ self.voxels.drift / self.modes, maps @ under
+        gradient -= np.sum(weighted @ smooth * under, axis=1) @ share
+        fisher += share.T @ (weighted @ moves.T * (under @ under.T)) @ share
+        # ...and those of its errors' covariance.
+        weighted, share = changes @ precision, sources[:, free]
+        across, pulled = weighted @ self._factors.T, self._factors @ precision
+        seen = weighted @ (left_over @ pulled.T)
+        gradient += (across - seen)[np.arange(len(columns)), columns] @ share
+        pairs, across = (pulled @ self._factors.T)[np.ix_(columns, columns)], across[:, columns]
+        fisher += share.T @ (weighted @ changes.T * pairs + across * across.T) @ share
+        gradient = self.modes * gradient + (stiffness @ (self.x - mean))[free]
+        return free, gradient, self.modes * fisher + stiffness[np.ix_(free, free)]
+
+    def _slopes(self, rows: np.ndarray) -> tuple[tuple[np.ndarray, ...], ...]:
+        """x changes the model by sums of (curve, map), and Σ's factors by sums of (curve, which
+        factor). Each comes with a matrix that says which entries of x have which addends."""
+        entries, curves, count = np.eye(self.x.size), self.curves, len(self.cut)
+        lines = rows[rows >= BACKGROUNDS]
+        shaped = self.shapes.lines(self.rows[lines], slopes=True) * self.cut
+        shaped *= np.exp(self.rows[lines, AREA, None, None, None])
+        shape = (NUMBERS * lines[:, None] + np.arange(SHAPE)).ravel()
+        area, error, swing = (entries[NUMBERS * rows + i] for i in (AREA, ERROR, SWING))
+        # (curves, their rows, the entries that give them)
+        moves = [(shaped[:, i], np.repeat(lines, SHAPE), entries[shape]) for i in range(3)]
+        sizes = [area + error, area + swing, area + 2 * swing]
+        changes = [(*moves[i], i) for i in range(3)]
+        changes += [(curves[rows, i], rows, sizes[i], i) for i in range(3)]
+        model = [moves[0], (curves[rows, 0], rows, area)]
+        cut = np.flatnonzero(np.arange(len(self.rows)) != BACKGROUNDS - 1)
+        for number, slope in enumerate(self.shapes.edge(self.edge)[1:]):
+            near = cut[np.abs(curves[cut, 0] * slope).max(axis=1) > 1e-4]
+            own = entries[[self.rows.size + number] * len(near)]
+            changes += [(curves[near, i] * slope, near, own, i) for i in range(3)]
+            model.append(changes[-3][:3])
+        addends = [(v.reshape(-1, count), self.mixing[r], own) for v, r, own in model]
+        for i, number in enumerate((FLAT, DOME)):
+            pedestal = np.eye(self.mixing.shape[1])[[i] * len(rows)]
+            addends.append((curves[rows, 0], pedestal, entries[NUMBERS * rows + number]))
+        factors = [
+            (v.reshape(-1, count) * self._sizes[r, i, None], 3 * r + i, own)
+            for v, r, own, i in changes
+        ]
+        return tuple(tuple(map(np.concatenate, zip(*a, strict=True))) for a in (addends, factors))
+
+    def descended(self, rows: np.ndarray, iterations: int, aim: float = np.inf) -> Self:
+        """Fisher's scoring in these rows. It gives up once it is too slow to get below `aim`."""
+        here, damping = self, 1e-3
+        longest = np.append(np.tile(_LONGEST, len(rows)), _LONGEST[: len(self.edge)])
+        for left in range(iterations, 0, -1):
+            free, gradient, fisher = here.derivatives(rows)
+            step = np.zeros(len(free))
+            for _ in range(8):
+                damped = fisher + damping * np.diag(fisher.diagonal())
+                step[free] = -linalg.lapack.dposv(damped, gradient)[1]
+                trial = here.at(here.x + step.clip(-longest, longest))
+                if (gain := here.cost - trial.cost) > 0:
+                    break
+                damping = 6 * damping + 1e-3
+            else:
+                break
+            here, damping = trial, damping / 5
+            if gain < 0.05 or (left < iterations - 1 and here.cost - min(left, 5) * gain > aim):
+                break
+        return here
+
+    def with_best_stray(self) -> Self:
+        found = [replace(self, stray=stray) for stray in _STRAYS]
+        for one in found:
+            vars(one).update({name: getattr(self, name) for name in ("curves", "_left", "prior")})
+        return min(found, key=lambda one: one.cost)
+
+    @cached_property
+    def information(self) -> np.ndarray:
+        return self.derivatives(np.ones(len(self.rows), bool))[2]
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """Of x."""
+        placed = np.eye(self.x.size)[self.prior[2]]
+        return placed.T @ np.linalg.solve(self.information, placed)
+
+    @cached_property
+    def occam(self) -> float:
+        """The log of the factor by which the stack shrinks the prior."""
+        _, stiffness, unknown = self.prior
+        before = np.linalg.slogdet(stiffness[np.ix_(unknown, unknown)])[1]
+        return float(np.linalg.slogdet(self.information)[1] - before) / 2
+
+
+def usual_line() -> np.ndarray:
+    """The prior's mean, but for the energy."""
+    shape = [ASSUME.line_width / FWHM, 0.01, 0.2, ASSUME.quantum, 0.03, 0.1]
+    return np.array([0, *np.log(shape), 0, 0, *np.log([ASSUME.map_error, ASSUME.swing])])
+
+
+# For each number of a line: the σ of what all lines have in common, and of each one about that.
+_COMMON = np.array([0, 0.8, 1.2, 1.0, 0.1, 1.0, 0, 0.4, 0.2, 1.0, 1.5])
+_OWN = np.array([0, 0.2, 0.5, 0.5, 0.05, 0.5, 1.5, 0.2, 0.15, 0.5, 0.4])
+_LONGEST = np.array([0.2, 0.4, 1, 1, 0.1, 1, 1, 1, 1, 1, 1])  # step of a descent
+
+
+def _prior(spectra: Spectra) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    energies, known = spectra.shapes.energies, spectra.voxels.stack.fermi_level
+    count, dark = len(spectra.rows), np.flatnonzero(~spectra.patterns.any(axis=1)) + BACKGROUNDS
+    mean, own, common = (np.tile(row, (count, 1)) for row in (usual_line(), _OWN, _COMMON))
+    mean[:, 0], own[:, 0] = energies.mean(), np.ptp(energies)
+    # A line without an orbital is a pedestal with an error of its own size.
+    mean[dark, FLAT], own[dark, FLAT], own[dark, DOME] = 0.8, 0.1, 0.3
+    mean[dark, ERROR], common[dark, FLAT : ERROR + 1] = np.log(0.5), 0
+    mean[:BACKGROUNDS], own[:BACKGROUNDS], common[:BACKGROUNDS] = 0, 0, 0
+    mean[:BACKGROUNDS, ERROR], own[:BACKGROUNDS, FLAT : ERROR + 1] = np.log(0.01), (0.5, 0.2, 1.5)
+    own[BACKGROUNDS - 1, FLAT : DOME + 1] = 0.01  # dark counts are few
+    unknown, stiffness = own > 0, np.zeros((count, NUMBERS, count, NUMBERS))
+    for i, (inverse, shared) in enumerate(
+        zip(np.where(unknown, own, np.inf).T ** -2, common.T, strict=True)
+    ):
+        pull = inverse * shared
+        stiffness[:, i, :, i] = np.diag(inverse) - np.outer(pull, pull) / (1 + pull @ shared)
+    place = (energies.mean(), np.ptp(energies)) if known is None else (known, ASSUME.fermi_error)
+    edge = np.array([place, (np.log(ASSUME.edge_width), 0.5)])[: len(spectra.edge)]
+    stiffness = linalg.block_diag(stiffness.reshape(own.size, -1), np.diag(edge[:, 1] ** -2))
+    return np.append(mean, edge[:, 0]), stiffness, np.append(unknown, edge[:, 1] > 0)

@@ -1,0 +1,222 @@
+"""From a stack as it was read to the numbers that its lines are fitted to."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, ndimage, optimize, sparse
+
+from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.data.experiment import Experiment
+from pot.inference.data.observation import Observation, observe
+from pot.inference.stack.options import StackOptions
+from pot.physics.parallel import progress, side_by_side
+from pot.physics.photoemission.binning import automatic_bins, binned, nyquist_step
+from pot.physics.photoemission.energy_stack import EnergyStack
+from pot.physics.photoemission.measurement import Pixels
+from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.outliers import without_outliers
+
+_SIFTED_TOGETHER = 0.3  # eV, over which a substrate's band moves by about its own width
+_FILLINGS = 8
+_SPOT = 0.4  # of the pitch that resolves the molecule's map
+_FEWEST_SPOTS = 40  # σ along a side
+
+
+@dataclass(frozen=True, eq=False)
+class Voxels:
+    """A stack without its substrate, on the pixels that most slices have."""
+
+    stack: EnergyStack
+    whole: Observation  # the slices' sum
+    fine: np.ndarray  # (slices, pixels), in the stack's unit
+    measured: np.ndarray  # like `fine`; elsewhere it has what the pixel's other slices imply
+    # (spots, pixels). A molecule's map is smooth and noise is not, so lines are fitted to means
+    # over spots, weighted for an even noise. The brightest slice has an RMS of 1 there.
+    pooling: sparse.csr_array
+    spectrum: np.ndarray  # (slices,): each one's sum in the stack's unit, the substrate included
+    substrate_weight: float | None
+
+    @property
+    def energies(self) -> np.ndarray:
+        return self.stack.kinetic
+
+    @property
+    def notes(self) -> list[str]:
+        share, hidden = (
+            1 - self.measured.mean(),
+            "too sharp for this molecule (map.outliers) or not measured",
+        )
+        return [*self.whole.map.notes] + [f"Left out: {share:.1%} of the voxels, {hidden}."] * bool(
+            share
+        )
+
+    def pooled(self, maps: np.ndarray) -> np.ndarray:
+        """From (..., pixels) to (..., spots)."""
+        found = self.pooling @ maps.reshape(-1, maps.shape[-1]).T
+        return np.ascontiguousarray(found.T).reshape(*maps.shape[:-1], len(found))
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return self.pooled(self.fine)
+
+    @cached_property
+    def moments(self) -> np.ndarray:
+        """Without the pedestals."""
+        return _moments(self.values) - self.under @ self.under.T
+
+    @cached_property
+    def under(self) -> np.ndarray:
+        """(slices, 2): each one's pedestals."""
+        return self.values @ self.pedestals.T / self.values.shape[1]
+
+    @cached_property
+    def drift(self) -> np.ndarray:
+        """The precision of a pedestal's spectrum. Backgrounds and the light's intensity vary in
+        ways that no model knows."""
+        heights = np.sqrt(_heights(self.spectrum))
+        slow = (self.passing**0.5 + 0.02 * np.eye(len(heights))) * np.outer(heights, heights)
+        return np.linalg.inv(self.floor + ASSUME.drift**2 * slow)
+
+    @cached_property
+    def fine_pedestals(self) -> np.ndarray:
+        """(2, pixels): a flat map and a dome, which are orthonormal once they are pooled."""
+        squares = np.sum(self.whole.pixels.momenta[:, :2] ** 2, axis=1)
+        both = np.array([np.ones(len(squares)), -squares])
+        return np.linalg.solve(np.linalg.cholesky(_moments(self.pooled(both))), both)
+
+    @cached_property
+    def pedestals(self) -> np.ndarray:
+        return self.pooled(self.fine_pedestals)
+
+    def patterns(self, maps: np.ndarray) -> np.ndarray:
+        """Without their pedestals, and with an RMS of 1."""
+        return normalised(maps - maps @ self.pedestals.T @ self.pedestals / maps.shape[1])
+
+    @cached_property
+    def passing(self) -> np.ndarray:
+        """The correlation between the slices of anything that lasts as long as a usual line."""
+        return np.exp(-(((self.energies[:, None] - self.energies) / ASSUME.line_width) ** 2) / 2)
+
+    @cached_property
+    def floor(self) -> np.ndarray:
+        """The covariance of a pixel's spectrum about any lines: noise, and their shapes' error."""
+        heights = _heights(self.spectrum)
+        smooth = np.outer(heights, heights) * (self.passing**4 + 0.1 * np.eye(len(heights)))
+        return np.diag(_noise(self.moments, heights)) + ASSUME.shape_error**2 * smooth
+
+
+def voxels_of(stack: EnergyStack, experiment: Experiment, options: StackOptions) -> Voxels:
+    molecule, instrument = experiment.molecule, experiment.instruments[0]
+    images, raw = stack.intensity, stack.summed()
+    if options.sifted:
+        images = np.where(_sharp(stack, experiment), np.nan, images)
+    # The slowest electrons set the horizon.
+    enough = np.isfinite(images).mean(axis=0) >= 0.5
+    total = np.where(enough, np.nansum(stack.intensity, axis=0), np.nan)
+    source = MomentumMap(stack.kx, stack.ky, total, float(stack.kinetic[0]))
+    bins = automatic_bins(source, molecule) if options.bin is None else (options.bin,) * 2
+    whole = observe(source, "", bins, instrument)
+    mask, everywhere = whole.pixels.mask, np.ones(total.shape, bool)
+
+    def on_pixels(cube: np.ndarray) -> np.ndarray:
+        return np.array([binned(image, everywhere, bins)[mask] for image in cube])
+
+    values = on_pixels(images)
+    measured = np.isfinite(values)
+    values = np.array([_filled_in(whole.pixels.image(row))[mask] for row in values])
+    brightness = np.maximum(values.mean(axis=0), 0)
+    weights, share = (brightness + 0.3 * brightness.mean()) ** -0.5, None
+    weights /= np.sqrt(np.mean((values * weights) ** 2, axis=1).max())
+    clean, heights = 0 * values, _heights(values.sum(axis=1))
+    if stack.substrate is not None:
+        clean = np.nan_to_num(on_pixels(stack.substrate + 0 * images))
+        share = _substrate_weight(values * weights * measured, clean * weights, heights)
+        clean = share * np.nan_to_num(on_pixels(stack.substrate))
+    values = _completed((values - clean * measured) * weights, measured, heights) / weights
+    pooling = _pooling(whole.pixels, _SPOT * nyquist_step(molecule)) @ sparse.diags_array(weights)
+    pooling /= np.sqrt(np.mean((pooling @ values.T) ** 2, axis=0).max())
+    spectrum = np.sum(values + clean, axis=1)
+    raw = raw.without(~enough, "features too sharp for this molecule (map.outliers)")
+    return Voxels(stack, replace(whole, raw=raw), values, measured, pooling, spectrum, share)
+
+
+def _sharp(stack: EnergyStack, experiment: Experiment) -> np.ndarray:
+    """The voxels of hot pixels and of a substrate's bands."""
+    progress.info("Looking for sharp features")
+    steps = (stack.kinetic - stack.kinetic[0]) // _SIFTED_TOGETHER
+    starts, counts = np.unique(steps, return_index=True, return_counts=True)[1:]
+
+    def found(slices: slice) -> np.ndarray:
+        source = stack.summed(slices)
+        left = without_outliers(source, experiment.molecule, experiment.instruments[0])
+        return np.isnan(left.intensity) & np.isfinite(source.intensity)
+
+    groups = map(slice, starts, starts + counts)
+    return np.repeat(side_by_side(found, groups, True), counts, axis=0)
+
+
+def _pooling(pixels: Pixels, sigma: float) -> sparse.csr_array:
+    """Gaussians of this σ, and about that far apart."""
+
+    def along(axis: np.ndarray) -> sparse.csr_array:
+        width = min(sigma, np.ptp(axis) / _FEWEST_SPOTS)
+        centres = axis[:: max(int(1.7 * width / np.median(np.diff(axis))), 1)]
+        gaps = (centres[:, None] - axis) / width
+        return sparse.csr_array(np.exp(-(gaps**2) / 2) * (np.abs(gaps) < 3))
+
+    found = sparse.kron(along(pixels.ky), along(pixels.kx), format="csc")[:, pixels.mask.ravel()]
+    sums = found.sum(axis=1)
+    return sparse.csr_array(found)[sums > 0.3 * sums.max()]
+
+
+def _filled_in(image: np.ndarray) -> np.ndarray:
+    """Each missing pixel like its nearest neighbour."""
+    nearest = ndimage.distance_transform_edt(
+        np.isnan(image), return_distances=False, return_indices=True
+    )
+    return np.nan_to_num(image[tuple(nearest)])
+
+
+def _completed(values: np.ndarray, measured: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """With the missing voxels at what a pixel's others imply, by the slices' covariance. They then
+    follow the stack's own lines, and add none."""
+    values = values.copy()
+    patterns, which = np.unique(~measured.T, axis=0, return_inverse=True)
+    for _ in range(_FILLINGS * (not measured.all())):
+        moments = _moments(values)
+        precision = np.linalg.inv(moments + 3 * np.diag(_noise(moments, heights)))
+        for i, missing in enumerate(patterns):
+            own = np.ix_(missing, which.ravel() == i)
+            pull = precision[missing] @ values[:, which.ravel() == i]
+            values[own] -= np.linalg.solve(precision[np.ix_(missing, missing)], pull)
+    return values
+
+
+def _substrate_weight(values: np.ndarray, clean: np.ndarray, heights: np.ndarray) -> float:
+    """The one that leaves the fewest independent spectra: a moving band makes many."""
+    floor = 3 * np.diag(_noise(_moments(values), heights))
+    most = 1.2 * values.sum() / (clean.sum() + TINY)
+
+    def volume(share: float) -> float:
+        return float(np.linalg.slogdet(_moments(values - share * most * clean) + floor)[1])
+
+    return float(most * optimize.minimize_scalar(volume, bounds=(0, 1), method="bounded").x)
+
+
+def normalised(maps: np.ndarray) -> np.ndarray:
+    return maps / np.sqrt(np.mean(maps**2, axis=-1, keepdims=True) + TINY)
+
+
+def _moments(values: np.ndarray) -> np.ndarray:
+    return values @ values.T / values.shape[1]
+
+
+def _heights(spectrum: np.ndarray) -> np.ndarray:
+    return np.maximum(spectrum / spectrum.max(), 0.02)
+
+
+def _noise(moments: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Each slice's variance. It grows with the intensity, and is all that most spectra hold."""
+    typical = np.median(linalg.eigvalsh(moments / np.sqrt(np.outer(heights, heights))))
+    return max(float(typical), 1e-8) * heights
