@@ -9,6 +9,7 @@ import numpy as np
 from pot.physics.metrics import tvd
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.momentum_map import MomentumMap
 
@@ -146,6 +147,7 @@ class Result:
     spectrum: Spectrum | None = None
     level_fits: tuple[LevelFit, ...] = ()  # of a stack: `orbitals` and their partners, in order
     instruments: tuple[Instrument, ...] = ()  # with the fitted settings; not stored
+    stack: EnergyStack | None = None  # the one that `simulate` made; stored as stack.nc alone
 
     @property
     def orbital(self) -> Orbital:

@@ -10,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from pot.errors import InputError
 from pot.inference.results import Result
+from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.pipeline.run import execute
 from pot.settings.builtin import builtin_molecules
@@ -33,7 +34,7 @@ def reconstruct(**settings: Any) -> Result:
         reconstruct(molecule="water", noise={"T": 1e4}, seed=1)
         reconstruct(molecule="own.xyz", map="own.hdf5", beam={"kinetic_energy": 30})
 
-    `map` may also be a `MomentumMap`, or a list of them.
+    `map` may also be a `MomentumMap`, a list of them, or the `stack` of a simulation.
     """
     return _run("reconstruct", settings)
 
@@ -51,6 +52,11 @@ def estimate(**settings: Any) -> Result:
 def identify(**settings: Any) -> Result:
     """The computed frontier orbitals, ranked against a map: `result.ranking`."""
     return _run("identify", settings)
+
+
+def decompose(**settings: Any) -> Result:
+    """Every level of a stack, with its energy and its orbital: `result.level_fits`."""
+    return _run("decompose", settings)
 
 
 def _run(task: str, given: dict[str, Any]) -> Result:
@@ -78,7 +84,7 @@ def _full_key(key: str, value: Any) -> str:
 
 
 def _maps_in_memory(source: Any) -> list[MomentumMap]:
-    items = list(as_tuple(source))
+    items = source.maps() if isinstance(source, EnergyStack) else list(as_tuple(source))
     if all(isinstance(item, MomentumMap) for item in items):
         return items
     if not all(isinstance(item, str) for item in items):

@@ -12,6 +12,7 @@ from pot.figures.maps import fits_figure, map_figure, write_thumbnail
 from pot.figures.ranking import ranking_figure, spectrum_figure
 from pot.figures.style import save
 from pot.formats.maps.readers.kmap import evenly_spaced, write_kmap
+from pot.formats.maps.readers.netcdf import write_stack
 from pot.formats.maps.readers.npz import suffix
 from pot.formats.molecules.cube import on_grid, write_cube
 from pot.formats.molecules.geometry import read_geometry, write_xyz
@@ -39,6 +40,8 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
     task = TASKS.get(result.details.get("task", ""), Task(""))
     write_summary(folder / _RESULT, result)
     write_npz(folder / "maps.npz", result.maps)
+    if result.stack is not None:
+        write_stack(folder / "stack.nc", result.stack)
     model = "Fit" if task.fits else "Noiseless"
     if full:
         save(fits_figure(result.maps, model), folder / "maps.png")

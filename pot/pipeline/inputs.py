@@ -11,6 +11,7 @@ from pot.formats.warning import FormatWarning
 from pot.inference.data.experiment import Experiment
 from pot.inference.data.observation import Observation
 from pot.physics.molecules.molecule import Molecule
+from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.pipeline.request import Request
@@ -18,6 +19,11 @@ from pot.pipeline.sources.layer import Species, read_layer
 from pot.pipeline.sources.maps import Shot, list_shots, summed
 from pot.pipeline.sources.reference import Reference
 from pot.pipeline.sources.setups import Setups
+from pot.pipeline.sources.slices import NoStackError
+from pot.pipeline.sources.stacks import read_stack
+from pot.tasks.simulate import Lines
+
+_MOST_SIMULATED = 2**25  # values of a stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +32,8 @@ class Inputs:
     models: dict[str, Molecule]  # geometries to choose between
     reference: Reference
     shots: list[Shot]
-    stack: list[MomentumMap]  # the slices that `identify` sums to its one map
+    stack: EnergyStack | None  # whose sum is the one shot, if it is to be fitted with lines
+    slices: list[MomentumMap]  # or else those that `identify` sums to its one map
     layer: list[Species]  # what shares that map
     notes: tuple[str, ...]
 
@@ -45,9 +52,10 @@ class Inputs:
         return max(molecules, key=lambda molecule: molecule.diameter)
 
 
-def read_inputs(request: Request) -> Inputs:
+def read_inputs(request: Request, *, skim: bool = False) -> Inputs:
+    """With `skim`, ones stand in for the values of a large stack."""
     with collecting(FormatWarning) as repairs:
-        inputs = _read(request)
+        inputs = _read(request, skim)
     return replace(inputs, notes=(*repairs, *inputs.notes))
 
 
@@ -67,8 +75,14 @@ def slices_of(request: Request, inputs: Inputs, energy: float) -> list[Observati
     """The stack's slices, if their sum has this kinetic energy."""
     whole, slices = inputs.shots[0], []
     stated = (whole.measured and whole.measured.kinetic_energy) or 0
-    for item in inputs.stack:
+    binding = (whole.measured and whole.measured.binding_energy) or 0
+    varied = len({item.kinetic_energy for item in inputs.slices}) > 1
+    for item in inputs.slices:
         own = energy + (item.kinetic_energy - stated) if item.kinetic_energy else energy
+        if request.energies.follow_the_file and item.binding_energy is not None:
+            own = energy + binding - item.binding_energy
+        if varied and item.slice_energy is None:
+            item = replace(item, slice_energy=item.kinetic_energy)
         with suppress(InputError):  # a slice with no light inside its horizon has no weights
             moved = request.maps.sift(
                 request.maps.placed(item, max(own, 1e-6)), whole, inputs.largest
@@ -77,7 +91,21 @@ def slices_of(request: Request, inputs: Inputs, energy: float) -> list[Observati
     return slices
 
 
-def _read(request: Request) -> Inputs:
+def _stack(request: Request, skim: bool) -> tuple[EnergyStack | None, list[str]]:
+    """The measured stack, if the task takes one and the maps make one; and notes."""
+    if not (request.task.takes_stack and request.maps.files):
+        return None, []
+    try:
+        edge = request.stack_options.edge
+        stack = read_stack(request.maps, request.energies, request.fermi_level, edge, skim)
+    except NoStackError as error:
+        if request.task.needs_stack:
+            raise
+        return None, [f"No lines were fitted. {error}"]
+    return stack, list(stack.notes)
+
+
+def _read(request: Request, skim: bool) -> Inputs:
     source, task = request.molecule, request.task
     unbent = source.unbent()
     molecule = unbent.bent(source.bend)
@@ -86,10 +114,13 @@ def _read(request: Request) -> Inputs:
     if task.fits:
         notes = reference.compare_with(molecule, source, shapes=task.finds_shape)
 
-    measured, stack = request.maps.read(), []
+    stack, remarks = _stack(request, skim)
+    measured, slices = [stack.summed()] if stack else request.maps.read(), []
     if request.maps.stacked and len(measured) > 1:
-        stack = [item for item in measured if np.any(item.intensity > 0)]
-        measured = [summed(stack)]
+        slices = [item for item in measured if np.any(item.intensity > 0)]
+        measured = [summed(slices)]
+    if stack or slices or request.fermi_level is not None:
+        notes += remarks
 
     models = source.models()
     if models and not measured and not any(map(molecule.has_atoms_of, models.values())):
@@ -101,7 +132,10 @@ def _read(request: Request) -> Inputs:
     labels, energies = [reference.label(name) for name in request.orbitals], request.energies
     if len(set(labels)) > 1 and len(reference.cubes) == 1:
         raise InputError("reference.file holds one orbital, so orbital cannot be a list.")
-    if task.ranks and max(len(labels), len(energies.values)) > 1:
+    values = () if stack else energies.values  # a stack has taken them in
+    if request.lines:
+        _check_lines(request, request.lines, labels)
+    elif task.ranks and max(len(labels), len(values)) > 1:
         raise InputError(f"task={task.name} takes one orbital and one energy.")
     setups, layer = request.setups, []
     if task.ranks:
@@ -109,5 +143,20 @@ def _read(request: Request) -> Inputs:
         if len(layer) > 1 and not measured:
             raise InputError("A layer of several molecules or orientations needs a map.file.")
         setups = Setups({key: values[:1] for key, values in setups.values.items()})
-    shots = list_shots(measured, labels, energies.values, energies.key, setups)
-    return Inputs(molecule, models, reference, shots, stack, layer, tuple(notes))
+    if (stack or request.lines) and setups.listed:
+        raise InputError(f"A stack is taken with one instrument, so {setups.key} cannot be a list.")
+    shots = list_shots(measured, labels, values, energies.key, setups)
+    return Inputs(molecule, models, reference, shots, stack, slices, layer, tuple(notes))
+
+
+def _check_lines(request: Request, lines: Lines, labels: Sequence[str]) -> None:
+    if len(set(labels)) < len(labels):
+        raise InputError("orbital lists one orbital twice, and a stack has one line for each.")
+    if len(request.energies.values) > 1:
+        raise InputError(f"A simulated stack takes one {request.energies.key}.")
+    if lines.slices * request.exposure.pixels**2 > _MOST_SIMULATED:
+        raise InputError(
+            f"The stack would have {lines.slices:,} slices of {request.exposure.pixels}² pixels, "
+            f"over the limit of {_MOST_SIMULATED:,} values. Raise spectrum.width, or lower "
+            "detector.pixels."
+        )

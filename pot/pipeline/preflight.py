@@ -41,6 +41,9 @@ def check_maps(request: Request, inputs: Inputs) -> Experiment:
     experiment, reference = experiment_of(request, inputs, maps), inputs.reference
     if not inputs.measured:
         energies = [seen.pixels.kinetic_energy for seen in experiment.observations]
+        if request.lines:
+            request.lines.axis(energies[0])
+            energies = [energies[0] + offset for offset in request.lines.offsets]
         check_final_state(
             request.reference.final_state.solved_at(energies, None), [reference.gaussians]
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 
 from pot.formats.maps.stack import Hints
 from pot.inference.data.experiment import CALIBRATION, Options
+from pot.inference.stack.options import StackOptions
 from pot.physics.molecules import xtb
 from pot.physics.photoemission.final_state import FinalState, PlaneWave
 from pot.physics.photoemission.instrument import Instrument
@@ -18,7 +19,7 @@ from pot.pipeline.sources.setups import Setups
 from pot.settings.combinations import check_combination, idle_notes
 from pot.settings.keys import Settings, StructureSettings, as_tuple
 from pot.settings.tasks import TASKS, Task
-from pot.tasks.simulate import Exposure
+from pot.tasks.simulate import Exposure, Lines
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,10 @@ class Request:
     energies: Energies
     setups: Setups
     exposure: Exposure
+    lines: Lines | None  # of a stack that is to be simulated
+    fermi_level: float | None  # eV on a stack's own scale, if it is given
     options: Options
+    stack_options: StackOptions
     final_state: FinalState
     structure: StructureSettings
     notes: tuple[str, ...]  # on keys that have no effect
@@ -44,24 +48,34 @@ def read_settings(settings: Settings, maps: Sequence[MomentumMap] = ()) -> Reque
     """Refuses keys that conflict. `maps`, if given, take the place of map.file's."""
     check_combination(settings)
     beam, detector, noise = settings.beam, settings.detector, settings.noise
+    task, spectrum, maps_given = TASKS[settings.task], settings.spectrum, _maps(settings, maps)
+    energies, lines = _energies(settings)
     # One of each, so that simulation and fit share what is solved.
     final_states: dict[str, FinalState] = {
         "plane": PlaneWave(),
         "scattered": ScatteredWave(beam.mean_free_path),
     }
     return Request(
-        task=TASKS[settings.task],
+        task=task,
         seed=settings.seed,
         orbitals=as_tuple(settings.orbital),
         molecule=_molecule(settings),
         reference=_reference(
             settings, final_states[settings.reference.final_state or beam.final_state]
         ),
-        maps=_maps(settings, maps),
-        energies=_energies(settings),
+        maps=maps_given,
+        energies=energies,
         setups=_setups(settings),
         exposure=Exposure(detector.pixels, detector.k_max, noise.T, noise.background),
+        lines=lines,
+        fermi_level=None if isinstance(spectrum.fermi_level, str) else spectrum.fermi_level,
         options=_options(settings),
+        stack_options=StackOptions(
+            levels=None if spectrum.levels == "auto" or task.ranks else spectrum.levels,
+            edge=spectrum.fermi_level != "none",
+            sifted=maps_given.sifted,
+            bin=maps_given.bin,
+        ),
         final_state=final_states[beam.final_state],
         structure=settings.structure,
         notes=tuple(idle_notes(settings)),
@@ -114,15 +128,18 @@ def _maps(settings: Settings, in_memory: Sequence[MomentumMap]) -> MapSource:
         masks=as_tuple(given.mask),
         substrates=as_tuple(given.background_file),
         bin=None if given.bin == "auto" else given.bin,
-        stacked=TASKS[settings.task].ranks,
+        stacked=TASKS[settings.task].takes_stack,
         sifted=_is_raw(settings) and given.outliers == "auto",
     )
 
 
-def _energies(settings: Settings) -> Energies:
-    beam = settings.beam
+def _energies(settings: Settings) -> tuple[Energies, Lines | None]:
+    beam, offsets = settings.beam, as_tuple(settings.spectrum.energies)
     values = as_tuple(beam.photon_energy or beam.kinetic_energy)
-    return Energies(values, bool(beam.photon_energy), beam.binding_energy, beam.work_function)
+    if min(offsets, default=0) > 0:  # they are kinetic energies themselves
+        values, offsets = offsets[:1], tuple(one - offsets[0] for one in offsets)
+    energies = Energies(values, bool(beam.photon_energy), beam.binding_energy, beam.work_function)
+    return energies, Lines(offsets, settings.spectrum.width) if offsets else None
 
 
 def _is_raw(settings: Settings) -> bool:
@@ -174,6 +191,6 @@ def _options(settings: Settings) -> Options:
         time_limit=solver.time_limit,
         backgrounds=_degrees(settings, settings.map.background, (None, 0, 2)),
         gains=_degrees(settings, settings.detector.gain, (None, 2)),
-        orbitals=None if count == "auto" or TASKS[settings.task].ranks else count,
+        orbitals=None if count == "auto" or TASKS[settings.task].takes_stack else count,
         fit=tuple(dict.fromkeys([*settings.fit, *unknown])),
     )

@@ -14,6 +14,7 @@ from pot.inference.results import MapFit, Result
 from pot.inference.verdict import Finding, judged
 from pot.physics.molecules.scf import OrbitalWarning
 from pot.physics.parallel import MapFunction, all_cores, cores
+from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.photoemission.scattered_wave import COPY_BASIS
@@ -21,9 +22,10 @@ from pot.pipeline.inputs import Inputs, experiment_of, read_inputs
 from pot.pipeline.preflight import check_maps
 from pot.pipeline.request import Request, read_settings
 from pot.pipeline.sources.energies import ASSUMED
+from pot.pipeline.sources.maps import Shot
 from pot.settings.keys import Settings
 from pot.tasks.scoring import Level, Truth, score
-from pot.tasks.simulate import cross_section, simulate_map, simulation
+from pot.tasks.simulate import cross_section, simulate_map, simulate_stack, simulation
 
 _MANY_ATOMS = 40
 _FIXED_BASIS = (
@@ -52,14 +54,20 @@ def _execute(request: Request, map_function: MapFunction) -> Result:
 
     levels = _true_levels(request, inputs)
     energies, remarks = request.energies.kinetic(inputs.shots, inputs.reference)
+    lines = _true_lines(request, inputs, energies[0])
+    if lines:  # the highest first, as a fit gives them
+        levels = {label: levels[label] for label in sorted(lines, key=lambda one: -lines[one])}
     shown = {key: level if request.reference.summed else level[:1] for key, level in levels.items()}
-    simulated, intensities, copied = _simulated(request, inputs, energies, shown, map_function)
+    simulated, intensities, copied = _simulated(
+        request, inputs, list(lines.values()) or energies, shown, map_function
+    )
+    stack, simulated = _stacked(request, inputs, simulated, energies[0])
     if request.task.fits:
-        recorded = [one.measured for one in simulated] or _read(request, inputs, energies)
-        result = _fit(request, inputs, experiment_of(request, inputs, recorded), map_function)
+        seen, recorded = _recorded(request, inputs, energies, simulated, stack)
+        result = _fit(request, seen, experiment_of(request, seen, recorded), map_function)
         truth = Truth(levels, simulated, inputs.reference.shape(result, inputs.measured))
     else:
-        result = simulation(simulated, shown, request.reference.basis)
+        result = replace(simulation(simulated, shown, request.reference.basis), stack=stack)
         truth = Truth(levels if inputs.reference.cubes else {}, simulated, None)
     result = score(replace(result, metrics=result.metrics | intensities), truth)
     return _annotated(result, request, inputs, energies[0], [*remarks, *copied])
@@ -69,7 +77,7 @@ def check(settings: Settings) -> None:
     """Raise `InputError` for whatever can be seen to be wrong without the long work."""
     request = read_settings(settings)
     with collecting(OrbitalWarning):  # the run itself says these
-        _check(request, read_inputs(request))
+        _check(request, read_inputs(request, skim=True))
 
 
 def _check(request: Request, inputs: Inputs) -> None:
@@ -91,8 +99,41 @@ def _true_levels(request: Request, inputs: Inputs) -> dict[str, Level]:
     return {shot.label: reference.level(shot.label) for shot in inputs.shots}
 
 
-def _read(request: Request, inputs: Inputs, energies: Sequence[float]) -> list[MomentumMap]:
-    return [
+def _true_lines(request: Request, inputs: Inputs, energy: float) -> dict[str, float]:
+    """The kinetic energy of each orbital of a simulated stack; else empty."""
+    pairs = zip(inputs.shots, request.lines.offsets if request.lines else (), strict=False)
+    return {shot.label: energy + offset for shot, offset in pairs}
+
+
+def _stacked(
+    request: Request, inputs: Inputs, maps: tuple[MapFit, ...], energy: float
+) -> tuple[EnergyStack | None, tuple[MapFit, ...]]:
+    """The stack of these simulated maps, if one is asked for; and the maps, the highest first."""
+    if request.lines is None:
+        return None, maps
+    kinetic, generator = request.lines.axis(energy), np.random.default_rng([request.seed, 0])
+    inside = request.exposure.grid(kinetic[0], inputs.shots[0].instrument).mask
+    ordered = sorted(maps, key=lambda one: -(one.measured.kinetic_energy or 0))
+    return simulate_stack(
+        ordered, kinetic, request.lines.width, inside, request.exposure, generator
+    )
+
+
+def _recorded(
+    request: Request,
+    inputs: Inputs,
+    energies: Sequence[float],
+    simulated: Sequence[MapFit],
+    stack: EnergyStack | None,
+) -> tuple[Inputs, list[MomentumMap]]:
+    """The inputs as a fit may see them, and their maps."""
+    if stack:  # as one shot, which tells neither which orbitals it holds nor how many
+        stack = replace(stack, fermi_level=request.fermi_level)
+        shot = Shot("HOMO", None, stack.summed(), inputs.shots[0].instrument)
+        inputs = replace(inputs, shots=[shot], stack=stack)
+    if inputs.stack:  # its fit does the sifting
+        return inputs, [inputs.stack.summed()]
+    return inputs, [one.measured for one in simulated] or [
         request.maps.sift(request.maps.placed(shot.measured, energy), shot, inputs.largest)
         for shot, energy in zip(inputs.shots, energies, strict=True)
         if shot.measured
@@ -110,6 +151,8 @@ def _simulated(
     if inputs.measured:
         return (), {}, []
     reference, exposure, maps, metrics = inputs.reference, request.exposure, [], {}
+    if request.lines:  # noise and background come with the stack
+        exposure = replace(exposure, counts=None, background=0.0)
     final_state = request.reference.final_state.solved_at(energies, None)
     emitters = {label: list(map(final_state.emitter, level)) for label, level in levels.items()}
     final_state.prepare([reference.gaussians], map_function)

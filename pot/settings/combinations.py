@@ -12,6 +12,10 @@ from pot.settings.tasks import OWNERS, TASKS
 from pot.settings.validation import KEYS, validate
 
 _DEFAULTS = {method: validate({"method": method}) for method in ("refined", "paper")}
+NO_BINDING_ENERGY = (
+    "beam.work_function needs beam.binding_energy, or a map.file with an axis of binding energy; "
+    "without both, the computed ionisation energy stands for their sum."
+)
 
 
 def check_combination(settings: Settings) -> None:
@@ -21,7 +25,37 @@ def check_combination(settings: Settings) -> None:
     truths = [key for key in ("file", "geometry", "bend") if getattr(reference, key) is not None]
     lights = [light for light in as_tuple(beam.polarisation) if light != "p"]
     stretched = beam.inner_potential or "beam.inner_potential" in settings.fit
+    lines, orbitals = as_tuple(settings.spectrum.energies), as_tuple(settings.orbital)
     conflicts = [
+        (
+            paper and task.needs_stack,
+            f"task={task.name} needs method=refined: the paper's program takes one orbital's map, "
+            "and has no lines.",
+        ),
+        (
+            measured and lines,
+            "spectrum.energies are those of a simulated stack. For a map.file, see "
+            "map.energy_window and beam.kinetic_energy.",
+        ),
+        (
+            lines and task.fits and not task.takes_stack,
+            f"spectrum.energies makes a stack, which task={task.name} does not take. Use "
+            "task=decompose.",
+        ),
+        (
+            lines and len(lines) != len(orbitals),
+            f"orbital lists {len(orbitals)} but spectrum.energies {len(lines)}: they go in pairs.",
+        ),
+        (
+            _absolute(settings) and beam.photon_energy is not None,
+            "Positive spectrum.energies are kinetic energies. With beam.photon_energy give them "
+            "from the first orbital's, as in [0,-0.5].",
+        ),
+        (
+            measured and task.needs_stack and len(orbitals) > 1,
+            f"task={task.name} finds the orbitals of a map.file itself, so orbital cannot be a "
+            "list. spectrum.levels says how many there are.",
+        ),
         (not task.fits and measured, f"task={task.name} makes a map, so it takes no map.file."),
         (
             measured and (settings.noise.T or settings.noise.background),
@@ -47,9 +81,8 @@ def check_combination(settings: Settings) -> None:
             "beam.binding_energy and beam.work_function need beam.photon_energy.",
         ),
         (
-            beam.work_function is not None and beam.binding_energy is None,
-            "beam.work_function needs beam.binding_energy; without both, the computed ionisation "
-            "energy stands for their sum.",
+            beam.work_function is not None and beam.binding_energy is None and not measured,
+            NO_BINDING_ENERGY,
         ),
         (
             lights and settings.detector.analyser != "microscope",
@@ -127,7 +160,11 @@ def idle_notes(settings: Settings) -> list[str]:
     analyser, beam = settings.detector.analyser, settings.beam
     from_file = settings.reference.file is not None
     computes = not from_file and (
-        not measured or (beam.photon_energy is not None and beam.binding_energy is None)
+        not measured
+        or (
+            beam.photon_energy is not None
+            and (beam.binding_energy, beam.work_function) == (None, None)
+        )
     )
     lattice = _on_height_grid(settings)
     # (whether they are idle, keys or whole sections, why)
@@ -155,6 +192,11 @@ def idle_notes(settings: Settings) -> list[str]:
         ),
         (measured, "detector.pixels detector.k_max", "on a map.file; see map.bin and map.k_max"),
         (not task.seeks_orbitals, "prior solver map.orbitals", f"in task={task.name}"),
+        (task.needs_stack, "map.orbitals", f"in task={task.name}; see spectrum.levels"),
+        ("spectrum.levels" not in task.keys, "spectrum.levels", "outside task=decompose"),
+        (not task.takes_stack, "spectrum.fermi_level", f"in task={task.name}"),
+        (settings.spectrum.energies is None, "spectrum.width", "without a simulated stack"),
+        (_absolute(settings), "beam.kinetic_energy", "beside positive spectrum.energies"),
         (measured, "reference.level", "on a map.file; see map.orbitals"),
         (not task.fits, "map.bin detector.gain", f"in task={task.name}"),
         (
@@ -174,7 +216,7 @@ def idle_notes(settings: Settings) -> list[str]:
             "on a reference.file",
         ),
         (
-            not computes and not task.ranks,
+            not computes and not task.takes_stack,
             "reference.method" + " reference.basis" * task.fits,
             "where no orbital is computed",
         ),
@@ -202,6 +244,11 @@ def idle_notes(settings: Settings) -> list[str]:
             "electron's path. Set detector.analyser and beam.incidence."
         )
     return notes
+
+
+def _absolute(settings: Settings) -> bool:
+    """Whether a simulated stack's energies are kinetic ones."""
+    return min(as_tuple(settings.spectrum.energies), default=0) > 0
 
 
 def _on_height_grid(settings: Settings) -> bool:

@@ -8,6 +8,7 @@ from pot.settings.tasks import TASKS
 from pot.solvers.backends import SOLVERS
 
 DEFAULT_KINETIC_ENERGY = 55.0
+_DEFAULT_SPACING = 0.5  # eV between the levels of a simulated stack
 FILE_KEYS = (
     "molecule.file",
     "molecule.others",
@@ -165,6 +166,14 @@ class MapSettings(Section):
     orbitals: Annotated[Whole, Field(ge=1, le=6)] | Literal["auto"] = "auto"
 
 
+class SpectrumSettings(Section):
+    levels: Count | Literal["auto"] = "auto"
+    fermi_level: Number | Literal["auto", "none"] = "auto"
+    # Those of a simulated stack's orbitals. If one is 0 or less, they count from the beam's.
+    energies: Several[Number] | None = None
+    width: Positive = 0.3
+
+
 class NoiseSettings(Section):
     T: Annotated[Whole, Field(ge=1, le=10**15)] | None = None
     # A flat background in simulated maps, as a multiple of the orbital's mean intensity.
@@ -243,7 +252,7 @@ class Settings(Section):
     task: Literal[*TASKS] = "reconstruct"  # type: ignore[valid-type]
     method: Literal["refined", "paper"] = "refined"
     molecule: MoleculeSettings = MoleculeSettings()
-    # None: HOMO, and HOMO-1 too for a simulated `estimate`.
+    # None: HOMO, and the next lower ones too where a simulation takes several.
     orbital: Several[OrbitalName] | None = None
     basis: BasisSettings = BasisSettings()
     reference: ReferenceSettings = ReferenceSettings()
@@ -251,6 +260,7 @@ class Settings(Section):
     detector: DetectorSettings = DetectorSettings()
     sample: SampleSettings = SampleSettings()
     map: MapSettings = MapSettings()
+    spectrum: SpectrumSettings = SpectrumSettings()
     fit: list[Fittable] = []
     noise: NoiseSettings = NoiseSettings()
     seed: Index = 0
@@ -275,9 +285,14 @@ class Settings(Section):
         if self.prior.symmetry is None:
             symmetry = "auto" if self.method == "refined" else "none"
             resolved["prior"] = self.prior.model_copy(update={"symmetry": symmetry})
+        task, lines = TASKS[self.task], as_tuple(self.spectrum.energies)
+        if task.needs_stack and self.map.file is None and not lines:
+            count = len(as_tuple(self.orbital) or task.orbitals)
+            lines = tuple(_DEFAULT_SPACING * -i for i in range(count))
+            resolved["spectrum"] = self.spectrum.model_copy(update={"energies": list(lines)})
         if self.orbital is None:
-            usual = TASKS[self.task].orbitals
-            several = usual[1:] and self.map.file is None and not self.reference.file
+            usual = [f"HOMO-{i}" if i else "HOMO" for i in range(len(lines))] or task.orbitals
+            several = usual[1:] and self.map.file is None and (lines or not self.reference.file)
             resolved["orbital"] = list(usual) if several else usual[0]
         vars(self).update(resolved)
         return self

@@ -11,7 +11,9 @@ class Task:
     name: str
     title: str = "Reconstruction"  # of its orbital's picture
     fits: bool = True  # whether it takes a map; else it makes one
-    ranks: bool = False  # whether it takes computed orbitals, of a whole layer and across a stack
+    ranks: bool = False  # whether it takes computed orbitals, of a whole layer
+    takes_stack: bool = False  # whether it fits all slices of a stack together
+    needs_stack: bool = False  # whether a single map will not do
     finds_shape: bool = False
     keys: tuple[str, ...] = ()  # those that no other task reads
     orbitals: tuple[str, ...] = ("HOMO",)  # those that are simulated for it by default
@@ -34,7 +36,18 @@ TASKS = {
             orbitals=("HOMO", "HOMO-1"),
         ),
         Task(
-            "identify", "Best match", ranks=True, keys=("molecule.others", "reference.candidates")
+            "identify",
+            "Best match",
+            ranks=True,
+            takes_stack=True,
+            keys=("molecule.others", "reference.candidates"),
+        ),
+        Task(
+            "decompose",
+            takes_stack=True,
+            needs_stack=True,
+            keys=("spectrum.levels",),
+            orbitals=("HOMO", "HOMO-1", "HOMO-2"),
         ),
     )
 }

@@ -1,7 +1,7 @@
-"""The map that an orbital gives."""
+"""The map that an orbital gives, and the stack that several give."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import constants
@@ -10,6 +10,7 @@ from pot.errors import InputError
 from pot.inference.results import MapFit, OrbitalFit, Result, as_level
 from pot.physics.molecules.basis import labels
 from pot.physics.molecules.orbital import GridOrbital, Orbital, nearest_in_basis
+from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.measurement import Pixels, Sampling, inside_horizon
@@ -18,6 +19,7 @@ from pot.physics.photoemission.noise import draw_counts
 from pot.physics.units import BOHR, HARTREE, wavenumber
 
 _MEGABARN = 100 * BOHR**2  # in one bohr²
+_STEP, _MARGIN = 0.2, 2.5  # between a stack's slices, and beyond its outer lines; in line widths
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,65 @@ class Exposure:
         axis = np.linspace(-self.k_max, self.k_max, self.pixels)
         inside = inside_horizon(*instrument.true_axes(axis, axis), kinetic_energy)
         return Pixels(axis, axis, inside, kinetic_energy)
+
+    def record(
+        self, signal: np.ndarray, generator: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """With the background: as it is counted and, in the same unit, without noise."""
+        clean = signal + self.background * signal.mean()
+        if self.counts is None:
+            return clean, clean
+        counts = draw_counts(clean.ravel(), self.counts, generator)
+        return counts.reshape(clean.shape), clean * self.counts / clean.sum()
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The Gaussian lines of a simulated stack, one for each orbital."""
+
+    offsets: tuple[float, ...]  # eV above the run's kinetic energy
+    width: float  # FWHM, eV
+
+    @property
+    def slices(self) -> int:
+        return round((np.ptp(self.offsets) / self.width + 2 * _MARGIN) / _STEP) + 1
+
+    def axis(self, kinetic_energy: float) -> np.ndarray:
+        """The kinetic energies of the slices."""
+        low, high = min(self.offsets), max(self.offsets)
+        margin = _MARGIN * self.width
+        if (lowest := kinetic_energy + low - margin) <= 0:
+            raise InputError(
+                f"The stack would begin at a kinetic energy of {lowest:.3g} eV. Raise "
+                "spectrum.energies, or lower spectrum.width."
+            )
+        return np.linspace(lowest, kinetic_energy + high + margin, self.slices)
+
+
+def simulate_stack(
+    levels: Sequence[MapFit],
+    kinetic: np.ndarray,
+    width: float,
+    inside: np.ndarray,
+    exposure: Exposure,
+    generator: np.random.Generator,
+) -> tuple[EnergyStack, tuple[MapFit, ...]]:
+    """Σ_j map_j(k) line_j(E) on the pixels `inside`, from the levels' noiseless maps.
+
+    Also what one would cut out for each level: the sum of the slices within its FWHM.
+    """
+    gaps = (kinetic - np.array([[one.measured.kinetic_energy] for one in levels])) / width
+    lines = 0.5 ** ((2 * gaps) ** 2)
+    lines /= lines.sum(axis=1, keepdims=True)
+    recorded, clean = exposure.record(lines.T @ [one.fitted[inside] for one in levels], generator)
+    images = np.full((2, len(kinetic), *inside.shape), np.nan)
+    images[:, :, inside] = recorded, clean
+    cuts = []
+    for one, near in zip(levels, np.abs(gaps) < 0.5001, strict=True):
+        counted, expected = images[:, near].sum(axis=1)
+        cuts.append(MapFit(replace(one.measured, intensity=counted), expected, one.label))
+    first = levels[0].measured
+    return EnergyStack(first.kx, first.ky, images[0], kinetic, kinetic), tuple(cuts)
 
 
 def simulate_map(
@@ -50,10 +111,7 @@ def simulate_map(
     clean = _summed(forward, orbitals, samples)
     if not clean.max() > 1e-20:
         raise InputError(f"{orbital.label} gives no intensity with this light and these pixels.")
-    recorded = clean = clean + exposure.background * clean.mean()
-    if exposure.counts is not None:
-        recorded = draw_counts(clean, exposure.counts, generator)
-        clean = clean * exposure.counts / clean.sum()
+    recorded, clean = exposure.record(clean, generator)
     measured = MomentumMap(pixels.kx, pixels.ky, pixels.image(recorded), kinetic_energy)
     return MapFit(measured, pixels.image(clean), orbital.label)
 

@@ -148,6 +148,22 @@ beam.final_state=scattered molecule.file=hi.xyz | up to krypton, not I
 beam.final_state=scattered beam.inner_potential=10 | one of the two
 map.file=one.npz reference.final_state=scattered | set beam.final_state
 fit=[beam.scattering_strength] | without beam.final_state=scattered
+task=decompose method=paper | needs method=refined
+task=decompose map.file=one.npz | is a single map
+task=decompose map.file=two.npz | only 2 slices
+task=decompose map.file=two.npz map.slice=1 | is a single map
+task=decompose map.file=two.npz orbital=[HOMO,LUMO] | spectrum.levels says how many
+task=decompose map.file=two.npz spectrum.energies=30 | those of a simulated stack
+task=decompose orbital=[HOMO,4] | one orbital twice
+task=decompose orbital=HOMO spectrum.energies=[30,31] | go in pairs
+task=decompose beam.kinetic_energy=[30,40] | takes one beam.kinetic_energy
+task=decompose sample.psi=[0,30] | sample.psi cannot be a list
+task=decompose spectrum.width=0.00001 | Raise spectrum.width
+task=simulate spectrum.energies=[0,-60] | would begin at a kinetic energy of -5.75
+task=simulate spectrum.energies=30 beam.photon_energy=40 | as in [0,-0.5]
+spectrum.energies=[0,-1] | Use task=decompose
+map.file=one.npz beam.photon_energy=40 beam.work_function=4 | needs beam.binding_energy
+beam.photon_energy=40 beam.work_function=4 | needs beam.binding_energy
 """
 
 

@@ -18,6 +18,10 @@ each_task = pytest.mark.parametrize("task", TASKS.values(), ids=list(TASKS))
 @each_task
 @pytest.mark.parametrize("method", ["refined", "paper"])
 def test_it_runs_from_python_and_writes_its_files(task, method, tmp_path):
+    if task.needs_stack and method == "paper":
+        with pytest.raises(pot.InputError, match="needs method=refined"):
+            getattr(pot, task.name)(**SMALL, method=method)
+        return
     result = getattr(pot, task.name)(**SMALL, method=method)
     write_artifacts(result, tmp_path, full=False)
     assert task.name in json.dumps(json.loads((tmp_path / "result.json").read_text("utf-8")))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pot.errors import InputError
+from pot.physics.photoemission.energy_stack import ABOVE_FERMI, BINDING, KINETIC
 from pot.physics.units import BOHR
 
 # Length units by the factor that takes their inverse to 1/Å. A character or two outside ASCII is
@@ -24,7 +25,9 @@ _NUMBER = r"\d+(?:[.,]\d*)?(?:e[-+]?\d+)?"
 _ANGLE_NAME = r"angle|theta|phi|psi|alpha|beta|polar|azimuth|tilt|deflect|deg|[αβθφϕψ]"
 _MOMENTUM_NAME = r"^[kp][xy12]?$|^[xy]k$|^k[xy]|^k(par|perp|\|\||∥)|momentum|wavevector"
 _KINETIC_NAME = r"kinetic|ekin|^(ek|ke|kinenergy)$"
-_OTHER_ENERGY_NAME = r"bind|fermi|photon|excit|^(be|eb|ef|eef|hv|hnu|hν)$"
+_PHOTON_NAME = r"photon|excit|^(hv|hnu|hν)$"
+_OTHER_ENERGY_NAME = rf"bind|fermi|^(be|eb|ef|eef)$|{_PHOTON_NAME}"
+DEEPEST_VALENCE = 15.0  # eV; an unspecified energy above it is no frontier orbital's binding energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +115,22 @@ class Axis:
         if re.search(_KINETIC_NAME, _plain(self.name)):
             return not re.search(r"ef$|fermi", _plain(self.name))
         return None if _plain(self.name) in ("", "e", "energy", "energies", "z") else False
+
+    @property
+    def scale(self) -> str | None:
+        """Which energy of the electrons it gives, if any. Where the name leaves the sign open,
+        the values tell: the occupied states, and so most slices, lie below the Fermi level."""
+        name, energies = _plain(self.name), self.electronvolts
+        if energies is None or re.search(_PHOTON_NAME, name):
+            return None
+        if self.kinetic:  # sed also calls it so once it counts from the Fermi level
+            return KINETIC if energies.min() > 0 else ABOVE_FERMI
+        if not re.search("bind|^(be|eb)$|^(ef|efermi|fermi)e$|below", name):
+            if re.search("ef$|fermi", name):
+                return ABOVE_FERMI
+            if energies.min() > DEEPEST_VALENCE:
+                return KINETIC
+        return BINDING if energies.min() + energies.max() > 0 else ABOVE_FERMI
 
     def __str__(self) -> str:
         return f"'{self.name}' in {self.unit}" if self.name and self.unit else repr(self.title)

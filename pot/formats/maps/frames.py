@@ -1,5 +1,6 @@
 """Arrays that are altered as they are read, since a stack may not fit in memory."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,14 @@ class Lazy:
     shape: tuple[int, ...]
     dtype: Any
     read: Callable[[Any], np.ndarray]
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
     def __getitem__(self, key: Any) -> np.ndarray:
         return self.read(key)

@@ -19,6 +19,7 @@ from pot.formats.maps.masks import Mask
 from pot.formats.maps.stack import MAX_VALUES, Hints, Raw, Stack, check_size, stack_of
 from pot.formats.molecules.geometry import atoms_format
 from pot.formats.text import read_text, reading
+from pot.physics.photoemission.energy_stack import FEWEST_SLICES
 from pot.physics.photoemission.momentum_map import MomentumMap
 
 FORMATS: dict[str, Format] = {
@@ -54,9 +55,10 @@ def one_map(stack: Stack, index: int | None, window: tuple[float, float] | None)
     if index is not None and window is not None:
         raise InputError("set map.slice or map.energy_window, not both.")
     if window is not None:
-        chosen = _within(stack, window)
+        chosen = within(stack, window)
     elif index is None and stack.size > 1:
         other = "" if stack.energies is None else " or map.energy_window=[low,high]"
+        other += ", or find all its levels with task=decompose" * (stack.size >= FEWEST_SLICES)
         raise InputError(f"holds {contents(stack)}. Choose with map.slice=N{other}.")
     elif not 0 <= (index or 0) < stack.size:
         raise InputError(f"there is no map.slice={index}: it holds {contents(stack)}.")
@@ -74,7 +76,7 @@ def one_map(stack: Stack, index: int | None, window: tuple[float, float] | None)
 
 def each_map(stack: Stack, window: tuple[float, float] | None = None) -> list[MomentumMap]:
     """Every map of a file, or those within an energy window, in the file's order."""
-    chosen = range(stack.size) if window is None else _within(stack, window)
+    chosen = range(stack.size) if window is None else within(stack, window)
     if len(chosen) * stack.pixels > MAX_VALUES:
         raise InputError(
             f"{len(chosen)} slices of {stack.pixels:,} pixels are over the limit of "
@@ -149,7 +151,7 @@ def holds_atoms(path: Path) -> bool:
     return bool(atoms_format(read_text(path, binary_formats=_BINARY), path))
 
 
-def _within(stack: Stack, window: tuple[float, float]) -> list[int]:
+def within(stack: Stack, window: tuple[float, float]) -> list[int]:
     if stack.energies is None:
         raise InputError("the file gives no energies for map.energy_window; use map.slice.")
     low, high = sorted(window)

@@ -1,7 +1,7 @@
 """From an array with whatever axes its file gave it to a stack of momentum maps."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,16 +9,26 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.maps.angles import Angles, angles_of, roles
-from pot.formats.maps.axes import Axis
+from pot.formats.maps.axes import DEEPEST_VALENCE, Axis
 from pot.formats.maps.frames import Frame, frame_axis, in_frame
-from pot.formats.maps.unmeasured import dim_rim, unmeasured
+from pot.formats.maps.masks import Mask, without_marks
+from pot.formats.maps.merging import (
+    Series,
+    add_up,
+    cell_size,
+    centres,
+    covering,
+    pixel_cells,
+    without_empty,
+)
+from pot.formats.maps.unmeasured import without_blanks
+from pot.physics.photoemission.energy_stack import ABOVE_FERMI, BINDING
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import wavenumber
 
 MAX_PIXELS = 4096**2  # in one map
 MAX_VALUES = 2**27  # held in memory at once: 1 GB
 LARGEST_MOMENTUM = 10.0  # 1/Å, or 380 eV; half of it for an axis with neither name nor unit
-DEEPEST_VALENCE = 15.0  # eV; an unspecified energy above it is no frontier orbital's binding energy
 _OWN_AXES = "map.k_max was not used: the file has its own axes."
 
 
@@ -47,6 +57,7 @@ class Hints:
     angles: str = "auto"
     normal_emission: tuple[float, float] | None = None  # degrees
     frame: Frame = None  # along a further axis, such as a delay
+    blanks: bool = True  # whether a map's own zero-filled regions count as unmeasured
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +72,10 @@ class Stack:
     scale: str = ""  # what the energies are called
     # Takes marks in the layout of one stored plane to the map's pixels.
     arrange: Callable[[np.ndarray], np.ndarray] = np.asarray
+    axis: Axis = field(default_factory=Axis)  # along which the slices lie
+    # From the slices' energies and cells, masks, and whether to read the values or take ones.
+    merge: Callable[[np.ndarray, np.ndarray, Sequence[Mask], bool], Series] | None = None
+    true_zeros: bool = False
 
 
 def check_size(values: int) -> None:
@@ -117,7 +132,9 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
     energies = third.electronvolts
     if energies is None and third.kind == "unknown":
         energies = third.values
-    kinetic = _is_kinetic(third, raw.kinetic_energy, notes)
+    on_energy: list[str] = []
+    kinetic = _is_kinetic(third, raw.kinetic_energy, on_energy)
+    downwards = {BINDING: 1, ABOVE_FERMI: -1}.get(third.scale or "")
 
     def ascending(stored: np.ndarray) -> np.ndarray:
         return (stored if rows < columns else stored.T)[np.ix_(ky.argsort(), kx.argsort())]
@@ -139,15 +156,47 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
         total *= len(indices) / np.where(seen > 0, seen, np.nan)
         level = None if energies is None else float(energies[indices].mean())
         energy = level if kinetic else raw.kinetic_energy
-        found = MomentumMap(np.sort(kx), np.sort(ky), total, energy, tuple(notes), level)
-        if not raw.true_zeros:
-            blank = unmeasured(total)
-            found = found.without(blank, "zero-filled regions, as unmeasured")
-            found = found.without(dim_rim(total, blank), "their dim rim")
+        found = MomentumMap(np.sort(kx), np.sort(ky), total, energy, (*notes, *on_energy), level)
+        if downwards and level is not None:
+            found = replace(found, binding_energy=downwards * level)
+        return finished(found)
+
+    def finished(found: MomentumMap) -> MomentumMap:
+        # Resampling would smear the zeros, so those of angles cannot be left for later.
+        if not raw.true_zeros and (hints.blanks or angles):
+            found = without_blanks(found)
         return _on_momenta(found, angles) if angles else found
 
-    size = 1 if depth is None else shape[depth]
-    return Stack(raw.format, size, pixels, load, energies, third.name or "energy", arrange)
+    def merge(own: np.ndarray, groups: np.ndarray, masks: Sequence[Mask], read: bool) -> Series:
+        cells = groups, pixel_cells(ky), pixel_cells(kx)
+        if read:
+            sums, total, kept = add_up(raw.array, (depth or 0, rows, columns), cells)
+        else:
+            sums, kept = np.ones([one.max() + 1 for one in cells]), groups
+            total = np.ones((ky.size, kx.size))
+        sums, own = without_empty(sums, own, kept)
+        # A sparse slice is full of zeros that were measured, so only the sum can tell.
+        total = total[np.ix_(ky.argsort(), kx.argsort())]
+        whole = finished(MomentumMap(np.sort(kx), np.sort(ky), total, notes=tuple(notes)))
+        whole = without_marks(whole, masks, arrange)
+        axes = centres(kx, cells[2]), centres(ky, cells[1])
+        if angles:
+            first, second = (
+                centres(angle, np.take(one, k.argsort()))
+                for angle, one, k in ((angles.first, cells[2], kx), (angles.second, cells[1], ky))
+            )
+            coarse = replace(angles, first=first, second=second)
+            axes = coarse.axes
+            sums = np.reshape(list(map(coarse.resample, sums)), (-1, axes[1].size, axes[0].size))
+        frame = MomentumMap(*axes, sums.sum(axis=0), notes=whole.notes, from_angles=bool(angles))
+        sums[:, covering(whole, frame)] = np.nan
+        sizes = cell_size(groups), cell_size(cells[1]), cell_size(cells[2])
+        return Series(frame, sums, own, sizes, raw.kinetic_energy)
+
+    size, name = 1 if depth is None else shape[depth], third.name or "energy"
+    return Stack(
+        raw.format, size, pixels, load, energies, name, arrange, third, merge, raw.true_zeros
+    )
 
 
 def _on_momenta(found: MomentumMap, angles: Angles) -> MomentumMap:

@@ -2,10 +2,18 @@
 
 import numpy as np
 
+from pot.physics.photoemission.momentum_map import MomentumMap
+
 SMALLEST_REGION = 0.005  # of the pixels that have a number
 FEWEST_CLIFFS = 5  # and 3 % of a region's edge
 _RIM = 0.04  # of the map's width: as deep as a dim rim may reach
 _DIM = 0.85  # of what the pixels further in lead one to expect
+
+
+def without_blanks(source: MomentumMap) -> MomentumMap:
+    blank = unmeasured(source.intensity)
+    found = source.without(blank, "zero-filled regions, as unmeasured")
+    return found.without(dim_rim(source.intensity, blank), "their dim rim")
 
 
 def unmeasured(intensity: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from pot.physics.photoemission.momentum_map import MomentumMap
 
 FEWEST_SLICES = 5  # that can show a line: it has a height, a place and a width, on a background
+KINETIC, BINDING, ABOVE_FERMI = "kinetic energy", "binding energy", "E − E_F"  # the scales
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class EnergyStack:
     intensity: np.ndarray  # (slices, rows, columns), any unit
     kinetic: np.ndarray  # (slices,), eV
     energies: np.ndarray  # (slices,), eV on the file's own scale, which may run the other way
-    scale: str = "kinetic energy"  # what those are called
+    scale: str = KINETIC  # what those are called
     fermi_level: float | None = None  # as a kinetic energy, if the scale or the settings give it
     substrate: np.ndarray | None = None  # like `intensity`: the clean substrate's
     notes: tuple[str, ...] = ()
@@ -26,6 +27,9 @@ class EnergyStack:
     def on_own_scale(self, kinetic: float) -> float:
         sign = np.sign(self.energies[-1] - self.energies[0])
         return float(self.energies[0] + sign * (kinetic - self.kinetic[0]))
+
+    def maps(self) -> list[MomentumMap]:
+        return [self.summed(slice(i, i + 1)) for i in range(len(self.kinetic))]
 
     def summed(self, slices: slice = slice(None)) -> MomentumMap:
         """At their mean energy. A pixel that one of them lacks is not measured."""

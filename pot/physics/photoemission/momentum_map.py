@@ -23,6 +23,7 @@ class MomentumMap:
     from_angles: bool = False
     left_out: tuple[tuple[str, np.ndarray], ...] = ()  # why; and those intensities, NaN elsewhere
     substrate: np.ndarray | None = None  # like `intensity`: a map of the clean substrate
+    binding_energy: float | None = None  # eV below the Fermi level, where its stack's scale tells
 
     def __post_init__(self) -> None:
         for name in ("kx", "ky", "intensity"):

@@ -9,6 +9,7 @@ import numpy as np
 from pot.errors import InputError
 from pot.pipeline.sources.maps import Shot
 from pot.pipeline.sources.reference import Reference
+from pot.settings.combinations import NO_BINDING_ENERGY
 from pot.settings.keys import DEFAULT_KINETIC_ENERGY
 
 # The ionisation energy of a frontier orbital in eV: a usual one, and more than any has.
@@ -30,6 +31,16 @@ class Energies:
     def key(self) -> str:
         return "beam.photon_energy" if self.of_photons else "beam.kinetic_energy"
 
+    @property
+    def fermi_level(self) -> float | None:
+        """As a kinetic energy, if the settings give it."""
+        return None if self.work_function is None else self.values[0] - self.work_function
+
+    @property
+    def follow_the_file(self) -> bool:
+        """Whether each map's binding energy is to come from its file's axis."""
+        return self.work_function is not None and self.binding is None
+
     def kinetic(self, shots: Sequence[Shot], reference: Reference) -> tuple[list[float], list[str]]:
         """That of every map, and what the user should know about them."""
         energies, remarks = zip(*(self._of(shot, reference) for shot in shots), strict=True)
@@ -41,7 +52,7 @@ class Energies:
     def rough(self, shot: Shot, reference: Reference) -> float:
         """One map's kinetic energy, guessed where it takes an SCF and is surely positive."""
         computed = self.of_photons and self.binding is None and reference.source.file is None
-        photon = shot.energy or 0.0
+        computed, photon = computed and not self.follow_the_file, shot.energy or 0.0
         if computed and photon > _HIGHEST_THRESHOLD and reference.is_frontier(shot.label):
             return photon - _USUAL_THRESHOLD
         return self._of(shot, reference)[0]
@@ -85,6 +96,13 @@ class Energies:
 
     def _threshold(self, shot: Shot, reference: Reference) -> tuple[float, list[str]]:
         notes = []
+        if self.follow_the_file:
+            if not shot.measured or (binding := shot.measured.binding_energy) is None:
+                raise InputError(NO_BINDING_ENERGY)
+            note = (
+                f"The file's axis was taken to put the map {binding:z.2f} eV below the Fermi level."
+            )
+            return binding + (self.work_function or 0.0), [note]
         if self.binding is None:
             threshold = reference.ionisation_energy(shot.label)
             if shot.measured or threshold < 0:

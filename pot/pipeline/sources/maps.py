@@ -18,7 +18,7 @@ from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.photoemission.outliers import without_outliers
 from pot.pipeline.sources.setups import Setups, paired
 
-_WIDEST_SLICE = 3.0  # eV between the neighbours of a stack
+WIDEST_SLICE = 3.0  # eV between the neighbours of a stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,19 +46,22 @@ class MapSource:
 
     def read(self) -> list[MomentumMap]:
         if self.in_memory or not self.files:
-            self._refuse_file_keys()
+            self.refuse_file_keys()
         if not self.files:
             return []
-        if self.stacked and max(len(self.files), len(self.slices)) > 1:
-            raise InputError("task=identify takes one map.file and at most one map.slice.")
         sources = {"map.file": self.in_memory or self.files, "map.slice": self.slices}
-        if len(set(pairs := paired(sources))) < len(pairs) and not self.in_memory:
-            raise InputError("One map is listed twice. Check map.file and map.slice.")
-        if len(pairs) == 1 < len(self.substrates):
+        if len(self.listed()) == 1 < len(self.substrates):
             raise InputError("One map takes one map.background_file.")
         rows = paired(sources | {"map.background_file": self.substrates})
         marks = self.marks()
         return [one for row in rows for one in self._read_one(marks, *row)]
+
+    def listed(self) -> list[tuple[str | MomentumMap, int | None]]:
+        """Each source with its slice."""
+        pairs = paired({"map.file": self.in_memory or self.files, "map.slice": self.slices})
+        if len(set(pairs)) < len(pairs) and not self.in_memory:
+            raise InputError("One map is listed twice. Check map.file and map.slice.")
+        return pairs
 
     def marks(self) -> list[Mask]:
         return [read_mask(mask, self.hints) for mask in self.masks if isinstance(mask, str)]
@@ -89,9 +92,9 @@ class MapSource:
             return each_map(stack, self.window)
         return [one_map(stack, index, self.window)]
 
-    def _refuse_file_keys(self) -> None:
+    def refuse_file_keys(self) -> None:
         given: dict[str, object] = {"slice": self.slices, "energy_window": self.window}
-        given |= vars(self.hints) | {"angles": self.hints.angles != "auto"}
+        given |= vars(self.hints) | {"angles": self.hints.angles != "auto", "blanks": False}
         if not self.files:
             given |= {"mask": self.masks, "background_file": self.substrates}
         for key in filter(given.get, given):
@@ -123,7 +126,7 @@ def _on_substrate(source: MomentumMap, clean: MomentumMap) -> MomentumMap:
         raise InputError("it must have axes of the same kind as map.file, angles or momenta.")
     ours, theirs = (one.at_energy(1.0) if one.from_angles else one for one in (source, clean))
     values = clean.intensity
-    if not _same_axes(ours, theirs):
+    if not same_axes(ours, theirs):
         between = RegularGridInterpolator((theirs.ky, theirs.kx), values, bounds_error=False)
         values = between(tuple(np.meshgrid(ours.ky, ours.kx, indexing="ij")))
     if not np.any(values[np.isfinite(source.intensity)] > 0):
@@ -132,7 +135,7 @@ def _on_substrate(source: MomentumMap, clean: MomentumMap) -> MomentumMap:
     return replace(found, substrate=values)
 
 
-def _same_axes(one: MomentumMap, other: MomentumMap) -> bool:
+def same_axes(one: MomentumMap, other: MomentumMap) -> bool:
     pairs = ((one.kx, other.kx), (one.ky, other.ky))
     return all(a.shape == b.shape and np.allclose(a, b, rtol=0, atol=1e-6) for a, b in pairs)
 
@@ -165,16 +168,18 @@ def summed(stack: Sequence[MomentumMap]) -> MomentumMap:
         raise InputError("No slice of the map has positive intensity.")
     first = stack[0]
     energies = sorted(item.kinetic_energy for item in stack if item.kinetic_energy is not None)
-    aligned = all(m.from_angles or _same_axes(m, first) for m in stack)
-    if not aligned or np.any(np.diff(energies) > _WIDEST_SLICE):
+    aligned = all(m.from_angles or same_axes(m, first) for m in stack)
+    if not aligned or np.any(np.diff(energies) > WIDEST_SLICE):
         raise InputError(
             "These maps differ too much in axes or energy to be summed as slices of one spectrum. "
             "Choose one, with map.slice."
         )
     substrates = [item.substrate for item in stack if item.substrate is not None]
+    bindings = [item.binding_energy for item in stack if item.binding_energy is not None]
     return replace(
         first.at_energy(float(np.mean(energies))) if energies else first,
         intensity=np.sum([item.intensity for item in stack], axis=0),
         substrate=np.sum(substrates, axis=0) if substrates else None,
+        binding_energy=float(np.mean(bindings)) if bindings else None,
         notes=(*first.notes, f"The ranking is for the sum of {len(stack)} slices."),
     )

@@ -1,18 +1,28 @@
 """task=identify."""
 
+from collections.abc import Sequence
+
+import numpy as np
 from pyscf import gto
 
 from pot.errors import InputError
 from pot.inference.data.experiment import Experiment
 from pot.inference.results import Result
 from pot.physics.molecules.basis import build_basis
-from pot.physics.molecules.scf import check_method, compute_orbitals, orbital_index
+from pot.physics.molecules.orbital import OrbitalSet
+from pot.physics.molecules.scf import check_method, compute_orbitals, orbital_index, orbital_name
 from pot.physics.parallel import MapFunction
+from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.pipeline.inputs import Inputs, slices_of
 from pot.pipeline.preflight import check_final_state, check_rows
 from pot.pipeline.request import Request
 from pot.pipeline.sources.layer import Species
+from pot.tasks.decompose import identify_levels
 from pot.tasks.identify import candidates_of, identify
+
+_LEAST_DEPTH, _HIGHEST = 6, 2  # a stack's candidates, in orbitals below and above the HOMO
+# Computed levels may lie this much further apart than measured ones, and this many eV further down.
+_STRETCH, _SLACK = 1.5, 1.0
 
 
 def check(request: Request, inputs: Inputs, experiment: Experiment) -> None:
@@ -29,14 +39,32 @@ def check(request: Request, inputs: Inputs, experiment: Experiment) -> None:
 def run(
     request: Request, inputs: Inputs, experiment: Experiment, map_function: MapFunction
 ) -> Result:
-    slices = slices_of(request, inputs, experiment.observations[0].pixels.kinetic_energy)
     given = request.reference
     layer = [
         (one.name, one.orbitals or compute_orbitals(one.molecule, given.method, given.basis))
         for one in inputs.layer
     ]
     experiment.final_state.prepare([orbitals.basis for _, orbitals in layer], map_function)
+    if stack := inputs.stack:
+        ends = given.candidates or candidate_range([orbitals for _, orbitals in layer], stack)
+        return identify_levels(experiment, stack, request.stack_options, candidates_of(layer, ends))
+    slices = slices_of(request, inputs, experiment.observations[0].pixels.kinetic_energy)
     return identify(experiment, candidates_of(layer, given.candidates), slices)
+
+
+def candidate_range(layer: Sequence[OrbitalSet], stack: EnergyStack) -> tuple[str, ...]:
+    """The first and last orbital that the stack may show; none for the range of a single map."""
+    # The HOMO lies below the Fermi level. Without one, it is taken to lie within the stack.
+    top = stack.kinetic[-1] if stack.fermi_level is None else stack.fermi_level
+    reach = _STRETCH * (top - stack.kinetic[0]) + _SLACK
+    below = (one.energies[one.homo] - one.energies[: one.homo] for one in layer)
+    depth = max(_LEAST_DEPTH, *(int(np.sum(gaps < reach)) for gaps in below))
+    # Every part of the layer must have both ends, so a small molecule would cut the others short.
+    depth = min(depth, *(one.homo for one in layer))
+    if depth < min(_LEAST_DEPTH, max(one.homo for one in layer)):
+        return ()
+    height = min(_HIGHEST, *(len(one.energies) - 1 - one.homo for one in layer))
+    return orbital_name(-depth, 0), orbital_name(height, 0)
 
 
 def _candidates_basis(request: Request, species: Species) -> gto.Mole:

@@ -1,12 +1,15 @@
 """netCDF files as xarray writes them."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from pot.errors import InputError
 from pot.formats.maps.axes import Axis, stated_energy, stated_numbers
 from pot.formats.maps.format import Format, Source
+from pot.formats.maps.frames import Lazy
 from pot.formats.maps.stack import Raw
+from pot.physics.photoemission.energy_stack import EnergyStack
 
 
 def is_netcdf(file: Any) -> bool:
@@ -42,7 +45,27 @@ def read_netcdf(engine: str, source: Source) -> Raw:
     singles = {str(name): one.values for name, one in dataset.variables.items() if one.size == 1}
     metadata = {**dataset.attrs, **data.attrs, **singles}
     energy = stated_energy(metadata)
-    return Raw("netCDF", data.variable, axes, energy, stated=stated_numbers(metadata))
+
+    def read(key: Any) -> Any:
+        values = data.variable[key].values
+        if engine == "scipy":  # it maps the file, whose pages count as memory until it is closed
+            opened.close()
+        return values
+
+    array, marked = Lazy(data.shape, data.dtype, read), str(metadata.get("unmeasured")) == "NaN"
+    return Raw("netCDF", array, axes, energy, true_zeros=marked, stated=stated_numbers(metadata))
+
+
+def write_stack(path: Path, stack: EnergyStack) -> None:
+    import xarray
+
+    axes = {
+        "kinetic_energy": ("kinetic_energy", stack.kinetic, {"units": "eV"}),
+        "ky": ("ky", stack.ky, {"units": "1/A"}),
+        "kx": ("kx", stack.kx, {"units": "1/A"}),
+    }
+    data = xarray.DataArray(stack.intensity, axes, list(axes), "intensity", {"unmeasured": "NaN"})
+    data.to_netcdf(path, engine="h5netcdf", encoding={"intensity": {"zlib": True}})
 
 
 def _axis(name: Any, coordinate: Any) -> Axis:

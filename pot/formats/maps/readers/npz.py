@@ -3,41 +3,48 @@
 import math
 import zipfile
 from collections.abc import Mapping
-from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from pot.errors import InputError
 from pot.formats.maps.axes import Axis, as_text, stated_energy
-from pot.formats.maps.format import Format
+from pot.formats.maps.format import Format, Source
+from pot.formats.maps.frames import Lazy
 from pot.formats.maps.readers.named_arrays import from_named
 from pot.formats.maps.stack import Raw, Stack, check_size
 from pot.physics.photoemission.momentum_map import MomentumMap
 
 _OBJECTS = "it holds Python objects, which are never loaded. Save plain arrays of numbers."
+_LARGE = 2**27  # values of four bytes, beyond which a stack stays in its file
+_PIECE = 2**22  # values that are taken from such a file at once
 
 
-def read_npy(path: Path) -> Raw:
+def read_npy(source: Source) -> Raw:
     try:
-        return Raw("NumPy array", np.load(path, mmap_mode="r", allow_pickle=False))
+        # The pages of a mapped file would count as the run's memory.
+        large = _streamed(source.files.enter_context(source.path.open("rb")))
+        return Raw("NumPy array", large or np.load(source.path, mmap_mode="r", allow_pickle=False))
     except ValueError as error:
         if "object" in str(error).lower():
             raise InputError(_OBJECTS) from None
         raise
 
 
-def read_npz(path: Path) -> Raw | Stack:
-    with zipfile.ZipFile(path) as archive:
-        members = [name for name in archive.namelist() if name.endswith(".npy")]
-        check_size(sum(_announced(archive, member) for member in members))
+def read_npz(source: Source) -> Raw | Stack:
+    archive = source.files.enter_context(zipfile.ZipFile(source.path))
+    members = [name for name in archive.namelist() if name.endswith(".npy")]
+    large = {name: _streamed(source.files.enter_context(archive.open(name))) for name in members}
+    check_size(sum(_announced(archive, member) for member in members if not large[member]))
     if not members:
         raise InputError("this archive holds no NumPy arrays. Save a spreadsheet as CSV.")
-    arrays, skipped = {}, False
-    with np.load(path, allow_pickle=False) as file:
+    arrays: dict[str, Any] = {}
+    skipped = False
+    with np.load(source.path, allow_pickle=False) as file:
         for member in members:
             try:
-                arrays[member.removesuffix(".npy")] = file[member]
+                arrays[member.removesuffix(".npy")] = large[member] or file[member]
             except ValueError as error:
                 if "pickle" not in str(error):
                     raise
@@ -73,9 +80,31 @@ def _from_kmap(arrays: Mapping[str, np.ndarray]) -> Raw | None:
 def _announced(archive: zipfile.ZipFile, member: str) -> int:
     """How many values an array's header asks room for; a wide value counts as several."""
     with archive.open(member) as file:
-        old = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+        shape, _, dtype = _header(file)
     return math.prod(shape) * max(dtype.itemsize // 8, 1)
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    old = npy.read_magic(file) == (1, 0)
+    return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+
+
+def _streamed(file: IO[bytes]) -> Lazy | None:
+    """A large stack, read piece by piece; None for any other array."""
+    shape, by_columns, dtype = _header(file)
+    start, small = file.tell(), math.prod(shape) * max(dtype.itemsize // 4, 1) <= _LARGE
+    if small or by_columns or len(shape) < 3 or dtype.kind not in "fiu":
+        return None
+
+    def read(key: tuple, shape: tuple[int, ...] = shape, offset: int = 0) -> np.ndarray:
+        if (size := math.prod(shape)) <= _PIECE and not (key and isinstance(key[0], int)):
+            file.seek(start + offset * dtype.itemsize)
+            return np.frombuffer(file.read(size * dtype.itemsize), dtype).reshape(shape)[key]
+        taken = np.arange(shape[0])[key[0]]
+        parts = [read(key[1:], shape[1:], offset + i * size // shape[0]) for i in taken.flat]
+        return np.array(parts) if taken.ndim else parts[0]
+
+    return Lazy(shape, dtype, read)
 
 
 def suffix(index: int) -> str:
@@ -104,10 +133,11 @@ def _own(arrays: dict[str, np.ndarray]) -> Stack:
 
     known = all(one.kinetic_energy is not None for one in maps)
     energies = np.array([one.kinetic_energy for one in maps]) if known else None
-    return Stack("maps.npz of a run", len(maps), maps[0].intensity.size, load, energies, "E_kin")
+    size, axis = maps[0].intensity.size, Axis("E_kin", "eV", energies)
+    return Stack("maps.npz of a run", len(maps), size, load, energies, axis.name, axis=axis)
 
 
 FORMATS = (
-    Format(".npy", lambda source: read_npy(source.path), (b"\x93NUMPY",)),
-    Format(".npz", lambda source: read_npz(source.path), (b"PK\x03\x04",)),
+    Format(".npy", read_npy, (b"\x93NUMPY",)),
+    Format(".npz", read_npz, (b"PK\x03\x04",)),
 )

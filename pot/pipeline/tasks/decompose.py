@@ -1,0 +1,21 @@
+"""task=decompose."""
+
+from pot.inference.data.experiment import Experiment
+from pot.inference.results import Result
+from pot.physics.parallel import MapFunction
+from pot.pipeline.inputs import Inputs
+from pot.pipeline.preflight import check_search
+from pot.pipeline.request import Request
+from pot.tasks.decompose import decompose
+
+
+def check(request: Request, inputs: Inputs, experiment: Experiment) -> None:
+    check_search(request, experiment)
+
+
+def run(
+    request: Request, inputs: Inputs, experiment: Experiment, map_function: MapFunction
+) -> Result:
+    assert inputs.stack is not None
+    experiment.prepare(map_function)
+    return decompose(experiment, inputs.stack, request.stack_options)
