@@ -64,7 +64,8 @@ def experiment_of(request: Request, inputs: Inputs, maps: Sequence[MomentumMap])
     pairs = enumerate(zip(maps, inputs.shots, strict=True))
     seen = (request.maps.observe(one, shot, inputs.largest, i) for i, (one, shot) in pairs)
     instruments = tuple(shot.instrument for shot in inputs.shots)
-    instruments = tuple(species.instrument for species in inputs.layer) or instruments
+    if len(inputs.layer) > 1:
+        instruments = tuple(species.instrument for species in inputs.layer)
     forward = Forward(request.final_state)
     return Experiment(
         inputs.molecule, tuple(seen), instruments, request.options, forward

@@ -13,6 +13,7 @@ from pot.physics.molecules.scf import compute_orbitals
 from pot.pipeline.artifacts import write_artifacts
 from pot.pipeline.inputs import read_inputs
 from pot.pipeline.request import read_settings
+from pot.pipeline.run import check
 from pot.pipeline.tasks.identify import candidate_range
 from pot.settings.builtin import CONF
 from pot.settings.validation import nest, validate
@@ -54,6 +55,11 @@ def test_a_run_reads_it_back_from_its_file(tmp_path):
         stack = read_inputs(read_settings(validate(nest(keys)), maps)).stack
         assert_array_equal(stack.intensity, result.stack.intensity)
         assert_allclose(stack.kinetic, result.stack.kinetic)
+
+
+@pytest.mark.parametrize("task", ["identify", "decompose"])
+def test_a_fit_of_it_passes_the_preflight(task):
+    check(validate(nest({"task": task, "molecule.name": "water", "spectrum.energies": [30, 29]})))
 
 
 def test_the_defaults_follow_from_each_other():

@@ -76,6 +76,11 @@ def test_any_layout_and_order_gives_the_same_stack(order, rng):
     assert shot.measured.kinetic_energy == pytest.approx(ENERGIES.mean())
 
 
+def test_the_older_netcdf_gives_the_same():
+    array().to_netcdf("a.nc", engine="scipy")
+    assert_array_equal(read("a.nc").intensity, COUNTS)
+
+
 def test_lists_are_stacks_too():
     np.save("bare.npy", COUNTS)
     for index, image in enumerate(COUNTS):

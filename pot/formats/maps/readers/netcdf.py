@@ -22,10 +22,10 @@ def is_netcdf(file: Any) -> bool:
 def read_netcdf(engine: str, source: Source) -> Raw:
     import xarray
 
-    opened = xarray.open_dataset(
-        source.path, engine=engine, decode_times=False, decode_timedelta=False
+    opened = partial(
+        xarray.open_dataset, source.path, engine=engine, decode_times=False, decode_timedelta=False
     )
-    dataset = source.files.enter_context(opened)
+    dataset = source.files.enter_context(opened())
     planes = {str(name): one for name, one in dataset.data_vars.items() if one.ndim > 1}
     usual = [name for name in planes if name.lower() in ("intensity", "data", "counts", "measured")]
     if len(usual or planes) != 1:
@@ -47,10 +47,10 @@ def read_netcdf(engine: str, source: Source) -> Raw:
     energy = stated_energy(metadata)
 
     def read(key: Any) -> Any:
-        values = data.variable[key].values
-        if engine == "scipy":  # it maps the file, whose pages count as memory until it is closed
-            opened.close()
-        return values
+        if engine != "scipy" or data.shape != dataset[data.name].shape:
+            return data.variable[key].values
+        with opened() as anew:  # scipy maps the file, whose pages count as memory until it closes
+            return anew[data.name].variable[key].values
 
     array, marked = Lazy(data.shape, data.dtype, read), str(metadata.get("unmeasured")) == "NaN"
     return Raw("netCDF", array, axes, energy, true_zeros=marked, stated=stated_numbers(metadata))
