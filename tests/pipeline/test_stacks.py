@@ -120,6 +120,13 @@ def test_zeros_are_data_unless_every_slice_has_them(given):
     assert_array_equal(stack.intensity[:, :, 9:], values[1:, :, 9:])
 
 
+def test_the_measured_sector_loses_its_wedge_of_zeros(data):
+    stack = read(str(data / "measured" / "pentacene_3271_sector.hdf5"))
+    total = stack.summed().intensity
+    assert np.nanmin(total) > 0.1 * np.nanmean(total)
+    assert np.isfinite(total).mean() > 0.3
+
+
 @pytest.mark.parametrize(
     ("name", "sign", "scale"),
     [
@@ -224,7 +231,7 @@ def test_a_large_stack_is_added_up_as_it_is_read(order, rng):
     assert_allclose(stack.intensity, expected, rtol=0, atol=0.501)
     assert np.nansum(stack.intensity % 1) == 0
     assert_allclose([*stack.kinetic[:2], stack.kx[0]], [energies[1], energies[4], kx[2]])
-    assert "3 slices and 2 x 3 pixels were added up" in " ".join(stack.notes)
+    assert "Cells of 3 x 2 x 3" in " ".join(stack.notes)
 
 
 def test_slices_are_not_merged_across_a_gap():

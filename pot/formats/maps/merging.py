@@ -79,7 +79,7 @@ def add_up(
     )
     total, seen = np.zeros((2, *(cells[i].max() + 1 for i in order)))
     whole = np.zeros([cells[i].size for i in order if i])
-    measured, present = np.zeros(whole.shape, bool), np.zeros(cells[0].size, bool)
+    measured, present = np.zeros(whole.shape, "i4"), np.zeros(cells[0].size, bool)
     chosen, pattern, count = cells[0] >= 0, np.zeros(0), 0.0
     wanted = np.arange(cells[outer].size) if outer else np.flatnonzero(chosen)
     for index, stored in _planes(array, [dimensions[i] for i in order], wanted):
@@ -92,14 +92,15 @@ def add_up(
             seen[cell] += count
         if outer == 0:
             whole += plane
-            measured |= finite
+            measured += finite
             present[index] = finite.any()
         else:
             plane, finite = (np.moveaxis(one, inner.index(0), 0) for one in (plane, finite))
-            whole[index], measured[index] = chosen @ plane, finite[chosen].any(axis=0)
+            whole[index], measured[index] = chosen @ plane, finite[chosen].sum(axis=0)
             present |= finite.any(axis=1)
     total, seen = (one.transpose(np.argsort(order)) for one in (total, seen))
-    whole = np.where(measured, whole, np.nan)
+    # A pixel that some slices lack must not look dark.
+    whole *= measured.max() / np.where(measured, measured, np.nan)
     kept, pixels = np.where(present, cells[0], -1), cell_size(cells[1]) * cell_size(cells[2])
     expected = pixels * np.bincount(kept[kept >= 0], minlength=len(total))[:, None, None]
     usable = (seen > 0) & (seen >= _FILLED * expected)

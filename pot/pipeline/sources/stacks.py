@@ -54,8 +54,8 @@ def read_stack(
         raise InputError("No slice of the map has positive intensity.")
     if max(series.merged) > 1:
         notes.append(
-            "{} slices and {} x {} pixels were added up as the stack was read, which leaves {} "
-            "slices of {} x {}.".format(*series.merged, *intensity.shape)
+            "Cells of {} x {} x {} (slices, rows, columns) were added up as the stack was read, "
+            "which leaves {} x {} x {}.".format(*series.merged, *intensity.shape)
         )
     return EnergyStack(
         grid.kx,
