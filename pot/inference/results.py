@@ -1,8 +1,8 @@
 """What tasks return."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import astuple, dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.momentum_map import MomentumMap
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +113,11 @@ class Spectrum:
     scale: str = ""  # what the energies are called
     fermi_level: float | None = None  # on that scale
 
+    @property
+    def fitted(self) -> np.ndarray:
+        """(slices,): all levels and the background."""
+        return self.weights.sum(axis=1) + (0 if self.background is None else self.background)
+
 
 @dataclass(frozen=True)
 class LevelFit:
@@ -127,6 +135,12 @@ class LevelFit:
     verdict: str
     match: str | None = None  # the closest computed orbital
     overlap: float | None = None
+
+    @property
+    def energy_text(self) -> str:
+        """With its error, which is shown as at least 1 meV."""
+        digits = 2 if self.energy_sigma >= 0.01 else 3
+        return f"{self.energy:z.{digits}f} ± {max(self.energy_sigma, 0.001):.{digits}f}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,3 +172,20 @@ class Result:
     def coefficients(self) -> np.ndarray:
         """The first orbital's coefficients, as in coefficients.csv."""
         return self.orbitals[0].coefficients
+
+    @property
+    def levels(self) -> "pd.DataFrame":
+        """The table of levels.csv; without rows unless a stack was fitted."""
+        import pandas as pd  # which runs do without
+
+        names = [one.name for one in fields(LevelFit)]
+        table = pd.DataFrame(map(astuple, self.level_fits), columns=names)
+        return table.astype(dict.fromkeys(["binding_energy", "mo_error_bound", "overlap"], float))
+
+    @property
+    def upward(self) -> float:
+        """Of a stack: 1 if a higher level has a larger energy on the file's scale, else -1."""
+        rise = self.level_fits[0].energy - self.level_fits[-1].energy
+        if not rise and self.spectrum:  # its slices are in the order of rising kinetic energy
+            rise = self.spectrum.energies[-1] - self.spectrum.energies[0]
+        return -1.0 if rise < 0 else 1.0

@@ -1,11 +1,15 @@
 """Distances between maps, between orbitals and between shapes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pyscf import gto
 
-from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.molecules.orbital import GridOrbital, Orbital, OrbitalSet
+
+Level = Sequence[Orbital | GridOrbital]  # orthogonal orbitals of one energy
 
 
 def tvd(first: np.ndarray, second: np.ndarray) -> float:
@@ -26,10 +30,15 @@ def cosine(orbital: Orbital, other: Orbital | GridOrbital) -> float:
         ours, theirs = orbital.at(other.points()), other.values.ravel()
         return float(ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) or 1.0))
     norms = _overlap(orbital, orbital) * _overlap(other, other)
-    return _overlap(orbital, other) / (np.sqrt(norms) or 1.0)
+    return float(_overlap(orbital, other) / (np.sqrt(norms) or 1.0))
 
 
-def _overlap(first: Orbital, second: Orbital) -> float:
+def cosines(orbital: Orbital, others: OrbitalSet) -> np.ndarray:
+    """The same with each of a calculation's orbitals."""
+    return _overlap(orbital, others) / np.sqrt(_overlap(orbital, orbital))
+
+
+def _overlap(first: Orbital, second: Orbital | OrbitalSet) -> Any:
     cartesian = first.basis.cart or second.basis.cart
     left, right = (
         o.basis.cart2sph_coeff() @ o.coefficients
@@ -38,20 +47,31 @@ def _overlap(first: Orbital, second: Orbital) -> float:
         for o in (first, second)
     )
     name = "int1e_ovlp_cart" if cartesian else "int1e_ovlp_sph"
-    return float(left @ gto.intor_cross(name, first.basis, second.basis) @ right)
+    return left @ gto.intor_cross(name, first.basis, second.basis) @ right
 
 
-def mo_error(orbital: Orbital, level: Sequence[Orbital | GridOrbital]) -> float:
+def mo_error(orbital: Orbital, level: Level) -> float:
     """1 - |cosine| to the nearest mixture of a level's orthogonal members."""
     return level_error([orbital], level)
 
 
-def level_error(found: Sequence[Orbital], level: Sequence[Orbital | GridOrbital]) -> float:
+def level_error(found: Sequence[Orbital], level: Level) -> float:
     """The MO-error of the worst direction of the smaller of two sets of orthogonal orbitals."""
     overlaps = [[cosine(orbital, member) for member in level] for orbital in found]
     if np.isnan(overlaps).any():
         return np.nan
     return float(max(0, 1 - np.linalg.svd(overlaps, compute_uv=False).min()))
+
+
+def nearest_mixture(orbital: Orbital, level: Level) -> Orbital | GridOrbital:
+    """The level's mixture, sign included, that is nearest to the orbital."""
+    weights = np.array([cosine(orbital, member) for member in level])
+    weights = weights / np.linalg.norm(weights) if weights.any() else np.eye(len(level))[0]
+    first = level[0]
+    if isinstance(first, GridOrbital):
+        return replace(first, values=np.copysign(1, weights[0]) * first.values)
+    members = [member.coefficients for member in level if isinstance(member, Orbital)]
+    return replace(first, coefficients=weights @ members)
 
 
 def align_heights(truth: np.ndarray, found: np.ndarray, may_flip: bool) -> tuple[np.ndarray, int]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 
 import numpy as np
@@ -12,7 +13,8 @@ from pot.formats.maps.readers.npz import suffix
 from pot.inference.data.experiment import Experiment
 from pot.inference.results import MapFit, Result
 from pot.inference.verdict import Finding, judged
-from pot.physics.molecules.scf import OrbitalWarning
+from pot.physics.metrics import Level
+from pot.physics.molecules.scf import OrbitalWarning, compute_orbitals
 from pot.physics.parallel import MapFunction, all_cores, cores
 from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.forward import Forward
@@ -24,7 +26,7 @@ from pot.pipeline.request import Request, read_settings
 from pot.pipeline.sources.energies import ASSUMED
 from pot.pipeline.sources.maps import Shot
 from pot.settings.keys import Settings
-from pot.tasks.scoring import Level, Truth, score
+from pot.tasks.scoring import Truth, score
 from pot.tasks.simulate import cross_section, simulate_map, simulate_stack, simulation
 
 _MANY_ATOMS = 40
@@ -66,6 +68,8 @@ def _execute(request: Request, map_function: MapFunction) -> Result:
         seen, recorded = _recorded(request, inputs, energies, simulated, stack)
         result = _fit(request, seen, experiment_of(request, seen, recorded), map_function)
         truth = Truth(levels, simulated, inputs.reference.shape(result, inputs.measured))
+        if result.level_fits:
+            truth = _for_a_stack(replace(truth, levels=shown), request, inputs)
     else:
         result = replace(simulation(simulated, shown, request.reference.basis), stack=stack)
         truth = Truth(levels if inputs.reference.cubes else {}, simulated, None)
@@ -134,6 +138,27 @@ def _recorded(
     if inputs.stack:  # its fit does the sifting
         return inputs, [inputs.stack.summed()]
     return inputs, [one.measured for one in simulated] or [
+
+
+def _for_a_stack(truth: Truth, request: Request, inputs: Inputs) -> Truth:
+    """With the orbitals that its levels are named after. No calculation starts unasked."""
+    source, reference = request.reference, inputs.reference
+    if reference.cubes and inputs.measured:  # nothing says that a cube holds the HOMO
+        name, several = Path(str(source.file)).stem, len(reference.cubes) > 1
+        levels: dict[str, Level] = {
+            name + f" {label}" * several: [replace(cube, label=name)]
+            for label, (cube,) in truth.levels.items()
+        }
+        return replace(truth, levels=levels)
+    asked = not inputs.measured or source.method != "hf"
+    if source.file or request.task.ranks or not asked:
+        return replace(truth, candidates=reference.molden)
+    orbitals = compute_orbitals(reference.molecule, source.method, source.basis)
+    return replace(truth, candidates=orbitals)
+
+
+def _read(request: Request, inputs: Inputs, energies: Sequence[float]) -> list[MomentumMap]:
+    return [
         request.maps.sift(request.maps.placed(shot.measured, energy), shot, inputs.largest)
         for shot, energy in zip(inputs.shots, energies, strict=True)
         if shot.measured

@@ -1,16 +1,15 @@
 """The one place where a result meets the truth."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pot.inference.results import MapFit, OrbitalFit, Result, mean_tvd
-from pot.physics.metrics import align_heights, cosine, level_error, r_squared
+from pot.physics.metrics import Level, align_heights, level_error, nearest_mixture, r_squared
 from pot.physics.molecules.molecule import Molecule
-from pot.physics.molecules.orbital import GridOrbital, Orbital, laid_on
+from pot.physics.molecules.orbital import Orbital, OrbitalSet, laid_on
+from pot.tasks.matching import against_truth, matched, with_spacing_error
 
-Level = Sequence[Orbital | GridOrbital]
 # The identity, and the two ways to turn a molecule over.
 _TURNS = [np.diag(signs) for signs in ([1.0, 1.0, 1.0], [-1.0, -1.0, -1.0], [1.0, 1.0, -1.0])]
 
@@ -22,6 +21,8 @@ class Truth:
     levels: dict[str, Level] = field(default_factory=dict)  # by label: the orbital, then partners
     simulated: tuple[MapFit, ...] = ()
     molecule: Molecule | None = None  # in the model's atom order
+    lines: dict[str, float] = field(default_factory=dict)  # a simulated stack's mean energies, eV
+    candidates: OrbitalSet | None = None  # that a stack's levels are named after
 
 
 def score(result: Result, truth: Truth) -> Result:
@@ -31,6 +32,8 @@ def score(result: Result, truth: Truth) -> Result:
     metrics["r_squared"] = min(r_squared(m.measured.intensity, m.fitted) for m in result.maps)
     if truth.simulated:
         metrics["tvd_noise"] = mean_tvd(truth.simulated)
+    if result.level_fits:
+        return _score_stack(replace(result, metrics=metrics), truth)
 
     structure, turns = result.structure, [_TURNS[0]]
     if structure is not None:
@@ -53,7 +56,7 @@ def score(result: Result, truth: Truth) -> Result:
         # A simulation knows all that its map shows, so a further orbital is a wrong one.
         errors.append(1.0 if truth.simulated and len(ours) > len(level) else distances[best])
         first, *others = (
-            replace(member, reference=_nearest(member.orbital, images[best]))
+            replace(member, reference=nearest_mixture(member.orbital, images[best]))
             for member in found.level
         )
         orbitals[i] = replace(first, partners=tuple(others))
@@ -76,15 +79,16 @@ def score(result: Result, truth: Truth) -> Result:
     )
 
 
-def _nearest(orbital: Orbital, level: Level) -> Orbital | GridOrbital:
-    """The level's mixture, sign included, that is nearest to the orbital."""
-    weights = np.array([cosine(orbital, member) for member in level])
-    weights = weights / np.linalg.norm(weights) if weights.any() else np.eye(len(level))[0]
-    first = level[0]
-    if isinstance(first, GridOrbital):
-        return replace(first, values=np.copysign(1, weights[0]) * first.values)
-    members = [member.coefficients for member in level if isinstance(member, Orbital)]
-    return replace(first, coefficients=weights @ members)
+def _score_stack(result: Result, truth: Truth) -> Result:
+    if result.ranking:
+        computed = {one.name: (one.part, one.energy) for one in result.ranking}
+        result = with_spacing_error(result, computed)
+    elif truth.candidates:
+        result = matched(result, truth.candidates)
+    # Without lines, only a cube says which level is meant; `orbital` is a mere default.
+    if truth.levels and (truth.lines or not truth.candidates):
+        result = against_truth(result, truth.levels, truth.lines)
+    return result
 
 
 def _same_functions(first: Orbital, second: Orbital) -> bool:

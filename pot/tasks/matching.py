@@ -1,0 +1,132 @@
+"""Which true or computed orbital each level of a stack is, and how far it lies from that."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from pot.inference.results import LevelFit, OrbitalFit, Result
+from pot.physics.metrics import Level, cosine, cosines, level_error, nearest_mixture
+from pot.physics.molecules.degeneracy import levels
+from pot.physics.molecules.orbital import Orbital, OrbitalSet, atoms_of, laid_on
+from pot.physics.molecules.scf import orbital_name
+
+# With half of the norm, no other computed level can be closer.
+_CLEAR = 0.5**0.5
+
+
+def matched(result: Result, computed: OrbitalSet) -> Result:
+    """With each level's closest computed one as its `match`, and the error of their spacings."""
+    fits, rows, homo = _members(result), list(result.level_fits), computed.homo
+    # A degenerate level takes the name of its member that is nearest to the gap.
+    leaders = np.zeros(len(computed.energies), int)
+    for level in levels(computed.energies):
+        leaders[level] = level[np.abs(level - homo - 0.5).argmin()]
+    names = [str(i) if computed.natural else orbital_name(i, homo) for i in leaders]
+    for line in _lines(rows):
+        ours = [fits[i].orbital for i in line]
+        # A map shows no position.
+        offset = ours[0].molecule.centre - atoms_of(computed.basis).centre
+        overlaps = np.array([cosines(one.shifted(-offset), computed) for one in ours])
+        pairs = _pairs(overlaps, np.zeros(len(line)), leaders)
+        members = np.flatnonzero(np.isin(leaders, leaders[list(pairs.values())]))
+        span = [Orbital(computed.basis, computed.coefficients[:, j]) for j in members]
+        for place, j in pairs.items():
+            i, moved = line[place], [one.shifted(offset) for one in span]
+            fits[i], rows[i] = _named(fits[i], rows[i], moved, names[j])
+    energies = {name: ("", float(e)) for name, e in zip(names, computed.energies, strict=True)}
+    result = _rebuilt(result, fits, rows)
+    return with_spacing_error(result, energies) if computed.energies.any() else result
+
+
+def with_spacing_error(result: Result, computed: Mapping[str, tuple[str, float]]) -> Result:
+    """The RMS of measured less computed energies about their mean, over the clear matches.
+
+    `computed` gives each name's part of the layer, which has a mean of its own, and its energy.
+    """
+    gaps: dict[str, dict[tuple[int, str], float]] = {}
+    for row in result.level_fits:
+        if row.match and row.match in computed and (row.overlap is None or row.overlap > _CLEAR):
+            part, energy = computed[row.match]
+            gaps.setdefault(part, {})[row.line, row.match] = result.upward * row.energy - energy
+    parts = [np.array([*own.values()]) for own in gaps.values() if len(own) > 1]
+    if not parts:
+        return result
+    error = np.concatenate([own - own.mean() for own in parts]).std()
+    return replace(result, metrics=result.metrics | {"spacing_error": float(error)})
+
+
+def against_truth(result: Result, true: Mapping[str, Level], lines: Mapping[str, float]) -> Result:
+    """With the errors of the worst level, when true and found orbitals are paired one to one.
+
+    `lines` are a simulated stack's energies. Without them, the stack need not show all of `true`.
+    """
+    fits, rows, molecule = _members(result), list(result.level_fits), result.orbital.molecule
+    true = {name: [laid_on(o, np.eye(3), molecule) for o in level] for name, level in true.items()}
+    names = [name for name, level in true.items() for _ in level]
+    members = [member for level in true.values() for member in level]
+    overlaps = np.array([[cosine(fit.orbital, member) for member in members] for fit in fits])
+    pairs = _pairs(overlaps, np.array([row.line for row in rows]), np.array(names))
+
+    errors = []
+    for line in _lines(rows):
+        paired = [i for i in line if i in pairs]
+        span = [
+            one for name in dict.fromkeys(names[pairs[i]] for i in paired) for one in true[name]
+        ]
+        errors += [level_error([fits[i].orbital for i in line], span)] if span else []
+        for i in paired:
+            fits[i], row = _named(fits[i], rows[i], span, names[pairs[i]])
+            rows[i] = rows[i] if rows[i].match else row
+    metrics, notes = {"mo_error": max(errors)}, []
+    if lines:
+        metrics["energy_error"] = max(
+            abs(rows[i].energy - lines[names[j]]) for i, j in pairs.items()
+        )
+        if len(lines) > 1:  # rounded, so that a report can group runs by it
+            metrics["separation"] = float(np.diff(sorted(lines.values())).min().round(6))
+        if missed := [name for j, name in enumerate(names) if j not in pairs.values()]:
+            metrics["mo_error"] = 1.0
+            notes.append(f"Simulated, but not found: {', '.join(dict.fromkeys(missed))}.")
+        if len(fits) > len(members):
+            notes.append(f"{len(fits)} orbitals were found, and {len(members)} simulated.")
+    result = _rebuilt(result, fits, rows)
+    return replace(result, metrics=result.metrics | metrics, notes=(*result.notes, *notes))
+
+
+def _pairs(overlaps: np.ndarray, lines: np.ndarray, groups: np.ndarray) -> dict[int, int]:
+    """A column for each row of `overlaps`, none twice, while both last.
+
+    Only the span of a line's rows or a group's columns has a meaning, so their squares are pooled.
+    An orbital's own overlap merely orders the pairs within those.
+    """
+    pooled = (lines[:, None] == lines) @ overlaps**2 @ (groups[:, None] == groups)
+    rows, columns = linear_sum_assignment(pooled + 1e-3 * overlaps**2, maximize=True)
+    return dict(zip(rows.tolist(), columns.tolist(), strict=True))
+
+
+def _named(fit: OrbitalFit, row: LevelFit, span: Level, name: str) -> tuple[OrbitalFit, LevelFit]:
+    """Both records of an orbital, with its nearest mixture of the `span`."""
+    reference = replace(nearest_mixture(fit.orbital, span), label=name)
+    overlap = min(cosine(fit.orbital, reference), 1.0)
+    return replace(fit, reference=reference), replace(row, match=name, overlap=overlap)
+
+
+def _members(result: Result) -> list[OrbitalFit]:
+    return [replace(member, partners=()) for fit in result.orbitals for member in fit.level]
+
+
+def _lines(rows: Sequence[LevelFit]) -> list[list[int]]:
+    """The places of each line's rows."""
+    numbers = dict.fromkeys(row.line for row in rows)
+    return [[i for i, row in enumerate(rows) if row.line == number] for number in numbers]
+
+
+def _rebuilt(result: Result, fits: Sequence[OrbitalFit], rows: Sequence[LevelFit]) -> Result:
+    """The inverse of `_members`."""
+    orbitals = tuple(
+        replace(fits[first], partners=tuple(fits[i] for i in others))
+        for first, *others in _lines(rows)
+    )
+    return replace(result, orbitals=orbitals, level_fits=tuple(rows))
