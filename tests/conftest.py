@@ -59,3 +59,35 @@ def command(capsys):
         return out + err
 
     return run
+
+
+@pytest.fixture(scope="session")
+def stack_result():
+    """Builds what a stack's fit returns, from (energy, names of the line's orbitals) pairs."""
+    import numpy as np
+    from scipy import stats
+
+    import pot
+    from pot.inference.results import LevelFit, MapFit, Result, Spectrum, as_level
+
+    def build(lines, molecule="water", scale="kinetic energy", **settings):
+        maps, orbitals, rows = [], [], []
+        for number, (energy, names) in enumerate(lines, 1):
+            made = pot.simulate(molecule=molecule, orbital=names, noise={"T": 1e5}, **settings)
+            maps.append(MapFit(made.maps[0].measured, made.maps[0].fitted, f"level {number}"))
+            orbitals.append(as_level(made.orbitals, [1 / len(names)] * len(names)))
+            row = LevelFit(energy, 0.004, None, 0.3, 0.0, 0.25, number, "a1", 0.02, "reliable")
+            rows += [row] * len(names)
+        centres = np.array([energy for energy, _ in lines])
+        energies = np.arange(centres.min() - 0.8, centres.max() + 0.8, 0.05)
+        energies = energies[::-1] if scale == "binding energy" else energies
+        weights = (
+            1e4 * stats.norm.pdf(energies[:, None], centres, 0.13) * [len(n) for _, n in lines]
+        )
+        background = np.linspace(9e3, 3e3, len(energies))
+        measured = np.random.default_rng(0).normal(weights.sum(axis=1) + background, 500)
+        names = tuple(one.label for one in maps)
+        spectrum = Spectrum(energies, names, weights, None, measured, background, scale)
+        return Result(tuple(maps), tuple(orbitals), spectrum=spectrum, level_fits=tuple(rows))
+
+    return build

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
@@ -27,7 +28,7 @@ RESIDUAL = colormaps["RdBu_r"].with_extremes(bad="#dcdcdc")
 _COLOURS = (INTENSITY, INTENSITY, RESIDUAL)
 _LEFT_OUT = ("#00d5ff", "#57e657", "#4d79ff", "#b8b800", "#009980")  # none is in the maps' colours
 _GUIDE = "#12a5a5"
-_MOMENTA = {"xlabel": "$k_x$ (Å$^{-1}$)", "ylabel": "$k_y$ (Å$^{-1}$)"}
+MOMENTA = {"xlabel": "$k_x$ (Å$^{-1}$)", "ylabel": "$k_y$ (Å$^{-1}$)"}
 _SMALLEST_RESIDUAL = 1e-4  # of the peak; rounding errors should look like nothing
 _ROW = (11.6, 4.0)  # inches
 _MARGINS: dict = {"left": 0.055, "right": 0.91, "bottom": 0.135, "top": 0.86, "wspace": 0}
@@ -52,6 +53,16 @@ def fits_figure(fits: Sequence[MapFit], model: str = "Fit") -> Figure:
             k = (fit.measured.kx, fit.measured.ky)
             axes.pcolormesh(*k, layer, cmap=colours, vmin=0, vmax=1, rasterized=True)
     return figure
+
+
+def draw_pair(fit: MapFit, left: Axes, right: Axes) -> None:
+    """A map and its fit in the same colours, without labels."""
+    one = fit.measured
+    low, high = _limits(one.intensity)
+    colours = INTENSITY.with_extremes(bad="white")
+    for axes, values in ((left, one.intensity), (right, fit.fitted)):
+        axes.pcolormesh(one.kx, one.ky, values, cmap=colours, vmin=low, vmax=high, rasterized=True)
+        axes.set_aspect("equal")
 
 
 def write_thumbnail(fits: Sequence[MapFit], path: Path, model: str = "Fit") -> None:
@@ -103,7 +114,7 @@ def map_figure(
         keys += axes.plot(*centre, "+", color=_GUIDE, ms=14, mew=1.6, label=label)
     if keys:
         figure.legend(handles=keys, loc="outside lower left", frameon=False, fontsize=9)
-    axes.set(**(_MOMENTA if calibrated else {"xlabel": "column", "ylabel": "row"}))
+    axes.set(**(MOMENTA if calibrated else {"xlabel": "column", "ylabel": "row"}))
     axes.set_title(literal(title), fontsize=11)
     figure.colorbar(mesh, label="intensity (grey: not measured)")
     return figure
@@ -117,7 +128,7 @@ class _Row:
         self.panels = []
         for cell, title in ((0, "Input"), (2, model), (4, f"Input − {model.lower()}")):
             axes = figure.add_subplot(grid[cell], aspect="equal", title=title)
-            axes.set(xlim=extent[:2], ylim=extent[2:], **_MOMENTA)
+            axes.set(xlim=extent[:2], ylim=extent[2:], **MOMENTA)
             axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
             if cell:
                 axes.set_ylabel("")

@@ -7,13 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.spatial.distance import cdist
 
-from pot.figures.lobes import ENCLOSED, isovalue, render, sample
+from pot.figures.lobes import ENCLOSED, Lobes, isovalue, render, sample
 from pot.figures.style import BLUE, literal, new_figure
 from pot.figures.view import SIDE, TOP, View, draw_skeleton
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 
 MARGIN = 2.2  # Å around the atoms
+_TIGHT = 1.5  # the same, in a small picture
 _AROUND = np.array([(np.cos(angle), np.sin(angle)) for angle in np.radians(range(0, 360, 30))])
 _POINTS = 60_000  # at which each orbital is evaluated
 
@@ -23,9 +24,7 @@ def orbitals_figure(orbitals: Mapping[str, Orbital | GridOrbital]) -> Figure:
     molecules = [orbital.molecule for orbital in orbitals.values()]
     view = View.of(molecules[0])
     low, high = _box(molecules, view, MARGIN)
-    step = np.clip((np.prod(high - low) / _POINTS) ** (1 / 3), 0.14, 0.25)
-    ticks = [np.linspace(a, b, round((b - a) / step) + 1) for a, b in zip(low, high, strict=True)]
-    points = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1) @ view.directions
+    ticks, points = _grid(view, low, high, _POINTS)
     grids = [sample(orbital, points) for orbital in orbitals.values()]
     level = isovalue(grids[0])
 
@@ -34,12 +33,7 @@ def orbitals_figure(orbitals: Mapping[str, Orbital | GridOrbital]) -> Figure:
         from_side = values.transpose(0, 2, 1)[:, :, ::-1], [ticks[0], ticks[2], -ticks[1][::-1]]
         for axes, turn, grid in ((top, TOP, (values, ticks)), (side, SIDE, from_side)):
             lobes = render(*grid, level, pixels=round(1.3 * axes.bbox.width))
-            atoms = molecule.positions @ (turn @ view.directions).T
-            draw_skeleton(axes, molecule, atoms)
-            axes.imshow(
-                lobes.image, origin="lower", extent=lobes.extent, interpolation="nearest", zorder=2
-            )
-            draw_skeleton(axes, molecule, atoms, visible=lobes.behind, zorder=3)
+            _paint(axes, lobes, molecule, molecule.positions @ (turn @ view.directions).T)
     figure.supxlabel(
         f"ψ = +{level:.2g} (red) and −{level:.2g} (blue) bohr$^{{-3/2}}$, "
         f"around {ENCLOSED:.0%} of the density",
@@ -47,6 +41,26 @@ def orbitals_figure(orbitals: Mapping[str, Orbital | GridOrbital]) -> Figure:
         color="0.3",
     )
     return figure
+
+
+def top_view_shape(molecule: Molecule) -> float:
+    """The height over the width of what `draw_top_view` draws."""
+    low, high = _box([molecule], View.of(molecule), _TIGHT)
+    return float((high - low)[1] / (high - low)[0])
+
+
+def draw_top_view(axes: Axes, orbital: Orbital) -> None:
+    """One orbital, small and without axes."""
+    molecule = orbital.molecule
+    view = View.of(molecule)
+    low, high = _box([molecule], view, _TIGHT)
+    ticks, points = _grid(view, low, high, _POINTS // 3)
+    values = sample(orbital, points)
+    lobes = render(values, ticks, isovalue(values), pixels=round(axes.bbox.width))
+    inches = axes.bbox.width / axes.figure.dpi / (high - low)[0]  # for 1 Å
+    _paint(axes, lobes, molecule, molecule.positions @ view.directions.T, min(3.5 * inches, 1))
+    axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    axes.set_axis_off()
 
 
 def molecule_figure(molecule: Molecule, title: str) -> Figure:
@@ -66,6 +80,21 @@ def number_atoms(axes: Axes, molecule: Molecule, points: np.ndarray) -> None:
         others = np.delete(points[:, :2], atom, axis=0)
         x, y = spots[np.sum(np.exp(-2 * cdist(spots, others)), axis=1).round(6).argmin()]
         axes.text(x, y, f"{symbol}{atom + 1}", fontsize=8, color=BLUE, ha="center", va="center")
+
+
+def _grid(
+    view: View, low: np.ndarray, high: np.ndarray, count: int
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """A box's ticks along the view's directions, and its points: about so many."""
+    step = np.clip((np.prod(high - low) / count) ** (1 / 3), 0.14, 0.25)
+    ticks = [np.linspace(a, b, round((b - a) / step) + 1) for a, b in zip(low, high, strict=True)]
+    return ticks, np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1) @ view.directions
+
+
+def _paint(axes: Axes, lobes: Lobes, molecule: Molecule, atoms: np.ndarray, pen: float = 1) -> None:
+    draw_skeleton(axes, molecule, atoms, pen=pen)
+    axes.imshow(lobes.image, origin="lower", extent=lobes.extent, interpolation="nearest", zorder=2)
+    draw_skeleton(axes, molecule, atoms, visible=lobes.behind, zorder=3, pen=pen)
 
 
 def _box(molecules: list[Molecule], view: View, margin: float) -> tuple[np.ndarray, np.ndarray]:

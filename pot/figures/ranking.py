@@ -1,4 +1,4 @@
-"""Which computed orbitals a map shows, and at which energies."""
+"""Which computed orbitals a map shows."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pot.figures.style import BLUE, RED, literal, new_figure
-from pot.inference.results import Candidate, Spectrum
+from pot.inference.results import Candidate
 
 
 def ranking_figure(ranking: Sequence[Candidate]) -> Figure:
@@ -31,24 +31,4 @@ def ranking_figure(ranking: Sequence[Candidate]) -> Figure:
     ]
     alone.set_yticks(rows, names)
     alone.set_ylim(len(ranking) - 0.4, -0.6)
-    return figure
-
-
-def spectrum_figure(spectrum: Spectrum) -> Figure:
-    """The mixture's weights against energy, the strongest orbital first in the legend."""
-    figure = new_figure(7.2, 4.2)
-    axes = figure.add_subplot(xlabel="energy of the slice (eV)", ylabel="intensity in the map")
-    order = np.argsort(spectrum.energies)
-    for rank, column in enumerate(np.argsort(-spectrum.weights.sum(axis=0), kind="stable")):
-        axes.errorbar(
-            spectrum.energies[order],
-            spectrum.weights[order, column],
-            None if spectrum.errors is None else spectrum.errors[order, column],
-            fmt=("o-", "s--", "^:", "v-.")[rank // 10 % 4],
-            elinewidth=0.8,
-            ms=4,
-            label=literal(spectrum.orbitals[column]),
-        )
-    columns = len(spectrum.orbitals) // 17 + 1
-    figure.legend(loc="outside right upper", frameon=False, ncols=columns)
     return figure

@@ -30,6 +30,11 @@ _LABELS = {
     "h_estimate": "estimated bend (Å)",
     "h_sigma": "error bar of the bend (Å)",
     "height_error_max": "largest height error (Å)",
+    "levels": "levels found",
+    "energy_error": "largest error of an energy (eV)",
+    "spacing_error": "RMS error of the spacings (eV)",
+    "separation": "gap between the levels (eV)",
+    "spectrum.width": "spectrum.width (eV)",
     "solve_seconds": "convex solve (s)",
     "noise.T": "noise.T (photoelectrons)",
     "beam.photon_energy": "beam.photon_energy (eV)",
@@ -40,7 +45,7 @@ _LABELS = {
     "solver.name": "solver",
 }
 # Shares and estimates: a value near 0 is no reason for a logarithmic axis.
-_LINEAR = ("coverage", "r_squared", "rank_one_fraction", "h_estimate", "fit.")
+_LINEAR = ("coverage", "r_squared", "rank_one_fraction", "h_estimate", "fit.", "levels")
 _VERDICTS = {"reliable": "#029e73", "ambiguous": "#de8f05", "poor_fit": "#b2182b"}
 _DIAMOND: dict[str, Any] = {"marker": "D", "ls": "", "mfc": "none", "mec": "k", "mew": 1.3, "ms": 7}
 

@@ -66,15 +66,19 @@ def draw_skeleton(
     *,
     visible: Callable[[np.ndarray], np.ndarray] = lambda points: np.ones(len(points), bool),
     zorder: float = 1,
+    pen: float = 1,
 ) -> None:
-    """Balls and sticks at (atoms, 3) points: across, up and towards the viewer."""
+    """Balls and sticks at (atoms, 3) points: across, up and towards the viewer.
+
+    `pen` scales the lines' widths.
+    """
     pairs = np.array(molecule.bonds(), dtype=int).reshape(-1, 2)
     # Bonds go in short pieces, so that a lobe can hide a part of one.
     steps = np.linspace(0, 1, 17)[:, None, None]
     knots = points[pairs[:, 0]] * (1 - steps) + points[pairs[:, 1]] * steps
     pieces = np.stack([knots[:-1], knots[1:]], axis=2).reshape(-1, 2, 3)
     pieces = pieces[visible(pieces.mean(axis=1))]
-    sticks = LineCollection(list(pieces[:, :, :2]), colors="#333333", linewidths=1.8, zorder=zorder)
+    sticks = LineCollection(list(pieces[:, :, :2]), colors="#333333", lw=1.8 * pen, zorder=zorder)
     sticks.set_capstyle("round")
     axes.add_collection(sticks)
     order = [atom for atom in np.argsort(points[:, 2]) if visible(points[[atom]])[0]]
@@ -88,7 +92,7 @@ def draw_skeleton(
         offset_transform=axes.transData,
         facecolors=element_colours(tuple(molecule.symbols[atom] for atom in order)),
         edgecolors="#222222",
-        linewidths=0.7,
+        linewidths=0.7 * pen,
         zorder=zorder + 0.1,
     )
     axes.add_collection(balls)

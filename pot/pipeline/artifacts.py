@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyscf import gto
 
 from pot.figures.maps import fits_figure, map_figure, write_thumbnail
-from pot.figures.ranking import ranking_figure, spectrum_figure
+from pot.figures.ranking import ranking_figure
+from pot.figures.spectrum import spectrum_figure
 from pot.figures.style import save
 from pot.formats.maps.readers.kmap import evenly_spaced, write_kmap
 from pot.formats.maps.readers.netcdf import write_stack
 from pot.formats.maps.readers.npz import suffix
-from pot.formats.molecules.cube import on_grid, write_cube
+from pot.formats.molecules.cube import POINTS, on_grid, write_cube
 from pot.formats.molecules.geometry import read_geometry, write_xyz
 from pot.formats.molecules.molden import parse_molden, write_molden
 from pot.formats.results import tables
@@ -31,6 +33,7 @@ from pot.settings.tasks import TASKS, Task
 
 _ROLES = ("orbital", "reference", "rival")
 _RESULT = "result.json"
+_STACK_POINTS = POINTS // 4  # in each cube; a dozen fine ones would take a quarter of a minute
 
 
 def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
@@ -43,10 +46,12 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
     if result.stack is not None:
         write_stack(folder / "stack.nc", result.stack)
     model = "Fit" if task.fits else "Noiseless"
-    if full:
+    # A stack's many levels are drawn together, in spectrum.png.
+    if full and not result.level_fits:
         save(fits_figure(result.maps, model), folder / "maps.png")
     else:
         write_thumbnail(result.maps, folder / "maps.png", model)
+    points = _STACK_POINTS if len(result.level_fits) > 1 else POINTS
     for index, fit in enumerate(result.orbitals):
         end = suffix(index)
         tables.write_coefficients(folder / f"coefficients{end}.csv", fit)
@@ -56,8 +61,9 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
                 write_molden(folder / f"{role}{end}.molden", *filter(None, members))
         for place, member in enumerate(fit.level if full else ()):
             name = end + "_partner" * bool(place) + suffix(place)
-            write_cube(folder / f"orbital{name}.cube", on_grid(member.orbital))
-            _draw_orbital(member, folder, name, task.title)
+            write_cube(folder / f"orbital{name}.cube", on_grid(member.orbital, points=points))
+            if member.rival or not result.level_fits:
+                _draw_orbital(member, folder, name, task.title)
     for index, one in enumerate(result.maps if full else ()):
         _export_map(one, folder, suffix(index))
         if one.raw and "calibration" in result.details:
@@ -67,12 +73,15 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
     if result.structure is not None:
         _write_structure(result.structure, result.metrics, folder)
     if result.ranking:
-        tables.write_ranking(folder / "ranking.csv", result.ranking)
+        tables.write_records(folder / "ranking.csv", result.ranking)
         if full:
             save(ranking_figure(result.ranking), folder / "ranking.png")
     if result.spectrum is not None:
         tables.write_spectrum(folder / "spectrum.csv", result.spectrum)
-        save(spectrum_figure(result.spectrum), folder / "spectrum.png")
+        if not result.level_fits:
+            save(spectrum_figure(result.spectrum), folder / "spectrum.png")
+    if result.level_fits:
+        _write_levels(result, folder, full)
 
 
 def read_result(folder: str | Path) -> Result:
@@ -133,6 +142,27 @@ def _export_map(fit: MapFit, folder: Path, end: str) -> None:
     write_kmap(folder / f"map{end}.hdf5", [fit.measured], f"{fit.label} input".strip())
     fitted = replace(fit.measured, intensity=fit.fitted)
     write_kmap(folder / f"fit{end}.hdf5", [fitted], f"{fit.label} fit".strip())
+
+
+def _write_levels(result: Result, folder: Path, full: bool) -> None:
+    from pot.figures.levels import levels_figure
+
+    rows = result.level_fits
+    tables.write_records(folder / "levels.csv", rows)
+    orbitals = [member.orbital for fit in result.orbitals for member in fit.level]
+    # Energies count from the Fermi level, or else from the highest level.
+    top = -(rows[0].binding_energy or 0)
+    by_basis: dict[bytes, list[tuple[Orbital, float]]] = {}
+    for orbital, row in zip(orbitals, rows, strict=True):
+        energy = top + result.upward * (row.energy - rows[0].energy)
+        numbers = orbital.basis._env[gto.PTR_ENV_START :]  # its atoms' places and its Gaussians
+        by_basis.setdefault(numbers.tobytes(), []).append((orbital, energy))
+    for index, pairs in enumerate(by_basis.values()):
+        own, energies = zip(*pairs, strict=True)
+        write_molden(folder / f"levels{suffix(index)}.molden", *own, energies=energies)
+    figure = levels_figure(result, panels=full)
+    for kind in ("png", "pdf")[: 1 + full]:
+        save(figure, folder / f"spectrum.{kind}")
 
 
 def _write_structure(fit: StructureFit, metrics: Mapping[str, float], folder: Path) -> None:

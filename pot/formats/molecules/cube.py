@@ -25,6 +25,7 @@ from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.units import BOHR
 
 MAX_VALUES = 20_000_000
+POINTS = 400_000  # of a cube that is written
 COARSEST_STEP = 0.5  # Å; beyond it the grid's aliases reach momenta that maps cover
 
 _GRID_LINE = r"[^\S\n]*[-+−]?\d+(?:[^\S\n]+[-+−]?[.,]?\d\S*){3,4}[^\S\n]*\n\s*"
@@ -204,7 +205,7 @@ def _vet(values: np.ndarray, header: _Header, path: Path) -> np.ndarray:
     return np.ascontiguousarray(values if normalised else values / np.sqrt(norm))
 
 
-def on_grid(orbital: Orbital, margin: float = 3.0, points: int = 400_000) -> GridOrbital:
+def on_grid(orbital: Orbital, margin: float = 3.0, points: int = POINTS) -> GridOrbital:
     """The orbital in a box that reaches `margin` Å beyond its atoms, on about so many points."""
     molecule = orbital.molecule
     low, high = molecule.positions.min(axis=0) - margin, molecule.positions.max(axis=0) + margin

@@ -1,6 +1,7 @@
 """Molden files: their syntax. What each program means by the numbers is in molden_basis.py."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
@@ -19,6 +20,7 @@ from pot.physics.molecules.orbital import Orbital, OrbitalSet
 from pot.physics.units import BOHR, HARTREE
 
 _DEEPEST_VALENCE = -2.5  # hartree
+_MEASURED = "measured levels, which need not be orthogonal"  # a line under the file's heading
 
 
 @dataclass
@@ -83,8 +85,9 @@ def parse_molden(text: str, path: Path) -> OrbitalSet:
     for column, orbital in zip(matrix.T, listed, strict=True):
         column[np.array(list(orbital.coefficients)) - 1] = list(orbital.coefficients.values())
     energies, occupations = _column(listed, "ene") * HARTREE * (not natural), _column(listed, "occ")
+    pure, orthogonal = _pure(sections), _MEASURED not in text
     found = orbitals_in(
-        molecule, centres, shells, _pure(sections), matrix, energies, occupations, path
+        molecule, centres, shells, pure, matrix, energies, occupations, path, orthogonal
     )
     return replace(found, natural=natural)
 
@@ -213,13 +216,13 @@ def _with_electrons(molecule: Molecule, cores: int, listed: list[_Listed]) -> Mo
     return Molecule(molecule.symbols, molecule.positions, round(charge), spin if possible else None)
 
 
-def write_molden(path: Path, *orbitals: Orbital) -> None:
-    """Orbitals in one basis, singly occupied. They have no energy, so that is written as 0."""
+def write_molden(path: Path, *orbitals: Orbital, energies: Sequence[float] = ()) -> None:
+    """Orbitals in one basis, singly occupied. Only measured levels have `energies`, in eV."""
     basis = orbitals[0].basis
     shells, coefficients = listing(basis, orbitals[0].coefficients)
     if len(coefficients) < basis.nao:
         warn(path, "the Molden format ends at g functions; higher ones were left out.")
-    lines = ["[Molden Format]", "[Atoms] AU"]
+    lines = ["[Molden Format]", *[_MEASURED] * bool(energies), "[Atoms] AU"]
     for atom, (x, y, z) in enumerate(basis.atom_coords().tolist()):
         name, charge = basis.atom_pure_symbol(atom), basis.atom_charge(atom)
         lines.append(f"{name:<2} {atom + 1:4d} {charge:3d} {x:20.14f} {y:20.14f} {z:20.14f}")
@@ -235,9 +238,9 @@ def write_molden(path: Path, *orbitals: Orbital) -> None:
     if basis.has_ecp():
         lines += ["[core]", *(f"{i + 1} : {basis.atom_nelec_core(i)}" for i in range(basis.natm))]
     lines.append("[MO]")
-    for orbital in orbitals:
+    for orbital, energy in zip(orbitals, energies or [0.0] * len(orbitals), strict=True):
         name = re.sub(r"[^\w+.-]", "_", orbital.label, flags=re.A) or "A"
-        lines += [f" Sym= {name}", " Ene= 0.0", " Spin= Alpha", " Occup= 1.0"]
+        lines += [f" Sym= {name}", f" Ene= {energy / HARTREE:.10f}", " Spin= Alpha", " Occup= 1.0"]
         values = listing(basis, orbital.coefficients)[1].tolist()
         lines += [f"{n:5d} {value:22.14e}" for n, value in enumerate(values, 1)]
     path.write_text("\n".join(lines) + "\n", encoding="ascii")

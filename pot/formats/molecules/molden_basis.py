@@ -89,12 +89,13 @@ def orbitals_in(
     energies: np.ndarray,
     occupations: np.ndarray,
     path: Path,
+    orthogonal: bool = True,
 ) -> OrbitalSet:
     """A file's orbitals on the molecule's atoms. What ghosts carry of them is projected there."""
     check_functions(sum(2 * shell.degree + 1 for shell in shells))
     symbols, positions = centres
     carriers = replace(molecule, symbols=tuple(s or "He" for s in symbols), positions=positions)
-    basis, coefficients, repair = _interpret(carriers, shells, pure, matrix)
+    basis, coefficients, repair = _interpret(carriers, shells, pure, matrix, orthogonal)
     if repair:
         warn(path, f"the orbitals are orthonormal only with {repair}, and were read so.")
     if all(symbols):
@@ -113,12 +114,12 @@ def orbitals_in(
 
 
 def _interpret(
-    molecule: Molecule, shells: list[Shell], pure: set[int], matrix: np.ndarray
+    molecule: Molecule, shells: list[Shell], pure: set[int], matrix: np.ndarray, orthogonal: bool
 ) -> tuple[gto.Mole, np.ndarray, str]:
     """A PySCF basis, the orbitals' coefficients in it, and the name of the repair they needed.
 
     `pure` holds the angular momenta declared spherical; `matrix` is (functions, orbitals) in the
-    file's order, without any trailing rows of zeros.
+    file's order, without any trailing rows of zeros. Unless `orthogonal`, only norms are checked.
     """
     degrees = {shell.degree for shell in shells if shell.degree > 1}
     layouts = {"": pure & degrees}
@@ -137,6 +138,7 @@ def _interpret(
             basis, transform = _basis(molecule, shells, spherical, convention)
             coefficients = transform[:, : len(matrix)] @ matrix
             overlaps = coefficients.T @ basis.intor("int1e_ovlp") @ coefficients
+            overlaps = overlaps if orthogonal else np.diag(overlaps.diagonal())
             miss = np.nan_to_num(np.abs(overlaps - np.eye(len(overlaps))), nan=np.inf).max()
             repair = " and ".join(filter(None, (layout, convention.name)))
             if miss < TOLERANCE / 100:

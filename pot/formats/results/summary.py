@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from pot.errors import InputError
 from pot.formats.text import read_text, reading
 from pot.inference.results import (
     Candidate,
+    LevelFit,
     MapFit,
     OrbitalFit,
     Result,
@@ -53,6 +54,8 @@ def write_summary(path: Path, result: Result) -> None:
         summary["ranking"] = [asdict(candidate) for candidate in result.ranking]
     if result.spectrum is not None:
         summary["spectrum"] = asdict(result.spectrum)
+    if result.level_fits:
+        summary["levels"] = [asdict(row) for row in result.level_fits]
     text = json.dumps(_plain(summary), indent=2, ensure_ascii=False, allow_nan=False)
     path.write_text(text + "\n", encoding="utf-8", errors="replace")
 
@@ -91,11 +94,13 @@ def result_of(
         )
         structure = StructureFit(shape, heights, errors, scan, truth)
     if stored := summary.get("spectrum"):
-        names = tuple(stored["orbitals"])
-        energies, weights, errors = (
-            _array(stored.get(k)) for k in ("energies", "weights", "errors")
+        arrays = ("energies", "weights", "errors", "measured", "background")
+        spectrum = Spectrum(
+            orbitals=tuple(stored["orbitals"]),
+            scale=stored.get("scale", ""),
+            fermi_level=stored.get("fermi_level"),
+            **{key: _array(stored.get(key)) for key in arrays},
         )
-        spectrum = Spectrum(energies, names, weights, errors)
     return Result(
         maps,
         orbitals,
@@ -108,7 +113,14 @@ def result_of(
         structure=structure,
         ranking=tuple(Candidate(**row) for row in summary.get("ranking", ())),
         spectrum=spectrum,
+        level_fits=tuple(map(_level_fit, summary.get("levels", ()))),
     )
+
+
+def _level_fit(row: dict[str, Any]) -> LevelFit:
+    lost = [one.name for one in fields(LevelFit) if one.type is float and row[one.name] is None]
+    row = row | dict.fromkeys(lost, math.nan)  # JSON has only null
+    return LevelFit(**row)
 
 
 def _labels(fit: OrbitalFit) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pot.formats.maps.readers.npz import suffix
 from pot.formats.text import read_text
-from pot.inference.results import Candidate, OrbitalFit, Scan, Spectrum, StructureFit
+from pot.inference.results import Candidate, LevelFit, OrbitalFit, Scan, Spectrum, StructureFit
 from pot.physics.molecules.orbital import Orbital
 
 
@@ -59,17 +59,47 @@ def write_scan(path: Path, scan: Scan) -> None:
     _write(path, {"model": models, "h": scan.bends, "tvd": scan.errors})
 
 
-def write_ranking(path: Path, ranking: Sequence[Candidate]) -> None:
-    rows = [asdict(candidate) for candidate in ranking]
+def write_records(path: Path, records: Sequence[Candidate | LevelFit]) -> None:
+    """A row for each, and a column for each field."""
+    rows = [asdict(record) for record in records]
     _write(path, {name: [row[name] for row in rows] for name in rows[0]})
 
 
+def levels_in_brief(rows: Sequence[LevelFit]) -> str:
+    """levels.csv as rounded, aligned text, without its empty columns."""
+
+    def cells(name: str, form: str = "") -> list[str]:
+        values = (getattr(row, name) for row in rows)
+        return ["" if value is None else format(value, form) for value in values]
+
+    table = {
+        "line": cells("line"),
+        "energy (eV)": cells("energy_text"),
+        "width": cells("width", ".2f"),
+        "share": cells("share", ".0%"),
+        "symmetry": cells("symmetry"),
+        "bound": cells("mo_error_bound", ".2g"),
+        "match": cells("match"),
+        "overlap": cells("overlap", ".3f"),
+        "verdict": cells("verdict"),
+    }
+    columns = [[title, *column] for title, column in table.items() if any(column)]
+    padded = ([cell.ljust(max(map(len, column))) for cell in column] for column in columns)
+    return "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))
+
+
 def write_spectrum(path: Path, spectrum: Spectrum) -> None:
-    """The weights; and their standard errors in a second file of the same layout."""
+    """The weights; and their standard errors in a second file of the same layout.
+
+    Fitted lines add a third, with the sums that they belong to.
+    """
     for end, table in (("", spectrum.weights), ("_sigma", spectrum.errors)):
         if table is not None:
             columns = dict(zip(spectrum.orbitals, table.T, strict=True))
             _write(path.with_stem(path.stem + end), {"energy": spectrum.energies, **columns})
+    if spectrum.measured is not None:
+        sums = {name: getattr(spectrum, name) for name in ("measured", "background", "fitted")}
+        _write(path.with_stem(f"{path.stem}_total"), {"energy": spectrum.energies, **sums})
 
 
 def _write(path: Path, columns: Mapping[str, Iterable[Any] | None]) -> None:
