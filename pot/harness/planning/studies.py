@@ -23,6 +23,9 @@ from pot.settings.builtin import EXPERIMENTS
 from pot.settings.keys import FILE_KEYS
 from pot.settings.validation import KEYS, flatten
 
+# What a study says of its own stack, which a map.file on the command line replaces.
+_SIMULATED_STACK = {"orbital", "spectrum.energies", "spectrum.width", "noise.T", "detector.k_max"}
+
 
 def builtin_studies() -> dict[str, Path]:
     """The studies that ship with the package, by name."""
@@ -45,6 +48,9 @@ def plan_study(name: str, overrides: Sequence[str], config_dir: Path | None = No
             raise InputError(f"{file} includes itself.")
         study = read_study(file)
         fixed = [[_located(flatten(study.set), file.parent)], *inherited]
+        gone = displaced | set(values)
+        if "map.file" in values and "spectrum.energies" in fixed[0][0]:
+            gone |= _SIMULATED_STACK
         for other in study.include:
             yield from parts(_find(other, file.parent), fixed, [*above, file.resolve()])
         if study.include and not study.grids:
@@ -54,7 +60,7 @@ def plan_study(name: str, overrides: Sequence[str], config_dir: Path | None = No
             for grid in study.grids or [{}]:
                 own = [_axis(*item, composer.groups, file.parent) for item in flatten(grid).items()]
                 axes = [[{"tracking.experiment": path.stem}], fixed[0], *own, *inherited]
-                axes = [_without(axis, displaced | set(values)) for axis in axes]
+                axes = [_without(axis, gone) for axis in axes]
                 points += expand([*axes, *axes_of(values)], composer)
             part = make_part(points, composer, _layout(study, file))
         except InputError as error:

@@ -24,6 +24,11 @@ from pot.harness.reporting.sections import Section
 
 _EDGE = 0.03  # of an interval
 _MAX_LISTED = 5
+_RANGES = {
+    "h_estimate": "The estimated bend is {} Å.",
+    "levels": "The number of levels found is {}.",
+    "energy_error": "The worst level's energy is off by {} eV.",
+}
 
 
 @dataclass
@@ -44,7 +49,7 @@ class Findings:
             said += [*map(_paired, self.pairs)]
             said += (_search if self.section.search else _sweep)(self, self.goal)
             said += _doubts(self, self.goal) if self.best else ()
-        return [*said, *_bend(self.section), *_published(self), *_trust(self.section)]
+        return [*said, *_ranges(self.section), *_published(self), *_trust(self.section)]
 
 
 def findings_of(section: Section, folder: Folder) -> Findings:
@@ -162,10 +167,11 @@ def _paired(one: Comparison) -> str:
     return text + f" Pairs with a failed run are left out: {one.broken}." * bool(one.broken)
 
 
-def _bend(section: Section) -> Iterator[str]:
-    if "h_estimate" in section.metrics:
-        ends = dict.fromkeys(f"{end:.3g}" for end in section.runs["h_estimate"].agg(["min", "max"]))
-        yield f"The estimated bend is {' to '.join(ends)} Å."
+def _ranges(section: Section) -> Iterator[str]:
+    for metric, sentence in _RANGES.items():
+        if metric in section.metrics:
+            ends = dict.fromkeys(f"{end:.3g}" for end in section.runs[metric].agg(["min", "max"]))
+            yield sentence.format(" to ".join(ends))
 
 
 def _published(found: Findings) -> Iterator[str]:

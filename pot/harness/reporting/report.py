@@ -17,6 +17,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pot.errors import InputError
+from pot.figures.levels import levels_figure
 from pot.figures.maps import fits_figure
 from pot.figures.orbitals import orbitals_figure
 from pot.figures.ranking import ranking_figure
@@ -114,6 +115,9 @@ def _section(section: Section, stem: Path, folder: Folder) -> dict[str, Any]:
 
 def _run_figures(result: Result) -> Iterator[tuple[str, Figure]]:
     """One run's figures, by kind."""
+    if result.level_fits:
+        yield "spectrum", levels_figure(result)
+        return
     yield "maps", fits_figure(result.maps)
     fit = result.orbitals[0]
     roles = {"Result": fit.orbital, "Reference": fit.reference, "Rival": fit.rival}

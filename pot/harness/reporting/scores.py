@@ -8,6 +8,7 @@ import pandas as pd
 from pot.harness.planning.jobs import label
 from pot.harness.planning.space import Interval
 from pot.harness.reporting.sections import Section
+from pot.harness.reporting.terminal import telling
 from pot.harness.running.trials import importance, loss
 from pot.settings.tasks import TASKS
 from pot.settings.validation import KEYS
@@ -15,6 +16,7 @@ from pot.settings.validation import KEYS
 # In order of preference; 1 if lower is better.
 _GOALS = {
     "height_error_max": 1,
+    "spacing_error": 1,
     "mo_error": 1,
     "mo_error_bound": 1,
     "tvd": 1,
@@ -39,7 +41,8 @@ def goal_of(section: Section) -> Goal | None:
         return goal if goal.metric in section.metrics else None
     unfitted = [name for name, task in TASKS.items() if not task.fits]
     fitted = not section.runs["task"].dropna().isin(unfitted).all()  # or tvd is only the noise
-    known = set(section.metrics) if fitted else set(section.metrics) & {"intensity"}
+    known = telling(section.metrics, section.swept)
+    known = known if fitted else known & {"intensity"}
     return next((Goal(*item) for item in _GOALS.items() if item[0] in known), None)
 
 

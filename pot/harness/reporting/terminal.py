@@ -1,6 +1,7 @@
 """A run's result and a sweep's table, as a command prints them."""
 
 import statistics
+import textwrap
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
@@ -14,7 +15,10 @@ from pot.harness.tracking.store import local_folder
 
 MAX_ROWS = 60
 HEADLINE = (
+    "spacing_error",
     "mo_error",
+    "energy_error",
+    "levels",
     "mo_error_bound",
     "tvd",
     "r_squared",
@@ -24,10 +28,17 @@ HEADLINE = (
 )
 
 
+def telling(found: Collection[str], swept: Collection[str]) -> set[str]:
+    """These metrics; but a simulated stack's spacings are made up, so `spacing_error` says
+    something there only where calculations are compared."""
+    made_up = "energy_error" in found and not any(key.startswith("reference.") for key in swept)
+    return {key for key in found if not (made_up and key == "spacing_error")}
+
+
 def headline(found: Collection[str], swept: Collection[str]) -> list[str]:
     """The metrics that a sweep is about. Those of a fit crowd the intensity out, unless the
     energy is what was swept."""
-    keys = [key for key in HEADLINE if key in found]
+    keys = [key for key in HEADLINE if key in telling(found, swept)]
     by_energy = "beam.photon_energy" in swept or "beam.kinetic_energy" in swept
     return ["intensity"] * ("intensity" in found and (by_energy or not keys)) + keys
 
@@ -38,6 +49,8 @@ def print_run(row: Row) -> None:
     width = max(map(len, row.metrics), default=0)
     for key in sorted(row.metrics, key=lambda key: (key not in HEADLINE, key)):
         say(f"  {key:<{width}}  {row.metrics[key]:.4g}")
+    if "levels" in row.tags:
+        say(f"\n{textwrap.indent(row.tags['levels'], '  ')}\n")
     if (status := row.tags.get("status", "optimal")) != "optimal":
         say(f"The solver did not converge: {status}.")
     if "verdict" in row.tags:

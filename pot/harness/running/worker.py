@@ -40,6 +40,7 @@ def warm_up() -> None:
 
 def run_order(order: Order) -> None:
     """Run a job and publish its outcome. Only a full disk is raised: it would fail every job."""
+    from pot.formats.results.tables import levels_in_brief
     from pot.pipeline.artifacts import write_artifacts
 
     start = time.time()
@@ -65,6 +66,7 @@ def run_order(order: Order) -> None:
     tags = {
         "pot.status": str(result.status),
         "pot.verdict": result.verdict or "",
+        "pot.levels": levels_in_brief(result.level_fits),
         "pot.reasons": "\n".join(result.reasons),
         "pot.notes": _as_typed(order, "\n".join(notes)),
     }

@@ -125,3 +125,12 @@ def test_listing_and_dry_run_start_nothing(pot, mlflow_runs):
     assert "water HOMO T=100000 seed=9\n" in said
     assert said.count("would fail") == 30
     assert not mlflow_runs()
+
+
+def test_a_measured_stack_displaces_the_simulated_one(folder):
+    Path("stack.nc").write_text("not read yet")
+    jobs = plan_study("functionals", ["map.file=stack.nc", "molecule=water"]).jobs
+    assert {(job.flat()["noise.T"], job.flat()["spectrum.energies"]) for job in jobs} == {
+        (None, None)
+    }
+    assert len(jobs) == 5

@@ -116,3 +116,15 @@ def test_the_command_gives_the_same_runs(folder, line):
     words = shlex.split(command_for(pd.DataFrame(job.flat() for job in jobs)))
     again = plan_command([word for word in words if "=" in word], Composer(), "-m" in words).jobs
     assert {job.key for job in again} == {job.key for job in jobs}
+
+
+@pytest.mark.parametrize(
+    ("line", "goal"), [("noise.T=10,100", "mo_error"), ("reference.method=hf,pbe", "spacing_error")]
+)
+def test_a_simulated_stacks_spacings_count_only_between_calculations(line, goal):
+    made = section(line, lambda run: 0.01)
+    made.runs[["levels", "energy_error", "spacing_error"]] = [[1, 0.2, 0.5], [2, 0.01, 0.1]]
+    found = findings_of(made, None)
+    assert found.goal.metric == goal
+    assert next(charts(found)).name.startswith(goal)
+    assert "The number of levels found is 1 to 2." in found.sentences
