@@ -13,7 +13,6 @@ from pot.formats.maps.readers.npz import suffix
 from pot.inference.data.experiment import Experiment
 from pot.inference.results import MapFit, Result
 from pot.inference.verdict import Finding, judged
-from pot.physics.metrics import Level
 from pot.physics.molecules.scf import OrbitalWarning, compute_orbitals
 from pot.physics.parallel import MapFunction, all_cores, cores
 from pot.physics.photoemission.energy_stack import EnergyStack
@@ -26,7 +25,7 @@ from pot.pipeline.request import Request, read_settings
 from pot.pipeline.sources.energies import ASSUMED
 from pot.pipeline.sources.maps import Shot
 from pot.settings.keys import Settings
-from pot.tasks.scoring import Truth, score
+from pot.tasks.scoring import Level, Truth, score
 from pot.tasks.simulate import cross_section, simulate_map, simulate_stack, simulation
 
 _MANY_ATOMS = 40
