@@ -11,4 +11,5 @@ sweep:
   noise.T: [1e4, 1e5, 1e6, 1e7]
 figures:
   - {x: separation, y: noise.T, colour: mo_error}
+  - {x: separation, y: noise.T, colour: energy_error}
   - {x: separation, y: [mo_error, energy_error, levels], hue: noise.T}

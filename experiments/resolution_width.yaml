@@ -11,4 +11,5 @@ sweep:
   spectrum.width: [0.1, 0.2, 0.4, 0.8]
 figures:
   - {x: separation, y: spectrum.width, colour: mo_error}
+  - {x: separation, y: spectrum.width, colour: energy_error}
   - {x: separation, y: [mo_error, energy_error, levels], hue: spectrum.width}
