@@ -101,10 +101,12 @@ def _molecule(settings: Settings) -> MoleculeSource:
 
 def _reference(settings: Settings, final_state: FinalState) -> ReferenceSource:
     given, basis = settings.reference, settings.basis
+    method = given.method or "hf"
     usual = basis.parent if basis.name.lower() == "adapted" else basis.name
     return ReferenceSource(
-        method=given.method,
-        basis=xtb.BASIS if given.method.lower() == "xtb" else given.basis or usual,
+        method=method,
+        method_given=given.method is not None,
+        basis=xtb.BASIS if method.lower() == "xtb" else given.basis or usual,
         file=given.file,
         geometry=given.geometry,
         bend=settings.molecule.bend if given.bend is None else given.bend,

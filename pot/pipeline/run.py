@@ -68,7 +68,7 @@ def _execute(request: Request, map_function: MapFunction) -> Result:
         result = _fit(request, seen, experiment_of(request, seen, recorded), map_function)
         truth = Truth(levels, simulated, inputs.reference.shape(result, inputs.measured))
         if result.level_fits:
-            truth = _for_a_stack(replace(truth, levels=shown), request, inputs)
+            truth = _for_a_stack(replace(truth, levels=shown, lines=lines), request, inputs)
     else:
         result = replace(simulation(simulated, shown, request.reference.basis), stack=stack)
         truth = Truth(levels if inputs.reference.cubes else {}, simulated, None)
@@ -137,6 +137,10 @@ def _recorded(
     if inputs.stack:  # its fit does the sifting
         return inputs, [inputs.stack.summed()]
     return inputs, [one.measured for one in simulated] or [
+        request.maps.sift(request.maps.placed(shot.measured, energy), shot, inputs.largest)
+        for shot, energy in zip(inputs.shots, energies, strict=True)
+        if shot.measured
+    ]
 
 
 def _for_a_stack(truth: Truth, request: Request, inputs: Inputs) -> Truth:
@@ -149,19 +153,10 @@ def _for_a_stack(truth: Truth, request: Request, inputs: Inputs) -> Truth:
             for label, (cube,) in truth.levels.items()
         }
         return replace(truth, levels=levels)
-    asked = not inputs.measured or source.method != "hf"
-    if source.file or request.task.ranks or not asked:
+    if source.file or request.task.ranks or not source.method_given:
         return replace(truth, candidates=reference.molden)
     orbitals = compute_orbitals(reference.molecule, source.method, source.basis)
     return replace(truth, candidates=orbitals)
-
-
-def _read(request: Request, inputs: Inputs, energies: Sequence[float]) -> list[MomentumMap]:
-    return [
-        request.maps.sift(request.maps.placed(shot.measured, energy), shot, inputs.largest)
-        for shot, energy in zip(inputs.shots, energies, strict=True)
-        if shot.measured
-    ]
 
 
 def _simulated(

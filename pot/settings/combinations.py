@@ -205,7 +205,7 @@ def idle_notes(settings: Settings) -> list[str]:
             f"in task={task.name}",
         ),
         (
-            settings.reference.method.lower() == "xtb",
+            (settings.reference.method or "").lower() == "xtb",
             "reference.basis",
             "on xTB, which has its own",
         ),
@@ -216,8 +216,8 @@ def idle_notes(settings: Settings) -> list[str]:
             "on a reference.file",
         ),
         (
-            not computes and not task.takes_stack,
-            "reference.method" + " reference.basis" * task.fits,
+            not computes and not (task.ranks or (task.needs_stack and not from_file)),
+            "reference.method" * bool(settings.reference.method) + " reference.basis" * task.fits,
             "where no orbital is computed",
         ),
         (

@@ -97,7 +97,8 @@ class BasisSettings(Section):
 
 
 class ReferenceSettings(Section):
-    method: str = "hf"
+    # None: hf, but a measured stack is then decomposed without any calculation.
+    method: str | None = None
     basis: str | None = None
     file: str | None = None
     geometry: str | None = None
@@ -290,6 +291,8 @@ class Settings(Section):
             count = len(as_tuple(self.orbital) or task.orbitals)
             lines = tuple(_DEFAULT_SPACING * -i for i in range(count))
             resolved["spectrum"] = self.spectrum.model_copy(update={"energies": list(lines)})
+        if self.reference.method is None and not (task.needs_stack and self.map.file):
+            resolved["reference"] = self.reference.model_copy(update={"method": "hf"})
         if self.orbital is None:
             usual = [f"HOMO-{i}" if i else "HOMO" for i in range(len(lines))] or task.orbitals
             several = usual[1:] and self.map.file is None and (lines or not self.reference.file)

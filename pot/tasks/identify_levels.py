@@ -85,7 +85,7 @@ def _ranking(
     for one, own in levels.items():
         alone = [m for t, m in zip(bank.templates, maps, strict=True) if t.component is one]
         shares = np.array([level.counts.sum() / whole for level in own])
-        sigma = np.linalg.norm(shares * [level.relative_error for level in own]) if own else None
+        sigma = np.linalg.norm(shares * [level.relative_error for level in own])
         fit = max(map(explained, alone))
         found[one] = Candidate(
             one.name,
@@ -93,7 +93,7 @@ def _ranking(
             fit,
             float(shares.sum()),
             one.size,
-            sigma and float(sigma),
+            float(sigma) if own else None,
             one.molecule,
         )
     order = sorted(found, key=lambda one: (-found[one].weight, -found[one].r_squared))

@@ -94,7 +94,7 @@ def scan(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The θ that were tried, and the costs at each. The last of those leads the way."""
     rounds: list[list[int]] = [[]] + [[i] for i, one in enumerate(parameters) if one.trials]
-    turns, best, thetas, costs = angles(parameters), start, [], []
+    turns, best, thetas, costs = angles(parameters), start, [], list[np.ndarray]()
     # One at a time can miss a peak that needs two angles to change.
     for indices in rounds + [turns, *rounds[1:]] * (len(turns) > 1):
         grid = list(product(*(parameters[i].trials for i in indices)))

@@ -66,10 +66,10 @@ class Finder:
                 guesses += [_guess(best[:i] + peak + best[i + 1 :]) for peak in others]
             wanted = count(guesses[0][0]) if len(best) > 1 else None
             experiment = calibration.experiment_of(lines, own, wanted)
-            proposals = [_from(guesses), Backgrounds()]
+            proposals: list[Proposal] = [_from(guesses), Backgrounds()]
             return OrbitalPosterior(infer(experiment, self._for(experiment), proposals), 0)
 
-        found, settled = side_by_side(weighed, levels, True), []
+        found, settled = side_by_side(weighed, levels, True), list[OrbitalPosterior]()
         for i in np.argsort([one.bound for one in found], kind="stable"):
             found[i] = _beside(found[i], settled)
             settled.append(found[i])
@@ -106,6 +106,7 @@ def _from(guesses: Sequence[Guess]) -> Proposal:
 
 def _templates(peak: Fit) -> list[Template]:
     """Its orbitals, each with the odds that fitting it has cost."""
+    assert peak.determined
     found = []
     for one, span in peak.model.components:
         vector, root = peak.point.x[span], peak.root[span]

@@ -122,8 +122,8 @@ def first_lines(lines: Lines) -> Lines:
 
 
 def improved(lines: Lines) -> tuple[Lines, list[Beaten]]:
-    """The nearest hypothesis that no single step improves. Also the close ones that it has beaten."""
-    todo, beaten = sorted(lines.energies, reverse=True), []
+    """The nearest hypothesis that no single step improves. Also the close ones that lost."""
+    todo, beaten = sorted(lines.energies, reverse=True), list[Beaten]()
     for _ in range(10 * MOST_LINES):
         progress.info(f"Sorting out {len(lines.chosen)} lines")
         if last := not (todo and lines.chosen):

@@ -32,6 +32,7 @@ _SAME_PLACE = 0.03  # Å, RMS; two calculations of one geometry differ by less
 @dataclass(frozen=True)
 class ReferenceSource:
     method: str
+    method_given: bool  # false only where a measured stack is decomposed without a calculation
     basis: str
     file: str | None
     geometry: str | None

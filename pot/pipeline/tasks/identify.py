@@ -17,8 +17,8 @@ from pot.pipeline.inputs import Inputs, slices_of
 from pot.pipeline.preflight import check_final_state, check_rows
 from pot.pipeline.request import Request
 from pot.pipeline.sources.layer import Species
-from pot.tasks.decompose import identify_levels
 from pot.tasks.identify import candidates_of, identify
+from pot.tasks.identify_levels import identify_levels
 
 _LEAST_DEPTH, _HIGHEST = 6, 2  # a stack's candidates, in orbitals below and above the HOMO
 # Computed levels may lie this much further apart than measured ones, and this many eV further down.
