@@ -63,7 +63,8 @@ class Assumptions:
     shape_error: float = 0.01  # the same for the best shape and a real line
     drift: float = 0.05  # the same for the background and the spectrum of a map's smoothest part
     overlap: float = 0.15  # σ of that between two levels' orbitals, each found with some error
-    line_odds: float = 3.0  # against each further line
+    gap_error: float = 0.25  # σ of a measured gap about the computed one, over that plus `mixing`
+    line_odds: float = 3.0  # against a line that is no further level
 
     # The verdict
     confidence: float = 0.95  # the probability of the bound, and of all that is called certain

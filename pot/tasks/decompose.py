@@ -27,11 +27,11 @@ def decompose(experiment: Experiment, stack: EnergyStack, options: StackOptions)
     report = Report(found)
     spans = {f"level {i + 1}": span for i, span in enumerate(spans_of(report.levels))}
     own = [np.concatenate([level.own for level in span]).tolist() for span in spans.values()]
-    posteriors = finder.posteriors(found.lines, found.calibration, own)
+    posteriors = finder.posteriors(found, own)
 
     maps, rows, findings, bounds = [], [], [], []
     for (label, span), posterior in zip(spans.items(), posteriors, strict=True):
-        best, rivals = posterior.best, [f for level in span for f in report.rivals(level)]
+        best, rivals = posterior.best, [f for level in span for f in report.rivals(level, weighed=True)]
         doubts = [f for level in span for f in report.on_the_line(level)]
         findings.append([*rivals, *doubts, *on_the_orbital(posterior), *on_the_map(best)])
         seen = best.model.experiment.observations[0]

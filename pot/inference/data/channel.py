@@ -24,6 +24,7 @@ class Channel:
     steepness: np.ndarray  # (pixels,): k_z over its mean
     modes: float  # see `error_modes`
     unit: float | None = None  # one count, if the data look like counts
+    known_error: float = 0.0  # see `Observation`
 
     @cached_property
     def _smooth(self) -> np.ndarray:
@@ -48,7 +49,8 @@ def channel_of(
     uneven = polynomials(pixels, gain, True)[:, 1:] * ASSUME.gain / max(terms(gain) - 1, 1) ** 0.5
     steepness = np.maximum(pixels.momenta[:, 2] / pixels.momenta[:, 2].mean(), 0.25)
     pairs = pixels.neighbours()
-    return Channel(seen.values, pairs, columns, widths, uneven, steepness, modes, seen.unit)
+    known = seen.unit, seen.known_error
+    return Channel(seen.values, pairs, columns, widths, uneven, steepness, modes, *known)
 
 
 def error_modes(molecule: Molecule, tolerance: float) -> float:

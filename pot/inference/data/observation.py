@@ -29,6 +29,7 @@ class Observation:
     label: str  # maps with one label show one orbital
     raw: MomentumMap  # before binning, with what was left out
     number: int = 0  # of its instrument
+    known_error: float = 0.0  # an RMS share by which other maps show that the model misses it
 
     def thinned(self, fewest: int) -> "Observation":
         """Every n-th row and column, taken as points, if that leaves the `fewest` pixels."""

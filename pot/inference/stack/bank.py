@@ -32,6 +32,11 @@ class Template:
         found = (self.component.columns @ self.vector).T
         return found / (np.linalg.norm(found, axis=0) + TINY)
 
+    @cached_property
+    def kind(self) -> tuple[int, bool]:
+        """Its part of the layer, and whether it is π."""
+        return self.component.part, bool(self.vector**2 @ (self.component.is_pi - 0.5) > 0)
+
 
 def templates_in(components: Sequence[Component]) -> list[Template]:
     """Each one's likely orbitals."""
@@ -117,17 +122,30 @@ class Bank:
         return owners.T @ (every.T @ every) ** 2 @ owners / (2 * ASSUME.overlap**2)
 
     def odds(self, chosen: Sequence[int], energies: np.ndarray) -> float:
-        """Nats against these lines. A second one with the same orbital is a satellite. Computed
-        energies give the order of levels only roughly."""
+        """Nats against these lines. A further one with the same orbital is a satellite."""
         lit = np.array(chosen, int) >= 0
         index, energies = np.array(chosen, int)[lit], energies[lit]
-        count = sum(self.templates[i].orbitals.shape[1] for i in set(index))
-        found = ASSUME.line_odds * len(lit) + _FORBIDDEN * abs(count - (self.wanted or count))
-        if not index.size:
+        levels = {self.templates[i]: energies[index == i].mean() for i in np.unique(index)}
+        count = sum(one.orbitals.shape[1] for one in levels)
+        found = _FORBIDDEN * abs(count - (self.wanted or count)) + _disorder(levels)
+        found += ASSUME.slip_odds * len(levels) + ASSUME.line_odds * (len(lit) - len(levels))
+        if not levels:
             return found
-        gaps = energies - [self.templates[i].energy for i in index]
-        found += np.log1p(((gaps - np.median(gaps)) / ASSUME.mixing) ** 2).sum()
         apart = (energies[:, None] - energies) / (2 * ASSUME.quantum)
         clashes = self.clashes[np.ix_(index, index)]
         clashes = np.where(index[:, None] == index, np.minimum(apart**2 / 2, clashes), clashes)
         return float(found + self.own_odds[np.unique(index)].sum() + np.triu(clashes, 1).sum())
+
+
+def _disorder(levels: dict[Template, float]) -> float:
+    """Nats against these measured energies: Student's t on the gaps between neighbours of one
+    kind, about the computed ones. Between σ and π, or two molecules, no gap is known."""
+    found, last = 0.0, {}
+    for one in sorted(levels, key=levels.__getitem__):
+        if (below := last.get(one.kind)) is not None:
+            computed = one.energy - below.energy
+            miss = levels[one] - levels[below] - computed
+            sigma = ASSUME.gap_error * (ASSUME.mixing + abs(computed))
+            found += (ASSUME.tails + 1) / 2 * np.log1p((miss / sigma) ** 2 / ASSUME.tails)
+        last[one.kind] = one
+    return float(found)

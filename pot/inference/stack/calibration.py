@@ -32,7 +32,7 @@ class Calibration:
         return Bank(self.nodes, templates, maps, voxels.pooled(maps), self.wanted)
 
     def experiment_of(
-        self, lines: Lines, own: Sequence[int], orbitals: int | None = None
+        self, lines: Lines, own: Sequence[int], orbitals: int | None = None, error: float = 0.0
     ) -> Experiment:
         """One that has some lines' map, free of the gain, and nothing left to calibrate. A pixel is
         left out where a band has hidden much of them."""
@@ -43,7 +43,7 @@ class Calibration:
         instruments = self.description.instruments_at(self.theta)
         source = MomentumMap(pixels.kx, pixels.ky, image, energy)
         found = observe(source, "", instrument=instruments[0])
-        found = replace(found, pixels=replace(found.pixels, width=pixels.width), unit=None)
+        found = replace(found, pixels=replace(found.pixels, width=pixels.width), unit=None, known_error=error)
         options = replace(nodes.options, fit=(), gains=(None,), orbitals=orbitals)
         return Experiment(
             nodes.molecule, (found,), instruments, options, Forward(nodes.final_state)

@@ -19,6 +19,8 @@ from pot.inference.search.templates import ENOUGH
 from pot.inference.stack.bank import Template
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.search import Lines
+from pot.inference.stack.lines import ERROR
+from pot.inference.stack.separate import Separation
 from pot.physics.parallel import progress, side_by_side
 
 _SAME_MAP = 0.99  # cosine
@@ -49,31 +51,33 @@ class Finder:
         self.searched += zip(maps[new], found, strict=True)
         return [one for peaks in found for peak in peaks[: FULL.kept] for one in peak]
 
-    def posteriors(
-        self, lines: Lines, calibration: Calibration, levels: Sequence[Sequence[int]]
-    ) -> list[OrbitalPosterior]:
+    def posteriors(self, found: Separation, levels: Sequence[Sequence[int]]) -> list[OrbitalPosterior]:
         """For each level, which is some of the lines. The less certain give way to the others,
         since a molecule's orbitals are orthogonal."""
         progress.info("Weighing the orbitals")
-        maps = _patterns(lines)
+        lines, templates = found.lines, found.lines.bank.templates
+        maps, errors = _patterns(lines), np.exp(lines.spectra.numbers[:, ERROR])
+        # A flexible orbital can hide the error of one map, but the other levels' show it.
+        error = float(np.median(errors[np.concatenate(levels)]))
 
         def weighed(own: Sequence[int]) -> OrbitalPosterior:
             members = {lines.chosen[j]: j for j in own}
-            best = [lines.bank.templates[t] for t in members]
+            best = [templates[t] for t in members]
             guesses = [_guess(best)]
             for i, j in enumerate(members.values()):
                 others = [peak for peak in self._nearest(maps[j])[1] if len(peak) == 1]
+                others += [[templates[t]] for t in found.swaps(j)]
                 guesses += [_guess(best[:i] + peak + best[i + 1 :]) for peak in others]
             wanted = count(guesses[0][0]) if len(best) > 1 else None
-            experiment = calibration.experiment_of(lines, own, wanted)
+            experiment = found.calibration.experiment_of(lines, own, wanted, error)
             proposals: list[Proposal] = [_from(guesses), Backgrounds()]
             return OrbitalPosterior(infer(experiment, self._for(experiment), proposals), 0)
 
-        found, settled = side_by_side(weighed, levels, True), list[OrbitalPosterior]()
-        for i in np.argsort([one.bound for one in found], kind="stable"):
-            found[i] = _beside(found[i], settled)
-            settled.append(found[i])
-        return found
+        each, settled = side_by_side(weighed, levels, True), list[OrbitalPosterior]()
+        for i in np.argsort([one.bound for one in each], kind="stable"):
+            each[i] = _beside(each[i], settled)
+            settled.append(each[i])
+        return each
 
     def _for(self, experiment: Experiment) -> Hypotheses:
         wanted = experiment.options.orbitals

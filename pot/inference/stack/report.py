@@ -58,16 +58,16 @@ class Report:
         best = sorted(self._slips, key=lambda words: -self._slips[words][0])[:1]
         return [words for words in best if self._slips[words][0] > ASSUME.no_molecule_odds]
 
-    def rivals(self, level: Level) -> list[Finding]:
-        """Whether its line may as well have another orbital, or none."""
-        lines, clashes, found = self.lines, self.lines.bank.clashes[level.template], []
-        alike = clashes > (1 - 2 * ASSUME.reliable) * clashes[level.template]
-        for rival in sorted(self.found.beaten, key=lambda one: one.nats):
-            near = np.abs(lines.energies[level.own] - rival.energy).min() < lines.reach
-            if near and rival.nats < _DOUBT and not any(t >= 0 and alike[t] for t in rival.chosen):
-                reason = (
-                    "The stack fits about as well with other orbitals here, or without this one."
-                )
+    def rivals(self, level: Level, weighed: bool = False) -> list[Finding]:
+        """Whether its line may as well have another orbital, or none. The posterior of its map
+        may have `weighed` those that only take its place."""
+        chosen, clashes, found = set(self.lines.chosen), self.lines.bank.clashes[level.template], []
+        alike = np.flatnonzero(clashes > (1 - 2 * ASSUME.reliable) * clashes[level.template])
+        for rival in self.found.near(level.own[0]):
+            gone, new = chosen - {-1, *rival.chosen}, set(rival.chosen) - {-1, *chosen}
+            known = new & set(alike) or (weighed and len(gone) == len(new) == 1)
+            if rival.nats < _DOUBT and not known:
+                reason = "The stack fits about as well with other orbitals here, or with none."
                 found = [Finding("ambiguous", reason)]
         slips = sorted(self._slips.items(), key=lambda item: -item[1][0])
         slips = [item for item in slips if item[1][0] > slips[0][1][0] - _DOUBT]

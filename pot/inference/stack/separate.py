@@ -27,6 +27,17 @@ class Separation:
     beaten: Sequence[Beaten]
     likely: Sequence[Template]  # those that were fitted to nothing
 
+    def near(self, j: int) -> list[Beaten]:
+        """The hypotheses that lack a line's template."""
+        lines = self.lines
+        near = (one for one in self.beaten if abs(one.energy - lines.energies[j]) < lines.reach)
+        return [one for one in near if lines.chosen[j] not in one.chosen]
+
+    def swaps(self, j: int) -> list[int]:
+        """The templates that those have in its place."""
+        found = {t for one in self.near(j) for t in one.chosen} - {-1, *self.lines.chosen}
+        return sorted(found)
+
 
 def separate(
     experiment: Experiment,
