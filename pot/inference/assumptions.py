@@ -51,6 +51,7 @@ class Assumptions:
     phase_shift: float = 3.0  # rad between a molecule's end and middle, for each unit of misfit
     minimal_basis_error: float = 0.03  # the most MO-error that DFT orbitals lost in such a basis
     basis_error: float = 0.01  # the same in an adapted or a larger one
+    parting_error: float = 0.015  # MO-error from holding a stack's lines, settings and gain
     size_error: float = 0.25  # of that MO-error, by which a basis's best copy is too large or small
 
     # A stack's lines, eV
@@ -64,7 +65,7 @@ class Assumptions:
     drift: float = 0.05  # the same for the background and the spectrum of a map's smoothest part
     overlap: float = 0.15  # σ of that between two levels' orbitals, each found with some error
     gap_error: float = 0.25  # σ of a measured gap about the computed one, over that plus `mixing`
-    line_odds: float = 3.0  # against a line that is no further level
+    line_odds: float = 3.0  # against a line without an orbital; one with has `slip_odds`
 
     # The verdict
     confidence: float = 0.95  # the probability of the bound, and of all that is called certain

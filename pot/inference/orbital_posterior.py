@@ -20,6 +20,7 @@ _DRAWS = 2000
 class OrbitalPosterior:
     posterior: Posterior
     index: int  # of the label
+    allowance: float = 0.0  # MO-error from what was held, though it is not known exactly
 
     @property
     def best(self) -> Fit:
@@ -106,7 +107,8 @@ class OrbitalPosterior:
         """The MO-error that is not exceeded with the assumed confidence, over all peaks."""
         errors = np.concatenate([errors for _, errors in self._draws.values()])
         within = np.quantile(errors, ASSUME.confidence, weights=self._shares, method="inverted_cdf")
-        return float(min(within + self.best.free().space.basis_error + self._shape_error(), 1.0))
+        unseen = self.best.free().space.basis_error + self._shape_error() + self.allowance
+        return float(min(within + unseen, 1.0))
 
     @cached_property
     def rival(self) -> Fit | None:

@@ -26,12 +26,14 @@ def decompose(experiment: Experiment, stack: EnergyStack, options: StackOptions)
     found = separate(experiment, stack, options, hypotheses, finder.more)
     report = Report(found)
     spans = {f"level {i + 1}": span for i, span in enumerate(spans_of(report.levels))}
-    own = [np.concatenate([level.own for level in span]).tolist() for span in spans.values()]
-    posteriors = finder.posteriors(found, own)
+    posteriors = finder.posteriors(found, list(spans.values()))
 
     maps, rows, findings, bounds = [], [], [], []
     for (label, span), posterior in zip(spans.items(), posteriors, strict=True):
-        best, rivals = posterior.best, [f for level in span for f in report.rivals(level, weighed=True)]
+        best, rivals = (
+            posterior.best,
+            [f for level in span for f in report.rivals(level, weighed=True)],
+        )
         doubts = [f for level in span for f in report.on_the_line(level)]
         findings.append([*rivals, *doubts, *on_the_orbital(posterior), *on_the_map(best)])
         seen = best.model.experiment.observations[0]

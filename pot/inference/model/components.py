@@ -33,6 +33,11 @@ class Component(ABC):
     def size(self) -> int:
         return self.columns.shape[2]
 
+    def energy_of(self, vector: np.ndarray) -> float:
+        """The mean of the templates that these coefficients mix, eV above the HOMO."""
+        weights = (self.templates @ vector) ** 2 + TINY
+        return float(np.average(self.template_energies, weights=weights))
+
     @abstractmethod
     def functions_at(self, displacements: np.ndarray) -> np.ndarray:
         """(Gaussians, functions), on atoms that are displaced by (atoms, 3) Å."""

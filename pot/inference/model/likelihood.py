@@ -89,7 +89,9 @@ class Likelihood(ABC):
         """With the most probable τ for a fit that has used up `determined` of the n components."""
         needed = 2 * (self.loss(fitted) - self.white) / max(self.channel.modes - determined, 1)
         if known := self.channel.known_error:
-            needed = max(needed, known**2 * np.sum(fitted**2 / self.variance(fitted)) / self.channel.modes)
+            needed = max(
+                needed, known**2 * np.sum(fitted**2 / self.variance(fitted)) / self.channel.modes
+            )
         return replace(self, inflation=min(max(needed, self.min_inflation), self.max_inflation))
 
     def is_like(self, new: "Likelihood") -> bool:

@@ -13,6 +13,7 @@ from pot.inference.model.hypotheses import Description
 from pot.inference.model.maps import operators, total
 from pot.inference.stack.voxels import normalised
 
+_SAME_LEVEL = 0.1  # eV
 _FORBIDDEN = 1e3  # nats
 _NODES_APART = 0.12  # of the kinetic energy; between such energies a map changes linearly
 
@@ -25,6 +26,7 @@ class Template:
     vector: np.ndarray
     odds: float  # nats against it
     energy: float  # eV, as computed
+    fitted: bool = False  # to a line's map; else it is one of the molecule's computed levels
 
     @cached_property
     def orbitals(self) -> np.ndarray:
@@ -33,18 +35,27 @@ class Template:
         return found / (np.linalg.norm(found, axis=0) + TINY)
 
     @cached_property
-    def kind(self) -> tuple[int, bool]:
-        """Its part of the layer, and whether it is π."""
-        return self.component.part, bool(self.vector**2 @ (self.component.is_pi - 0.5) > 0)
+    def kind(self) -> int:
+        """One number for each part of the layer's σ levels, and one for its π levels."""
+        return 2 * self.component.part + bool(self.vector**2 @ (self.component.is_pi - 0.5) > 0)
 
 
 def templates_in(components: Sequence[Component]) -> list[Template]:
     """Each one's likely orbitals."""
     return [
-        Template(one, *row)
+        Template(one, vector, odds + odds_of_filling(components, one, energy), energy)
         for one in components
-        for row in zip(one.templates, one.template_odds, one.template_energies, strict=True)
+        for vector, odds, energy in zip(
+            one.templates, one.template_odds, one.template_energies, strict=True
+        )
     ]
+
+
+def odds_of_filling(components: Sequence[Component], one: Component, energy: float) -> float:
+    """Nats against electrons in a level of this energy. A metal or a pump fills the LUMO first."""
+    levels = np.concatenate([c.template_energies for c in components if c.part == one.part])
+    below = np.unique(levels[(levels > _SAME_LEVEL) & (levels < energy - _SAME_LEVEL)].round(2))
+    return float(ASSUME.slip_odds * np.log1p(len(below)))
 
 
 def draw(
@@ -128,24 +139,42 @@ class Bank:
         levels = {self.templates[i]: energies[index == i].mean() for i in np.unique(index)}
         count = sum(one.orbitals.shape[1] for one in levels)
         found = _FORBIDDEN * abs(count - (self.wanted or count)) + _disorder(levels)
-        found += ASSUME.slip_odds * len(levels) + ASSUME.line_odds * (len(lit) - len(levels))
+        found += ASSUME.slip_odds * len(index) + ASSUME.line_odds * (len(lit) - len(index))
         if not levels:
             return found
         apart = (energies[:, None] - energies) / (2 * ASSUME.quantum)
         clashes = self.clashes[np.ix_(index, index)]
         clashes = np.where(index[:, None] == index, np.minimum(apart**2 / 2, clashes), clashes)
-        return float(found + self.own_odds[np.unique(index)].sum() + np.triu(clashes, 1).sum())
+        found += self.own_odds[np.unique(index)].sum() + np.triu(clashes, 1).sum()
+        return float(found + ASSUME.slip_odds * np.log1p(self._skipped(np.unique(index))))
+
+    def _skipped(self, index: np.ndarray) -> float:
+        """How many computed levels lie between these of their kind, and do not show. All emit."""
+        kinds, energies, computed = self._table
+        same = kinds[:, None] == kinds[index]
+        gaps = np.where(same, energies[:, None] - energies[index], 0)
+        between = computed & (gaps.min(axis=1) < 0) & (gaps.max(axis=1) > 0)
+        shown = self.clashes[np.ix_(between, index)].sum(axis=1) / self.clashes.diagonal()[between]
+        return float(np.sum(1 - shown.clip(max=1)))
+
+    @cached_property
+    def _table(self) -> tuple[np.ndarray, ...]:
+        rows = ((one.kind, one.energy, not one.fitted) for one in self.templates)
+        return tuple(map(np.array, zip(*rows, strict=True)))
 
 
 def _disorder(levels: dict[Template, float]) -> float:
-    """Nats against these measured energies: Student's t on the gaps between neighbours of one
-    kind, about the computed ones. Between σ and π, or two molecules, no gap is known."""
-    found, last = 0.0, {}
+    """Nats against these measured energies. The gaps between a molecule's neighbouring levels have
+    Student's t about the computed ones, and two levels under one line are as rare as in one map."""
+    found, last = 0.0, dict[int, Template]()
     for one in sorted(levels, key=levels.__getitem__):
-        if (below := last.get(one.kind)) is not None:
-            computed = one.energy - below.energy
-            miss = levels[one] - levels[below] - computed
+        if (below := last.get(one.component.part)) is not None:
+            gap, computed = levels[one] - levels[below], one.energy - below.energy
             sigma = ASSUME.gap_error * (ASSUME.mixing + abs(computed))
-            found += (ASSUME.tails + 1) / 2 * np.log1p((miss / sigma) ** 2 / ASSUME.tails)
-        last[one.kind] = one
+            sigma += ASSUME.mixing * (one.kind != below.kind)
+            found += (
+                (ASSUME.tails + 1) / 2 * np.log1p(((gap - computed) / sigma) ** 2 / ASSUME.tails)
+            )
+            found += ASSUME.slip_odds * np.exp(-((2 * gap / ASSUME.line_width) ** 2))
+        last[one.component.part] = one
     return float(found)

@@ -1,8 +1,9 @@
 """The instrument's settings and the gain, fitted once to the maps of all lines."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,24 @@ from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.inference.data.observation import observe
 from pot.inference.model.hypotheses import Description
+from pot.inference.model.parameters import angles
+from pot.inference.search.infer import FULL
 from pot.inference.search.templates import ENOUGH, scan
 from pot.inference.stack.bank import Bank, Template, draw, shares_at
+from pot.inference.stack.levels import levels_of
 from pot.inference.stack.search import Lines
 from pot.inference.stack.voxels import Voxels, normalised
 from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.momentum_map import MomentumMap
+
+_ITERATIONS, _STEP, _SETTLED = 10, 1e-4, 0.2
+_ANOTHER_ANGLE = 25.0  # degrees
+
+
+class Match(NamedTuple):
+    theta: np.ndarray
+    cost: float  # nats
+    templates: np.ndarray  # the best for each line
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +39,12 @@ class Calibration:
     gain: np.ndarray  # (pixels,)
     errors: np.ndarray  # θ's
     wanted: int | None = None
+
+    @property
+    def cost(self) -> float:
+        """-log of θ's prior."""
+        offset = self.theta - self.description.mean
+        return float(offset @ self.description.precision @ offset / 2)
 
     def bank(self, templates: Sequence[Template], voxels: Voxels) -> Bank:
         maps = draw(self.nodes, self.description, self.theta, templates) * self.gain
@@ -43,17 +62,17 @@ class Calibration:
         instruments = self.description.instruments_at(self.theta)
         source = MomentumMap(pixels.kx, pixels.ky, image, energy)
         found = observe(source, "", instrument=instruments[0])
-        found = replace(found, pixels=replace(found.pixels, width=pixels.width), unit=None, known_error=error)
+        found = replace(
+            found, pixels=replace(found.pixels, width=pixels.width), unit=None, known_error=error
+        )
         options = replace(nodes.options, fit=(), gains=(None,), orbitals=orbitals)
         return Experiment(
             nodes.molecule, (found,), instruments, options, Forward(nodes.final_state)
         )
 
-    def surveyed(
-        self, lines: Lines, templates: Sequence[Template]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The θ, of all that are tried, at which the lines' maps are most like any templates. Also
-        the cost there, and then each line's best template."""
+    def surveyed(self, lines: Lines, templates: Sequence[Template]) -> list[Match]:
+        """The θ, of all that are tried, at which the lines' maps are most like any templates; then
+        the best at clearly other angles."""
         voxels, description = lines.spectra.voxels, self.description
         thin, pixels = self.nodes.thinned(ENOUGH // 2), voxels.whole.pixels
         middle = thin.observations[len(thin.observations) // 2]
@@ -66,67 +85,68 @@ class Calibration:
         def pattern(maps: np.ndarray) -> np.ndarray:
             return normalised(maps - maps @ smooth @ smooth.T)
 
-        found = pattern((lines.images / self.gain)[:, kept])
+        seen = pattern((lines.windows / self.gain)[:, kept])
 
         def cost(theta: np.ndarray) -> np.ndarray:
-            cosines = found @ pattern(draw(thin, description, theta, templates)[0]).T
+            cosines = seen @ pattern(draw(thin, description, theta, templates)[0]).T
             left = 1 - (cosines / kept.sum()).clip(0, 1) ** 2 + ASSUME.shape_error**2
             each, offset = lines.spectra.modes / 2 * np.log(left) + odds, theta - description.mean
             total = each.min(axis=1).clip(max=0).sum() + offset @ description.precision @ offset / 2
             return np.append(each.argmin(axis=1), round(total, 6))
 
         thetas, costs = scan(description.parameters, self.theta, cost)
-        return thetas[best := costs[:, -1].argmin()], np.roll(costs[best], 1)
+        found, turns = list[Match](), angles(description.parameters)
+        for i in np.argsort(costs[:, -1], kind="stable"):
+            apart = (np.abs(thetas[i] - one.theta)[turns].max(initial=0) for one in found)
+            alike = (np.isclose(costs[i, -1], one.cost) for one in found)  # by symmetry
+            if min(apart, default=np.inf) > _ANOTHER_ANGLE and not any(alike):
+                found.append(Match(thetas[i], costs[i, -1], costs[i, :-1]))
+        return [one for one in found if one.cost < found[0].cost + FULL.hopeless][: FULL.followed]
 
     def fitted(self, lines: Lines) -> "Calibration":
-        """The nearest settings and gain under which the lines' templates match their maps best."""
-        spectra, description, size = lines.spectra, self.description, len(self.theta)
-        own = np.flatnonzero(np.array(lines.chosen) >= 0)
-        (channel, *_), voxels = self.nodes.channels(None, description.gain), spectra.voxels
-        if not own.size or not size + channel.gain.shape[1]:
+        """The nearest settings and gain under which the levels' templates match their maps best."""
+        description, voxels, levels = self.description, lines.spectra.voxels, levels_of(lines)
+        terms = self.nodes.channels(None, description.gain)[0].gain
+        widths = description.precision.diagonal() ** -0.5
+        # In σ of their priors: the gain's terms, then θ.
+        x = np.append(np.linalg.lstsq(terms, np.log(self.gain))[0], self.theta - description.mean)
+        x[(cut := terms.shape[1]) :] /= widths
+        if not (levels and x.size):
             return self
-        templates = [lines.bank.templates[lines.chosen[j]] for j in own]
-        shares, widths = (
-            shares_at(self.nodes, lines.energies[own]),
-            description.precision.diagonal() ** -0.5,
-        )
+        templates = [lines.bank.templates[level.template] for level in levels]
+        shares = shares_at(self.nodes, np.array([level.energy for level in levels]))
+        images = np.array([lines.image(level.own.tolist())[1] for level in levels])
+        seen = voxels.patterns(voxels.pooled(images))
 
         @lru_cache(2)
         def maps(scaled: tuple[float, ...]) -> np.ndarray:
             drawn = draw(self.nodes, description, description.mean + widths * scaled, templates)
             return np.einsum("jn,njp->jp", shares, drawn)
 
-        found = voxels.patterns(spectra.extracted[own])
-
         def left(x: np.ndarray) -> np.ndarray:
-            gain = np.exp(channel.gain @ x[: len(x) - size])
-            model = voxels.patterns(voxels.pooled(maps(tuple(x[len(x) - size :])) * gain))
-            return found - model * np.mean(found * model, axis=1, keepdims=True)
+            model = voxels.patterns(voxels.pooled(maps(tuple(x[cut:])) * np.exp(terms @ x[:cut])))
+            return seen - model * np.mean(seen * model, axis=1, keepdims=True)
 
-        x = np.append(
-            np.linalg.lstsq(channel.gain, np.log(self.gain))[0],
-            (self.theta - description.mean) / widths,
-        )
-        for _ in range(8):
-            here = left(x)
-            scale = np.sqrt(
-                spectra.modes / (np.sum(here**2, axis=1, keepdims=True) + here.shape[1] * 1e-6)
-            )
-            slopes = np.array(
-                [((left(x + 1e-4 * e) - here) * scale).ravel() / 1e-4 for e in np.eye(len(x))]
-            )
-            covariance = np.linalg.inv(slopes @ slopes.T + np.eye(len(x)))
-            gradient = slopes @ (here * scale).ravel() + x
-            step, before = -covariance @ gradient, np.sum((here * scale) ** 2) + x @ x
-            better = (x + s * step for s in (1, 0.3, 0.1))
-            x = next((y for y in better if np.sum((left(y) * scale) ** 2) + y @ y < before), x)
-            if -step @ gradient < 1:
-                break
-        gains, scaled = np.split(x, [len(x) - size])
-        errors = widths * np.sqrt(covariance.diagonal()[len(gains) :])
-        return replace(
-            self,
-            theta=description.mean + widths * scaled,
-            gain=np.exp(channel.gain @ gains),
-            errors=errors,
-        )
+        x, covariance = _descended(left, x, lines.spectra.modes)
+        theta, errors = description.mean + widths * x[cut:], covariance.diagonal()[cut:] ** 0.5
+        return replace(self, theta=theta, gain=np.exp(terms @ x[:cut]), errors=widths * errors)
+
+
+def _descended(
+    left: Callable[[np.ndarray], np.ndarray], x: np.ndarray, modes: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss and Newton on some maps' residuals, each of which has so many `modes` and a size that is
+    learnt; x has a standard normal prior. Returns x and its covariance."""
+    for _ in range(_ITERATIONS):
+        here = left(x)
+        scale = np.sqrt(modes / np.sum(here**2 + _STEP**2, axis=1, keepdims=True))
+        moved = np.array([left(x + step) for step in _STEP * np.eye(len(x))])
+        slopes = ((moved - here) * scale / _STEP).reshape(len(x), -1)
+        covariance = np.linalg.inv(slopes @ slopes.T + np.eye(len(x)))
+        gradient = slopes @ (here * scale).ravel() + x
+        step, before = -covariance @ gradient, np.sum((here * scale) ** 2) + x @ x
+        trials = (x + share * step for share in (1, 0.3, 0.1))
+        x = next((y for y in trials if np.sum((left(y) * scale) ** 2) + y @ y < before), x)
+        if -step @ gradient < _SETTLED:
+            break
+    return x, covariance

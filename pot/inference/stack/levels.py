@@ -14,6 +14,7 @@ from pot.inference.stack.search import Lines
 from pot.inference.stack.spectra import Spectra
 
 _STEP = 1e-4
+_EVENED_OUT = 4.0
 _PEAK_TO_PEAK = np.sqrt(8)  # of a cosine, over its RMS
 
 
@@ -74,7 +75,7 @@ class Level:
     def _strongest(self) -> np.ndarray:
         return max(self.lines.spectra.numbers[self.own], key=lambda numbers: numbers[AREA])
 
-    @property
+    @cached_property
     def width(self) -> float:
         """The FWHM of the whole line, whatever cuts it."""
         numbers, step = self.lines.spectra.numbers[self.own], self.lines.spectra.shapes.step
@@ -84,21 +85,23 @@ class Level:
 
     @property
     def bandwidth(self) -> float:
-        """Pooling the pixels has evened out some of the swing, which they still show."""
-        spectra, row = self.lines.spectra, self.own[0] + BACKGROUNDS
-        maps, residual = self.lines.fine
-        both = np.array([maps[row], spectra.filters(spectra.curves[row, 1]) @ residual])
-        pooled = np.sum(spectra.voxels.pooled(both) ** 2, axis=1) + TINY
-        both *= spectra.voxels.pooling.sum(axis=0)
-        sharp = np.prod(both[:, spectra.voxels.whole.pixels.neighbours()], axis=1).sum(axis=1)
-        kept = np.clip(sharp[1] / sharp[0] * pooled[0] / pooled[1], 1, 9) ** -0.5
-        return float(_PEAK_TO_PEAK * np.exp(self._strongest[SWING]) / kept)
+        """From the pixels, since pooling evens out a swing; but those also show the neighbouring
+        lines' errors, so the swing that was learnt sets a limit."""
+        spectra, (maps, residual) = self.lines.spectra, self.lines.fine
+        curves = spectra.curves[self.own + BACKGROUNDS]
+        line, slope = curves.sum(axis=0)[:2]
+        own = curves[:, 0].sum(axis=1) @ maps[self.own + BACKGROUNDS] / line.sum()
+        both = np.array([own, spectra.filters(slope) @ residual])
+        both = both * spectra.voxels.pooling.sum(axis=0)
+        power, moved = np.prod(both[:, spectra.voxels.whole.pixels.neighbours()], axis=1).sum(1)
+        seen, learnt = np.sqrt(max(moved / power, 0)), np.exp(self._strongest[SWING])
+        return float(_PEAK_TO_PEAK * min(seen, _EVENED_OUT * learnt))
 
     def row(self, line: int, share: float, verdict: str) -> LevelFit:
         stack, fermi = self.lines.spectra.voxels.stack, fermi_level(self.lines)
         return LevelFit(
             energy=stack.on_own_scale(self.energy),
-            energy_sigma=self.energy_sigma,
+            energy_sigma=float(np.hypot(self.energy_sigma, ASSUME.shape_error * self.width)),
             binding_energy=None if fermi is None else fermi - self.energy,
             width=self.width,
             bandwidth=self.bandwidth,
@@ -118,6 +121,8 @@ def levels_of(lines: Lines) -> list[Level]:
 
 def spans_of(levels: Sequence[Level]) -> list[list[Level]]:
     """Those together whose maps the spectra cannot part."""
+    if not levels:
+        return []
     spectra = levels[0].lines.spectra
     curves = np.array([spectra.curves[level.own + BACKGROUNDS, 0].sum(axis=0) for level in levels])
     leaks = spectra.filters(curves) @ curves.T
@@ -126,6 +131,10 @@ def spans_of(levels: Sequence[Level]) -> list[list[Level]]:
         [one for one, own in zip(levels, labels, strict=True) if own == i]
         for i in dict.fromkeys(labels)
     ]
+
+
+def lines_of(levels: Sequence[Level]) -> list[int]:
+    return [j for level in levels for j in level.own.tolist()]
 
 
 def fermi_level(lines: Lines) -> float | None:

@@ -1,7 +1,7 @@
 """The shapes that lines and backgrounds have against energy.
 
-A line is a Voigt profile with a vibrational progression and an exponential tail towards lower
-kinetic energy. Those convolutions are a product of Fourier transforms, and so are all derivatives.
+A line is a Voigt profile with a vibrational progression and an exponential tail to either side.
+Those convolutions are a product of Fourier transforms, and so are all derivatives.
 """
 
 from dataclasses import dataclass
@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-# A line's numbers. All but the mean, in eV, and the two pedestals are logarithms.
-MEAN, SIGMA, LORENTZ, COUPLING, QUANTUM, TAIL, AREA, FLAT, DOME, ERROR, SWING = range(11)
-SHAPE, NUMBERS = 6, 11
+# A line's numbers: those of its shape, and those of its map. The mean and the lag are in eV, the
+# two pedestals are shares, and all others are logarithms.
+MEAN, SIGMA, LORENTZ, COUPLING, QUANTUM, TAIL, RISE = range(SHAPE := 7)
+AREA, FLAT, DOME, ERROR, SWING, LAG = range(SHAPE, NUMBERS := 13)
 BACKGROUNDS = 4
 FWHM = np.sqrt(8 * np.log(2))  # of a Gaussian, over its σ
 _PADDING = 4.0  # eV between the periodic copies of the stack's range
@@ -39,8 +40,8 @@ class Shapes:
         """(lines, 3, slices): each with an area of 1, and its first two derivatives in energy.
         With `slopes`, (lines, 3, SHAPE, slices): those three's derivatives in its shape."""
         t, waves = self._waves
-        sigma, lorentz, coupling, quantum, tail = np.exp(numbers[:, 1:SHAPE].T[..., None])
-        turn, loss = np.exp(-1j * quantum * t), 1j * tail * t
+        sigma, lorentz, coupling, quantum, tail, rise = np.exp(numbers[:, 1:SHAPE].T[..., None])
+        turn, loss, gain = np.exp(-1j * quantum * t), 1j * tail * t, -1j * rise * t
         parts = [
             1j * t + 0 * sigma,
             -((sigma * t) ** 2),
@@ -48,9 +49,11 @@ class Shapes:
             coupling * (turn - 1 + 1j * quantum * t),
             coupling * 1j * quantum * t * (1 - turn),
             loss**2 / (1 + loss),
+            gain**2 / (1 + gain),
         ]
-        exponent = numbers[:, :1] * parts[0] + parts[1] / 2 + parts[2] + parts[3] + loss
-        found = (np.exp(exponent) / (1 + loss))[:, None] * np.array([t**0, -1j * t, -t * t])
+        exponent = numbers[:, :1] * parts[0] + parts[1] / 2 + parts[2] + parts[3] + loss + gain
+        found = np.exp(exponent) / ((1 + loss) * (1 + gain))
+        found = found[:, None] * np.array([t**0, -1j * t, -t * t])
         if slopes:
             found = found[:, :, None] * np.stack(parts, axis=1)[:, None]
         flat = np.ascontiguousarray(found).view(float).reshape(-1, len(waves))

@@ -16,10 +16,11 @@ from pot.inference.refined import seek_orbitals
 from pot.inference.search.infer import FULL, Guess, Proposal, Search, Start, infer
 from pot.inference.search.settings import Backgrounds
 from pot.inference.search.templates import ENOUGH
-from pot.inference.stack.bank import Template
+from pot.inference.stack.bank import Template, odds_of_filling
 from pot.inference.stack.calibration import Calibration
-from pot.inference.stack.search import Lines
+from pot.inference.stack.levels import Level, levels_of, lines_of, spans_of
 from pot.inference.stack.lines import ERROR
+from pot.inference.stack.search import Lines
 from pot.inference.stack.separate import Separation
 from pot.physics.parallel import progress, side_by_side
 
@@ -35,47 +36,57 @@ class Finder:
     searched: list[tuple[np.ndarray, list[list[Template]]]] = field(default_factory=list)
 
     def more(self, lines: Lines, calibration: Calibration) -> list[Template]:
-        """Templates from the peaks of those lines' maps that are new."""
-        maps = _patterns(lines)
-        new = [j for j, one in enumerate(maps) if self._nearest(one)[0] < _SAME_MAP]
+        """Templates from the peaks of those maps that are new: each level's; each span's, which one
+        orbital may explain after all; and each other line's that is more than a trace."""
+        levels = levels_of(lines)
+        groups = [lines_of([level]) for level in levels]
+        groups += [lines_of(span) for span in spans_of(levels) if span[1:]]
+        groups += [[j] for j in lines.unexplained(ASSUME.present / 2)]
+        maps = [_pattern(lines, own) for own in groups]
+        new = [i for i, one in enumerate(maps) if self._nearest(one)[0] < _SAME_MAP]
 
-        def sought(j: int) -> list[list[Template]]:
-            progress.info(f"Seeking the orbital of line {new.index(j) + 1} of {len(new)}")
-            experiment = calibration.experiment_of(lines, [j]).thinned(ENOUGH)
-            own = [_guess([lines.bank.templates[t]]) for t in lines.chosen[j : j + 1] if t >= 0]
+        def sought(i: int) -> list[list[Template]]:
+            progress.info(f"Seeking the orbital of map {new.index(i) + 1} of {len(new)}")
+            experiment = calibration.experiment_of(lines, groups[i]).thinned(ENOUGH)
+            chosen = {lines.chosen[j] for j in groups[i]} - {-1}
+            own = [_guess([lines.bank.templates[t]]) for t in sorted(chosen)]
             first = [_from(own)] * bool(own)
             peaks = seek_orbitals(experiment, self._for(experiment), first, ())[0].peaks
-            return [_templates(peak) for peak in peaks if not peak.mostly_background]
+            return [
+                _templates(peak, self.hypotheses) for peak in peaks if not peak.mostly_background
+            ]
 
         found = side_by_side(sought, new, True)
-        self.searched += zip(maps[new], found, strict=True)
+        self.searched += zip((maps[i] for i in new), found, strict=True)
         return [one for peaks in found for peak in peaks[: FULL.kept] for one in peak]
 
-    def posteriors(self, found: Separation, levels: Sequence[Sequence[int]]) -> list[OrbitalPosterior]:
-        """For each level, which is some of the lines. The less certain give way to the others,
+    def posteriors(
+        self, found: Separation, spans: Sequence[Sequence[Level]]
+    ) -> list[OrbitalPosterior]:
+        """For each span of levels. The less certain give way to the others,
         since a molecule's orbitals are orthogonal."""
         progress.info("Weighing the orbitals")
         lines, templates = found.lines, found.lines.bank.templates
-        maps, errors = _patterns(lines), np.exp(lines.spectra.numbers[:, ERROR])
+        errors = np.exp(lines.spectra.numbers[:, ERROR])
         # A flexible orbital can hide the error of one map, but the other levels' show it.
-        error = float(np.median(errors[np.concatenate(levels)]))
+        error = float(np.median(errors[np.greater_equal(lines.chosen, 0)]))
 
-        def weighed(own: Sequence[int]) -> OrbitalPosterior:
-            members = {lines.chosen[j]: j for j in own}
-            best = [templates[t] for t in members]
+        def weighed(span: Sequence[Level]) -> OrbitalPosterior:
+            best = [templates[level.template] for level in span]
             guesses = [_guess(best)]
-            for i, j in enumerate(members.values()):
-                others = [peak for peak in self._nearest(maps[j])[1] if len(peak) == 1]
-                others += [[templates[t]] for t in found.swaps(j)]
+            for i, level in enumerate(span):
+                peaks = self._nearest(_pattern(lines, lines_of([level])))[1]
+                others = [peak for peak in peaks if len(peak) == 1]
+                others += [[templates[t]] for t in found.swaps(level.own[0])]
                 guesses += [_guess(best[:i] + peak + best[i + 1 :]) for peak in others]
             wanted = count(guesses[0][0]) if len(best) > 1 else None
-            experiment = found.calibration.experiment_of(lines, own, wanted, error)
+            experiment = found.calibration.experiment_of(lines, lines_of(span), wanted, error)
             proposals: list[Proposal] = [_from(guesses), Backgrounds()]
             return OrbitalPosterior(infer(experiment, self._for(experiment), proposals), 0)
 
-        each, settled = side_by_side(weighed, levels, True), list[OrbitalPosterior]()
+        each, settled = side_by_side(weighed, spans, True), list[OrbitalPosterior]()
         for i in np.argsort([one.bound for one in each], kind="stable"):
-            each[i] = _beside(each[i], settled)
+            each[i] = _beside(each[i], settled, self.hypotheses)
             settled.append(each[i])
         return each
 
@@ -88,8 +99,9 @@ class Finder:
         return max(found, key=lambda pair: pair[0], default=(0.0, []))
 
 
-def _patterns(lines: Lines) -> np.ndarray:
-    return lines.spectra.voxels.patterns(lines.spectra.extracted)
+def _pattern(lines: Lines, own: Sequence[int]) -> np.ndarray:
+    voxels = lines.spectra.voxels
+    return voxels.patterns(voxels.pooled(lines.image(own)[1][None]))[0]
 
 
 def _guess(some: Sequence[Template]) -> Guess:
@@ -108,7 +120,7 @@ def _from(guesses: Sequence[Guess]) -> Proposal:
     return proposal
 
 
-def _templates(peak: Fit) -> list[Template]:
+def _templates(peak: Fit, hypotheses: Hypotheses) -> list[Template]:
     """Its orbitals, each with the odds that fitting it has cost."""
     assert peak.determined
     found = []
@@ -117,13 +129,17 @@ def _templates(peak: Fit) -> list[Template]:
         variances, odds = one.learn(vector, peak.determined[0][span])
         shrunk = np.log(variances).sum() - np.linalg.slogdet(root @ root.T)[1]
         odds += (vector**2 @ variances**-1 + shrunk) / 2 - _AMPLITUDE
-        weights = (one.templates @ vector) ** 2
-        found.append(Template(one, vector, odds, weights @ one.template_energies / weights.sum()))
+        energy = one.energy_of(vector)
+        odds += odds_of_filling(hypotheses.simplest, one, energy)
+        found.append(Template(one, vector, odds, energy, fitted=True))
     return found
 
 
-def _beside(level: OrbitalPosterior, surer: Sequence[OrbitalPosterior]) -> OrbitalPosterior:
-    """With the odds against each peak's overlaps with the surer levels' peaks."""
+def _beside(
+    level: OrbitalPosterior, surer: Sequence[OrbitalPosterior], hypotheses: Hypotheses
+) -> OrbitalPosterior:
+    """With the odds against each peak's overlaps with the surer levels' peaks, and against
+    its being filled."""
 
     def odds(peak: Fit, other: OrbitalPosterior) -> float:
         ours = principal(peak.orbitals())[0]
@@ -131,8 +147,13 @@ def _beside(level: OrbitalPosterior, surer: Sequence[OrbitalPosterior]) -> Orbit
         chances = np.exp(-np.array(overlaps) / (2 * ASSUME.overlap**2))
         return -float(np.log(chances @ list(other.weights.values())))
 
+    def empty(peak: Fit) -> float:
+        parts = ((one, one.energy_of(peak.point.x[span])) for one, span in peak.model.components)
+        return sum(odds_of_filling(hypotheses.simplest, *part) for part in parts)
+
     peaks = [
-        replace(peak, cost=peak.cost + sum(odds(peak, other) for other in surer))
+        replace(peak, cost=peak.cost + empty(peak) + sum(odds(peak, other) for other in surer))
         for peak in level.posterior.peaks
     ]
-    return OrbitalPosterior(Posterior(sorted(peaks, key=lambda p: p.neg_log_evidence)), 0)
+    peaks.sort(key=lambda peak: peak.neg_log_evidence)
+    return OrbitalPosterior(Posterior(peaks), 0, ASSUME.parting_error)

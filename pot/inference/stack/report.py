@@ -11,7 +11,6 @@ from pot.inference.assumptions import ASSUME
 from pot.inference.results import LevelFit, MapFit, OrbitalFit, Result, Spectrum
 from pot.inference.search.slips import slips_of
 from pot.inference.stack.levels import Level, fermi_level, levels_of
-from pot.inference.stack.lines import BACKGROUNDS
 from pot.inference.stack.separate import Separation
 from pot.inference.verdict import Finding, judged, worst
 from pot.physics.parallel import progress, side_by_side
@@ -42,13 +41,13 @@ class Report:
         first, *others = side_by_side(
             lambda one: replace(fitted, description=one, theta=one.mean).surveyed(
                 self.lines, likely
-            )[1],
+            )[0],
             [given, *slips.values()],
             True,
         )
-        gains = (first[0] - other[0] - ASSUME.slip_odds for other in others)
+        gains = (first.cost - other.cost - ASSUME.slip_odds for other in others)
         return {
-            words: (gain, other[1:] != first[1:])
+            words: (gain, other.templates != first.templates)
             for words, gain, other in zip(slips, gains, others, strict=True)
             if gain > -_DOUBT
         }
@@ -126,8 +125,7 @@ class Report:
         lines, stack, notes = self.lines, self.lines.spectra.voxels.stack, []
         if (fermi := fermi_level(lines)) not in (None, stack.fermi_level):
             notes.append(f"A Fermi edge was fitted at {stack.on_own_scale(fermi):.3f} eV.")
-        counts = (lines.spectra.curves[:, 0].sum(axis=1) * lines.fine[0].sum(axis=1))[BACKGROUNDS:]
-        strong = np.less(lines.chosen, 0) & (counts > ASSUME.present * counts.sum())
+        strong = lines.unexplained(ASSUME.present / 2)
         if listed := [f"{stack.on_own_scale(e):.2f}" for e in np.sort(lines.energies[strong])]:
             notes.append(
                 f"No orbital's map fits what lies at {', '.join(listed)} eV, so it counts as "

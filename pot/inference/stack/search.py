@@ -10,7 +10,18 @@ import numpy as np
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.stack.bank import Bank
-from pot.inference.stack.lines import AREA, BACKGROUNDS, DOME, ERROR, FLAT, MEAN, SIGMA, SWING
+from pot.inference.stack.lines import (
+    AREA,
+    BACKGROUNDS,
+    DOME,
+    ERROR,
+    FLAT,
+    MEAN,
+    RISE,
+    SIGMA,
+    SWING,
+    TAIL,
+)
 from pot.inference.stack.spectra import Spectra, usual_line
 from pot.physics.parallel import progress
 
@@ -62,15 +73,20 @@ class Lines:
         """These lines together, (slices,); and their map as measured, summed over the slices."""
         rows, (maps, residual) = np.add(own, BACKGROUNDS), self.fine
         line = (curves := self.spectra.curves[rows, 0]).sum(axis=0)
-        return line, curves.sum(axis=1) @ maps[rows] + line.sum() * self.spectra.filters(
-            line
-        ) @ residual
+        weights = self.spectra.filters(line, fine=True)
+        return line, curves.sum(axis=1) @ maps[rows] + line.sum() * weights @ residual
 
     @cached_property
-    def images(self) -> np.ndarray:
-        """(lines, pixels): each one's map as measured."""
-        found = [self.image([j])[1] for j in range(len(self.chosen))]
-        return np.reshape(found, (-1, self.fine[1].shape[1]))
+    def windows(self) -> np.ndarray:
+        """(lines, pixels): the stack under each one, without the backgrounds. Unlike `image`, it
+        does not depend on how overlapping lines have been told apart."""
+        curves, (maps, residual) = self.spectra.curves[BACKGROUNDS:, 0], self.fine
+        return curves @ curves.T @ maps[BACKGROUNDS:] + curves @ residual
+
+    def unexplained(self, share: float) -> list[int]:
+        """The lines without an orbital that hold more than this share of all lines' counts."""
+        counts = (self.spectra.curves[:, 0].sum(axis=1) * self.fine[0].sum(axis=1))[BACKGROUNDS:]
+        return np.flatnonzero(np.less(self.chosen, 0) & (counts > share * counts.sum())).tolist()
 
     def replaced(self, old: Sequence[int], numbers: np.ndarray, chosen: Sequence[int]) -> "Lines":
         """Without the `old` lines, and with new ones at the end."""
@@ -92,7 +108,7 @@ class Lines:
         """All lines, or those `near` one energy."""
         rows, spectra = np.ones(len(self.spectra.rows), bool), self.spectra
         if near is None:
-            spectra = spectra.with_best_stray()
+            spectra = spectra.with_best_floor()
         else:
             rows[BACKGROUNDS:] = np.abs(self.energies - near) < 1.5 * self.reach
         return replace(self, spectra=spectra.descended(rows, _ITERATIONS, aim - self.odds))
@@ -121,16 +137,16 @@ def first_lines(lines: Lines) -> Lines:
         lines = best
 
 
-def improved(lines: Lines) -> tuple[Lines, list[Beaten]]:
+def improved(lines: Lines, most: int = MOST_LINES) -> tuple[Lines, list[Beaten]]:
     """The nearest hypothesis that no single step improves. Also the close ones that lost."""
     todo, beaten = sorted(lines.energies, reverse=True), list[Beaten]()
     for _ in range(10 * MOST_LINES):
         progress.info(f"Sorting out {len(lines.chosen)} lines")
         if last := not (todo and lines.chosen):
-            steps = list(_added(lines))
+            steps = list(_added(lines, most))
         else:
             j = int(np.abs(lines.energies - todo.pop(0)).argmin())
-            steps = [(lines.energies[j], one) for one in _changed(lines, j)]
+            steps = [(lines.energies[j], one) for one in _changed(lines, j, most)]
         found = [(at, fit) for at, one in steps for fit in _if_close(one, at, lines)]
         at, best = min(found, key=lambda pair: _evidence(pair[1]), default=(0.0, lines))
         if best.neg_log_evidence < lines.neg_log_evidence - _WORTH_IT:
@@ -157,10 +173,10 @@ def _evidence(lines: Lines) -> float:
     return lines.neg_log_evidence
 
 
-def _added(lines: Lines) -> Iterator[tuple[float, Lines]]:
+def _added(lines: Lines, most: int = MOST_LINES) -> Iterator[tuple[float, Lines]]:
     """A further line, where the residual is largest."""
     spectra, energies = lines.spectra, lines.spectra.shapes.energies
-    if len(lines.chosen) >= MOST_LINES:
+    if len(lines.chosen) >= most:
         return
     widths = [0.0] if lines.chosen else np.log([0.3, 0.6, 1, 2])
     numbers = np.tile(lines.typical, (len(widths) * len(energies), 1))
@@ -179,7 +195,7 @@ def _added(lines: Lines) -> Iterator[tuple[float, Lines]]:
         excess[np.abs(numbers[:, MEAN] - at) < lines.reach] = 0
 
 
-def _changed(lines: Lines, j: int) -> Iterator[Lines]:
+def _changed(lines: Lines, j: int, most: int) -> Iterator[Lines]:
     """Other ways to explain one line, and it together with its nearest neighbour."""
     spectra, numbers = lines.spectra, lines.spectra.numbers
     gaps = np.abs(lines.energies - lines.energies[j])
@@ -193,8 +209,9 @@ def _changed(lines: Lines, j: int) -> Iterator[Lines]:
         moment = (numbers[old, MEAN] - row[MEAN]) @ maps
         moment -= areas @ spectra.filters(slopes) @ spectra.residual / len(old)
         found = maps.sum(axis=0)
-        steps = [(_dark(row, found), [-1]), *_singles(lines, old, row, found)]
-        steps += _pairs(lines, old, row, found, moment) * (len(lines.chosen) < MOST_LINES)
+        steps = [*_singles(lines, old, row, found), (_dark(row, found), [-1])]
+        if len(lines.chosen) < most:
+            steps += [_doublet(*steps[0]), *_pairs(lines, old, row, found, moment)]
         same = sorted(lines.chosen[i] for i in old)
         yield from (lines.replaced(old, *step) for step in steps if sorted(step[1]) != same)
 
@@ -203,6 +220,15 @@ def _dark(row: np.ndarray, found: np.ndarray) -> np.ndarray:
     row = row.copy()
     row[[AREA, FLAT, DOME, ERROR]] = np.log(np.mean(found**2) + TINY) / 2, 0.8, 0, np.log(0.5)
     return row
+
+
+def _doublet(row: np.ndarray, chosen: list[int]) -> tuple[np.ndarray, list[int]]:
+    """The line in two halves, as two molecules in a cell split it."""
+    rows = np.tile(row, (2, 1))
+    rows[:, MEAN] += np.exp(rows[:, SIGMA]) * [-0.6, 0.6]
+    rows[:, [SIGMA, AREA]] += np.log([0.8, 0.5])
+    rows[:, [TAIL, RISE]] = usual_line()[[TAIL, RISE]]
+    return rows, chosen * 2
 
 
 def _compared(
@@ -240,9 +266,7 @@ def _pairs(
     sigma, row = np.exp(row[SIGMA]), row.copy()
     row[SWING] = lines.spectra.numbers[:, SWING].min()
     if len(lines.bank.templates) < 2:
-        rows = np.tile(_dark(row, found / 2), (2, 1))
-        rows[:, MEAN] += [-sigma / 2, sigma / 2]
-        return [(rows, [-1, -1])] * (len(old) == 1)
+        return []
     under, gram, odds = _compared(lines, old, row[MEAN], found, moment)
     pairs = np.transpose(np.triu_indices(len(odds), 1))
     products = gram[pairs, -2:]

@@ -59,16 +59,28 @@ def separate(
     lines = first_lines(lines).with_edge(edges)
 
     likely = templates = templates_in(hypotheses.simplest)
-    calibration = replace(calibration, theta=calibration.surveyed(lines, templates)[0])
-    for turn in range(_ROUNDS + 1):
+    matches = calibration.surveyed(lines, likely)
+    starts = [_assigned(lines, replace(calibration, theta=one.theta), likely) for one in matches]
+    lines, calibration = min(starts, key=lambda pair: pair[0].neg_log_evidence + pair[1].cost)
+    for turn in range(_ROUNDS):
         lines, beaten = improved(lines.under(calibration.bank(templates, voxels)).with_edge(edges))
         calibration = calibration.fitted(lines)
         lines = lines.under(calibration.bank(templates, voxels))
-        new = more(lines, calibration) if turn < _ROUNDS else []
-        if turn and not new:
+        if turn == _ROUNDS - 1 or not (new := more(lines, calibration)):
             break
         templates = templates + new
     return Separation(lines, calibration, beaten, likely)
+
+
+def _assigned(
+    lines: Lines, calibration: Calibration, templates: Sequence[Template]
+) -> tuple[Lines, Calibration]:
+    """With a template for each line, and the settings that suit them. No line is split yet, since
+    a second orbital would make up for wrong settings."""
+    voxels = lines.spectra.voxels
+    lines = improved(lines.under(calibration.bank(templates, voxels)), most=0)[0]
+    calibration = calibration.fitted(lines)
+    return lines.under(calibration.bank(templates, voxels)), calibration
 
 
 def _edges(voxels: Voxels, options: StackOptions) -> list[np.ndarray]:

@@ -3,11 +3,12 @@
     stack(E, k) = Σ_j line_j(E) map_j(k) + error
 
 What the model gets wrong of a level's map has that level's line, and a swing of its energy with k
-has that line's derivatives. So the errors of one pixel's spectrum have the covariance
+has that line's derivatives. Neighbouring molecules cause both, so they go together. The errors of
+one pixel's spectrum thus have the covariance
 
-    Σ = floor + Σ_j ρ_j² L_j L_jᵀ + δ_j² L'_j L'_jᵀ + δ_j⁴ L''_j L''_jᵀ / 4
+    Σ = floor + Σ_j f fᵀ,   over f = ρ_j (L_j + κ_j L'_j),  δ_j L'_j  and  δ_j² L''_j / 2
 
-with each ρ and δ learnt. As for a single map, they have only n independent components in k:
+with each ρ, κ and δ learnt. As for a single map, they have only n independent components in k:
 
     -log p(stack) = (n / 2) (log det Σ + tr Σ⁻¹ S),   S the residual spectra's covariance
 """
@@ -27,6 +28,7 @@ from pot.inference.stack.lines import (
     ERROR,
     FLAT,
     FWHM,
+    LAG,
     NUMBERS,
     SHAPE,
     SWING,
@@ -34,8 +36,9 @@ from pot.inference.stack.lines import (
 )
 from pot.inference.stack.voxels import Voxels
 
+_GRAIN_FELT = 0.3  # of a pixel's own noise, since the fit of an orbital evens out the rest
 _MOST_STEPS = 150
-_STRAYS = np.geomspace(1e-3, 1, 13)
+_SIZES = np.geomspace(1e-3, 1, 13)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,8 @@ class Spectra:
     rows: np.ndarray  # (BACKGROUNDS + lines, NUMBERS)
     edge: np.ndarray  # the Fermi edge's two numbers, or none
     patterns: np.ndarray  # (lines, pixels): orbitals' maps with an RMS of 1, or zeros for none
-    stray: float = _STRAYS[0]  # RMS of what comes and goes at any energy, as a substrate's bands do
+    stray: float = _SIZES[0]  # RMS of what comes and goes at any energy, as a substrate's bands do
+    flicker: float = _SIZES[0]  # RMS share by which the light varies from slice to slice
 
     @classmethod
     def empty(cls, voxels: Voxels, modes: float, edge: np.ndarray) -> Self:
@@ -80,13 +84,15 @@ class Spectra:
 
     @cached_property
     def _sizes(self) -> np.ndarray:
-        """(rows, 3): the error's RMS along each curve."""
+        """(rows, 3, 3): from each row's curves to its three f."""
         error, swing = np.exp(self.rows[:, [ERROR, SWING]].T)
-        return np.column_stack([error, swing, swing**2 / 2])
+        found = np.column_stack([error, swing, swing**2 / 2])[:, None] * np.eye(3)
+        found[:, 0, 1] = error * self.rows[:, LAG]
+        return found
 
     @cached_property
     def _factors(self) -> np.ndarray:
-        return (self.curves * self._sizes[..., None]).reshape(-1, len(self.cut))
+        return (self._sizes @ self.curves).reshape(-1, len(self.cut))
 
     @cached_property
     def _basis(self) -> tuple[np.ndarray, ...]:
@@ -121,12 +127,16 @@ class Spectra:
         moments = self.voxels.moments - model @ products.T - left @ model.T
         return moments, left, self.voxels.under - model @ under
 
+    @property
+    def _floor(self) -> np.ndarray:
+        voxels, stray = self.voxels, self.stray * self.cut
+        flicker = np.diag(self.flicker**2 * voxels.moments.diagonal())
+        return voxels.floor + voxels.passing * np.outer(stray, stray) + flicker
+
     @cached_property
     def _inverse(self) -> tuple[np.ndarray, float]:
         """Σ⁻¹ and log det Σ."""
-        stray = self.stray * self.cut
-        covariance = self.voxels.floor + self.voxels.passing * np.outer(stray, stray)
-        root, failed = linalg.lapack.dpotrf(covariance + self._factors.T @ self._factors)
+        root, failed = linalg.lapack.dpotrf(self._floor + self._factors.T @ self._factors)
         half = linalg.lapack.dtrtri(root)[0]
         return half @ half.T, np.inf if failed else 2 * np.log(root.diagonal()).sum()
 
@@ -134,9 +144,15 @@ class Spectra:
     def precision(self) -> np.ndarray:
         return self._inverse[0]
 
-    def filters(self, curves: np.ndarray) -> np.ndarray:
-        """The weights on the slices that best read off the amplitude of each of these curves."""
-        found = curves @ self.precision
+    @cached_property
+    def _fine_precision(self) -> np.ndarray:
+        noise = (self.voxels.grain - 1) * _GRAIN_FELT * np.diag(self.voxels.floor.diagonal())
+        return np.linalg.inv(np.linalg.inv(self.precision) + noise)
+
+    def filters(self, curves: np.ndarray, fine: bool = False) -> np.ndarray:
+        """The weights on the slices that best read off the amplitude of each of these curves, in
+        a spot or in a `fine` pixel."""
+        found = curves @ (self._fine_precision if fine else self.precision)
         return found / np.sum(found * curves, axis=-1, keepdims=True).clip(1e-12)
 
     def excess(self, curves: np.ndarray) -> np.ndarray:
@@ -202,35 +218,35 @@ class Spectra:
         return free, gradient, self.modes * fisher + stiffness[np.ix_(free, free)]
 
     def _slopes(self, rows: np.ndarray) -> tuple[tuple[np.ndarray, ...], ...]:
-        """x changes the model by sums of (curve, map), and Σ's factors by sums of (curve, which
-        factor). Each comes with a matrix that says which entries of x have which addends."""
+        """x changes the model by sums of curves times maps, and each f by sums of curves. Returns
+        those addends: their curves; their maps, or which f; and the entries of x that give them."""
         entries, curves, count = np.eye(self.x.size), self.curves, len(self.cut)
-        lines = rows[rows >= BACKGROUNDS]
+        each = entries[: self.rows.size].reshape(*self.rows.shape, -1)
+        lines, factors = rows[rows >= BACKGROUNDS], self._factors.reshape(curves.shape)
         shaped = self.shapes.lines(self.rows[lines], slopes=True) * self.cut
         shaped *= np.exp(self.rows[lines, AREA, None, None, None])
-        shape = (NUMBERS * lines[:, None] + np.arange(SHAPE)).ravel()
-        area, error, swing = (entries[NUMBERS * rows + i] for i in (AREA, ERROR, SWING))
-        # (curves, their rows, the entries that give them)
-        moves = [(shaped[:, i], np.repeat(lines, SHAPE), entries[shape]) for i in range(3)]
-        sizes = [area + error, area + swing, area + 2 * swing]
-        changes = [(*moves[i], i) for i in range(3)]
-        changes += [(curves[rows, i], rows, sizes[i], i) for i in range(3)]
-        model = [moves[0], (curves[rows, 0], rows, area)]
-        cut = np.flatnonzero(np.arange(len(self.rows)) != BACKGROUNDS - 1)
-        for number, slope in enumerate(self.shapes.edge(self.edge)[1:]):
-            near = cut[np.abs(curves[cut, 0] * slope).max(axis=1) > 1e-4]
-            own = entries[[self.rows.size + number] * len(near)]
-            changes += [(curves[near, i] * slope, near, own, i) for i in range(3)]
-            model.append(changes[-3][:3])
-        addends = [(v.reshape(-1, count), self.mixing[r], own) for v, r, own in model]
-        for i, number in enumerate((FLAT, DOME)):
-            pedestal = np.eye(self.mixing.shape[1])[[i] * len(rows)]
-            addends.append((curves[rows, 0], pedestal, entries[NUMBERS * rows + number]))
-        factors = [
-            (v.reshape(-1, count) * self._sizes[r, i, None], 3 * r + i, own)
-            for v, r, own, i in changes
+        shaped = shaped.swapaxes(1, 2).reshape(-1, 3, count)
+        # What changes all three curves of a row: the changes, their rows and their entries.
+        changes = [
+            (shaped, lines.repeat(SHAPE), each[lines, :SHAPE].reshape(-1, len(entries))),
+            (curves[rows], rows, each[rows, AREA]),
         ]
-        return tuple(tuple(map(np.concatenate, zip(*a, strict=True))) for a in (addends, factors))
+        cut = np.flatnonzero(np.arange(len(self.rows)) != BACKGROUNDS - 1)
+        for entry, slope in enumerate(self.shapes.edge(self.edge)[1:], self.rows.size):
+            near = cut[np.abs(curves[cut, 0] * slope).max(axis=1) > 1e-4]
+            changes.append((curves[near] * slope, near, entries[[entry] * len(near)]))
+        change, own, entry = map(np.concatenate, zip(*changes, strict=True))
+        pedestals, moved = np.eye(2, self.mixing.shape[1]), self._sizes[own] @ change
+        model = [(change[:, 0], self.mixing[own], entry)] + [
+            (curves[rows, 0], pedestals[[i] * len(rows)], each[rows, FLAT + i]) for i in range(2)
+        ]
+        errors = [(moved[:, i], 3 * own + i, entry) for i in range(3)] + [
+            (factors[rows, 0], 3 * rows, each[rows, ERROR]),
+            (curves[lines, 1] * self._sizes[lines, :1, 0], 3 * lines, each[lines, LAG]),
+            (factors[lines, 1], 3 * lines + 1, each[lines, SWING]),
+            (2 * factors[lines, 2], 3 * lines + 2, each[lines, SWING]),
+        ]
+        return tuple(tuple(map(np.concatenate, zip(*a, strict=True))) for a in (model, errors))
 
     def descended(self, rows: np.ndarray, iterations: int, aim: float = np.inf) -> Self:
         """Fisher's scoring in these rows. It gives up once it is too slow to get below `aim`."""
@@ -253,11 +269,14 @@ class Spectra:
                 break
         return here
 
-    def with_best_stray(self) -> Self:
-        found = [replace(self, stray=stray) for stray in _STRAYS]
-        for one in found:
-            vars(one).update({name: getattr(self, name) for name in ("curves", "_left", "prior")})
-        return min(found, key=lambda one: one.cost)
+    def with_best_floor(self) -> Self:
+        best = self
+        for name in ("flicker", "stray"):
+            found = [replace(best, **{name: size}) for size in _SIZES]
+            for one in found:
+                vars(one).update({key: getattr(self, key) for key in ("curves", "_left", "prior")})
+            best = min(found, key=lambda one: one.cost)
+        return best
 
     @cached_property
     def information(self) -> np.ndarray:
@@ -279,14 +298,14 @@ class Spectra:
 
 def usual_line() -> np.ndarray:
     """The prior's mean, but for the energy."""
-    shape = [ASSUME.line_width / FWHM, 0.01, 0.2, ASSUME.quantum, 0.03, 0.1]
-    return np.array([0, *np.log(shape), 0, 0, *np.log([ASSUME.map_error, ASSUME.swing])])
+    shape = [ASSUME.line_width / FWHM, 0.01, 0.2, ASSUME.quantum, 0.03, 0.02, 0.1]
+    return np.array([0, *np.log(shape), 0, 0, *np.log([ASSUME.map_error, ASSUME.swing]), 0])
 
 
 # For each number of a line: the σ of what all lines have in common, and of each one about that.
-_COMMON = np.array([0, 0.8, 1.2, 1.0, 0.1, 1.0, 0, 0.4, 0.2, 1.0, 1.5])
-_OWN = np.array([0, 0.2, 0.5, 0.5, 0.05, 0.5, 1.5, 0.2, 0.15, 0.5, 0.4])
-_LONGEST = np.array([0.2, 0.4, 1, 1, 0.1, 1, 1, 1, 1, 1, 1])  # step of a descent
+_COMMON = np.array([0, 0.8, 1.2, 1.0, 0.1, 1.0, 1.0, 0, 0.4, 0.2, 1.0, 1.5, 0])
+_OWN = np.array([0, 0.2, 0.5, 0.5, 0.05, 0.5, 0.5, 1.5, 0.2, 0.15, 0.5, 0.4, 0.08])
+_LONGEST = np.array([0.2, 0.4, 1, 1, 0.1, 1, 1, 1, 1, 1, 1, 1, 0.1])  # step of a descent
 
 
 def _prior(spectra: Spectra) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -51,6 +51,11 @@ class Voxels:
             share
         )
 
+    @cached_property
+    def grain(self) -> float:
+        """A pixel's noise over a spot's, as variances."""
+        return float(np.median(self.pooling.sum(axis=1) ** 2 / (self.pooling**2).sum(axis=1)))
+
     def pooled(self, maps: np.ndarray) -> np.ndarray:
         """From (..., pixels) to (..., spots)."""
         found = self.pooling @ maps.reshape(-1, maps.shape[-1]).T
