@@ -146,7 +146,7 @@ class Bank:
         clashes = self.clashes[np.ix_(index, index)]
         clashes = np.where(index[:, None] == index, np.minimum(apart**2 / 2, clashes), clashes)
         found += self.own_odds[np.unique(index)].sum() + np.triu(clashes, 1).sum()
-        return float(found + ASSUME.slip_odds * np.log1p(self._skipped(np.unique(index))))
+        return float(found + ASSUME.line_odds * np.log1p(self._skipped(np.unique(index))))
 
     def _skipped(self, index: np.ndarray) -> float:
         """How many computed levels lie between these of their kind, and do not show. All emit."""
@@ -165,16 +165,14 @@ class Bank:
 
 def _disorder(levels: dict[Template, float]) -> float:
     """Nats against these measured energies. The gaps between a molecule's neighbouring levels have
-    Student's t about the computed ones, and two levels under one line are as rare as in one map."""
+    Cauchy's distribution about the computed ones, which are often far off."""
     found, last = 0.0, dict[int, Template]()
     for one in sorted(levels, key=levels.__getitem__):
         if (below := last.get(one.component.part)) is not None:
             gap, computed = levels[one] - levels[below], one.energy - below.energy
-            sigma = ASSUME.gap_error * (ASSUME.mixing + abs(computed))
-            sigma += ASSUME.mixing * (one.kind != below.kind)
-            found += (
-                (ASSUME.tails + 1) / 2 * np.log1p(((gap - computed) / sigma) ** 2 / ASSUME.tails)
+            width = ASSUME.gap_error * (ASSUME.mixing + gap) + ASSUME.mixing * (
+                one.kind != below.kind
             )
-            found += ASSUME.slip_odds * np.exp(-((2 * gap / ASSUME.line_width) ** 2))
+            found += np.log1p(((gap - computed) / width) ** 2)
         last[one.component.part] = one
     return float(found)

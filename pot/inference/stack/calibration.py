@@ -28,7 +28,7 @@ _ANOTHER_ANGLE = 25.0  # degrees
 class Match(NamedTuple):
     theta: np.ndarray
     cost: float  # nats
-    templates: np.ndarray  # the best for each line
+    templates: np.ndarray  # the best for each map
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +70,10 @@ class Calibration:
             nodes.molecule, (found,), instruments, options, Forward(nodes.final_state)
         )
 
-    def surveyed(self, lines: Lines, templates: Sequence[Template]) -> list[Match]:
-        """The θ, of all that are tried, at which the lines' maps are most like any templates; then
+    def surveyed(
+        self, lines: Lines, maps: np.ndarray, templates: Sequence[Template]
+    ) -> list[Match]:
+        """The θ, of all that are tried, at which the (n, pixels) maps are most like any templates; then
         the best at clearly other angles."""
         voxels, description = lines.spectra.voxels, self.description
         thin, pixels = self.nodes.thinned(ENOUGH // 2), voxels.whole.pixels
@@ -82,10 +84,10 @@ class Calibration:
         smooth = np.linalg.qr(voxels.fine_pedestals[:, kept].T)[0]
         odds = np.array([one.odds for one in templates])
 
-        def pattern(maps: np.ndarray) -> np.ndarray:
-            return normalised(maps - maps @ smooth @ smooth.T)
+        def pattern(some: np.ndarray) -> np.ndarray:
+            return normalised(some - some @ smooth @ smooth.T)
 
-        seen = pattern((lines.windows / self.gain)[:, kept])
+        seen = pattern((maps / self.gain)[:, kept])
 
         def cost(theta: np.ndarray) -> np.ndarray:
             cosines = seen @ pattern(draw(thin, description, theta, templates)[0]).T
@@ -135,7 +137,7 @@ class Calibration:
 def _descended(
     left: Callable[[np.ndarray], np.ndarray], x: np.ndarray, modes: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss and Newton on some maps' residuals, each of which has so many `modes` and a size that is
+    """Gauss and Newton on some maps' residuals, each with so many `modes` and a size that is
     learnt; x has a standard normal prior. Returns x and its covariance."""
     for _ in range(_ITERATIONS):
         here = left(x)

@@ -12,6 +12,8 @@ from pot.inference.results import LevelFit, MapFit, OrbitalFit, Result, Spectrum
 from pot.inference.search.slips import slips_of
 from pot.inference.stack.levels import Level, fermi_level, levels_of
 from pot.inference.stack.separate import Separation
+from pot.inference.stack.calibration import Match
+from pot.inference.model.hypotheses import Description
 from pot.inference.verdict import Finding, judged, worst
 from pot.physics.parallel import progress, side_by_side
 
@@ -32,19 +34,19 @@ class Report:
     @cached_property
     def _slips(self) -> dict[str, tuple[float, np.ndarray]]:
         """For each slip that is not improbable: the nats by which it is more probable than the
-        user's description, and the lines whose best template it changes."""
+        user's description, and the levels whose best template it changes."""
         progress.info("Trying other descriptions")
         fitted, likely = self.found.calibration, self.found.likely
         given = fitted.description
         given = replace(given, instruments=given.instruments_at(fitted.theta), parameters=())
         slips = slips_of(given)
-        first, *others = side_by_side(
-            lambda one: replace(fitted, description=one, theta=one.mean).surveyed(
-                self.lines, likely
-            )[0],
-            [given, *slips.values()],
-            True,
-        )
+        maps = [self.lines.image(level.own.tolist())[1] for level in self.levels]
+
+        def match(one: Description) -> Match:
+            slipped = replace(fitted, description=one, theta=one.mean)
+            return slipped.surveyed(self.lines, np.array(maps or self.lines.windows), likely)[0]
+
+        first, *others = side_by_side(match, [given, *slips.values()], True)
         gains = (first.cost - other.cost - ASSUME.slip_odds for other in others)
         return {
             words: (gain, other.templates != first.templates)
@@ -73,7 +75,7 @@ class Report:
         found += [
             Finding("ambiguous", f"Another orbital fits as well or better with {words}.")
             for words, (_, changed) in slips
-            if changed[level.own].any()
+            if changed[self.levels.index(level)]
         ][:1]
         return found
 

@@ -16,6 +16,7 @@ from pot.inference.stack.lines import (
     DOME,
     ERROR,
     FLAT,
+    LAG,
     MEAN,
     RISE,
     SIGMA,
@@ -137,16 +138,28 @@ def first_lines(lines: Lines) -> Lines:
         lines = best
 
 
-def improved(lines: Lines, most: int = MOST_LINES) -> tuple[Lines, list[Beaten]]:
+def assigned(lines: Lines) -> Lines:
+    """Each line in turn with the template that suits it best, if that is better than none."""
+    for energy in sorted(lines.energies, reverse=True):
+        j, spectra = int(np.abs(lines.energies - energy).argmin()), lines.spectra
+        found = np.exp(spectra.numbers[j, AREA]) * spectra.extracted[j]
+        steps = (
+            lines.replaced([j], *one) for one in _singles(lines, [j], spectra.numbers[j], found)
+        )
+        lines = min([lines, *(one.fitted(energy) for one in steps)], key=_evidence)
+    return lines.fitted()
+
+
+def improved(lines: Lines) -> tuple[Lines, list[Beaten]]:
     """The nearest hypothesis that no single step improves. Also the close ones that lost."""
     todo, beaten = sorted(lines.energies, reverse=True), list[Beaten]()
     for _ in range(10 * MOST_LINES):
         progress.info(f"Sorting out {len(lines.chosen)} lines")
         if last := not (todo and lines.chosen):
-            steps = list(_added(lines, most))
+            steps = list(_added(lines))
         else:
             j = int(np.abs(lines.energies - todo.pop(0)).argmin())
-            steps = [(lines.energies[j], one) for one in _changed(lines, j, most)]
+            steps = [(lines.energies[j], one) for one in _changed(lines, j)]
         found = [(at, fit) for at, one in steps for fit in _if_close(one, at, lines)]
         at, best = min(found, key=lambda pair: _evidence(pair[1]), default=(0.0, lines))
         if best.neg_log_evidence < lines.neg_log_evidence - _WORTH_IT:
@@ -173,10 +186,10 @@ def _evidence(lines: Lines) -> float:
     return lines.neg_log_evidence
 
 
-def _added(lines: Lines, most: int = MOST_LINES) -> Iterator[tuple[float, Lines]]:
+def _added(lines: Lines) -> Iterator[tuple[float, Lines]]:
     """A further line, where the residual is largest."""
     spectra, energies = lines.spectra, lines.spectra.shapes.energies
-    if len(lines.chosen) >= most:
+    if len(lines.chosen) >= MOST_LINES:
         return
     widths = [0.0] if lines.chosen else np.log([0.3, 0.6, 1, 2])
     numbers = np.tile(lines.typical, (len(widths) * len(energies), 1))
@@ -195,7 +208,7 @@ def _added(lines: Lines, most: int = MOST_LINES) -> Iterator[tuple[float, Lines]
         excess[np.abs(numbers[:, MEAN] - at) < lines.reach] = 0
 
 
-def _changed(lines: Lines, j: int, most: int) -> Iterator[Lines]:
+def _changed(lines: Lines, j: int) -> Iterator[Lines]:
     """Other ways to explain one line, and it together with its nearest neighbour."""
     spectra, numbers = lines.spectra, lines.spectra.numbers
     gaps = np.abs(lines.energies - lines.energies[j])
@@ -210,8 +223,9 @@ def _changed(lines: Lines, j: int, most: int) -> Iterator[Lines]:
         moment -= areas @ spectra.filters(slopes) @ spectra.residual / len(old)
         found = maps.sum(axis=0)
         steps = [*_singles(lines, old, row, found), (_dark(row, found), [-1])]
-        if len(lines.chosen) < most:
-            steps += [_doublet(*steps[0]), *_pairs(lines, old, row, found, moment)]
+        if len(lines.chosen) < MOST_LINES:
+            steps.append((_doublet(lines, old, np.ravel(steps[0][0])), steps[0][1] * 2))
+            steps += _pairs(lines, old, row, found, moment)
         same = sorted(lines.chosen[i] for i in old)
         yield from (lines.replaced(old, *step) for step in steps if sorted(step[1]) != same)
 
@@ -222,13 +236,15 @@ def _dark(row: np.ndarray, found: np.ndarray) -> np.ndarray:
     return row
 
 
-def _doublet(row: np.ndarray, chosen: list[int]) -> tuple[np.ndarray, list[int]]:
-    """The line in two halves, as two molecules in a cell split it."""
-    rows = np.tile(row, (2, 1))
-    rows[:, MEAN] += np.exp(rows[:, SIGMA]) * [-0.6, 0.6]
-    rows[:, [SIGMA, AREA]] += np.log([0.8, 0.5])
-    rows[:, [TAIL, RISE]] = usual_line()[[TAIL, RISE]]
-    return rows, chosen * 2
+def _doublet(lines: Lines, old: Sequence[int], row: np.ndarray) -> np.ndarray:
+    """Two halves with the mean and the width of the `old` lines, as a band of neighbours has."""
+    energies = lines.spectra.shapes.energies
+    line = np.abs(lines.spectra.curves[np.add(old, BACKGROUNDS), 0].sum(axis=0)) + TINY
+    rows, half = np.tile(row, (2, 1)), np.sqrt(np.cov(energies, aweights=line, bias=True) / 2)
+    rows[:, MEAN] = np.average(energies, weights=line) + np.array([-half, half])
+    rows[:, SIGMA], rows[:, AREA] = np.log(half + TINY), row[AREA] - np.log(2)
+    rows[:, [TAIL, RISE, LAG]] = usual_line()[[TAIL, RISE, LAG]]
+    return rows
 
 
 def _compared(

@@ -11,7 +11,7 @@ from pot.inference.model.hypotheses import Hypotheses
 from pot.inference.stack.bank import Template, at_nodes, templates_in
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.options import StackOptions
-from pot.inference.stack.search import Beaten, Lines, first_lines, improved
+from pot.inference.stack.search import Beaten, Lines, assigned, first_lines, improved
 from pot.inference.stack.spectra import Spectra
 from pot.inference.stack.voxels import Voxels, voxels_of
 from pot.physics.photoemission.energy_stack import EnergyStack
@@ -59,9 +59,13 @@ def separate(
     lines = first_lines(lines).with_edge(edges)
 
     likely = templates = templates_in(hypotheses.simplest)
-    matches = calibration.surveyed(lines, likely)
-    starts = [_assigned(lines, replace(calibration, theta=one.theta), likely) for one in matches]
+    matches = calibration.surveyed(lines, lines.windows, likely)
+    starts = [_started(lines, replace(calibration, theta=one.theta), likely) for one in matches]
     lines, calibration = min(starts, key=lambda pair: pair[0].neg_log_evidence + pair[1].cost)
+    # A blurred map has fewer independent components.
+    blur = calibration.description.instruments_at(calibration.theta)[0].blur
+    modes /= np.hypot(1, blur * experiment.molecule.diameter / 2)
+    lines = replace(lines, spectra=replace(lines.spectra, modes=modes))
     for turn in range(_ROUNDS):
         lines, beaten = improved(lines.under(calibration.bank(templates, voxels)).with_edge(edges))
         calibration = calibration.fitted(lines)
@@ -72,13 +76,13 @@ def separate(
     return Separation(lines, calibration, beaten, likely)
 
 
-def _assigned(
+def _started(
     lines: Lines, calibration: Calibration, templates: Sequence[Template]
 ) -> tuple[Lines, Calibration]:
     """With a template for each line, and the settings that suit them. No line is split yet, since
     a second orbital would make up for wrong settings."""
     voxels = lines.spectra.voxels
-    lines = improved(lines.under(calibration.bank(templates, voxels)), most=0)[0]
+    lines = assigned(lines.under(calibration.bank(templates, voxels)))
     calibration = calibration.fitted(lines)
     return lines.under(calibration.bank(templates, voxels)), calibration
 

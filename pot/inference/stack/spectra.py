@@ -232,9 +232,9 @@ class Spectra:
             (curves[rows], rows, each[rows, AREA]),
         ]
         cut = np.flatnonzero(np.arange(len(self.rows)) != BACKGROUNDS - 1)
-        for entry, slope in enumerate(self.shapes.edge(self.edge)[1:], self.rows.size):
+        for index, slope in enumerate(self.shapes.edge(self.edge)[1:], self.rows.size):
             near = cut[np.abs(curves[cut, 0] * slope).max(axis=1) > 1e-4]
-            changes.append((curves[near] * slope, near, entries[[entry] * len(near)]))
+            changes.append((curves[near] * slope, near, entries[[index] * len(near)]))
         change, own, entry = map(np.concatenate, zip(*changes, strict=True))
         pedestals, moved = np.eye(2, self.mixing.shape[1]), self._sizes[own] @ change
         model = [(change[:, 0], self.mixing[own], entry)] + [
