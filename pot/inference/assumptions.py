@@ -3,6 +3,7 @@
 Odds are in nats: 5 nats against a hypothesis make it e⁵ ≈ 150 times less probable beforehand.
 """
 
+import math
 from dataclasses import dataclass
 
 
@@ -79,4 +80,5 @@ class Assumptions:
 
 
 ASSUME = Assumptions()
+DOUBT = math.log(ASSUME.confidence / (1 - ASSUME.confidence))  # nats, within which it remains
 TINY = 1e-30  # keeps a divisor or a logarithm's argument from zero

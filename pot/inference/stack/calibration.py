@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pot.inference.assumptions import ASSUME
+from pot.inference.assumptions import ASSUME, DOUBT
 from pot.inference.data.experiment import Experiment
 from pot.inference.data.observation import observe
 from pot.inference.model.hypotheses import Description
@@ -130,6 +130,14 @@ class Calibration:
             return seen - model * np.mean(seen * model, axis=1, keepdims=True)
 
         x, covariance = _descended(left, x, lines.spectra.modes)
+        # A gain is held from here on, so it must be all but certain. By Savage and Dickey, its
+        # evidence is how much less probable an even one has become.
+        own = covariance[:cut, :cut]
+        evidence = (x[:cut] @ np.linalg.solve(own, x[:cut]) + np.linalg.slogdet(own)[1]) / 2
+        if cut and evidence < DOUBT and None in self.nodes.options.gains:
+            even = replace(description, gain=None)
+            theta = description.mean + widths * x[cut:]
+            return replace(self, description=even, theta=theta, gain=self.gain**0).fitted(lines)
         theta, errors = description.mean + widths * x[cut:], covariance.diagonal()[cut:] ** 0.5
         return replace(self, theta=theta, gain=np.exp(terms @ x[:cut]), errors=widths * errors)
 

@@ -7,17 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from pot.errors import InputError
-from pot.inference.assumptions import ASSUME
+from pot.inference.assumptions import ASSUME, DOUBT
+from pot.inference.model.hypotheses import Description
 from pot.inference.results import LevelFit, MapFit, OrbitalFit, Result, Spectrum
 from pot.inference.search.slips import slips_of
+from pot.inference.stack.calibration import Match
 from pot.inference.stack.levels import Level, fermi_level, levels_of
 from pot.inference.stack.separate import Separation
-from pot.inference.stack.calibration import Match
-from pot.inference.model.hypotheses import Description
 from pot.inference.verdict import Finding, judged, worst
 from pot.physics.parallel import progress, side_by_side
-
-_DOUBT = np.log(ASSUME.confidence / (1 - ASSUME.confidence))  # nats
 
 
 class Report:
@@ -51,7 +49,7 @@ class Report:
         return {
             words: (gain, other.templates != first.templates)
             for words, gain, other in zip(slips, gains, others, strict=True)
-            if gain > -_DOUBT
+            if gain > -DOUBT
         }
 
     @property
@@ -67,11 +65,11 @@ class Report:
         for rival in self.found.near(level.own[0]):
             gone, new = chosen - {-1, *rival.chosen}, set(rival.chosen) - {-1, *chosen}
             known = new & set(alike) or (weighed and len(gone) == len(new) == 1)
-            if rival.nats < _DOUBT and not known:
+            if rival.nats < DOUBT and not known:
                 reason = "The stack fits about as well with other orbitals here, or with none."
                 found = [Finding("ambiguous", reason)]
         slips = sorted(self._slips.items(), key=lambda item: -item[1][0])
-        slips = [item for item in slips if item[1][0] > slips[0][1][0] - _DOUBT]
+        slips = [item for item in slips if item[1][0] > slips[0][1][0] - DOUBT]
         found += [
             Finding("ambiguous", f"Another orbital fits as well or better with {words}.")
             for words, (_, changed) in slips

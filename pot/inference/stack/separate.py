@@ -68,7 +68,7 @@ def separate(
     lines = replace(lines, spectra=replace(lines.spectra, modes=modes))
     for turn in range(_ROUNDS):
         lines, beaten = improved(lines.under(calibration.bank(templates, voxels)).with_edge(edges))
-        calibration = calibration.fitted(lines)
+        calibration = replace(calibration, description=fullest).fitted(lines)
         lines = lines.under(calibration.bank(templates, voxels))
         if turn == _ROUNDS - 1 or not (new := more(lines, calibration)):
             break
