@@ -114,11 +114,13 @@ def orbital_result(posterior: Posterior, convex: Sequence[Convex]) -> Result:
 
 
 def reported_level(level: OrbitalPosterior, label: str, vectors: np.ndarray) -> OrbitalFit:
-    """With these (functions, orbitals), which are the level's own or close to them."""
+    """With these (functions, orbitals): the level's own, or close to them, in any order."""
     best, index, rival = level.best, level.index, level.rival
+    places = np.abs(vectors.T @ level.orbitals).argmax(axis=1)
+    shares = principal(best.orbitals(index))[1][places]
     report = partial(best.free().space.report, best.functions(), label=label)
     found = [replace(report(vector), errors=_errors(level, vector)) for vector in vectors.T]
-    reported = as_level(found, principal(best.orbitals(index))[1])
+    reported = as_level(found, shares)
     if rival is None:
         return reported
     vector = level.least_alike(rival)

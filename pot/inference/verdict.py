@@ -12,6 +12,7 @@ from pot.inference.posterior import Posterior
 from pot.inference.results import Result
 from pot.physics.photoemission.binning import nyquist_step
 
+_ADVICE = "Check the axes, the energy, the geometry and its orientation (sample.*, fit=[...])"
 _VISIBLE = 0.01  # share of the density from which an atom or an orbital is spoken of
 _MOSTLY = 0.8  # share of π, or of σ, from which an orbital is called so
 
@@ -38,15 +39,13 @@ def judged(result: Result, findings: Sequence[Finding]) -> Result:
     return replace(result, verdict=ranked[0].verdict, reasons=reasons)
 
 
-def on_the_map(fit: Fit) -> list[Finding]:
+def on_the_map(fit: Fit, advice: str = _ADVICE) -> list[Finding]:
     """How well the model describes the map, and whether the map can show the molecule."""
     experiment, misfit = fit.model.experiment, fit.misfit
     missed = f"The model misses the map by {misfit:.0%} (RMS) beyond the noise"
     found = [Finding("reliable", "The model fits the map within its noise.")]
     if misfit > ASSUME.poor_fit:
         remedy = experiment.final_state.remedy
-        advice = "Check the axes, the energy, the geometry and its orientation"
-        advice += " (sample.*, fit=[...])"
         advice += "; try map.background=2" * (experiment.options.backgrounds == (None,))
         advice += remedy and f". Only σ orbitals scatter that much; for one, {remedy}"
         found = [Finding("poor_fit", f"{missed}. {advice}.")]

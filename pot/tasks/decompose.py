@@ -9,14 +9,16 @@ from pot.inference.data.experiment import Experiment
 from pot.inference.model.search_space import build_space
 from pot.inference.orbital_posterior import OrbitalPosterior, principal
 from pot.inference.refined import any_orbital, reported_level
-from pot.inference.results import LevelFit, OrbitalFit, Result
+from pot.inference.results import LevelFit, Result
 from pot.inference.stack.levels import Level, spans_of, spectrum_of
 from pot.inference.stack.options import StackOptions
 from pot.inference.stack.orbitals import Finder
 from pot.inference.stack.report import Report
 from pot.inference.stack.separate import separate
-from pot.inference.verdict import Finding, on_the_map, on_the_orbital, worst
+from pot.inference.verdict import on_the_map, on_the_orbital, worst
 from pot.physics.photoemission.energy_stack import EnergyStack
+
+_ADVICE = "If the other levels fit, a neighbouring line or scattering is the cause"
 
 
 def decompose(experiment: Experiment, stack: EnergyStack, options: StackOptions) -> Result:
@@ -28,21 +30,20 @@ def decompose(experiment: Experiment, stack: EnergyStack, options: StackOptions)
     spans = {f"level {i + 1}": span for i, span in enumerate(spans_of(report.levels))}
     posteriors = finder.posteriors(found, list(spans.values()))
 
-    maps, rows, findings, bounds = [], [], [], []
+    maps, rows, findings, vectors = [], [], [], []
     for (label, span), posterior in zip(spans.items(), posteriors, strict=True):
-        best, rivals = (
-            posterior.best,
-            [f for level in span for f in report.rivals(level, weighed=True)],
-        )
+        best, rivals = posterior.best, [f for one in span for f in report.rivals(one, weighed=True)]
         doubts = [f for level in span for f in report.on_the_line(level)]
-        findings.append([*rivals, *doubts, *on_the_orbital(posterior), *on_the_map(best)])
+        findings.append([*rivals, *doubts, *on_the_orbital(posterior), *on_the_map(best, _ADVICE)])
         seen = best.model.experiment.observations[0]
         maps.append(replace(seen.with_fit(best.point.maps[0]), label=label))
-        bounds.append(1.0 if rivals else posterior.bound)
-        said = _rows(span, posterior, len(maps), worst(findings[-1]))
-        rows += [replace(row, mo_error_bound=bounds[-1]) for row in said]
+        bound, verdict = 1.0 if rivals else posterior.bound, worst(findings[-1]).verdict
+        said, own = _rows(span, posterior, len(maps), verdict)
+        rows += [replace(row, mo_error_bound=bound) for row in said]
+        vectors.append(own)
 
-    orbitals = _orthogonal(posteriors, bounds, list(spans))
+    bounds = list({row.line: row.mo_error_bound or 0.0 for row in rows}.values())
+    orbitals = list(map(reported_level, posteriors, spans, _orthogonal(vectors, bounds)))
     result = report.result(maps, orbitals, rows, findings, spectrum_of(found.lines, dict(spans)))
     metrics = {"mo_error_bound": max(bounds), "misfit": max(p.best.misfit for p in posteriors)}
     notes = [
@@ -55,29 +56,28 @@ def decompose(experiment: Experiment, stack: EnergyStack, options: StackOptions)
 
 
 def _rows(
-    span: Sequence[Level], posterior: OrbitalPosterior, line: int, finding: Finding
-) -> list[LevelFit]:
-    """One for each orbital, with the line of the template that it is most like."""
+    span: Sequence[Level], posterior: OrbitalPosterior, line: int, verdict: str
+) -> tuple[list[LevelFit], np.ndarray]:
+    """One for each orbital, with the line of the template that it is most like; and those
+    (functions, orbitals). The highest comes first."""
     best, templates = posterior.best, span[0].lines.bank.templates
     shares, counts = principal(best.orbitals())[1], sum(level.counts.sum() for level in span)
     parts = [(c.name, (c.columns @ best.point.x[own]).T) for c, own in best.model.components]
-    rows = []
+    found = []
     for orbital, share in zip(posterior.orbitals.T, shares, strict=True):
-        level = max(
-            span, key=lambda one: np.linalg.norm(orbital @ templates[one.template].orbitals)
+        place = np.argmax(
+            [np.linalg.norm(orbital @ templates[one.template].orbitals) for one in span]
         )
         name = max(parts, key=lambda part: np.linalg.norm(orbital @ principal(part[1])[0]))[0]
-        row = level.row(line, float(share * counts), finding.verdict)
-        rows.append(replace(row, symmetry=name or None))
-    return rows
+        row = span[int(place)].row(line, float(share * counts), verdict)
+        found.append((place, replace(row, symmetry=name or None), orbital))
+    _, rows, orbitals = zip(*sorted(found, key=lambda one: one[0]), strict=True)
+    return list(rows), np.column_stack(orbitals)
 
 
-def _orthogonal(
-    posteriors: Sequence[OrbitalPosterior], bounds: Sequence[float], labels: Sequence[str]
-) -> list[OrbitalFit]:
+def _orthogonal(vectors: Sequence[np.ndarray], bounds: Sequence[float]) -> list[np.ndarray]:
     """Each level's orbitals, without what they have in common with the surer ones."""
     order = np.argsort(bounds, kind="stable")
-    every = np.linalg.qr(np.hstack([posteriors[i].orbitals for i in order]))[0]
-    ends = np.cumsum([posteriors[i].orbitals.shape[1] for i in order])[:-1]
-    vectors = dict(zip(order, np.hsplit(every, ends), strict=True))
-    return [reported_level(one, labels[i], vectors[i]) for i, one in enumerate(posteriors)]
+    every = np.linalg.qr(np.hstack([vectors[i] for i in order]))[0]
+    found = np.hsplit(every, np.cumsum([vectors[i].shape[1] for i in order])[:-1])
+    return [found[i] for i in np.argsort(order)]

@@ -73,8 +73,8 @@ class Calibration:
     def surveyed(
         self, lines: Lines, maps: np.ndarray, templates: Sequence[Template]
     ) -> list[Match]:
-        """The θ, of all that are tried, at which the (n, pixels) maps are most like any templates; then
-        the best at clearly other angles."""
+        """The θ, of all that are tried, at which the (n, pixels) maps are most like any templates;
+        then the best at clearly other angles."""
         voxels, description = lines.spectra.voxels, self.description
         thin, pixels = self.nodes.thinned(ENOUGH // 2), voxels.whole.pixels
         middle = thin.observations[len(thin.observations) // 2]

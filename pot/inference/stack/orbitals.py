@@ -77,7 +77,8 @@ class Finder:
             for i, level in enumerate(span):
                 peaks = self._nearest(_pattern(lines, lines_of([level])))[1]
                 others = [peak for peak in peaks if len(peak) == 1]
-                others += [[templates[t]] for t in found.swaps(level.own[0])]
+                swaps = {t for one in found.without(level.template) for t in one.new}
+                others += [[templates[t]] for t in sorted(swaps)]
                 guesses += [_guess(best[:i] + peak + best[i + 1 :]) for peak in others]
             wanted = count(guesses[0][0]) if len(best) > 1 else None
             experiment = found.calibration.experiment_of(lines, lines_of(span), wanted, error)

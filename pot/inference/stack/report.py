@@ -60,11 +60,10 @@ class Report:
     def rivals(self, level: Level, weighed: bool = False) -> list[Finding]:
         """Whether its line may as well have another orbital, or none. The posterior of its map
         may have `weighed` those that only take its place."""
-        chosen, clashes, found = set(self.lines.chosen), self.lines.bank.clashes[level.template], []
+        clashes, found = self.lines.bank.clashes[level.template], []
         alike = np.flatnonzero(clashes > (1 - 2 * ASSUME.reliable) * clashes[level.template])
-        for rival in self.found.near(level.own[0]):
-            gone, new = chosen - {-1, *rival.chosen}, set(rival.chosen) - {-1, *chosen}
-            known = new & set(alike) or (weighed and len(gone) == len(new) == 1)
+        for rival in self.found.without(level.template):
+            known = rival.new & set(alike) or (weighed and len(rival.gone) == len(rival.new) == 1)
             if rival.nats < DOUBT and not known:
                 reason = "The stack fits about as well with other orbitals here, or with none."
                 found = [Finding("ambiguous", reason)]

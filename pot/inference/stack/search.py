@@ -126,7 +126,8 @@ class Beaten(NamedTuple):
 
     energy: float
     nats: float
-    chosen: tuple[int, ...]
+    gone: set[int]  # the templates that it lacks
+    new: set[int]  # and those that it has instead
 
 
 def first_lines(lines: Lines) -> Lines:
@@ -166,11 +167,14 @@ def improved(lines: Lines) -> tuple[Lines, list[Beaten]]:
             lines = min(best, best.fitted(), key=_evidence)
             todo = [e for e in todo if abs(e - at) >= lines.reach]
             todo += [e for e in lines.energies if abs(e - at) < lines.reach]
-            beaten = [row for row in beaten if abs(row[0] - at) >= lines.reach]
+            beaten = [row for row in beaten if abs(row.energy - at) >= lines.reach]
         elif last:
             break
         else:
-            beaten += [Beaten(at, _evidence(h) - _evidence(lines), h.chosen) for at, h in found]
+            for at, one in found:
+                ours, theirs = (set(h.chosen) - {-1} for h in (lines, one))
+                nats = _evidence(one) - _evidence(lines)
+                beaten.append(Beaten(at, nats, ours - theirs, theirs - ours))
     return lines, beaten
 
 

@@ -27,16 +27,8 @@ class Separation:
     beaten: Sequence[Beaten]
     likely: Sequence[Template]  # those that were fitted to nothing
 
-    def near(self, j: int) -> list[Beaten]:
-        """The hypotheses that lack a line's template."""
-        lines = self.lines
-        near = (one for one in self.beaten if abs(one.energy - lines.energies[j]) < lines.reach)
-        return [one for one in near if lines.chosen[j] not in one.chosen]
-
-    def swaps(self, j: int) -> list[int]:
-        """The templates that those have in its place."""
-        found = {t for one in self.near(j) for t in one.chosen} - {-1, *self.lines.chosen}
-        return sorted(found)
+    def without(self, template: int) -> list[Beaten]:
+        return [one for one in self.beaten if template in one.gone]
 
 
 def separate(
@@ -88,10 +80,12 @@ def _started(
 
 
 def _edges(voxels: Voxels, options: StackOptions) -> list[np.ndarray]:
-    """The Fermi edges to start from: none, and one where it is said or where the signal ends."""
-    stated, spectrum = voxels.stack.fermi_level, voxels.spectrum
-    last = voxels.energies[np.flatnonzero(spectrum > 0.05 * spectrum.max())[-1]]
-    edge = np.array([last if stated is None else stated, np.log(ASSUME.edge_width)])
+    """The Fermi edges to choose from: the stated one; or none, and one where a signal ends that has
+    not ended before. Without a metal's background, an edge would only be part of a line's shape."""
+    stated, width = voxels.stack.fermi_level, np.log(ASSUME.edge_width)
     if stated is not None and options.edge:
-        return [edge]
-    return [np.zeros(0)] + [edge] * options.edge
+        return [np.array([stated, width])]
+    heights = voxels.spectrum / voxels.spectrum.max()
+    last = np.flatnonzero(heights > ASSUME.present)[-1]
+    metal = options.edge and heights[: last + 1].min() > ASSUME.present / 5
+    return [np.zeros(0)] + [np.array([voxels.energies[last], width])] * bool(metal)
