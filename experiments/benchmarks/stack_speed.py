@@ -57,9 +57,7 @@ def main(file: str, geometry: str, checkout: str = "") -> None:
         longer, _, found = decomposed(redrawn(stack, Path(folder, "long.nc"), 10 * slices, pixels))
         print(f"Ten times the slices: {longer / seconds:.2f} times the time; {len(found)} levels")
         longer, memory, found = decomposed(redrawn(stack, Path(folder, "large.nc"), 300, 1024))
-        print(
-            f"300 x 1024²: {memory:.2f} GB, {longer / seconds:.2f} times the time; {len(found)} levels"
-        )
+        print(f"300 x 1024²: {memory:.2f} GB, {longer / seconds:.2f} times; {len(found)} levels")
 
 
 if __name__ == "__main__":

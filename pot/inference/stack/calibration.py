@@ -29,6 +29,7 @@ class Match(NamedTuple):
     theta: np.ndarray
     cost: float  # nats
     templates: np.ndarray  # the best for each map
+    costs: np.ndarray  # and its part of the cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,7 @@ class Calibration:
             left = 1 - (cosines / kept.sum()).clip(0, 1) ** 2 + ASSUME.shape_error**2
             each, offset = lines.spectra.modes / 2 * np.log(left) + odds, theta - description.mean
             total = each.min(axis=1).clip(max=0).sum() + offset @ description.precision @ offset / 2
-            return np.append(each.argmin(axis=1), round(total, 6))
+            return np.array([*each.argmin(axis=1), *each.min(axis=1), round(total, 6)])
 
         thetas, costs = scan(description.parameters, self.theta, cost)
         found, turns = list[Match](), angles(description.parameters)
@@ -102,7 +103,7 @@ class Calibration:
             apart = (np.abs(thetas[i] - one.theta)[turns].max(initial=0) for one in found)
             alike = (np.isclose(costs[i, -1], one.cost) for one in found)  # by symmetry
             if min(apart, default=np.inf) > _ANOTHER_ANGLE and not any(alike):
-                found.append(Match(thetas[i], costs[i, -1], costs[i, :-1]))
+                found.append(Match(thetas[i], costs[i, -1], *np.split(costs[i, :-1], 2)))
         return [one for one in found if one.cost < found[0].cost + FULL.hopeless][: FULL.followed]
 
     def fitted(self, lines: Lines) -> "Calibration":

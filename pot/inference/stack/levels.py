@@ -152,7 +152,10 @@ def spectrum_of(lines: Lines, columns: dict[str, Sequence[Level]]) -> Spectrum:
         for level in levels:
             weights[:, i] += level.counts
             errors[:, i] = np.hypot(errors[:, i], level.counts * level.relative_error)
-    fitted, stack = voxels.spectrum - lines.fine[1].sum(axis=1), voxels.stack
+    # The background has also drifted, which the fit allows for without drawing it.
+    left, cut, stack = lines.fine[1].sum(axis=1), lines.spectra.cut, voxels.stack
+    slow = voxels.passing**0.1 * np.outer(cut, cut)
+    fitted = voxels.spectrum - left + slow @ np.linalg.solve(slow + np.eye(len(cut)), left)
     found = Spectrum(stack.energies, tuple(columns), weights, errors, voxels.spectrum)
     fermi = None if fermi is None else stack.on_own_scale(fermi)
     return replace(

@@ -32,7 +32,7 @@ class Report:
     @cached_property
     def _slips(self) -> dict[str, tuple[float, np.ndarray]]:
         """For each slip that is not improbable: the nats by which it is more probable than the
-        user's description, and the levels whose best template it changes."""
+        user's description, and the levels to which it gives another template or a closer one."""
         progress.info("Trying other descriptions")
         fitted, likely = self.found.calibration, self.found.likely
         given = fitted.description
@@ -47,7 +47,11 @@ class Report:
         first, *others = side_by_side(match, [given, *slips.values()], True)
         gains = (first.cost - other.cost - ASSUME.slip_odds for other in others)
         return {
-            words: (gain, other.templates != first.templates)
+            words: (
+                gain,
+                (other.templates != first.templates)
+                | (other.costs < first.costs - ASSUME.slip_odds),
+            )
             for words, gain, other in zip(slips, gains, others, strict=True)
             if gain > -DOUBT
         }
@@ -70,7 +74,7 @@ class Report:
         slips = sorted(self._slips.items(), key=lambda item: -item[1][0])
         slips = [item for item in slips if item[1][0] > slips[0][1][0] - DOUBT]
         found += [
-            Finding("ambiguous", f"Another orbital fits as well or better with {words}.")
+            Finding("ambiguous", f"Its map fits as well or better with {words}.")
             for words, (_, changed) in slips
             if changed[self.levels.index(level)]
         ][:1]

@@ -80,12 +80,8 @@ def _started(
 
 
 def _edges(voxels: Voxels, options: StackOptions) -> list[np.ndarray]:
-    """The Fermi edges to choose from: the stated one; or none, and one where a signal ends that has
-    not ended before. Without a metal's background, an edge would only be part of a line's shape."""
-    stated, width = voxels.stack.fermi_level, np.log(ASSUME.edge_width)
-    if stated is not None and options.edge:
-        return [np.array([stated, width])]
-    heights = voxels.spectrum / voxels.spectrum.max()
-    last = np.flatnonzero(heights > ASSUME.present)[-1]
-    metal = options.edge and heights[: last + 1].min() > ASSUME.present / 5
-    return [np.zeros(0)] + [np.array([voxels.energies[last], width])] * bool(metal)
+    """The Fermi edges to choose from."""
+    edges = [
+        np.array([place, np.log(ASSUME.edge_width)]) for place, _ in voxels.edge
+    ] * options.edge
+    return edges if edges and voxels.stack.fermi_level is not None else [np.zeros(0), *edges]

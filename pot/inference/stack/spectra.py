@@ -309,7 +309,7 @@ _LONGEST = np.array([0.2, 0.4, 1, 1, 0.1, 1, 1, 1, 1, 1, 1, 1, 0.1])  # step of 
 
 
 def _prior(spectra: Spectra) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    energies, known = spectra.shapes.energies, spectra.voxels.stack.fermi_level
+    energies = spectra.shapes.energies
     count, dark = len(spectra.rows), np.flatnonzero(~spectra.patterns.any(axis=1)) + BACKGROUNDS
     mean, own, common = (np.tile(row, (count, 1)) for row in (usual_line(), _OWN, _COMMON))
     mean[:, 0], own[:, 0] = energies.mean(), np.ptp(energies)
@@ -325,7 +325,6 @@ def _prior(spectra: Spectra) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     ):
         pull = inverse * shared
         stiffness[:, i, :, i] = np.diag(inverse) - np.outer(pull, pull) / (1 + pull @ shared)
-    place = (energies.mean(), np.ptp(energies)) if known is None else (known, ASSUME.fermi_error)
-    edge = np.array([place, (np.log(ASSUME.edge_width), 0.5)])[: len(spectra.edge)]
+    edge = np.array([*spectra.voxels.edge, (np.log(ASSUME.edge_width), 0.5)])[: len(spectra.edge)]
     stiffness = linalg.block_diag(stiffness.reshape(own.size, -1), np.diag(edge[:, 1] ** -2))
     return np.append(mean, edge[:, 0]), stiffness, np.append(unknown, edge[:, 1] > 0)

@@ -56,6 +56,19 @@ class Voxels:
         """A pixel's noise over a spot's, as variances."""
         return float(np.median(self.pooling.sum(axis=1) ** 2 / (self.pooling**2).sum(axis=1)))
 
+    @cached_property
+    def edge(self) -> list[tuple[float, float]]:
+        """Where a Fermi edge may lie, with that place's σ: as stated, or where the background ends.
+        Without a background, an edge would only be part of a line's shape."""
+        if self.stack.fermi_level is not None:
+            return [(self.stack.fermi_level, ASSUME.fermi_error)]
+        heights = self.spectrum / self.spectrum.max()
+        background = heights[: np.flatnonzero(heights > ASSUME.present)[-1] + 1].min()
+        last = np.flatnonzero(heights >= min(background + heights[-1], 2 * background) / 2)[-1]
+        return [(self.energies[last], 2 * ASSUME.fermi_error)] * bool(
+            background > ASSUME.shape_error
+        )
+
     def pooled(self, maps: np.ndarray) -> np.ndarray:
         """From (..., pixels) to (..., spots)."""
         found = self.pooling @ maps.reshape(-1, maps.shape[-1]).T
