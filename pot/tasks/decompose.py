@@ -47,8 +47,8 @@ def decompose(experiment: Experiment, stack: EnergyStack, options: StackOptions)
     result = report.result(maps, orbitals, rows, findings, spectrum_of(found.lines, dict(spans)))
     metrics = {"mo_error_bound": max(bounds), "misfit": max(p.best.misfit for p in posteriors)}
     notes = [
-        f"{label} is a span of {count} orbitals that the data cannot part: any orthogonal "
-        "mixtures of them will do."
+        f"{label} is a span of {count} orbitals whose lines the data cannot part. Its bound holds "
+        "for the span; only their symmetries can tell them apart."
         for label, one in zip(spans, orbitals, strict=True)
         if (count := len(one.level)) > 1
     ]

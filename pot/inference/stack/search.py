@@ -26,7 +26,7 @@ from pot.inference.stack.lines import (
 from pot.inference.stack.spectra import Spectra, usual_line
 from pot.physics.parallel import progress
 
-MOST_LINES = 30
+_MOST_LINES = 30
 _ITERATIONS = 20
 _NEAR = 3.5  # σ within which two lines feel each other
 _FOLLOWED = 2  # orbitals, and pairs of them, that are tried for one map
@@ -154,7 +154,7 @@ def assigned(lines: Lines) -> Lines:
 def improved(lines: Lines) -> tuple[Lines, list[Beaten]]:
     """The nearest hypothesis that no single step improves. Also the close ones that lost."""
     todo, beaten = sorted(lines.energies, reverse=True), list[Beaten]()
-    for _ in range(10 * MOST_LINES):
+    for _ in range(10 * _MOST_LINES):
         progress.info(f"Sorting out {len(lines.chosen)} lines")
         if last := not (todo and lines.chosen):
             steps = list(_added(lines))
@@ -193,7 +193,7 @@ def _evidence(lines: Lines) -> float:
 def _added(lines: Lines) -> Iterator[tuple[float, Lines]]:
     """A further line, where the residual is largest."""
     spectra, energies = lines.spectra, lines.spectra.shapes.energies
-    if len(lines.chosen) >= MOST_LINES:
+    if len(lines.chosen) >= _MOST_LINES:
         return
     widths = [0.0] if lines.chosen else np.log([0.3, 0.6, 1, 2])
     numbers = np.tile(lines.typical, (len(widths) * len(energies), 1))
@@ -227,7 +227,7 @@ def _changed(lines: Lines, j: int) -> Iterator[Lines]:
         moment -= areas @ spectra.filters(slopes) @ spectra.residual / len(old)
         found = maps.sum(axis=0)
         steps = [*_singles(lines, old, row, found), (_dark(row, found), [-1])]
-        if len(lines.chosen) < MOST_LINES:
+        if len(lines.chosen) < _MOST_LINES:
             steps.append((_doublet(lines, old, np.ravel(steps[0][0])), steps[0][1] * 2))
             steps += _pairs(lines, old, row, found, moment)
         same = sorted(lines.chosen[i] for i in old)

@@ -1,0 +1,128 @@
+"""What a run knows and its fit must not see: the true orbitals, and what is simulated of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pot.formats.maps.readers.npz import suffix
+from pot.inference.results import MapFit, Result
+from pot.physics.molecules.scf import compute_orbitals
+from pot.physics.parallel import MapFunction
+from pot.physics.photoemission.energy_stack import EnergyStack
+from pot.physics.photoemission.forward import Forward
+from pot.physics.photoemission.scattered_wave import COPY_BASIS
+from pot.pipeline.inputs import Inputs
+from pot.pipeline.request import Request
+from pot.tasks.scoring import Level, Truth
+from pot.tasks.simulate import cross_section, simulate_map, simulate_stack
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    levels: dict[str, Level]  # by label, each with its degenerate partners
+    shown: dict[str, Level]  # those of them that a simulated map shows
+    lines: dict[str, float]  # their kinetic energies, in a simulated stack
+    maps: tuple[MapFit, ...]  # simulated ones
+    stack: EnergyStack | None
+    metrics: dict[str, float]
+    notes: list[str]
+
+    def truth(self, request: Request, inputs: Inputs, result: Result) -> Truth:
+        """What this result is scored against."""
+        if not request.task.fits:
+            return Truth(self.levels if inputs.reference.cubes else {}, self.maps, None)
+        truth = Truth(self.levels, self.maps, inputs.reference.shape(result, inputs.measured))
+        if not result.level_fits:
+            return truth
+        return _for_a_stack(replace(truth, levels=self.shown, lines=self.lines), request, inputs)
+
+
+def known_of(
+    request: Request, inputs: Inputs, energies: Sequence[float], map_function: MapFunction
+) -> Known:
+    """`energies` are the kinetic ones of the maps."""
+    levels, lines = _true_levels(request, inputs), _true_lines(request, inputs, energies[0])
+    if lines:  # the highest first, as a fit gives them
+        levels = {label: levels[label] for label in sorted(lines, key=lambda one: -lines[one])}
+    shown = {key: level if request.reference.summed else level[:1] for key, level in levels.items()}
+    own = list(lines.values()) or energies
+    maps, metrics, notes = _simulated(request, inputs, own, shown, map_function)
+    stack, maps = _stacked(request, inputs, maps, energies[0])
+    return Known(levels, shown, lines, maps, stack, metrics, notes)
+
+
+def _true_levels(request: Request, inputs: Inputs) -> dict[str, Level]:
+    """Empty without a true orbital. To `identify`, a Molden file gives candidates instead."""
+    reference = inputs.reference
+    given = reference.cubes or (reference.molden and not request.task.ranks)
+    if inputs.measured and not given:
+        return {}
+    return {shot.label: reference.level(shot.label) for shot in inputs.shots}
+
+
+def _true_lines(request: Request, inputs: Inputs, energy: float) -> dict[str, float]:
+    """The kinetic energy of each orbital of a simulated stack; else empty."""
+    pairs = zip(inputs.shots, request.lines.offsets if request.lines else (), strict=False)
+    return {shot.label: energy + offset for shot, offset in pairs}
+
+
+def _simulated(
+    request: Request,
+    inputs: Inputs,
+    energies: Sequence[float],
+    levels: dict[str, Level],
+    map_function: MapFunction,
+) -> tuple[tuple[MapFit, ...], dict[str, float], list[str]]:
+    """The maps that no file gives, with their noiseless copies; each one's intensity; and notes."""
+    if inputs.measured:
+        return (), {}, []
+    reference, exposure, maps, metrics = inputs.reference, request.exposure, [], {}
+    if request.lines:  # noise and background come with the stack
+        exposure = replace(exposure, counts=None, background=0.0)
+    final_state = request.reference.final_state.solved_at(energies, None)
+    emitters = {label: list(map(final_state.emitter, level)) for label, level in levels.items()}
+    final_state.prepare([reference.gaussians], map_function)
+    forward = Forward(final_state)
+    for index, (shot, energy) in enumerate(zip(inputs.shots, energies, strict=True)):
+        level, instrument = emitters[shot.label], shot.instrument
+        generator = np.random.default_rng([request.seed, index])
+        maps.append(simulate_map(forward, level, energy, instrument, exposure, generator))
+        photon = request.energies.photon(shot, reference, energy)
+        pixels = exposure.grid(energy, instrument)
+        intensity = cross_section(forward, level, pixels, instrument, photon)
+        metrics[f"intensity{suffix(index)}"] = intensity
+    copied = any(emitters[label][0] is not level[0] for label, level in levels.items())
+    note = f"The scattered map is that of the cube's best {COPY_BASIS} copy."
+    return tuple(maps), metrics, [note] * copied
+
+
+def _stacked(
+    request: Request, inputs: Inputs, maps: tuple[MapFit, ...], energy: float
+) -> tuple[EnergyStack | None, tuple[MapFit, ...]]:
+    """The stack of these simulated maps, if one is asked for; and the maps, the highest first."""
+    if request.lines is None:
+        return None, maps
+    kinetic, generator = request.lines.axis(energy), np.random.default_rng([request.seed, 0])
+    inside = request.exposure.grid(kinetic[0], inputs.shots[0].instrument).mask
+    ordered = sorted(maps, key=lambda one: -(one.measured.kinetic_energy or 0))
+    return simulate_stack(
+        ordered, kinetic, request.lines.width, inside, request.exposure, generator
+    )
+
+
+def _for_a_stack(truth: Truth, request: Request, inputs: Inputs) -> Truth:
+    """With the orbitals that its levels are named after. No calculation starts unasked."""
+    source, reference = request.reference, inputs.reference
+    if reference.cubes and inputs.measured:  # nothing says that a cube holds the HOMO
+        name, several = Path(str(source.file)).stem, len(reference.cubes) > 1
+        levels: dict[str, Level] = {
+            name + f" {label}" * several: [replace(cube, label=name)]
+            for label, (cube,) in truth.levels.items()
+        }
+        return replace(truth, levels=levels)
+    if source.file or request.task.ranks or not source.method_given:
+        return replace(truth, candidates=reference.molden)
+    orbitals = compute_orbitals(reference.molecule, source.method, source.basis)
+    return replace(truth, candidates=orbitals)
