@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import pot
@@ -15,7 +16,7 @@ TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
 def test_the_tutorial_runs_and_says_what_happens(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```(python|sh)\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL)
-    assert len(blocks) == 5
+    assert len(blocks) == 6
     for language, code in blocks:
         if language == "python":
             exec(code, {})
@@ -25,11 +26,15 @@ def test_the_tutorial_runs_and_says_what_happens(tmp_path, monkeypatch):
             )
 
     runs = pot.load_runs().set_index("task")
-    assert list(runs["verdict"]) == ["reliable", "reliable"]
-    assert list(runs["fit.sample.theta"]) == pytest.approx([20, 20], abs=0.5)
-    assert list(runs["fit.detector.centre_x"]) == pytest.approx([0.08, 0.08], abs=0.02)
-    assert list(runs["fit.detector.scale"]) == pytest.approx([1.03, 1.03], abs=0.01)
-    ranking = Path(runs["artifacts"]["identify"], "ranking.csv").read_text("utf-8-sig")
-    assert "HOMO" in ranking.splitlines()[1].split(",")
-    for name in re.findall(r"`(\w+\.(?:png|csv|cube|molden))`", TUTORIAL.read_text("utf-8")):
-        assert Path(runs["artifacts"]["reconstruct"], name).stat().st_size
+    assert list(runs["verdict"]) == ["reliable"] * 3
+    assert list(runs["fit.sample.theta"]) == pytest.approx([20] * 3, abs=0.5)
+    assert list(runs["fit.detector.centre_x"]) == pytest.approx([0.08] * 3, abs=0.02)
+    assert list(runs["fit.detector.scale"]) == pytest.approx([1.03] * 3, abs=0.01)
+    found = {t: pd.read_csv(Path(runs["artifacts"][t], "levels.csv")) for t in runs.index.drop("reconstruct")}
+    for levels in found.values():
+        assert list(levels.energy) == pytest.approx([35, 34.2, 34.05], abs=0.01)
+    assert list(found["identify"].match) == ["HOMO", "HOMO-1", "HOMO-2"]
+    steps = TUTORIAL.read_text("utf-8").split("\n## ")
+    for task, step in (("decompose", steps[3]), ("reconstruct", steps[5])):
+        for name in re.findall(r"`(\w+\.(?:png|csv|cube|molden))`", step):
+            assert Path(runs["artifacts"][task], name).stat().st_size

@@ -108,7 +108,7 @@ def _title(result: Result, line: int) -> list[str]:
     verdict = ", ".join(dict.fromkeys(row.verdict for row in rows))
     texts = [
         label + f", {len(rows)} orbitals" * (len(rows) > 1),
-        f"{rows[0].energy_text} eV".replace("-", "−"),
+        *dict.fromkeys(f"{row.energy_text} eV".replace("-", "−") for row in rows),
         match and f"≈ {match}",
         ", ".join(filter(None, (symmetry, verdict))),
     ]
