@@ -30,7 +30,10 @@ def test_the_tutorial_runs_and_says_what_happens(tmp_path, monkeypatch):
     assert list(runs["fit.sample.theta"]) == pytest.approx([20] * 3, abs=0.5)
     assert list(runs["fit.detector.centre_x"]) == pytest.approx([0.08] * 3, abs=0.02)
     assert list(runs["fit.detector.scale"]) == pytest.approx([1.03] * 3, abs=0.01)
-    found = {t: pd.read_csv(Path(runs["artifacts"][t], "levels.csv")) for t in runs.index.drop("reconstruct")}
+    found = {
+        t: pd.read_csv(Path(runs["artifacts"][t], "levels.csv"))
+        for t in runs.index.drop("reconstruct")
+    }
     for levels in found.values():
         assert list(levels.energy) == pytest.approx([35, 34.2, 34.05], abs=0.01)
     assert list(found["identify"].match) == ["HOMO", "HOMO-1", "HOMO-2"]

@@ -75,6 +75,8 @@ class Assumptions:
     coarse_pixels: float = 1.5  # times the pitch that resolves the molecule's map
     present: float = 0.05  # the share from which an orbital counts as part of a mixture
     unparted: float = 0.5  # squared correlation of two lines' amplitudes that makes them one span
+    unexplained: float = 0.35  # of a stack's lines, beyond which the molecule itself is in doubt
+    loose_energy: float = 0.05  # eV; a line whose mean may lie further off is ambiguous
     loose_bend: float = 0.1  # Å; a bend with a larger standard error is ambiguous
     loose_height: float = 0.05  # Å; a height with a larger one is not reported
 

@@ -21,7 +21,7 @@ from pot.pipeline.sources.reference import Reference
 from pot.pipeline.sources.setups import Setups
 from pot.pipeline.sources.slices import NoStackError
 from pot.pipeline.sources.stacks import read_stack
-from pot.tasks.simulate import Lines
+from pot.tasks.simulate import GaussianLines
 
 _MOST_SIMULATED = 2**25  # values of a stack
 
@@ -150,7 +150,7 @@ def _read(request: Request, skim: bool) -> Inputs:
     return Inputs(molecule, models, reference, shots, stack, slices, layer, tuple(notes))
 
 
-def _check_lines(request: Request, lines: Lines, labels: Sequence[str]) -> None:
+def _check_lines(request: Request, lines: GaussianLines, labels: Sequence[str]) -> None:
     if len(set(labels)) < len(labels):
         raise InputError("orbital lists one orbital twice, and a stack has one line for each.")
     if len(request.energies.values) > 1:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, fields
 
 from pot.formats.maps.stack import Hints
 from pot.inference.data.experiment import CALIBRATION, Options
-from pot.inference.stack.options import StackOptions
+from pot.inference.stack.data.options import StackOptions
 from pot.physics.molecules import xtb
+from pot.physics.photoemission.energy_stack import ABOVE_FERMI, BINDING
 from pot.physics.photoemission.final_state import FinalState, PlaneWave
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.momentum_map import MomentumMap
@@ -19,7 +20,7 @@ from pot.pipeline.sources.setups import Setups
 from pot.settings.combinations import check_combination, idle_notes
 from pot.settings.keys import Settings, StructureSettings, as_tuple
 from pot.settings.tasks import TASKS, Task
-from pot.tasks.simulate import Exposure, Lines
+from pot.tasks.simulate import Exposure, GaussianLines
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Request:
     energies: Energies
     setups: Setups
     exposure: Exposure
-    lines: Lines | None  # of a stack that is to be simulated
+    lines: GaussianLines | None  # of a stack that is to be simulated
     fermi_level: float | None  # eV on a stack's own scale, if it is given
     options: Options
     stack_options: StackOptions
@@ -121,12 +122,15 @@ def _reference(settings: Settings, final_state: FinalState) -> ReferenceSource:
 def _maps(settings: Settings, in_memory: Sequence[MomentumMap]) -> MapSource:
     given = settings.map
     frame = tuple(given.frame) if isinstance(given.frame, list) else given.frame
+    scale = {"binding": BINDING, "E-EF": ABOVE_FERMI}.get(given.energy_axis)
     return MapSource(
         files=as_tuple(given.file),
         in_memory=tuple(in_memory),
         slices=as_tuple(given.slice),
         window=as_tuple(given.energy_window) or None,
-        hints=Hints(given.k_max, given.angles, as_tuple(given.normal_emission) or None, frame),
+        hints=Hints(
+            given.k_max, given.angles, as_tuple(given.normal_emission) or None, frame, scale
+        ),
         masks=as_tuple(given.mask),
         substrates=as_tuple(given.background_file),
         bin=None if given.bin == "auto" else given.bin,
@@ -135,13 +139,13 @@ def _maps(settings: Settings, in_memory: Sequence[MomentumMap]) -> MapSource:
     )
 
 
-def _energies(settings: Settings) -> tuple[Energies, Lines | None]:
+def _energies(settings: Settings) -> tuple[Energies, GaussianLines | None]:
     beam, offsets = settings.beam, as_tuple(settings.spectrum.energies)
     values = as_tuple(beam.photon_energy or beam.kinetic_energy)
     if min(offsets, default=0) > 0:  # they are kinetic energies themselves
         values, offsets = offsets[:1], tuple(one - offsets[0] for one in offsets)
     energies = Energies(values, bool(beam.photon_energy), beam.binding_energy, beam.work_function)
-    return energies, Lines(offsets, settings.spectrum.width) if offsets else None
+    return energies, GaussianLines(offsets, settings.spectrum.width) if offsets else None
 
 
 def _is_raw(settings: Settings) -> bool:

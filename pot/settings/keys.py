@@ -151,6 +151,7 @@ class MapSettings(Section):
     file: Several[str] | None = None
     slice: Several[Index] | None = None
     energy_window: Pair | None = None
+    energy_axis: Literal["auto", "binding", "E-EF"] = "auto"
     k_max: Positive | None = None
     angles: Literal["auto", "polar", "xy", "type1", "type2", "type1da", "type2da"] = "auto"
     normal_emission: Pair | None = None

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.search_space import build_space
 from pot.inference.orbital_posterior import OrbitalPosterior, principal
 from pot.inference.refined import any_orbital, reported_level
 from pot.inference.results import LevelFit, Result
+from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.levels import Level, spans_of, spectrum_of
-from pot.inference.stack.options import StackOptions
 from pot.inference.stack.orbitals import Finder
 from pot.inference.stack.report import Report
 from pot.inference.stack.separate import separate
@@ -30,16 +31,17 @@ def decompose(experiment: Experiment, stack: EnergyStack, options: StackOptions)
     spans = {f"level {i + 1}": span for i, span in enumerate(spans_of(report.levels))}
     posteriors = finder.posteriors(found, list(spans.values()))
 
+    pairs = list(zip(spans.values(), posteriors, strict=True))
+    unsure = {level for span, one in pairs if one.bound > ASSUME.poor_fit for level in span}
     maps, rows, findings, vectors = [], [], [], []
-    for (label, span), posterior in zip(spans.items(), posteriors, strict=True):
+    for label, (span, posterior) in zip(spans, pairs, strict=True):
         best, rivals = posterior.best, [f for one in span for f in report.rivals(one, weighed=True)]
-        doubts = [f for level in span for f in report.on_the_line(level)]
-        findings.append([*rivals, *doubts, *on_the_orbital(posterior), *on_the_map(best, _ADVICE)])
+        doubts = [f for level in span for f in report.on_the_line(level, unsure - set(span))]
+        findings.append([*rivals, *on_the_orbital(posterior), *on_the_map(best, _ADVICE), *doubts])
         seen = best.model.experiment.observations[0]
         maps.append(replace(seen.with_fit(best.point.maps[0]), label=label))
-        bound, verdict = 1.0 if rivals else posterior.bound, worst(findings[-1]).verdict
-        said, own = _rows(span, posterior, len(maps), verdict)
-        rows += [replace(row, mo_error_bound=bound) for row in said]
+        said, own = _rows(span, posterior, len(maps), worst(findings[-1]).verdict)
+        rows += [replace(row, mo_error_bound=1.0 if rivals else posterior.bound) for row in said]
         vectors.append(own)
 
     bounds = list({row.line: row.mo_error_bound or 0.0 for row in rows}.values())
@@ -61,7 +63,7 @@ def _rows(
     """One for each orbital, with the line of the template that it is most like; and those
     (functions, orbitals). The highest comes first."""
     best, templates = posterior.best, span[0].lines.bank.templates
-    shares, counts = principal(best.orbitals())[1], sum(level.counts.sum() for level in span)
+    shares, counts = principal(best.orbitals())[1], sum(level.area for level in span)
     parts = [(c.name, (c.columns @ best.point.x[own]).T) for c, own in best.model.components]
     found = []
     for orbital, share in zip(posterior.orbitals.T, shares, strict=True):

@@ -11,10 +11,10 @@ from pot.inference.model.components import KnownLevel
 from pot.inference.model.hypotheses import Hypotheses, descriptions_of
 from pot.inference.model.parameters import ORIENTATION
 from pot.inference.results import Candidate, MapFit, Result
-from pot.inference.stack.bank import Template
+from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.levels import Level, spectrum_of
-from pot.inference.stack.lines import BACKGROUNDS
-from pot.inference.stack.options import StackOptions
+from pot.inference.stack.model.bank import Template
+from pot.inference.stack.model.lines import BACKGROUNDS
 from pot.inference.stack.report import Report
 from pot.inference.stack.search import Lines
 from pot.inference.stack.separate import separate
@@ -43,7 +43,7 @@ def identify_levels(
         orbitals.append(shown_of(one, template.vector**2, name))
         findings.append([*report.rivals(level), *report.on_the_line(level), _on_the_misfit(level)])
         for partner in orbitals[-1].level:
-            share = partner.share * float(level.counts.sum())
+            share = partner.share * level.area
             rows.append(
                 replace(level.row(len(maps), share, worst(findings[-1]).verdict), match=name)
             )
@@ -81,10 +81,10 @@ def _ranking(
         weights = np.linalg.lstsq(columns, total)[0]
         return r_squared(total, columns @ weights) if min([1, *weights[2:]]) > 0 else explained()
 
-    whole, found = sum(level.counts.sum() for own in levels.values() for level in own), {}
+    whole, found = sum(level.area for own in levels.values() for level in own), {}
     for one, own in levels.items():
         alone = [m for t, m in zip(bank.templates, maps, strict=True) if t.component is one]
-        shares = np.array([level.counts.sum() / whole for level in own])
+        shares = np.array([level.area / whole for level in own])
         sigma = np.linalg.norm(shares * [level.relative_error for level in own])
         fit = max(map(explained, alone))
         found[one] = Candidate(

@@ -48,7 +48,7 @@ class Exposure:
 
 
 @dataclass(frozen=True)
-class Lines:
+class GaussianLines:
     """The Gaussian lines of a simulated stack, one for each orbital."""
 
     offsets: tuple[float, ...]  # eV above the run's kinetic energy

@@ -120,6 +120,43 @@ def test_a_fermi_edge_is_found_where_nothing_states_it(tmp_path):
     assert none.spectrum.fermi_level is None
 
 
+def test_no_edge_is_seen_where_no_background_ends():
+    stack = pot.simulate(
+        molecule="water", spectrum={"energies": [30, 29.2]}, noise={"T": 1e6}
+    ).stack
+    light = {"photon_energy": 35, "work_function": 4.5}
+    rows = pot.decompose(molecule="water", map=stack, beam=light).levels
+    assert list(rows.binding_energy) == pytest.approx([0.5, 1.3], abs=0.005)
+    with pytest.raises(pot.InputError, match="far below the stack"):
+        pot.decompose(molecule="water", map=stack, spectrum={"fermi_level": 0})
+
+
+def test_states_above_the_fermi_level_need_their_axis_named(tmp_path):
+    file = saved(tmp_path, stacked({"HOMO": 29.8})[0], name="energy", axis=ENERGIES - 28.1)
+    light = {"beam.photon_energy": 32.6, "beam.work_function": 4.5, "map.energy_axis": "E-EF"}
+    result = pot.identify(molecule="aniline", **{"map.file": file}, **light, **TOROIDAL)
+    assert list(result.levels.binding_energy) == pytest.approx([-1.7], abs=0.01)
+    assert result.maps[0].measured.kinetic_energy == pytest.approx(29.8, abs=0.01)
+
+
+def test_shares_hold_on_an_uneven_axis_with_a_dropped_frame(tmp_path):
+    signal, kept = stacked({"HOMO": 30.0, "HOMO-1": 29.0})[0], np.r_[0:22:2, 22 : len(ENERGIES)]
+    signal[30] = 0  # at the HOMO's mean
+    file = saved(tmp_path, signal[kept], axis=ENERGIES[kept])
+    result = pot.identify(molecule="aniline", map=file, **TOROIDAL)
+    assert list(result.levels.share) == pytest.approx([0.5, 0.5], abs=0.02)
+    assert list(result.levels.energy) == pytest.approx([30, 29], abs=0.01)
+    assert "far dimmer than their neighbours, at 30.00 eV" in " ".join(result.notes)
+
+
+def test_a_line_that_the_stack_cuts_off_is_not_sure_of_its_energy(tmp_path):
+    file = saved(tmp_path, stacked({"HOMO": 30.0, "HOMO-1": 29.0})[0])
+    window = {"file": file, "energy_window": [28, 30.07]}
+    cut, whole = pot.identify(molecule="aniline", map=window, **TOROIDAL).levels.itertuples()
+    assert (cut.verdict, whole.verdict) == ("ambiguous", "reliable")
+    assert abs(cut.energy - 30) < 2 * cut.energy_sigma
+
+
 def test_resolved_satellites_belong_to_their_level(tmp_path):
     image, _ = level("HOMO", 29.6)
     line = np.dot([0.6, 0.4], stats.norm.pdf(ENERGIES, [[29.75], [29.35]], 0.07))
@@ -135,6 +172,7 @@ def test_a_line_whose_map_is_no_orbitals_is_no_level(tmp_path):
     result = pot.decompose(molecule="aniline", map=saved(tmp_path, signal + foreign), **TOROIDAL)
     assert list(result.levels.energy) == pytest.approx([30.0], abs=0.02)
     assert "No orbital's map fits what lies at 29.0" in " ".join(result.notes)
+    assert "Check the molecule" in result.reasons[0]
     for task in (pot.decompose, pot.identify):
         with pytest.raises(pot.InputError, match="The stack shows no molecule"):
             task(molecule="aniline", map=saved(tmp_path, 0.2 + foreign), **TOROIDAL)

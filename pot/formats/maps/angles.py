@@ -13,6 +13,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.maps.axes import Axis
+from pot.physics.photoemission.binning import filled_in
 
 _TYPES = ("type1", "type2", "type1da", "type2da")  # erlab numbers them from 1
 _COARSEST, _FINEST = 1 / 40, 1 / 400  # pixels of the resampled map, in units of |k|
@@ -108,11 +109,7 @@ class Angles:
         """[second, first] to [ky, kx]. Intensities stay per solid angle, as the model's are."""
         from scipy import ndimage
 
-        missing = ~np.isfinite(image)
-        nearest = ndimage.distance_transform_edt(
-            missing, return_distances=False, return_indices=True
-        )
-        filled = image[tuple(nearest)]
+        missing, filled = ~np.isfinite(image), filled_in(image)
         # Where the angles are finer than the pixels, all their counts should be used.
         boxes = 2 * (self._pitch / self._steps / 2).round(2).astype(int) + 1
         pooled = ndimage.uniform_filter(filled, boxes, mode=self._modes)

@@ -37,6 +37,7 @@ class Axis:
     name: str = ""
     unit: str = ""
     values: np.ndarray | None = None
+    stated_scale: str | None = None  # of an energy, if the user has said which
 
     @classmethod
     def labelled(cls, label: Any, values: Any = None, unit: Any = "") -> "Axis":
@@ -121,8 +122,8 @@ class Axis:
         """Which energy of the electrons it gives, if any. Where the name leaves the sign open,
         the values tell: the occupied states, and so most slices, lie below the Fermi level."""
         name, energies = _plain(self.name), self.electronvolts
-        if energies is None or re.search(_PHOTON_NAME, name):
-            return None
+        if self.stated_scale or energies is None or re.search(_PHOTON_NAME, name):
+            return self.stated_scale
         if self.kinetic:  # sed also calls it so once it counts from the Fermi level
             return KINETIC if energies.min() > 0 else ABOVE_FERMI
         if not re.search("bind|^(be|eb)$|^(ef|efermi|fermi)e$|below", name):

@@ -57,6 +57,7 @@ class Hints:
     angles: str = "auto"
     normal_emission: tuple[float, float] | None = None  # degrees
     frame: Frame = None  # along a further axis, such as a delay
+    energy_axis: str | None = None  # its scale, in the place of the one that it seems to have
     blanks: bool = True  # whether a map's own zero-filled regions count as unmeasured
 
 
@@ -133,6 +134,8 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
     if energies is None and third.kind == "unknown":
         energies = third.values
     on_energy: list[str] = []
+    if hints.energy_axis and energies is not None:
+        third = Axis(hints.energy_axis, "eV", energies, stated_scale=hints.energy_axis)
     kinetic = _is_kinetic(third, raw.kinetic_energy, on_energy)
     downwards = {BINDING: 1, ABOVE_FERMI: -1}.get(third.scale or "")
 

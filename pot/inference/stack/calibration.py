@@ -14,10 +14,10 @@ from pot.inference.model.hypotheses import Description
 from pot.inference.model.parameters import angles
 from pot.inference.search.infer import FULL
 from pot.inference.search.templates import ENOUGH, scan
-from pot.inference.stack.bank import Bank, Template, draw, shares_at
+from pot.inference.stack.data.voxels import Voxels, normalised
 from pot.inference.stack.levels import levels_of
+from pot.inference.stack.model.bank import Bank, Template, draw, shares_at
 from pot.inference.stack.search import Lines
-from pot.inference.stack.voxels import Voxels, normalised
 from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.momentum_map import MomentumMap
 

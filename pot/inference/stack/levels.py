@@ -9,11 +9,12 @@ from scipy.sparse.csgraph import connected_components
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.results import LevelFit, Spectrum
-from pot.inference.stack.lines import AREA, BACKGROUNDS, ERROR, MEAN, NUMBERS, SWING, Shapes
+from pot.inference.stack.model.lines import AREA, BACKGROUNDS, ERROR, NUMBERS, SWING, Shapes
+from pot.inference.stack.model.spectra import Spectra
 from pot.inference.stack.search import Lines
-from pot.inference.stack.spectra import Spectra
 
 _STEP = 1e-4
+_REACH = 2.0  # eV from its mean to the ends of a line
 _EVENED_OUT = 4.0
 _PEAK_TO_PEAK = np.sqrt(8)  # of a cosine, over its RMS
 
@@ -33,8 +34,11 @@ class Level:
     @cached_property
     def counts(self) -> np.ndarray:
         """(slices,), in the stack's unit."""
-        rows = self.own + BACKGROUNDS
-        return self.lines.fine[0][rows].sum(axis=1) @ self.lines.spectra.curves[rows, 0]
+        return self.lines.counts[self.own].sum(axis=0)
+
+    @property
+    def area(self) -> float:
+        return float(self.lines.areas[self.own].sum())
 
     @cached_property
     def energy(self) -> float:
@@ -65,11 +69,19 @@ class Level:
         return float(np.exp(self._strongest[ERROR]))
 
     @property
-    def is_inside(self) -> bool:
-        """Whether the stack reaches its line's middle, or else the Fermi edge that cuts it."""
-        spectra, middle = self.lines.spectra, self._strongest[MEAN]
-        low, high = spectra.shapes.energies[[0, -1]]
-        return bool(low < min([middle, *spectra.edge[:1]]) < high)
+    def shortfall(self) -> float:
+        """eV by which its energy would differ if the stack went on to either side."""
+        energies, line = self._whole
+        line = line * Shapes(energies, energies, 0.0).edge(self.lines.spectra.edge)[0]
+        return abs(float(np.average(energies, weights=line + TINY)) - self.energy)
+
+    @cached_property
+    def _whole(self) -> tuple[np.ndarray, np.ndarray]:
+        """A fine axis, and its line on that without anything that cuts it."""
+        numbers, step = self.lines.spectra.numbers[self.own], self.lines.spectra.shapes.step
+        energies = self.energy + np.arange(-_REACH, _REACH, step / 10)
+        lines = Shapes(energies, energies, step).lines(numbers)[:, 0]
+        return energies, np.exp(numbers[:, AREA]) @ lines
 
     @property
     def _strongest(self) -> np.ndarray:
@@ -78,10 +90,8 @@ class Level:
     @cached_property
     def width(self) -> float:
         """The FWHM of the whole line, whatever cuts it."""
-        numbers, step = self.lines.spectra.numbers[self.own], self.lines.spectra.shapes.step
-        energies = self.energy + np.arange(-2, 2, step / 10)
-        line = np.exp(numbers[:, AREA]) @ Shapes(energies, energies, step).lines(numbers)[:, 0]
-        return float(np.ptp(energies[line >= line.max() / 2]) + step / 10)
+        energies, line = self._whole
+        return float(np.ptp(energies[line >= line.max() / 2]) + energies[1] - energies[0])
 
     @property
     def bandwidth(self) -> float:
@@ -101,7 +111,9 @@ class Level:
         stack, fermi = self.lines.spectra.voxels.stack, fermi_level(self.lines)
         return LevelFit(
             energy=stack.on_own_scale(self.energy),
-            energy_sigma=float(np.hypot(self.energy_sigma, ASSUME.shape_error * self.width)),
+            energy_sigma=float(
+                np.linalg.norm([self.energy_sigma, ASSUME.shape_error * self.width, self.shortfall])
+            ),
             binding_energy=None if fermi is None else fermi - self.energy,
             width=self.width,
             bandwidth=self.bandwidth,
@@ -138,9 +150,11 @@ def lines_of(levels: Sequence[Level]) -> list[int]:
 
 
 def fermi_level(lines: Lines) -> float | None:
-    """As a kinetic energy: the edge's, if the stack shows one, or else the one that is stated."""
+    """As a kinetic energy: the edge's, if a background ends at it, or else the stated one."""
     spectra = lines.spectra
-    seen = spectra.edge.size and spectra.cut[-1] < 0.5
+    background = spectra.curves[:BACKGROUNDS, 0].T @ lines.fine[0][:BACKGROUNDS].sum(axis=1)
+    step = np.median(background[spectra.cut > 0.5][-3:]) if spectra.cut[0] > 0.5 else 0.0
+    seen = spectra.cut[-1] < 0.2 and step > ASSUME.shape_error * spectra.voxels.spectrum.max()
     return float(spectra.edge[0]) if seen else spectra.voxels.stack.fermi_level
 
 

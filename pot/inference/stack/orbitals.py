@@ -16,10 +16,10 @@ from pot.inference.refined import seek_orbitals
 from pot.inference.search.infer import FULL, Guess, Proposal, Search, Start, infer
 from pot.inference.search.settings import Backgrounds
 from pot.inference.search.templates import ENOUGH
-from pot.inference.stack.bank import Template, odds_of_filling
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.levels import Level, levels_of, lines_of, spans_of
-from pot.inference.stack.lines import ERROR
+from pot.inference.stack.model.bank import Template, odds_of_filling
+from pot.inference.stack.model.lines import ERROR
 from pot.inference.stack.search import Lines
 from pot.inference.stack.separate import Separation
 from pot.physics.parallel import progress, side_by_side

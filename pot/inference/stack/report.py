@@ -1,6 +1,6 @@
 """What every task says of a stack: the doubts that its lines leave, the settings, the notes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from pot.inference.model.hypotheses import Description
 from pot.inference.results import LevelFit, MapFit, OrbitalFit, Result, Spectrum
 from pot.inference.search.slips import slips_of
 from pot.inference.stack.calibration import Match
-from pot.inference.stack.levels import Level, fermi_level, levels_of
+from pot.inference.stack.levels import Level, fermi_level, levels_of, lines_of
 from pot.inference.stack.separate import Separation
 from pot.inference.verdict import Finding, judged, worst
 from pot.physics.parallel import progress, side_by_side
@@ -80,9 +80,25 @@ class Report:
         ][:1]
         return found
 
-    def on_the_line(self, level: Level) -> list[Finding]:
-        reason = "The stack ends before the middle of its line, so its energy is only a limit."
-        return [Finding("ambiguous", reason)] * (not level.is_inside)
+    def on_the_line(self, level: Level, unsure: Iterable[Level] = ()) -> list[Finding]:
+        """What else may have bent its energy or its map. `unsure` levels may have any orbital."""
+        lines, own, found = self.lines, level.counts, []
+        doubtful = [*lines.unexplained(0), *lines_of(list(unsure))]
+        if level.shortfall > ASSUME.loose_energy:
+            reason = (
+                f"The stack ends within its line, whose mean may lie {level.shortfall:.2f} eV off."
+            )
+            found.append(Finding("ambiguous", reason))
+        if lines.counts[doubtful].sum(axis=0) @ own > own @ own:
+            found.append(Finding("ambiguous", "It lies under a brighter line of unknown orbital."))
+        if (
+            share := lines.areas[lines.unexplained(0)].sum() / np.abs(lines.areas).sum()
+        ) > ASSUME.unexplained:
+            reason = f"No orbital fits {share:.0%} of what the lines hold. Check the molecule."
+            found.append(Finding("ambiguous", reason))
+        if abs(lines.fine[1].sum(axis=1)) @ own > ASSUME.poor_fit * own @ own or level.area <= 0:
+            found.append(Finding("poor_fit", "Its line misses the measured spectrum."))
+        return found
 
     def result(
         self,
@@ -122,6 +138,8 @@ class Report:
         sure = sum(row.verdict == "reliable" for row in rows)
         found += [Finding("reliable", f"Reliable: {sure} of {len(rows)} orbitals.")]
         found += [Finding("reliable", f"The stack fits far better with {w}.") for w in self._proven]
+        if (wanted := calibration.wanted) not in (None, len(rows)):
+            found.append(Finding("ambiguous", f"spectrum.levels={wanted} could not be met."))
         return judged(result, found)
 
     def _notes(self) -> list[str]:

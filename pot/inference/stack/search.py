@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pot.inference.assumptions import ASSUME, TINY
-from pot.inference.stack.bank import Bank
-from pot.inference.stack.lines import (
+from pot.inference.stack.model.bank import Bank
+from pot.inference.stack.model.lines import (
     AREA,
     BACKGROUNDS,
     DOME,
@@ -23,7 +23,7 @@ from pot.inference.stack.lines import (
     SWING,
     TAIL,
 )
-from pot.inference.stack.spectra import Spectra, usual_line
+from pot.inference.stack.model.spectra import Spectra, usual_line
 from pot.physics.parallel import progress
 
 _MOST_LINES = 30
@@ -48,7 +48,8 @@ class Lines:
 
     @cached_property
     def odds(self) -> float:
-        return self.bank.odds(self.chosen, self.energies)
+        unexpected = self.spectra.edge.size and self.spectra.voxels.stack.fermi_level is None
+        return self.bank.odds(self.chosen, self.energies) + ASSUME.slip_odds * bool(unexpected)
 
     @cached_property
     def neg_log_evidence(self) -> float:
@@ -84,10 +85,20 @@ class Lines:
         curves, (maps, residual) = self.spectra.curves[BACKGROUNDS:, 0], self.fine
         return curves @ curves.T @ maps[BACKGROUNDS:] + curves @ residual
 
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """(lines, slices), in the stack's unit."""
+        return (self.spectra.curves[:, 0] * self.fine[0].sum(axis=1, keepdims=True))[BACKGROUNDS:]
+
+    @cached_property
+    def areas(self) -> np.ndarray:
+        """(lines,): their integrals over the energy."""
+        return self.counts @ np.gradient(self.spectra.shapes.energies)
+
     def unexplained(self, share: float) -> list[int]:
-        """The lines without an orbital that hold more than this share of all lines' counts."""
-        counts = (self.spectra.curves[:, 0].sum(axis=1) * self.fine[0].sum(axis=1))[BACKGROUNDS:]
-        return np.flatnonzero(np.less(self.chosen, 0) & (counts > share * counts.sum())).tolist()
+        """The lines without an orbital that hold more than this share of all lines' areas."""
+        strong = self.areas > share * np.abs(self.areas).sum()
+        return np.flatnonzero(np.less(self.chosen, 0) & strong).tolist()
 
     def replaced(self, old: Sequence[int], numbers: np.ndarray, chosen: Sequence[int]) -> "Lines":
         """Without the `old` lines, and with new ones at the end."""

@@ -8,12 +8,12 @@ import numpy as np
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.hypotheses import Hypotheses
-from pot.inference.stack.bank import Template, at_nodes, templates_in
 from pot.inference.stack.calibration import Calibration
-from pot.inference.stack.options import StackOptions
+from pot.inference.stack.data.options import StackOptions
+from pot.inference.stack.data.voxels import Voxels, voxels_of
+from pot.inference.stack.model.bank import Template, at_nodes, templates_in
+from pot.inference.stack.model.spectra import Spectra
 from pot.inference.stack.search import Beaten, Lines, assigned, first_lines, improved
-from pot.inference.stack.spectra import Spectra
-from pot.inference.stack.voxels import Voxels, voxels_of
 from pot.physics.photoemission.energy_stack import EnergyStack
 
 _ROUNDS = 4
@@ -80,8 +80,6 @@ def _started(
 
 
 def _edges(voxels: Voxels, options: StackOptions) -> list[np.ndarray]:
-    """The Fermi edges to choose from."""
-    edges = [
-        np.array([place, np.log(ASSUME.edge_width)]) for place, _ in voxels.edge
-    ] * options.edge
-    return edges if edges and voxels.stack.fermi_level is not None else [np.zeros(0), *edges]
+    """The Fermi edges to choose from, none first. Even a known Fermi level need not cut."""
+    edges = [np.array([place, np.log(ASSUME.edge_width)]) for place, _ in voxels.edge]
+    return [np.zeros(0), *edges * options.edge]

@@ -27,6 +27,15 @@ def automatic_bins(source: MomentumMap, molecule: Molecule) -> tuple[int, int]:
     return max(int(x), 1), max(int(y), 1)
 
 
+def filled_in(image: np.ndarray) -> np.ndarray:
+    """Each pixel that is not finite like its nearest neighbour that is."""
+    from scipy import ndimage
+
+    missing = ~np.isfinite(image)
+    nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
+    return image[tuple(nearest)]
+
+
 def _blocks(length: int, factor: int) -> np.ndarray:
     """(blocks, factor) indices; what does not fill a block is cut from both ends."""
     if length < 2 * factor:

@@ -50,7 +50,8 @@ def without_outliers(
     variance = 0.01 * (np.maximum(around, 0) + 0.3)
     resolved = waves.count < min(measured.sum() * 0.7, _MOST_WAVES)
     # A band that outshines the molecule would pass for noise if the first fit were to follow it.
-    ridges = _ridges(image, unit, steps) & measured & resolved
+    noise = _spread((image - ndimage.median_filter(image, 3))[measured])
+    ridges = _ridges(image, unit, noise, steps) & measured & resolved
     out |= ridges
     for _ in range(_ROUNDS * resolved):
         used = measured & ~out
@@ -71,10 +72,11 @@ def _across(width: float, steps: np.ndarray) -> np.ndarray:
     return 2 * np.rint(width / steps / 2).astype(int).clip(1) + 1
 
 
-def _ridges(image: np.ndarray, unit: float, steps: np.ndarray) -> np.ndarray:
+def _ridges(image: np.ndarray, unit: float, noise: float, steps: np.ndarray) -> np.ndarray:
     """Regions thinner than any lobe that are far brighter than their sides, with their rims."""
     sides = ndimage.grey_opening(image, _across(_WIDEST / 2, steps)).clip(0)
-    return ndimage.binary_dilation(image > 1.4 * sides + 0.2 + 5 * np.sqrt(unit * (sides + unit)))
+    noises = np.maximum(np.sqrt(unit * (sides + unit)), noise)
+    return ndimage.binary_dilation(image > 1.4 * sides + 0.2 + 5 * noises)
 
 
 def _sharp(

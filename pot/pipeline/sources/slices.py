@@ -21,6 +21,7 @@ from pot.formats.maps.read import contents, open_stack, within
 from pot.formats.maps.stack import Stack
 from pot.formats.maps.unmeasured import without_blanks
 from pot.physics.parallel import progress
+from pot.physics.photoemission.binning import filled_in
 from pot.physics.photoemission.energy_stack import ABOVE_FERMI, BINDING, FEWEST_SLICES, KINETIC
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import wavenumber
@@ -167,8 +168,7 @@ def on_grid(one: MomentumMap, grid: MomentumMap) -> np.ndarray:
     places, missing = np.array(np.meshgrid(*along, indexing="ij")), ~np.isfinite(one.intensity)
     if missing.all():
         return np.full(grid.intensity.shape, np.nan)
-    nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
-    filled = one.intensity[tuple(nearest)]
+    filled = filled_in(one.intensity)
     found = ndimage.map_coordinates(filled, places, mode="nearest").clip(min(filled.min(), 0))
     lacking = ndimage.map_coordinates(missing * 1.0, places, order=1, cval=1) > 0.01
     return np.where(lacking, np.nan, found)

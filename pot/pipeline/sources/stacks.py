@@ -15,6 +15,8 @@ from pot.pipeline.sources.energies import Energies
 from pot.pipeline.sources.maps import MapSource
 from pot.pipeline.sources.slices import NoStackError, check_count, on_grid, read_slices, shrunk
 
+_HIGHEST_STATE = 6.0  # eV above the Fermi level; beyond any work function
+
 
 def read_stack(
     source: MapSource, beam: Energies, fermi_level: float | None, edge: bool, skim: bool
@@ -33,6 +35,11 @@ def read_stack(
         raise InputError(
             f"The stack would reach down to a kinetic energy of {kinetic.min():.3g} eV. Check "
             f"{beam.key}, or leave those slices out with map.energy_window."
+        )
+    if fermi_level is not None and fermi is not None and fermi < kinetic.min() - _HIGHEST_STATE:
+        raise InputError(
+            f"spectrum.fermi_level={fermi_level:g} lies far below the stack. It is a place on the "
+            f"file's own scale, which is {scale}."
         )
     images = {"intensity": series.intensity}
     if source.substrates:
@@ -79,6 +86,7 @@ def _kinetic(
     if scale != KINETIC:
         side = "below" if sign < 0 else "above"
         notes.append(f"The energies were taken as {scale}: positive {side} the Fermi level.")
+        notes[-1] += " map.energy_axis sets that."
         fermi_level = fermi_level or 0.0
     mean, key = None, "beam.kinetic_energy"
     if beam.binding is not None:
@@ -105,7 +113,9 @@ def _kinetic(
             "beam.photon_energy and beam.work_function, or beam.kinetic_energy for the mean of "
             "its slices."
         )
-    fermi = beam.fermi_level if fermi_level is None else float(sign * fermi_level + shift)
+    # A shift that beam.binding_energy has made says nothing of where the Fermi level lies.
+    fermi = beam.fermi_level if beam.binding is None else None
+    fermi = fermi if fermi_level is None else float(sign * fermi_level + shift)
     return upwards + shift, fermi, notes
 
 

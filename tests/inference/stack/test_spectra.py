@@ -5,10 +5,10 @@ import pytest
 from scipy import signal, special, stats
 
 import pot
-from pot.inference.stack import lines
-from pot.inference.stack.options import StackOptions
-from pot.inference.stack.spectra import Spectra, usual_line
-from pot.inference.stack.voxels import normalised, voxels_of
+from pot.inference.stack.data.options import StackOptions
+from pot.inference.stack.data.voxels import normalised, voxels_of
+from pot.inference.stack.model import lines
+from pot.inference.stack.model.spectra import Spectra, usual_line
 from pot.pipeline.inputs import experiment_of, read_inputs
 from pot.pipeline.request import read_settings
 from pot.settings.validation import validate

@@ -21,7 +21,8 @@ import numpy as np
 from scipy import linalg
 
 from pot.inference.assumptions import ASSUME
-from pot.inference.stack.lines import (
+from pot.inference.stack.data.voxels import Voxels
+from pot.inference.stack.model.lines import (
     AREA,
     BACKGROUNDS,
     DOME,
@@ -34,7 +35,6 @@ from pot.inference.stack.lines import (
     SWING,
     Shapes,
 )
-from pot.inference.stack.voxels import Voxels
 
 _GRAIN_FELT = 0.3  # of a pixel's own noise, since the fit of an orbital evens out the rest
 _MOST_STEPS = 150
@@ -50,7 +50,7 @@ class Spectra:
     modes: float  # n
     rows: np.ndarray  # (BACKGROUNDS + lines, NUMBERS)
     edge: np.ndarray  # the Fermi edge's two numbers, or none
-    patterns: np.ndarray  # (lines, pixels): orbitals' maps with an RMS of 1, or zeros for none
+    patterns: np.ndarray  # (lines, spots): orbitals' maps with an RMS of 1, or zeros for none
     stray: float = _SIZES[0]  # RMS of what comes and goes at any energy, as a substrate's bands do
     flicker: float = _SIZES[0]  # RMS share by which the light varies from slice to slice
 
@@ -112,7 +112,7 @@ class Spectra:
 
     @cached_property
     def maps(self) -> np.ndarray:
-        """(rows, pixels)."""
+        """(rows, spots)."""
         return self.mixing @ np.vstack([self.voxels.pedestals, self.patterns])
 
     @cached_property
@@ -163,7 +163,7 @@ class Spectra:
 
     @cached_property
     def extracted(self) -> np.ndarray:
-        """(lines, pixels): each line's map as measured. Where the spectra cannot tell it from a
+        """(lines, spots): each line's map as measured. Where the spectra cannot tell it from a
         neighbour's, the neighbour's model is taken away instead."""
         lines = self.curves[BACKGROUNDS:, 0]
         return self.maps[BACKGROUNDS:] + self.filters(lines) @ self.residual

@@ -4,21 +4,26 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, ndimage, optimize, sparse
+from scipy import sparse
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.data.experiment import Experiment
 from pot.inference.data.observation import Observation, observe
-from pot.inference.stack.options import StackOptions
-from pot.physics.parallel import progress, side_by_side
-from pot.physics.photoemission.binning import automatic_bins, binned, nyquist_step
+from pot.inference.stack.data.cleaning import (
+    completed,
+    heights_of,
+    moments_of,
+    noise_of,
+    sharp_voxels,
+    substrate_weight,
+    without_dips,
+)
+from pot.inference.stack.data.options import StackOptions
+from pot.physics.photoemission.binning import automatic_bins, binned, filled_in, nyquist_step
 from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.measurement import Pixels
 from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.physics.photoemission.outliers import without_outliers
 
-_SIFTED_TOGETHER = 0.3  # eV, over which a substrate's band moves by about its own width
-_FILLINGS = 8
 _SPOT = 0.4  # of the pitch that resolves the molecule's map
 _FEWEST_SPOTS = 40  # σ along a side
 
@@ -36,20 +41,12 @@ class Voxels:
     pooling: sparse.csr_array
     spectrum: np.ndarray  # (slices,): each one's sum in the stack's unit, the substrate included
     substrate_weight: float | None
+    small: bool  # whether a dome could draw the molecule's whole map
+    notes: tuple[str, ...]
 
     @property
     def energies(self) -> np.ndarray:
         return self.stack.kinetic
-
-    @property
-    def notes(self) -> list[str]:
-        share, hidden = (
-            1 - self.measured.mean(),
-            "too sharp for this molecule (map.outliers) or not measured",
-        )
-        return [*self.whole.map.notes] + [f"Left out: {share:.1%} of the voxels, {hidden}."] * bool(
-            share
-        )
 
     @cached_property
     def grain(self) -> float:
@@ -81,7 +78,7 @@ class Voxels:
     @cached_property
     def moments(self) -> np.ndarray:
         """Without the pedestals."""
-        return _moments(self.values) - self.under @ self.under.T
+        return moments_of(self.values) - self.under @ self.under.T
 
     @cached_property
     def under(self) -> np.ndarray:
@@ -92,16 +89,16 @@ class Voxels:
     def drift(self) -> np.ndarray:
         """The precision of a pedestal's spectrum. Backgrounds and the light's intensity vary in
         ways that no model knows."""
-        heights = np.sqrt(_heights(self.spectrum))
+        heights = np.sqrt(heights_of(self.spectrum))
         slow = (self.passing**0.5 + 0.02 * np.eye(len(heights))) * np.outer(heights, heights)
         return np.linalg.inv(self.floor + ASSUME.drift**2 * slow)
 
     @cached_property
     def fine_pedestals(self) -> np.ndarray:
-        """(2, pixels): a flat map and a dome, which are orthonormal once they are pooled."""
-        squares = np.sum(self.whole.pixels.momenta[:, :2] ** 2, axis=1)
-        both = np.array([np.ones(len(squares)), -squares])
-        return np.linalg.solve(np.linalg.cholesky(_moments(self.pooled(both))), both)
+        """(2, pixels): a flat map, and a dome or a slope. Once pooled, they are orthonormal."""
+        kx, ky, _ = self.whole.pixels.momenta.T
+        both = np.array([np.ones(len(kx)), kx if self.small else -(kx**2) - ky**2])
+        return np.linalg.solve(np.linalg.cholesky(moments_of(self.pooled(both))), both)
 
     @cached_property
     def pedestals(self) -> np.ndarray:
@@ -119,16 +116,17 @@ class Voxels:
     @cached_property
     def floor(self) -> np.ndarray:
         """The covariance of a pixel's spectrum about any lines: noise, and their shapes' error."""
-        heights = _heights(self.spectrum)
+        heights = heights_of(self.spectrum)
         smooth = np.outer(heights, heights) * (self.passing**4 + 0.1 * np.eye(len(heights)))
-        return np.diag(_noise(self.moments, heights)) + ASSUME.shape_error**2 * smooth
+        return np.diag(noise_of(self.moments, heights)) + ASSUME.shape_error**2 * smooth
 
 
 def voxels_of(stack: EnergyStack, experiment: Experiment, options: StackOptions) -> Voxels:
     molecule, instrument = experiment.molecule, experiment.instruments[0]
+    stack, notes = without_dips(stack)
     images, raw = stack.intensity, stack.summed()
     if options.sifted:
-        images = np.where(_sharp(stack, experiment), np.nan, images)
+        images = np.where(sharp_voxels(stack, experiment), np.nan, images)
     # The slowest electrons set the horizon.
     enough = np.isfinite(images).mean(axis=0) >= 0.5
     total = np.where(enough, np.nansum(stack.intensity, axis=0), np.nan)
@@ -142,36 +140,25 @@ def voxels_of(stack: EnergyStack, experiment: Experiment, options: StackOptions)
 
     values = on_pixels(images)
     measured = np.isfinite(values)
-    values = np.array([_filled_in(whole.pixels.image(row))[mask] for row in values])
+    values = np.array([np.nan_to_num(filled_in(whole.pixels.image(row)))[mask] for row in values])
     brightness = np.maximum(values.mean(axis=0), 0)
     weights, share = (brightness + 0.3 * brightness.mean()) ** -0.5, None
     weights /= np.sqrt(np.mean((values * weights) ** 2, axis=1).max())
-    clean, heights = 0 * values, _heights(values.sum(axis=1))
+    clean, heights = 0 * values, heights_of(values.sum(axis=1))
     if stack.substrate is not None:
         clean = np.nan_to_num(on_pixels(stack.substrate + 0 * images))
-        share = _substrate_weight(values * weights * measured, clean * weights, heights)
+        share = substrate_weight(values * weights * measured, clean * weights, heights)
         clean = share * np.nan_to_num(on_pixels(stack.substrate))
-    values = _completed((values - clean * measured) * weights, measured, heights) / weights
+    values = completed((values - clean * measured) * weights, measured, heights) / weights
     pooling = _pooling(whole.pixels, _SPOT * nyquist_step(molecule)) @ sparse.diags_array(weights)
     pooling /= np.sqrt(np.mean((pooling @ values.T) ** 2, axis=0).max())
     spectrum = np.sum(values + clean, axis=1)
     raw = raw.without(~enough, "features too sharp for this molecule (map.outliers)")
-    return Voxels(stack, replace(whole, raw=raw), values, measured, pooling, spectrum, share)
-
-
-def _sharp(stack: EnergyStack, experiment: Experiment) -> np.ndarray:
-    """The voxels of hot pixels and of a substrate's bands."""
-    progress.info("Looking for sharp features")
-    steps = (stack.kinetic - stack.kinetic[0]) // _SIFTED_TOGETHER
-    starts, counts = np.unique(steps, return_index=True, return_counts=True)[1:]
-
-    def found(slices: slice) -> np.ndarray:
-        source = stack.summed(slices)
-        left = without_outliers(source, experiment.molecule, experiment.instruments[0])
-        return np.isnan(left.intensity) & np.isfinite(source.intensity)
-
-    groups = map(slice, starts, starts + counts)
-    return np.repeat(side_by_side(found, groups, True), counts, axis=0)
+    if (hidden := 1 - measured.mean()) >= 1e-3:
+        notes += (f"Left out: {hidden:.1%} of the voxels, too sharp (map.outliers) or unmeasured.",)
+    small, whole = molecule.diameter <= ASSUME.small_molecule, replace(whole, raw=raw)
+    notes += whole.map.notes
+    return Voxels(stack, whole, values, measured, pooling, spectrum, share, small, notes)
 
 
 def _pooling(pixels: Pixels, sigma: float) -> sparse.csr_array:
@@ -188,53 +175,5 @@ def _pooling(pixels: Pixels, sigma: float) -> sparse.csr_array:
     return sparse.csr_array(found)[sums > 0.3 * sums.max()]
 
 
-def _filled_in(image: np.ndarray) -> np.ndarray:
-    """Each missing pixel like its nearest neighbour."""
-    nearest = ndimage.distance_transform_edt(
-        np.isnan(image), return_distances=False, return_indices=True
-    )
-    return np.nan_to_num(image[tuple(nearest)])
-
-
-def _completed(values: np.ndarray, measured: np.ndarray, heights: np.ndarray) -> np.ndarray:
-    """With the missing voxels at what a pixel's others imply, by the slices' covariance. They then
-    follow the stack's own lines, and add none."""
-    values = values.copy()
-    patterns, which = np.unique(~measured.T, axis=0, return_inverse=True)
-    for _ in range(_FILLINGS * (not measured.all())):
-        moments = _moments(values)
-        precision = np.linalg.inv(moments + 3 * np.diag(_noise(moments, heights)))
-        for i, missing in enumerate(patterns):
-            own = np.ix_(missing, which.ravel() == i)
-            pull = precision[missing] @ values[:, which.ravel() == i]
-            values[own] -= np.linalg.solve(precision[np.ix_(missing, missing)], pull)
-    return values
-
-
-def _substrate_weight(values: np.ndarray, clean: np.ndarray, heights: np.ndarray) -> float:
-    """The one that leaves the fewest independent spectra: a moving band makes many."""
-    floor = 3 * np.diag(_noise(_moments(values), heights))
-    most = 1.2 * values.sum() / (clean.sum() + TINY)
-
-    def volume(share: float) -> float:
-        return float(np.linalg.slogdet(_moments(values - share * most * clean) + floor)[1])
-
-    return float(most * optimize.minimize_scalar(volume, bounds=(0, 1), method="bounded").x)
-
-
 def normalised(maps: np.ndarray) -> np.ndarray:
     return maps / np.sqrt(np.mean(maps**2, axis=-1, keepdims=True) + TINY)
-
-
-def _moments(values: np.ndarray) -> np.ndarray:
-    return values @ values.T / values.shape[1]
-
-
-def _heights(spectrum: np.ndarray) -> np.ndarray:
-    return np.maximum(spectrum / spectrum.max(), 0.02)
-
-
-def _noise(moments: np.ndarray, heights: np.ndarray) -> np.ndarray:
-    """Each slice's variance. It grows with the intensity, and is all that most spectra hold."""
-    typical = np.median(linalg.eigvalsh(moments / np.sqrt(np.outer(heights, heights))))
-    return max(float(typical), 1e-8) * heights

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-# A line's numbers: those of its shape, and those of its map. The mean and the lag are in eV, the
-# two pedestals are shares, and all others are logarithms.
+# The places of a line's numbers: those of its shape, and those of its map. The mean and the lag
+# are in eV, the two pedestals are shares, and all others are logarithms.
 MEAN, SIGMA, LORENTZ, COUPLING, QUANTUM, TAIL, RISE = range(SHAPE := 7)
 AREA, FLAT, DOME, ERROR, SWING, LAG = range(SHAPE, NUMBERS := 13)
 BACKGROUNDS = 4

@@ -11,7 +11,7 @@ from pot.inference.data.experiment import Experiment
 from pot.inference.model.components import Component
 from pot.inference.model.hypotheses import Description
 from pot.inference.model.maps import operators, total
-from pot.inference.stack.voxels import normalised
+from pot.inference.stack.data.voxels import normalised
 
 _SAME_LEVEL = 0.1  # eV
 _FORBIDDEN = 1e3  # nats

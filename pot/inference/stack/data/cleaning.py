@@ -1,0 +1,91 @@
+"""What is taken out of a stack before its lines are fitted, and what fills the gaps."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, ndimage, optimize
+
+from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.data.experiment import Experiment
+from pot.physics.parallel import progress, side_by_side
+from pot.physics.photoemission.energy_stack import FEWEST_SLICES, EnergyStack
+from pot.physics.photoemission.outliers import without_outliers
+
+_SIFTED_TOGETHER = 0.3  # eV, over which a substrate's band moves by about its own width
+_FILLINGS = 8
+_DIP = 0.75  # of the slices to either side
+
+
+def without_dips(stack: EnergyStack) -> tuple[EnergyStack, tuple[str, ...]]:
+    """Without one or two slices in a row that are far dimmer than both neighbours, as when the
+    light fails. To lose a true valley's slice does no harm. Also a note."""
+    spectrum = np.nanmean(stack.intensity, axis=(1, 2))
+    around = ndimage.grey_closing(spectrum, 3)
+    dips = (around - spectrum > (1 - _DIP) * around) & (
+        around - spectrum > ASSUME.present * spectrum.max()
+    )
+    if not dips.any() or np.count_nonzero(~dips) < FEWEST_SLICES:
+        return stack, ()
+    arrays = {
+        name: getattr(stack, name) for name in ("intensity", "kinetic", "energies", "substrate")
+    }
+    kept = {name: one[~dips] for name, one in arrays.items() if one is not None}
+    listed = ", ".join(f"{energy:.2f}" for energy in stack.energies[dips])
+    return replace(stack, **kept), (
+        f"Left out: slices far dimmer than their neighbours, at {listed} eV.",
+    )
+
+
+def sharp_voxels(stack: EnergyStack, experiment: Experiment) -> np.ndarray:
+    """The voxels of hot pixels and of a substrate's bands."""
+    progress.info("Looking for sharp features")
+    steps = (stack.kinetic - stack.kinetic[0]) // _SIFTED_TOGETHER
+    starts, counts = np.unique(steps, return_index=True, return_counts=True)[1:]
+
+    def found(slices: slice) -> np.ndarray:
+        source = stack.summed(slices)
+        left = without_outliers(source, experiment.molecule, experiment.instruments[0])
+        return np.isnan(left.intensity) & np.isfinite(source.intensity)
+
+    groups = map(slice, starts, starts + counts)
+    return np.repeat(side_by_side(found, groups, True), counts, axis=0)
+
+
+def completed(values: np.ndarray, measured: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """With the missing voxels at what a pixel's others imply, by the slices' covariance. They then
+    follow the stack's own lines, and add none."""
+    values = values.copy()
+    patterns, which = np.unique(~measured.T, axis=0, return_inverse=True)
+    for _ in range(_FILLINGS * (not measured.all())):
+        moments = moments_of(values)
+        precision = np.linalg.inv(moments + 3 * np.diag(noise_of(moments, heights)))
+        for i, missing in enumerate(patterns):
+            own = np.ix_(missing, which.ravel() == i)
+            pull = precision[missing] @ values[:, which.ravel() == i]
+            values[own] -= np.linalg.solve(precision[np.ix_(missing, missing)], pull)
+    return values
+
+
+def substrate_weight(values: np.ndarray, clean: np.ndarray, heights: np.ndarray) -> float:
+    """The one that leaves the fewest independent spectra: a moving band makes many."""
+    floor = 3 * np.diag(noise_of(moments_of(values), heights))
+    most = 1.2 * values.sum() / (clean.sum() + TINY)
+
+    def volume(share: float) -> float:
+        return float(np.linalg.slogdet(moments_of(values - share * most * clean) + floor)[1])
+
+    return float(most * optimize.minimize_scalar(volume, bounds=(0, 1), method="bounded").x)
+
+
+def moments_of(values: np.ndarray) -> np.ndarray:
+    return values @ values.T / values.shape[1]
+
+
+def heights_of(spectrum: np.ndarray) -> np.ndarray:
+    return np.maximum(spectrum / spectrum.max(), 0.02)
+
+
+def noise_of(moments: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Each slice's variance. It grows with the intensity, and is all that most spectra hold."""
+    typical = np.median(linalg.eigvalsh(moments / np.sqrt(np.outer(heights, heights))))
+    return max(float(typical), 1e-8) * heights
