@@ -57,9 +57,10 @@ class Voxels:
     def edge(self) -> list[tuple[float, float]]:
         """Where a Fermi edge may lie, with that place's σ: as stated, or where the background ends.
         Without a background, an edge would only be part of a line's shape."""
-        if self.stack.fermi_level is not None:
-            return [(self.stack.fermi_level, ASSUME.fermi_error)]
         heights = self.spectrum / self.spectrum.max()
+        if (stated := self.stack.fermi_level) is not None:
+            mostly_below = heights @ np.sign(stated - self.energies) > 0
+            return [(stated, ASSUME.fermi_error)] * bool(mostly_below)
         background = heights[: np.flatnonzero(heights > ASSUME.present)[-1] + 1].min()
         last = np.flatnonzero(heights >= min(background + heights[-1], 2 * background) / 2)[-1]
         return [(self.energies[last], 2 * ASSUME.fermi_error)] * bool(
