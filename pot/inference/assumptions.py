@@ -66,7 +66,9 @@ class Assumptions:
     drift: float = 0.05  # the same for the background and the spectrum of a map's smoothest part
     overlap: float = 0.15  # σ of that between two levels' orbitals, each found with some error
     gap_error: float = 0.25  # σ of a measured gap about the computed one, over that plus `mixing`
-    line_odds: float = 3.0  # against a line without an orbital; one with has `slip_odds`
+    foreign_odds: float = 10.0  # against a line that is no orbital's
+    skip_odds: float = 3.0  # times log(1 + the computed levels that a stack skips)
+    least_error: float = 0.08  # of a map; an orbital that fits closer has drawn the model's error
 
     # The verdict
     confidence: float = 0.95  # the probability of the bound, and of all that is called certain

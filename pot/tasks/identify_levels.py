@@ -14,9 +14,9 @@ from pot.inference.results import Candidate, MapFit, Result
 from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.levels import Level, spectrum_of
 from pot.inference.stack.model.bank import Template
+from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.lines import BACKGROUNDS
 from pot.inference.stack.report import Report
-from pot.inference.stack.search import Lines
 from pot.inference.stack.separate import separate
 from pot.inference.verdict import Finding, worst
 from pot.physics.metrics import r_squared

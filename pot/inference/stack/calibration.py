@@ -17,7 +17,7 @@ from pot.inference.search.templates import ENOUGH, scan
 from pot.inference.stack.data.voxels import Voxels, normalised
 from pot.inference.stack.levels import levels_of
 from pot.inference.stack.model.bank import Bank, Template, draw, shares_at
-from pot.inference.stack.search import Lines
+from pot.inference.stack.model.hypothesis import Lines
 from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.momentum_map import MomentumMap
 

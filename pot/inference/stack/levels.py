@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import connected_components
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.results import LevelFit, Spectrum
-from pot.inference.stack.model.lines import AREA, BACKGROUNDS, ERROR, NUMBERS, SWING, Shapes
+from pot.inference.stack.model.hypothesis import Lines
+from pot.inference.stack.model.lines import AREA, BACKGROUNDS, ERROR, LAG, NUMBERS, SWING, Shapes
 from pot.inference.stack.model.spectra import Spectra
-from pot.inference.stack.search import Lines
 
 _STEP = 1e-4
 _REACH = 2.0  # eV from its mean to the ends of a line
@@ -51,6 +51,14 @@ class Level:
 
     @cached_property
     def energy_sigma(self) -> float:
+        """Beside the fit's own: the error of the line's shape, what the stack's ends cut off, and
+        the part of its map's error that lies at another energy, as a hidden neighbour's does."""
+        hidden = self.misfit * self._strongest[LAG]
+        parts = [self._fitted_sigma, ASSUME.shape_error * self.width, self._shortfall, hidden]
+        return float(np.linalg.norm(parts))
+
+    @property
+    def _fitted_sigma(self) -> float:
         spectra, steps = self.lines.spectra, np.eye(self.lines.spectra.x.size)
         rows = np.arange(spectra.x.size) // NUMBERS
         felt = np.flatnonzero(np.isin(rows, [*self.own + BACKGROUNDS, len(spectra.rows)]))
@@ -69,7 +77,7 @@ class Level:
         return float(np.exp(self._strongest[ERROR]))
 
     @property
-    def shortfall(self) -> float:
+    def _shortfall(self) -> float:
         """eV by which its energy would differ if the stack went on to either side."""
         energies, line = self._whole
         line = line * Shapes(energies, energies, 0.0).edge(self.lines.spectra.edge)[0]
@@ -111,9 +119,7 @@ class Level:
         stack, fermi = self.lines.spectra.voxels.stack, fermi_level(self.lines)
         return LevelFit(
             energy=stack.on_own_scale(self.energy),
-            energy_sigma=float(
-                np.linalg.norm([self.energy_sigma, ASSUME.shape_error * self.width, self.shortfall])
-            ),
+            energy_sigma=self.energy_sigma,
             binding_energy=None if fermi is None else fermi - self.energy,
             width=self.width,
             bandwidth=self.bandwidth,
@@ -152,7 +158,7 @@ def lines_of(levels: Sequence[Level]) -> list[int]:
 def fermi_level(lines: Lines) -> float | None:
     """As a kinetic energy: the edge's, if a background ends at it, or else the stated one."""
     spectra = lines.spectra
-    background = spectra.curves[:BACKGROUNDS, 0].T @ lines.fine[0][:BACKGROUNDS].sum(axis=1)
+    background = spectra.voxels.spectrum - lines.fine[1].sum(axis=1) - lines.counts.sum(axis=0)
     step = np.median(background[spectra.cut > 0.5][-3:]) if spectra.cut[0] > 0.5 else 0.0
     seen = spectra.cut[-1] < 0.2 and step > ASSUME.shape_error * spectra.voxels.spectrum.max()
     return float(spectra.edge[0]) if seen else spectra.voxels.stack.fermi_level

@@ -19,8 +19,8 @@ from pot.inference.search.templates import ENOUGH
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.levels import Level, levels_of, lines_of, spans_of
 from pot.inference.stack.model.bank import Template, odds_of_filling
+from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.lines import ERROR
-from pot.inference.stack.search import Lines
 from pot.inference.stack.separate import Separation
 from pot.physics.parallel import progress, side_by_side
 

@@ -84,10 +84,11 @@ class Report:
         """What else may have bent its energy or its map. `unsure` levels may have any orbital."""
         lines, own, found = self.lines, level.counts, []
         doubtful = [*lines.unexplained(0), *lines_of(list(unsure))]
-        if level.shortfall > ASSUME.loose_energy:
-            reason = (
-                f"The stack ends within its line, whose mean may lie {level.shortfall:.2f} eV off."
-            )
+        if level.energy_sigma > ASSUME.loose_energy / 2:
+            reason = "Its energy is loose: another line overlaps it, or the stack ends within it."
+            found.append(Finding("ambiguous", reason))
+        if any(self._coincides(level, other) for other in self.levels):
+            reason = "It shares its energy with another level; one may stand for the model's error."
             found.append(Finding("ambiguous", reason))
         if lines.counts[doubtful].sum(axis=0) @ own > own @ own:
             found.append(Finding("ambiguous", "It lies under a brighter line of unknown orbital."))
@@ -99,6 +100,12 @@ class Report:
         if abs(lines.fine[1].sum(axis=1)) @ own > ASSUME.poor_fit * own @ own or level.area <= 0:
             found.append(Finding("poor_fit", "Its line misses the measured spectrum."))
         return found
+
+    def _coincides(self, level: Level, other: Level) -> bool:
+        """Whether the two lie at one energy, although they are computed far apart."""
+        ours, theirs = (self.lines.bank.templates[one.template] for one in (level, other))
+        apart = abs(ours.energy - theirs.energy) * (ours.component.part == theirs.component.part)
+        return abs(level.energy - other.energy) < ASSUME.loose_energy and apart > ASSUME.mixing
 
     def result(
         self,

@@ -12,8 +12,9 @@ from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.data.voxels import Voxels, voxels_of
 from pot.inference.stack.model.bank import Template, at_nodes, templates_in
+from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.spectra import Spectra
-from pot.inference.stack.search import Beaten, Lines, assigned, first_lines, improved
+from pot.inference.stack.search import Beaten, assigned, first_lines, improved
 from pot.physics.photoemission.energy_stack import EnergyStack
 
 _ROUNDS = 4

@@ -139,14 +139,26 @@ class Bank:
         levels = {self.templates[i]: energies[index == i].mean() for i in np.unique(index)}
         count = sum(one.orbitals.shape[1] for one in levels)
         found = _FORBIDDEN * abs(count - (self.wanted or count)) + _disorder(levels)
-        found += ASSUME.slip_odds * len(index) + ASSUME.line_odds * (len(lit) - len(index))
+        found += ASSUME.slip_odds * len(index) + ASSUME.foreign_odds * (len(lit) - len(index))
         if not levels:
             return found
+        # Once a molecule shows, a line is more likely its own than not; before, the reverse holds.
+        found += ASSUME.foreign_odds - ASSUME.skip_odds
         apart = (energies[:, None] - energies) / (2 * ASSUME.quantum)
         clashes = self.clashes[np.ix_(index, index)]
         clashes = np.where(index[:, None] == index, np.minimum(apart**2 / 2, clashes), clashes)
         found += self.own_odds[np.unique(index)].sum() + np.triu(clashes, 1).sum()
-        return float(found + ASSUME.line_odds * np.log1p(self._skipped(np.unique(index))))
+        return float(found + ASSUME.skip_odds * np.log1p(self._skipped(np.unique(index))))
+
+    def odds_beside(self, chosen: Sequence[int], energies: np.ndarray, energy: float) -> np.ndarray:
+        """Roughly, those against each template for a further line: a guide to proposals."""
+        index, computed = np.array(chosen, int), self._table[1]
+        found = self.own_odds + self.clashes[index].sum(axis=0)
+        if index.size:
+            misses = energy - computed - np.median(energies - computed[index])
+            found += 2 * np.log1p((misses / ASSUME.mixing) ** 2)
+        found[index] = ASSUME.slip_odds  # a satellite
+        return found
 
     def _skipped(self, index: np.ndarray) -> float:
         """How many computed levels lie between these of their kind, and do not show. All emit."""
@@ -174,5 +186,8 @@ def _disorder(levels: dict[Template, float]) -> float:
                 one.kind != below.kind
             )
             found += np.log1p(((gap - computed) / width) ** 2)
+            # A second orbital under one line is more often the model's error, as in one map.
+            far = computed**2 / (computed**2 + (2 * ASSUME.mixing) ** 2)
+            found += ASSUME.slip_odds * far * np.exp(-((gap / ASSUME.loose_energy / 2) ** 2))
         last[one.component.part] = one
     return float(found)

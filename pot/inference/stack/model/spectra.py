@@ -83,9 +83,15 @@ class Spectra:
         return found * np.exp(self.rows[:, AREA, None, None])
 
     @cached_property
+    def errors(self) -> np.ndarray:
+        """(rows,): ρ."""
+        least = ASSUME.least_error * (np.arange(len(self.rows)) >= BACKGROUNDS)
+        return np.hypot(np.exp(self.rows[:, ERROR]), least)
+
+    @cached_property
     def _sizes(self) -> np.ndarray:
         """(rows, 3, 3): from each row's curves to its three f."""
-        error, swing = np.exp(self.rows[:, [ERROR, SWING]].T)
+        error, swing = self.errors, np.exp(self.rows[:, SWING])
         found = np.column_stack([error, swing, swing**2 / 2])[:, None] * np.eye(3)
         found[:, 0, 1] = error * self.rows[:, LAG]
         return found
@@ -240,8 +246,9 @@ class Spectra:
         model = [(change[:, 0], self.mixing[own], entry)] + [
             (curves[rows, 0], pedestals[[i] * len(rows)], each[rows, FLAT + i]) for i in range(2)
         ]
+        learnt = (np.exp(self.rows[:, ERROR]) / self.errors) ** 2
         errors = [(moved[:, i], 3 * own + i, entry) for i in range(3)] + [
-            (factors[rows, 0], 3 * rows, each[rows, ERROR]),
+            (factors[rows, 0] * learnt[rows, None], 3 * rows, each[rows, ERROR]),
             (curves[lines, 1] * self._sizes[lines, :1, 0], 3 * lines, each[lines, LAG]),
             (factors[lines, 1], 3 * lines + 1, each[lines, SWING]),
             (2 * factors[lines, 2], 3 * lines + 2, each[lines, SWING]),

@@ -1,0 +1,122 @@
+"""One hypothesis on a stack: some lines, each with an orbital or with none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pot.inference.assumptions import ASSUME
+from pot.inference.stack.model.bank import Bank
+from pot.inference.stack.model.lines import (
+    BACKGROUNDS,
+    MEAN,
+    SIGMA,
+)
+from pot.inference.stack.model.spectra import Spectra, usual_line
+
+_ITERATIONS = 20
+_NEAR = 3.5  # σ within which two lines feel each other
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """The lines' model, and the template of each."""
+
+    spectra: Spectra
+    bank: Bank
+    chosen: tuple[int, ...] = ()
+
+    @property
+    def energies(self) -> np.ndarray:
+        return self.spectra.numbers[:, MEAN]
+
+    @cached_property
+    def odds(self) -> float:
+        unexpected = self.spectra.edge.size and self.spectra.voxels.stack.fermi_level is None
+        return self.bank.odds(self.chosen, self.energies) + ASSUME.slip_odds * bool(unexpected)
+
+    @cached_property
+    def neg_log_evidence(self) -> float:
+        return self.spectra.cost + self.spectra.occam + self.odds
+
+    @property
+    def reach(self) -> float:
+        """eV within which lines feel each other."""
+        return _NEAR * float(np.exp(self.typical[SIGMA]))
+
+    @cached_property
+    def typical(self) -> np.ndarray:
+        return np.median(self.spectra.numbers, axis=0) if self.chosen else usual_line()
+
+    @cached_property
+    def fine(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's map, and the stack's residual, on the pixels."""
+        spectra, own = self.spectra, self.bank.patterns(self.chosen, self.energies, fine=True)
+        maps = spectra.mixing @ np.vstack([spectra.voxels.fine_pedestals, own])
+        return maps, spectra.voxels.fine - spectra.curves[:, 0].T @ maps
+
+    def image(self, own: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """These lines together, (slices,); and their map as measured, summed over the slices."""
+        rows, (maps, residual) = np.add(own, BACKGROUNDS), self.fine
+        line = (curves := self.spectra.curves[rows, 0]).sum(axis=0)
+        weights = self.spectra.filters(line, fine=True)
+        return line, curves.sum(axis=1) @ maps[rows] + line.sum() * weights @ residual
+
+    @cached_property
+    def windows(self) -> np.ndarray:
+        """(lines, pixels): the stack under each one, without the backgrounds. Unlike `image`, it
+        does not depend on how overlapping lines have been told apart."""
+        curves, (maps, residual) = self.spectra.curves[BACKGROUNDS:, 0], self.fine
+        return curves @ curves.T @ maps[BACKGROUNDS:] + curves @ residual
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """(lines, slices), in the stack's unit."""
+        return (self.spectra.curves[:, 0] * self.fine[0].sum(axis=1, keepdims=True))[BACKGROUNDS:]
+
+    @cached_property
+    def areas(self) -> np.ndarray:
+        """(lines,): their integrals over the energy."""
+        return self.counts @ np.gradient(self.spectra.shapes.energies)
+
+    def unexplained(self, share: float) -> list[int]:
+        """The lines without an orbital that hold more than this share of all lines' areas."""
+        strong = self.areas > share * np.abs(self.areas).sum()
+        return np.flatnonzero(np.less(self.chosen, 0) & strong).tolist()
+
+    def replaced(self, old: Sequence[int], numbers: np.ndarray, chosen: Sequence[int]) -> "Lines":
+        """Without the `old` lines, and with new ones at the end."""
+        kept = [j for j in range(len(self.chosen)) if j not in old]
+        numbers = np.reshape(numbers, (len(chosen), self.spectra.rows.shape[1]))
+        patterns = self.bank.patterns(chosen, numbers[:, MEAN])
+        spectra = self.spectra.with_lines(
+            np.vstack([self.spectra.numbers[kept], numbers]),
+            np.vstack([self.spectra.patterns[kept], patterns]),
+        )
+        return Lines(spectra, self.bank, (*(self.chosen[j] for j in kept), *chosen))
+
+    def under(self, bank: Bank) -> "Lines":
+        """With another bank's maps, which has these templates in the same places."""
+        patterns = bank.patterns(self.chosen, self.energies)
+        return Lines(replace(self.spectra, patterns=patterns), bank, self.chosen).fitted()
+
+    def fitted(self, near: float | None = None, aim: float = np.inf) -> "Lines":
+        """All lines, or those `near` one energy."""
+        rows, spectra = np.ones(len(self.spectra.rows), bool), self.spectra
+        if near is None:
+            spectra = spectra.with_best_floor()
+        else:
+            rows[BACKGROUNDS:] = np.abs(self.energies - near) < 1.5 * self.reach
+        return replace(self, spectra=spectra.descended(rows, _ITERATIONS, aim - self.odds))
+
+    def with_edge(self, edges: Sequence[np.ndarray]) -> "Lines":
+        """The most probable of its own Fermi edge and these."""
+        others = (replace(self.spectra, edge=e) for e in edges if len(e) != len(self.spectra.edge))
+        found = (replace(self, spectra=one).fitted().fitted() for one in others)
+        return min([self, *found], key=evidence)
+
+
+def evidence(lines: Lines) -> float:
+    """To sort by: the least is the most probable."""
+    return lines.neg_log_evidence
