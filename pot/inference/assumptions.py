@@ -68,7 +68,7 @@ class Assumptions:
     gap_error: float = 0.25  # σ of a measured gap about the computed one, over that plus `mixing`
     foreign_odds: float = 10.0  # against a line that is no orbital's
     skip_odds: float = 3.0  # times log(1 + the computed levels that a stack skips)
-    least_error: float = 0.08  # of a map; an orbital that fits closer has drawn the model's error
+    least_error: float = 0.05  # of a map; an orbital that fits closer has drawn the model's error
 
     # The verdict
     confidence: float = 0.95  # the probability of the bound, and of all that is called certain

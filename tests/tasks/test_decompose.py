@@ -168,7 +168,7 @@ def test_resolved_satellites_belong_to_their_level(tmp_path):
 def test_a_line_whose_map_is_no_orbitals_is_no_level(tmp_path):
     signal, _ = stacked({"HOMO": 30.0})
     spot = np.exp(-((K - 1) ** 2 + (K[:, None] - 0.6) ** 2) / 0.8)
-    foreign = skewed(29.0)[:, None, None] * (0.5 + 3 * spot)
+    foreign = skewed(29.0)[:, None, None] * (1 + 6 * spot)
     result = pot.decompose(molecule="aniline", map=saved(tmp_path, signal + foreign), **TOROIDAL)
     assert list(result.levels.energy) == pytest.approx([30.0], abs=0.02)
     assert "No orbital's map fits what lies at 29.0" in " ".join(result.notes)
