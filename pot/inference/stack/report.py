@@ -34,7 +34,12 @@ class Report:
         """For each slip that is not improbable: the nats by which it is more probable than the
         user's description, and the levels to which it gives another template or a closer one."""
         progress.info("Trying other descriptions")
-        fitted, likely = self.found.calibration, self.found.likely
+        fitted, bank = self.found.calibration, self.lines.bank
+        likely = list(
+            dict.fromkeys(
+                [*self.found.likely, *(bank.templates[one.template] for one in self.levels)]
+            )
+        )
         given = fitted.description
         given = replace(given, instruments=given.instruments_at(fitted.theta), parameters=())
         slips = slips_of(given)

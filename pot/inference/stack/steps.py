@@ -55,34 +55,39 @@ def changes(lines: Lines, j: int) -> Iterator[Lines]:
     near = [j, *(i for i in np.argsort(gaps) if i != j and gaps[i] < lines.reach)]
     yield lines.replaced([j], np.zeros(0), [])
     for old in (near[:size] for size in sorted({1, min(len(near), 2), len(near)})):
-        (row, found, moment), steps = _summed(lines, old), []
-        if len(old) < 3:
-            steps = [*singles(lines, old, row, found), (_dark(row, found), [-1])]
-        if len(old) < 3 and room:
+        numbers, few = lines.spectra.numbers[old], len(old) < 3
+        row = np.average(numbers, axis=0, weights=np.exp(numbers[:, AREA]))
+        filtered, integrated = _summed(lines, old, row[MEAN])
+        steps = [*singles(lines, old, row, filtered[0]), (_dark(row, filtered[0]), [-1])] * few
+        if room and few:
             steps.append((_doublet(lines, old, np.ravel(steps[0][0])), steps[0][1] * 2))
-        sizes = [2] * (len(old) < 3) + [*range(max(len(old), 3), len(old) + 3)] * (old == near)
-        steps += _several(lines, old, row, found, moment, sizes) if room else []
-        same = sorted(lines.chosen[i] for i in old)
-        yield from (lines.replaced(old, *step) for step in steps if sorted(step[1]) != same)
+            steps += _several(lines, old, row, filtered, [2])
+        if room and old == near:
+            steps += _several(lines, old, row, integrated, range(max(len(old), 2), len(old) + 3))
+        distinct = {tuple(sorted(chosen)): (rows, chosen) for rows, chosen in steps}
+        distinct.pop(tuple(sorted(lines.chosen[i] for i in old)), None)
+        yield from (lines.replaced(old, *step) for step in distinct.values())
 
 
-def _summed(lines: Lines, old: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """These lines' mean numbers; their map; and its first moment in energy, which shows which part
-    of it lies higher."""
-    spectra, numbers = lines.spectra, lines.spectra.numbers[old]
-    areas = np.exp(numbers[:, AREA])
-    row, rows = areas @ numbers / areas.sum(), np.add(old, BACKGROUNDS)
-    offsets, curves = numbers[:, MEAN] - row[MEAN], spectra.curves[rows]
-    if len(old) < 3:
-        maps = areas[:, None] * spectra.extracted[old]
-        moment = areas @ spectra.filters(curves[:, 1]) @ spectra.residual / len(old)
-        return row, maps.sum(axis=0), offsets @ maps - moment
-    # Of a cluster whose lines may all be wrong, only plain integrals can be trusted.
-    energies, line = spectra.shapes.energies, curves[:, 0].sum(axis=0)
+def _summed(lines: Lines, old: Sequence[int], mean: float) -> list[np.ndarray]:
+    """(2, spots): these lines' map, and its first moment in energy, which shows which part of it
+    lies higher. Once by the filters, which keep neighbours out; and once by plain integrals, which
+    also see a level that has so far passed for the lines' error."""
+    spectra, rows = lines.spectra, np.add(old, BACKGROUNDS)
+    areas, curves, energies = (
+        np.exp(spectra.rows[rows, AREA]),
+        spectra.curves[rows],
+        spectra.shapes.energies,
+    )
+    weights, line = (
+        areas * [np.ones(len(old)), lines.energies[old] - mean],
+        curves[:, 0].sum(axis=0),
+    )
+    filtered = weights @ spectra.extracted[old]
+    filtered[1] -= areas @ spectra.filters(curves[:, 1]) @ spectra.residual / len(old)
     window = np.gradient(energies) * (line > ASSUME.present * line.max())
-    maps, weights = areas[:, None] * spectra.maps[rows], [window, window * (energies - row[MEAN])]
-    total, moment = weights @ spectra.residual
-    return row, maps.sum(axis=0) + total, offsets @ maps + moment
+    left = np.array([window, window * (energies - mean)]) @ spectra.residual
+    return [filtered, weights @ spectra.maps[rows] + left]
 
 
 def _dark(row: np.ndarray, found: np.ndarray) -> np.ndarray:
@@ -130,12 +135,7 @@ def singles(
 
 
 def _several(
-    lines: Lines,
-    old: Sequence[int],
-    row: np.ndarray,
-    found: np.ndarray,
-    moment: np.ndarray,
-    sizes: Sequence[int],
+    lines: Lines, old: Sequence[int], row: np.ndarray, summed: np.ndarray, sizes: Sequence[int]
 ) -> list[tuple[np.ndarray, list[int]]]:
     """The same for sets of templates of these sizes, which take their energies from the map's first
     moment. The best sets of one size grow to those of the next."""
@@ -143,7 +143,7 @@ def _several(
         return []
     sigma, row = np.exp(row[SIGMA]), row.copy()
     row[[SWING, LAG]] = lines.spectra.numbers[:, SWING].min(), 0
-    under, gram, odds = _compared(lines, old, row[MEAN], found, moment)
+    under, gram, odds = _compared(lines, old, row[MEAN], *summed)
     steps, sets = [], np.arange(len(odds))[:, None]
     for size in range(2, min(max(sizes, default=0), len(odds)) + 1):
         sets = np.column_stack(
