@@ -8,7 +8,7 @@ set:
   spectrum.width: 0.4
 sweep:
   spectrum.energies: [[30, 29.98], [30, 29.95], [30, 29.9], [30, 29.8], [30, 29.6]]
-  noise.T: [1e4, 1e5, 1e6, 1e7]
+  noise.T: [1.5e3, 3e3, 1e4, 1e6]
 figures:
   - {x: separation, y: noise.T, colour: mo_error}
   - {x: separation, y: noise.T, colour: energy_error}

@@ -149,7 +149,11 @@ class Report:
         ]
         sure = sum(row.verdict == "reliable" for row in rows)
         found += [Finding("reliable", f"Reliable: {sure} of {len(rows)} orbitals.")]
-        found += [Finding("reliable", f"The stack fits far better with {w}.") for w in self._proven]
+        # A slip may be behind all other reasons, so it comes first.
+        found[:0] = [
+            Finding(worst(found).verdict, f"The stack fits far better with {w}.")
+            for w in self._proven
+        ]
         if (wanted := calibration.wanted) not in (None, len(rows)):
             found.append(Finding("ambiguous", f"spectrum.levels={wanted} could not be met."))
         return judged(result, found)
