@@ -1,6 +1,6 @@
 """method=refined for free orbitals: its hypotheses, its proposals, and the result's orbitals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -52,10 +52,18 @@ def seek_orbitals(
     return infer(experiment, hypotheses, proposals), orbitals.convex
 
 
-def _fitted_settings(posterior: Posterior, scale_error: float) -> dict[str, float]:
-    """fit.<key> and fit_sigma.<key>; a second map's or part's end in _2."""
-    best = posterior.best
+def setting_metrics(rows: Iterable[tuple[str, int, float, float]]) -> dict[str, float]:
+    """fit.<key> and fit_sigma.<key>, from each one's key, instrument, value and error. A second
+    map's or part's end in _2."""
     metrics: dict[str, float] = {}
+    for name, number, value, error in rows:
+        name += f"_{number + 1}" * (number > 0)
+        metrics |= {f"fit.{name}": float(value), f"fit_sigma.{name}": float(error)}
+    return metrics
+
+
+def _fitted_settings(posterior: Posterior, scale_error: float) -> dict[str, float]:
+    best = posterior.best
     rows = [
         (one.name, one.instruments[0], value, np.hypot(error, scale_error * (one.field == "scale")))
         for one, value, error in posterior.settings
@@ -64,10 +72,7 @@ def _fitted_settings(posterior: Posterior, scale_error: float) -> dict[str, floa
         if seen.map.substrate is not None:
             i = best.model.backgrounds[j].stop - 1
             rows.append(("map.background_weight", j, best.point.x[i], np.linalg.norm(best.root[i])))
-    for name, number, value, error in rows:
-        name += f"_{number + 1}" * (number > 0)
-        metrics |= {f"fit.{name}": float(value), f"fit_sigma.{name}": float(error)}
-    return metrics
+    return setting_metrics(rows)
 
 
 def result_of(posterior: Posterior, orbitals: list[OrbitalFit], scale_error: float = 0.0) -> Result:

@@ -55,6 +55,11 @@ class Description:
     def only_calibrates(self) -> bool:
         return all(one.name in CALIBRATION for one in self.parameters)
 
+    def cost(self, theta: np.ndarray) -> float:
+        """-log of θ's prior."""
+        offset = theta - self.mean
+        return float(offset @ self.precision @ offset / 2)
+
     def instruments_at(self, theta: np.ndarray) -> tuple[Instrument, ...]:
         return adjusted(self.instruments, self.parameters, theta)
 

@@ -45,6 +45,24 @@ def operators(
     return found
 
 
+def intensities(
+    experiment: Experiment,
+    description: Description,
+    theta: np.ndarray,
+    vectors: Sequence[tuple[Component, np.ndarray]],
+) -> list[np.ndarray]:
+    """For each map of one label, (pixels, n): that of each of some components' (n, L) vectors."""
+    columns = [(one, np.hstack(list(one.columns @ own.T))) for one, own in vectors]
+    found = []
+    for each in operators(experiment, description, theta, [columns]):
+        parts = []
+        for (one, _), operator in zip(vectors, each, strict=True):
+            partners = np.hsplit(np.abs(operator.rows) ** 2, len(one.columns))
+            parts.append(operator.collect(total(partners)))
+        found.append(np.hstack(parts))
+    return found
+
+
 class Model:
     """map_j = exp(s_j + G_j γ_j) Σ 𝒜_j(θ)(c cᵀ) + B_j β_j, over the orbitals c of map j's level.
 

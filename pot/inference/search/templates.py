@@ -11,7 +11,7 @@ from pot.inference.assumptions import TINY
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.components import Component
 from pot.inference.model.hypotheses import Description
-from pot.inference.model.maps import operators, total
+from pot.inference.model.maps import intensities
 from pot.inference.model.parameters import Parameter, angles
 from pot.inference.search.infer import Guess, Search
 from pot.physics.parallel import MapFunction
@@ -35,16 +35,12 @@ class Templates:
     def maps(self, theta: np.ndarray, beside: Sequence[np.ndarray] = ()) -> list[np.ndarray]:
         """For each map, (pixels, 1 + templates): the data and the templates' maps, less what the
         background and the map `beside` them can take."""
-        columns = [(one, np.hstack(one.columns @ one.templates.T)) for one in self.components]
-        each = operators(self.experiment, self.description, theta, [columns])
+        vectors = [(one, one.templates) for one in self.components]
+        each = intensities(self.experiment, self.description, theta, vectors)
         channels, found = self.experiment.channels(self.description.background, None), []
         for j, (channel, own) in enumerate(zip(channels, each, strict=True)):
-            parts = [channel.data[:, None]]
-            for one, operator in zip(self.components, own, strict=True):
-                partners = np.hsplit(np.abs(operator.rows) ** 2, len(one.columns))
-                parts.append(operator.collect(total(partners)))
             given = np.linalg.qr(np.column_stack([channel.background, *beside[j : j + 1]]))[0]
-            both = np.hstack(parts)
+            both = np.hstack([channel.data[:, None], own])
             found.append(both - given @ (given.T @ both))
         return found
 

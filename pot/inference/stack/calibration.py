@@ -41,12 +41,6 @@ class Calibration:
     errors: np.ndarray  # θ's
     wanted: int | None = None
 
-    @property
-    def cost(self) -> float:
-        """-log of θ's prior."""
-        offset = self.theta - self.description.mean
-        return float(offset @ self.description.precision @ offset / 2)
-
     def bank(self, templates: Sequence[Template], voxels: Voxels) -> Bank:
         maps = draw(self.nodes, self.description, self.theta, templates) * self.gain
         return Bank(self.nodes, templates, maps, voxels.pooled(maps), self.wanted)
@@ -93,8 +87,8 @@ class Calibration:
         def cost(theta: np.ndarray) -> np.ndarray:
             cosines = seen @ pattern(draw(thin, description, theta, templates)[0]).T
             left = 1 - (cosines / kept.sum()).clip(0, 1) ** 2 + ASSUME.shape_error**2
-            each, offset = lines.spectra.modes / 2 * np.log(left) + odds, theta - description.mean
-            total = each.min(axis=1).clip(max=0).sum() + offset @ description.precision @ offset / 2
+            each = lines.spectra.modes / 2 * np.log(left) + odds
+            total = each.min(axis=1).clip(max=0).sum() + description.cost(theta)
             return np.array([*each.argmin(axis=1), *each.min(axis=1), round(total, 6)])
 
         thetas, costs = scan(description.parameters, self.theta, cost)

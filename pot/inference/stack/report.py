@@ -9,6 +9,7 @@ import numpy as np
 from pot.errors import InputError
 from pot.inference.assumptions import ASSUME, DOUBT
 from pot.inference.model.hypotheses import Description
+from pot.inference.refined import setting_metrics
 from pot.inference.results import LevelFit, MapFit, OrbitalFit, Result, Spectrum
 from pot.inference.search.slips import slips_of
 from pot.inference.stack.calibration import Match
@@ -123,12 +124,10 @@ class Report:
         """With one map, one orbital and some findings for each line."""
         calibration, voxels = self.found.calibration, self.lines.spectra.voxels
         description, total = calibration.description, sum(row.share for row in rows)
-        metrics = {"levels": float(len(rows))}
-        for one, value, error in zip(
-            description.parameters, calibration.theta, calibration.errors, strict=True
-        ):
-            name = one.name + f"_{one.instruments[0] + 1}" * (one.instruments[0] > 0)
-            metrics |= {f"fit.{name}": one.folded(float(value)), f"fit_sigma.{name}": float(error)}
+        settings = zip(description.parameters, calibration.theta, calibration.errors, strict=True)
+        metrics = {"levels": float(len(rows))} | setting_metrics(
+            (one.name, one.instruments[0], one.folded(at), error) for one, at, error in settings
+        )
         if voxels.substrate_weight is not None:
             metrics["fit.map.background_weight"] = voxels.substrate_weight
         result = Result(

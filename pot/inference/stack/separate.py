@@ -54,7 +54,7 @@ def separate(
     likely = templates = templates_in(hypotheses.simplest)
     matches = calibration.surveyed(lines, lines.windows, likely)
     starts = [_started(lines, replace(calibration, theta=one.theta), likely) for one in matches]
-    lines, calibration = min(starts, key=lambda pair: pair[0].neg_log_evidence + pair[1].cost)
+    lines, calibration = min(starts, key=lambda s: s[0].neg_log_evidence + fullest.cost(s[1].theta))
     # A blurred map has fewer independent components.
     blur = calibration.description.instruments_at(calibration.theta)[0].blur
     modes /= np.hypot(1, blur * experiment.molecule.diameter / 2)

@@ -19,7 +19,7 @@ from pot.inference.stack.model.lines import (
     SWING,
     TAIL,
 )
-from pot.inference.stack.model.spectra import usual_line
+from pot.inference.stack.model.spectra import DARK_ERROR, DARK_FLAT, usual_line
 
 MOST_LINES = 30
 _FOLLOWED = 2  # orbitals, and pairs of them, that are tried for one map
@@ -92,7 +92,8 @@ def _summed(lines: Lines, old: Sequence[int], mean: float) -> list[np.ndarray]:
 
 def _dark(row: np.ndarray, found: np.ndarray) -> np.ndarray:
     row = row.copy()
-    row[[AREA, FLAT, DOME, ERROR]] = np.log(np.mean(found**2) + TINY) / 2, 0.8, 0, np.log(0.5)
+    row[AREA] = np.log(np.mean(found**2) + TINY) / 2
+    row[[FLAT, DOME, ERROR]] = DARK_FLAT, 0, DARK_ERROR
     return row
 
 

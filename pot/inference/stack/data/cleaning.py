@@ -56,13 +56,14 @@ def completed(values: np.ndarray, measured: np.ndarray, heights: np.ndarray) -> 
     follow the stack's own lines, and add none."""
     values = values.copy()
     patterns, which = np.unique(~measured.T, axis=0, return_inverse=True)
-    for _ in range(_FILLINGS * (not measured.all())):
+    groups = [(own, which.ravel() == i) for i, own in enumerate(patterns) if own.any()]
+    for _ in range(_FILLINGS if groups else 0):
         moments = moments_of(values)
         precision = np.linalg.inv(moments + 3 * np.diag(noise_of(moments, heights)))
-        for i, missing in enumerate(patterns):
-            own = np.ix_(missing, which.ravel() == i)
-            pull = precision[missing] @ values[:, which.ravel() == i]
-            values[own] -= np.linalg.solve(precision[np.ix_(missing, missing)], pull)
+        for missing, pixels in groups:
+            pull = precision[missing] @ values[:, pixels]
+            inverse = precision[np.ix_(missing, missing)]
+            values[np.ix_(missing, pixels)] -= np.linalg.solve(inverse, pull)
     return values
 
 

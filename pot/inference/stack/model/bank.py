@@ -10,7 +10,7 @@ from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.components import Component
 from pot.inference.model.hypotheses import Description
-from pot.inference.model.maps import operators, total
+from pot.inference.model.maps import intensities
 from pot.inference.stack.data.voxels import normalised
 
 _SAME_LEVEL = 0.1  # eV
@@ -62,19 +62,15 @@ def draw(
     experiment: Experiment, description: Description, theta: np.ndarray, some: Sequence[Template]
 ) -> np.ndarray:
     """(maps, templates, pixels): their intensities on each of the experiment's maps."""
-    components = list(dict.fromkeys(one.component for one in some))
-    groups = [[i for i, one in enumerate(some) if one.component is c] for c in components]
-    columns = [
-        (c, np.hstack(list(c.columns @ np.array([some[i].vector for i in own]).T)))
-        for c, own in zip(components, groups, strict=True)
-    ]
-    found = np.zeros(
-        (len(experiment.observations), len(some), len(experiment.observations[0].values))
-    )
-    for j, each in enumerate(operators(experiment, description, theta, [columns])):
-        for one, own, operator in zip(components, groups, each, strict=True):
-            partners = np.hsplit(np.abs(operator.rows) ** 2, len(one.columns))
-            found[j, own] = operator.collect(total(partners)).T
+    groups: dict[Component, list[int]] = {}
+    for i, one in enumerate(some):
+        groups.setdefault(one.component, []).append(i)
+    seen = experiment.observations
+    found = np.zeros((len(seen), len(some), len(seen[0].values)))
+    if some:
+        vectors = [(c, np.array([some[i].vector for i in own])) for c, own in groups.items()]
+        each = intensities(experiment, description, theta, vectors)
+        found[:, np.concatenate(list(groups.values()))] = np.swapaxes(each, 1, 2)
     return found
 
 
@@ -112,10 +108,9 @@ class Bank:
         """These templates' maps, which have an RMS of 1 once they are pooled."""
         index = np.array(chosen, int)
         shares = shares_at(self.nodes, energies[index >= 0])
-        pooled, found = (
-            np.einsum("jn,njp->jp", shares, maps[:, index[index >= 0]])
-            for maps in (self.maps, self.fine if fine else self.maps)
-        )
+        pooled = found = np.einsum("jn,njp->jp", shares, self.maps[:, index[index >= 0]])
+        if fine:
+            found = np.einsum("jn,njp->jp", shares, self.fine[:, index[index >= 0]])
         found /= np.sqrt(np.mean(pooled**2, axis=1, keepdims=True) + TINY)
         return np.eye(len(index))[:, index >= 0] @ found
 

@@ -38,6 +38,7 @@ from pot.inference.stack.model.lines import (
 
 _GRAIN_FELT = 0.3  # of a pixel's own noise, since the fit of an orbital evens out the rest
 _MOST_STEPS = 150
+DARK_FLAT, DARK_ERROR = 0.8, np.log(0.5)  # what is expected of a line without an orbital
 _SIZES = np.geomspace(1e-3, 1, 13)
 
 
@@ -321,8 +322,8 @@ def _prior(spectra: Spectra) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     mean, own, common = (np.tile(row, (count, 1)) for row in (usual_line(), _OWN, _COMMON))
     mean[:, 0], own[:, 0] = energies.mean(), np.ptp(energies)
     # A line without an orbital is a pedestal with an error of its own size.
-    mean[dark, FLAT], own[dark, FLAT], own[dark, DOME] = 0.8, 0.1, 0.3
-    mean[dark, ERROR], common[dark, FLAT : ERROR + 1] = np.log(0.5), 0
+    mean[dark, FLAT], own[dark, FLAT], own[dark, DOME] = DARK_FLAT, 0.1, 0.3
+    mean[dark, ERROR], common[dark, FLAT : ERROR + 1] = DARK_ERROR, 0
     mean[:BACKGROUNDS], own[:BACKGROUNDS], common[:BACKGROUNDS] = 0, 0, 0
     mean[:BACKGROUNDS, ERROR], own[:BACKGROUNDS, FLAT : ERROR + 1] = np.log(0.01), (0.5, 0.2, 1.5)
     own[BACKGROUNDS - 1, FLAT : DOME + 1] = 0.01  # dark counts are few
