@@ -25,6 +25,16 @@ class Assumptions:
     bend_odds: float = 2.0  # a bend, which adsorption often causes
     no_molecule_odds: float = 15.0  # a map that is all background, or all the model's error
 
+    # What is left `auto`
+    tilt_odds: float = 1.0  # against any tilt: flat is the likeliest way to lie
+    domain_odds: float = 1.0  # times the logarithm of the number of domains
+    corrected_odds: float = 2.0  # against a map from which the light's factor has been divided out
+    toroidal_incidence: float = 45.0  # degrees, the usual one with such an analyser
+    microscope_incidence: float = 60.0  # 65 to 70 in microscopes, 45 to 55 beside a hemisphere
+    incidence_error: float = 10.0  # σ about those
+    usual_blur: float = 0.1  # 1/Å; σ of a blur, if there is any
+    usual_spread: float = 6.0  # degrees; the same for the molecules' azimuths
+
     # The slips' sizes
     higher_energy: float = 1.3  # times the stated kinetic energy
     lower_energy: float = 0.8
@@ -48,6 +58,9 @@ class Assumptions:
     tails: float = 10.0  # Student's degrees of freedom: hot pixels must not pull a fit, lobes must
     dark_counts: float = 0.05  # in a pixel's variance, so that one stray count cannot veto a node
     lone_modes: float = 6.0  # components that the error of even a single atom's map has
+    usual_error: float = 0.1  # RMS share by which the model misses a real map at least
+    error_range: float = 0.6  # σ of its logarithm below that
+    exact_odds: float = 12.0  # the most that a small error counts against a fit: a map may be exact
     hidden_error: float = 1e3  # the closest fit hides at most so many times the error it leaves
     phase_shift: float = 3.0  # rad between a molecule's end and middle, for each unit of misfit
     minimal_basis_error: float = 0.03  # the most MO-error that DFT orbitals lost in such a basis

@@ -21,6 +21,8 @@ from pot.inference.search.infer import Proposal, infer
 from pot.inference.search.orbitals import Orbitals, second_level
 from pot.inference.search.phaselift import Convex, convex_report
 from pot.inference.search.settings import Backgrounds, pilots, plain_pilots
+from pot.inference.model.unstated import SMEARING
+from pot.inference.search.unstated import oriented, scattered, smeared
 from pot.inference.search.slips import bend, slips
 from pot.inference.verdict import Finding, judged, name_of, on_the_map, on_the_orbital
 
@@ -48,7 +50,14 @@ def seek_orbitals(
     """The posterior, and the convex solutions that gave it starts."""
     orbitals = Orbitals()
     turns: list[Proposal] = [Backgrounds(), orbitals] * 3  # each acts only on a new leader
-    proposals = [*first, *turns, *last, second_level, *turns]
+    further: list[Proposal] = []
+    if experiment.options.unstated:
+        experiment, start = oriented(experiment, hypotheses)
+        first, further = (
+            [start],
+            [*(partial(smeared, key) for key in SMEARING), *turns[:2], scattered, *turns],
+        )
+    proposals = [*first, *turns, *further, *last, second_level, *turns]
     return infer(experiment, hypotheses, proposals), orbitals.convex
 
 

@@ -7,6 +7,7 @@ from pot.formats.maps.stack import Hints
 from pot.inference.data.experiment import CALIBRATION, Options
 from pot.inference.stack.data.options import StackOptions
 from pot.physics.molecules import xtb
+from pot.physics.photoemission.either_wave import EitherWave
 from pot.physics.photoemission.energy_stack import ABOVE_FERMI, BINDING
 from pot.physics.photoemission.final_state import FinalState, PlaneWave
 from pot.physics.photoemission.instrument import Instrument
@@ -17,8 +18,9 @@ from pot.pipeline.sources.maps import MapSource
 from pot.pipeline.sources.molecule import MoleculeSource
 from pot.pipeline.sources.reference import ReferenceSource
 from pot.pipeline.sources.setups import Setups
-from pot.settings.combinations import check_combination, idle_notes
+from pot.settings.combinations import check_combination, idle_notes, unstated
 from pot.settings.keys import Settings, StructureSettings, as_tuple
+from pot.settings.substrates import domains_on
 from pot.settings.tasks import TASKS, Task
 from pot.tasks.simulate import Exposure, GaussianLines
 
@@ -54,7 +56,8 @@ def read_settings(settings: Settings, maps: Sequence[MomentumMap] = ()) -> Reque
     # One of each, so that simulation and fit share what is solved.
     final_states: dict[str, FinalState] = {
         "plane": PlaneWave(),
-        "scattered": ScatteredWave(beam.mean_free_path),
+        "scattered": (scattered := ScatteredWave(beam.mean_free_path)),
+        "auto": EitherWave(scattered),
     }
     return Request(
         task=task,
@@ -155,14 +158,18 @@ def _is_raw(settings: Settings) -> bool:
 
 def _setups(settings: Settings) -> Setups:
     names = {field.name for field in fields(Instrument)}
-    return Setups(
-        {
-            f"{section}.{name}": as_tuple(value)
-            for section in ("beam", "detector", "sample")
-            for name, value in getattr(settings, section)
-            if name in names and value != "auto"
-        }
-    )
+    values = {
+        f"{section}.{name}": as_tuple(value)
+        for section in ("beam", "detector", "sample")
+        for name, value in getattr(settings, section)
+        if name in names and value != "auto"
+    }
+    if settings.sample.substrate is not None:
+        rotations, mirror = domains_on(settings.sample.substrate)
+        values |= {"sample.rotations": (rotations,), "sample.mirror": (mirror,)}
+    if settings.detector.analyser == "auto" and "detector.analyser" not in unstated(settings):
+        values["detector.analyser"] = ("microscope",)
+    return Setups(values)
 
 
 def _degrees(
@@ -176,7 +183,7 @@ def _degrees(
 
 def _options(settings: Settings) -> Options:
     basis, prior, solver = settings.basis, settings.prior, settings.solver
-    count = settings.map.orbitals
+    count, sought = settings.map.orbitals, unstated(settings)
     unknown = [
         key
         for key in CALIBRATION
@@ -198,5 +205,6 @@ def _options(settings: Settings) -> Options:
         backgrounds=_degrees(settings, settings.map.background, (None, 0, 2)),
         gains=_degrees(settings, settings.detector.gain, (None, 2)),
         orbitals=None if count == "auto" or TASKS[settings.task].takes_stack else count,
-        fit=tuple(dict.fromkeys([*settings.fit, *unknown])),
+        fit=tuple(key for key in dict.fromkeys([*settings.fit, *unknown]) if key not in sought),
+        unstated=sought,
     )

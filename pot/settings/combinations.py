@@ -7,7 +7,8 @@ sweep over tasks or analysers can share its settings.
 from functools import reduce
 
 from pot.errors import InputError
-from pot.settings.keys import Settings, as_tuple
+from pot.settings.keys import FINDABLE, Settings, as_tuple
+from pot.settings.substrates import domains_on
 from pot.settings.tasks import OWNERS, TASKS
 from pot.settings.validation import KEYS, validate
 
@@ -18,6 +19,35 @@ NO_BINDING_ENERGY = (
 )
 
 
+def _automatic(settings: Settings) -> list[str]:
+    return [key for key in FINDABLE if reduce(getattr, key.split("."), settings) == "auto"]
+
+
+def unstated(settings: Settings) -> frozenset[str]:
+    """The keys that are `auto`, and that nothing else settles."""
+    found, sample = set(_automatic(settings)), settings.sample
+    # With a stated turn, sample.mirror=true has always meant the xz plane.
+    loose = sample.substrate is not None or found & {"sample.mirror", "sample.psi"}
+    mirrored = sample.mirror if sample.substrate is None else domains_on(sample.substrate)[1]
+    if loose and mirrored and sample.substrate_azimuth == "auto" and _can_find(settings):
+        found.add("sample.substrate_azimuth")
+    if sample.substrate is not None:
+        found -= {"sample.rotations", "sample.mirror"}
+    if as_tuple(settings.beam.polarisation) != ("p",):  # only a microscope has other light
+        found.discard("detector.analyser")
+    if settings.beam.inner_potential or "beam.inner_potential" in settings.fit:
+        found.discard("beam.final_state")
+    return frozenset(found)
+
+
+def _can_find(settings: Settings) -> bool:
+    task, sample = TASKS[settings.task], settings.sample
+    several = any(as_tuple(angle)[1:] for angle in (sample.phi, sample.theta, sample.psi))
+    if task.ranks:
+        return not (several or settings.molecule.others)
+    return task.fits and not task.finds_shape and settings.method == "refined" and not several
+
+
 def check_combination(settings: Settings) -> None:
     """Raise `InputError` for the first conflict."""
     task, beam, measured = TASKS[settings.task], settings.beam, settings.map.file is not None
@@ -26,7 +56,24 @@ def check_combination(settings: Settings) -> None:
     lights = [light for light in as_tuple(beam.polarisation) if light != "p"]
     stretched = beam.inner_potential or "beam.inner_potential" in settings.fit
     lines, orbitals = as_tuple(settings.spectrum.energies), as_tuple(settings.orbital)
+    sample, automatic = settings.sample, _automatic(settings)
+    domains = domains_on(sample.substrate) if sample.substrate is not None else None
     conflicts = [
+        (
+            automatic and not _can_find(settings),
+            f"{', '.join(automatic)} cannot be auto here: that needs one molecule in one "
+            "orientation, in task=reconstruct, decompose or identify with method=refined. "
+            "`pot analyse` prints the settings to give.",
+        ),
+        (
+            domains
+            and (
+                sample.rotations not in ("auto", 1, domains[0])
+                or (sample.mirror is True and not domains[1])
+            ),
+            f"sample.substrate={sample.substrate} sets the domains, so leave out sample.rotations "
+            "and sample.mirror.",
+        ),
         (
             paper and task.needs_stack,
             f"task={task.name} needs method=refined: the paper's program takes one orbital's map, "
@@ -85,7 +132,7 @@ def check_combination(settings: Settings) -> None:
             NO_BINDING_ENERGY,
         ),
         (
-            lights and settings.detector.analyser != "microscope",
+            lights and settings.detector.analyser not in ("microscope", "auto"),
             f"beam.polarisation={','.join(lights)} needs detector.analyser=microscope.",
         ),
         (
@@ -171,7 +218,12 @@ def idle_notes(settings: Settings) -> list[str]:
     rules = [
         (analyser == "none", "beam.incidence", "without a detector.analyser"),
         (
-            analyser != "microscope",
+            not (settings.sample.mirror or settings.sample.substrate),
+            "sample.substrate_azimuth",
+            "without mirror domains",
+        ),
+        (
+            analyser not in ("microscope", "auto"),
             "beam.azimuth beam.damping",
             "without detector.analyser=microscope",
         ),
@@ -181,12 +233,12 @@ def idle_notes(settings: Settings) -> list[str]:
             "unless the light is unpolarised",
         ),
         (
-            "scattered" not in _final_states(settings),
+            _final_states(settings) == {"plane"},
             "beam.scattering_strength beam.mean_free_path",
             "without a scattered final state",
         ),
         (
-            "plane" not in _final_states(settings) and beam.scattering_strength == 1,
+            _final_states(settings) == {"scattered"} and beam.scattering_strength == 1,
             "beam.damping",
             "on a fully scattered wave; see beam.mean_free_path",
         ),
@@ -269,5 +321,5 @@ def _changed(settings: Settings, names: list[str]) -> list[str]:
     return [
         ".".join(path)
         for path in paths
-        if reduce(getattr, path, settings) != reduce(getattr, path, default)
+        if reduce(getattr, path, settings) not in (reduce(getattr, path, default), "auto")
     ]

@@ -20,6 +20,21 @@ FILE_KEYS = (
     "structure.files",
 )
 
+# Those that are `auto` in `pot analyse`, unless the file or the user states them.
+FINDABLE = (
+    "sample.phi",
+    "sample.theta",
+    "sample.psi",
+    "sample.rotations",
+    "sample.mirror",
+    "sample.spread",
+    "detector.analyser",
+    "detector.blur",
+    "beam.incidence",
+    "beam.azimuth",
+    "beam.final_state",
+)
+
 Fittable = Literal[
     "sample.phi",
     "sample.theta",
@@ -67,6 +82,7 @@ Degree = Annotated[Whole, Field(ge=0, le=6)]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 OrbitalName = Index | str
 FinalState = Literal["plane", "scattered"]
+Auto = Literal["auto"]
 _Item = TypeVar("_Item")
 Several: TypeAlias = _Item | Annotated[list[_Item], Field(min_length=1)]
 
@@ -117,34 +133,37 @@ class BeamSettings(Section):
     binding_energy: Number | None = None
     work_function: NonNegative | None = None
     polarisation: Several[Literal["p", "s", "unpolarised", "C+", "C-"]] = "p"
-    incidence: Several[Annotated[Number, Field(ge=-90, le=90)]] = 45.0
-    azimuth: Several[Number] = 0.0
-    damping: NonNegative | Literal["auto"] = "auto"
+    incidence: Several[Annotated[Number, Field(ge=-90, le=90)]] | Auto = 45.0
+    azimuth: Several[Number] | Auto = 0.0
+    damping: NonNegative | Auto = "auto"
     s_share: Annotated[Number, Field(ge=0, le=1)] = 0.694
     inner_potential: Annotated[Number, Field(ge=0, le=50)] = 0.0
-    final_state: FinalState = "plane"
+    final_state: Literal[FinalState, Auto] = "plane"
     scattering_strength: Annotated[Number, Field(ge=0, le=2)] = 1.0
     mean_free_path: Annotated[Number, Field(ge=1)] | None = None
 
 
 class DetectorSettings(Section):
-    analyser: Literal["none", "toroidal", "microscope"] = "none"
+    analyser: Literal["none", "toroidal", "microscope", Auto] = "none"
     pixels: Annotated[Whole, Field(ge=5, le=2048)] = 41
     k_max: Positive = 4.0
-    blur: NonNegative = 0.0
-    centre_x: Several[Number] | Literal["auto"] = "auto"
-    centre_y: Several[Number] | Literal["auto"] = "auto"
-    scale: Several[Positive] | Literal["auto"] = "auto"
+    blur: NonNegative | Auto = 0.0
+    centre_x: Several[Number] | Auto = "auto"
+    centre_y: Several[Number] | Auto = "auto"
+    scale: Several[Positive] | Auto = "auto"
     gain: Degree | Literal["auto", "none"] = "auto"
 
 
 class SampleSettings(Section):
-    phi: Several[Number] = 0.0
-    theta: Several[Number] = 0.0
-    psi: Several[Number] = 0.0
-    rotations: Annotated[Whole, Field(ge=1, le=24)] = 1
-    mirror: bool = False
-    spread: Annotated[Number, Field(ge=0, le=180)] = 0.0
+    phi: Several[Number] | Auto = 0.0
+    theta: Several[Number] | Auto = 0.0
+    psi: Several[Number] | Auto = 0.0
+    rotations: Annotated[Whole, Field(ge=1, le=24)] | Auto = 1
+    mirror: bool | Auto = False
+    spread: Annotated[Number, Field(ge=0, le=180)] | Auto = 0.0
+    # A surface such as Ag(110), or a point group; it takes the place of rotations and mirror.
+    substrate: str | None = None
+    substrate_azimuth: Number | Auto = "auto"
 
 
 class MapSettings(Section):
@@ -162,14 +181,14 @@ class MapSettings(Section):
     # Files, and shapes such as {disc: [kx, ky, radius]}.
     mask: Several[str | dict[str, list[Number] | list[Pair]]] | None = None
     outliers: Literal["auto", "keep"] = "auto"
-    bin: Count | Literal["auto"] = "auto"
+    bin: Count | Auto = "auto"
     background: Degree | Literal["auto", "none"] | None = "auto"
     background_file: Several[str] | None = None
-    orbitals: Annotated[Whole, Field(ge=1, le=6)] | Literal["auto"] = "auto"
+    orbitals: Annotated[Whole, Field(ge=1, le=6)] | Auto = "auto"
 
 
 class SpectrumSettings(Section):
-    levels: Count | Literal["auto"] = "auto"
+    levels: Count | Auto = "auto"
     fermi_level: Number | Literal["auto", "none"] = "auto"
     # Those of a simulated stack's orbitals. If one is 0 or less, they count from the beam's.
     energies: Several[Number] | None = None

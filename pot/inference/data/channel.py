@@ -1,5 +1,6 @@
 """One map as the likelihood sees it, with the polynomials of its background and its gain."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from pot.inference.assumptions import ASSUME
 from pot.inference.data.observation import Observation
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
+from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.measurement import Pixels
 
 
@@ -53,13 +55,18 @@ def channel_of(
     return Channel(seen.values, pairs, columns, widths, uneven, steepness, modes, *known)
 
 
-def error_modes(molecule: Molecule, tolerance: float) -> float:
+def error_modes(molecule: Molecule, tolerance: float, pixels: Pixels, layer: Instrument) -> float:
     """How many independent components the model's error has in one map.
 
-    Each s and p function's wave is off in its own way, but equivalent atoms' are off alike.
+    Each s and p function's wave is off in its own way, but equivalent atoms' are off alike. Nor can
+    there be more than the map resolves: (k D)² / 4 out to k, shared by its symmetric parts.
     """
     copies = len(np.unique(find_operations(molecule, tolerance).images, axis=0))
-    return np.where(molecule.numbers > 2, 4, 1).sum() / copies + ASSUME.lone_modes
+    waves = np.where(molecule.numbers > 2, 4, 1).sum() / copies
+    several = layer.rotations > 1 or layer.mirror
+    parts = max(copies, several * math.lcm(2, layer.rotations) * (1 + layer.mirror))
+    resolved = (np.hypot(*pixels.momenta[:, :2].T).max() * molecule.diameter) ** 2 / 4
+    return min(waves, resolved / parts) + ASSUME.lone_modes
 
 
 def terms(degree: int | None) -> int:

@@ -1,7 +1,7 @@
 """What a task is given. Nothing here knows the true orbital or the true shape."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -45,6 +45,7 @@ class Options:
     gains: tuple[int | None, ...]
     orbitals: int | None  # how many add up in a map; None: the map decides
     fit: tuple[str, ...]  # settings such as "sample.theta"
+    unstated: frozenset[str] = frozenset()  # settings that are `auto`, such as "sample.rotations"
 
     @property
     def adapted(self) -> bool:
@@ -97,6 +98,10 @@ class Experiment:
         state = self.final_state.solved_at(energies, shapes)
         return replace(self, forward=Forward(state, len(self.instruments)))
 
+    def with_domains(self, like: Instrument) -> "Experiment":
+        own = (replace(i, rotations=like.rotations, mirror=like.mirror) for i in self.instruments)
+        return replace(self, instruments=tuple(own))
+
     def prepare(self, map_function: MapFunction) -> None:
         """Solve for the final state of the searched functions, while every core is free."""
         self.final_state.prepare([build_basis(self.molecule, self.options.gaussians)], map_function)
@@ -132,8 +137,9 @@ class Experiment:
         background, gain = self.degrees[-1]
         count = terms(background) + max(terms(gain) - 1, 0)
         count += len(set(self.options.fit) & set(CALIBRATION))
-        modes = error_modes(self.molecule, self.options.symmetry_tolerance)
-        return [(pixels, modes + count / 3 * pixels.two_sided) for pixels in self.grids]
+        modes = partial(error_modes, self.molecule, self.options.symmetry_tolerance)
+        layer = self.instruments[0]
+        return [(grid, modes(grid, layer) + count / 3 * grid.two_sided) for grid in self.grids]
 
     def unit(self, basis: gto.Mole, pixels: Pixels, instrument: Instrument) -> float:
         """The factor with which the average Gaussian gives an average pixel of 1, like the data."""

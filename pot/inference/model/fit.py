@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -74,12 +75,13 @@ class Place:
         return _refine(self, likelihoods, rounds)
 
     def is_near(self, other: "Place") -> bool:
-        """Whether the two have the same components and slip, and nearly the same Σ c cᵀ and θ."""
-        ours, theirs = ([*map(Counter, one.levels), one.description.slip] for one in (self, other))
+        """Whether the two have the same components and choices, and nearly the same Σ c cᵀ and θ."""
+        ours, theirs = ([*map(Counter, p.levels), p.description.choices] for p in (self, other))
+        units = np.maximum(self.description.precision.diagonal() ** -0.5, 1)
         return (
             ours == theirs
             and all(_alike(self.orbitals(i), other.orbitals(i)) for i in range(len(self.levels)))
-            and np.allclose(self.theta, other.theta, rtol=_SAME_THETA, atol=_SAME_THETA)
+            and np.allclose(self.theta / units, other.theta / units, _SAME_THETA, _SAME_THETA)
         )
 
 
@@ -97,7 +99,11 @@ class Fit(Place):
         blank = self.empty and not self.description.slip
         absorbed = blank and (self.description.background is not None or not self.within_noise)
         odds = self.model.odds + ASSUME.no_molecule_odds * absorbed
-        return self.cost + self.occam + odds
+        return self.cost + self.occam + odds + self._error_odds
+
+    @cached_property
+    def _error_odds(self) -> float:
+        return sum(map(Likelihood.error_odds, self.likelihoods, self.point.maps))
 
     @property
     def empty(self) -> bool:

@@ -55,6 +55,16 @@ class Description:
     def only_calibrates(self) -> bool:
         return all(one.name in CALIBRATION for one in self.parameters)
 
+    @property
+    def choices(self) -> tuple:
+        """What sets it apart from others, but for the polynomials and the values in θ."""
+        one, names = self.instruments[0], [one.name for one in self.parameters]
+        flipped = "sample.theta" not in names and one.theta
+        return self.slip, one.analyser, one.rotations, one.mirror, one.scattered, flipped, *names
+
+    def with_degrees(self, like: "Description") -> "Description":
+        return replace(self, background=like.background, gain=like.gain)
+
     def cost(self, theta: np.ndarray) -> float:
         """-log of θ's prior."""
         offset = theta - self.mean

@@ -18,7 +18,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import special
 
-from pot.inference.assumptions import ASSUME
+from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.data.channel import Channel
 
 _NU = ASSUME.tails
@@ -89,10 +89,18 @@ class Likelihood(ABC):
         """With the most probable τ for a fit that has used up `determined` of the n components."""
         needed = 2 * (self.loss(fitted) - self.white) / max(self.channel.modes - determined, 1)
         if known := self.channel.known_error:
-            needed = max(
-                needed, known**2 * np.sum(fitted**2 / self.variance(fitted)) / self.channel.modes
-            )
+            needed = max(needed, known**2 * self._whole(fitted))
         return replace(self, inflation=min(max(needed, self.min_inflation), self.max_inflation))
+
+    def error_odds(self, fitted: np.ndarray) -> float:
+        """Nats against so small an error as τ stands for. A real map has a usual one, and a fit
+        that comes much closer has more likely drawn that error than found the orbital."""
+        closer = np.log(ASSUME.usual_error**2 * self._whole(fitted) / self.inflation + TINY) / 2
+        return min(max(closer / ASSUME.error_range, 0) ** 2 / 2, ASSUME.exact_odds)
+
+    def _whole(self, fitted: np.ndarray) -> float:
+        """The τ of an error as large as the map."""
+        return float(np.sum(fitted**2 / self.variance(fitted)) / self.channel.modes)
 
     def is_like(self, new: "Likelihood") -> bool:
         """Whether the two differ too little to put fits in another order."""

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pot.inference.assumptions import ASSUME, TINY
-from pot.inference.data.experiment import CALIBRATION, Experiment
+from pot.inference.data.experiment import Experiment
 from pot.inference.model.components import Component
 from pot.inference.model.hypotheses import Description, Hypothesis
 from pot.solvers.problem import Operator
 
 STEP = 1e-5  # of a prior's σ, for differences in θ
-_SAME_MAP = 0.05  # a calibration's slopes follow from the map, and last until it changes this much
+_SAME_MAP = 0.05  # a steady parameter's slopes last until the map changes this much
 _LARGEST_LOG = 50
 
 
@@ -199,7 +199,7 @@ class Point:
         if not slopes.size:
             return slopes
         if self._lasting and np.std(here - self._lasting[0]) < _SAME_MAP * np.std(here):
-            known = [i for i, one in enumerate(description.parameters) if one.name in CALIBRATION]
+            known = [i for i, one in enumerate(description.parameters) if one.steady]
             slopes[:, known] = self._lasting[1][:, known]
         else:
             self._lasting = here, slopes

@@ -24,6 +24,7 @@ class Parameter:
     high: float = np.inf
     given: float = 0.0  # in the first of its instruments
     instruments: tuple[int, ...] = (0,)
+    steady: bool = False  # whether a map's slope in it lasts until that map has changed
 
     @property
     def field(self) -> str:
@@ -67,9 +68,9 @@ SETTINGS = {
         _bounded("beam.s_share", "", 0, 1),
         _bounded("beam.inner_potential", "eV", 0, 50),
         _bounded("beam.scattering_strength", "", 0, 2, 0.1, 0.5),
-        Parameter("detector.centre_x", "1/Å", ASSUME.centre),
-        Parameter("detector.centre_y", "1/Å", ASSUME.centre),
-        Parameter("detector.scale", "", ASSUME.scale),
+        Parameter("detector.centre_x", "1/Å", ASSUME.centre, steady=True),
+        Parameter("detector.centre_y", "1/Å", ASSUME.centre, steady=True),
+        Parameter("detector.scale", "", ASSUME.scale, steady=True),
     )
 }
 

@@ -79,10 +79,10 @@ class Backgrounds:
     _last: Fit | None = None
 
     def __call__(self, search: Search) -> list[Start]:
-        descriptions = search.hypotheses.descriptions
-        if not search.peaks or len(descriptions) == 1:
+        if not search.peaks or len(search.hypotheses.descriptions) == 1:
             return []
         best, last, self._last = search.best, self._last, search.best
+        descriptions = list(map(best.description.with_degrees, search.hypotheses.descriptions))
         clean = best.description == descriptions[0] and best.within_noise
         if clean or (last and best.is_near(last)):
             return []
@@ -93,5 +93,8 @@ class Backgrounds:
         # The runners-up get the same chance, or the leader would gain on them unfairly.
         limit = best.neg_log_evidence + ASSUME.slip_odds
         close = [f for f in search.peaks[1 : search.budget.followed] if f.neg_log_evidence < limit]
-        starts = (search.start(guesses_of(fit), chosen, fit.theta) for fit in close)
+        starts = (
+            search.start(guesses_of(fit), fit.description.with_degrees(chosen), fit.theta)
+            for fit in close
+        )
         return [search.resumed(held), *starts]

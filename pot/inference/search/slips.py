@@ -4,7 +4,7 @@ A map with swapped axes, a wrong energy or a wrong shape can be fitted by a wron
 compete with what the user has said, each against the odds that it was made.
 """
 
-import warnings
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -22,27 +22,33 @@ from pot.inference.search.templates import templates_of
 from pot.physics.molecules.orbital import atoms_of
 from pot.physics.parallel import progress
 
+_MIRRORS = {"k_x and k_y swapped": (1, -1, 0), "k_x reversed": (1, 0, 0), "k_y reversed": (0, 1, 0)}
 
-def slips_of(given: Description) -> dict[str, Description]:
-    """Each by its words. `given` has no free settings."""
+
+def slips_of(given: Description, unstated: Collection[str]) -> dict[str, Description]:
+    """Each by its words. `given` has no free settings, and what is `unstated` cannot be wrong."""
     instrument, light = given.instruments[0], ("beam.incidence", "beam.azimuth")
     (scale,), blur = _freed(given, "detector.scale").parameters, ASSUME.extra_blur
     scale = replace(scale, sigma=ASSUME.wrong_scale).tried_nearby()
-    slips = {
-        "the molecule turned about the surface normal (sample.psi)": _freed(given, "sample.psi"),
-        "k_x and k_y swapped": _mirrored(given, np.array([1.0, -1.0, 0.0])),
-        "k_x reversed": _mirrored(given, np.array([1.0, 0.0, 0.0])),
-        "k_y reversed": _mirrored(given, np.array([0.0, 1.0, 0.0])),
-        "a tilt (sample.theta)": _freed(given, "sample.theta"),
-        "more blur (detector.blur)": given.changed(blur=np.hypot(instrument.blur, blur)),
+    slips = {}
+    if "sample.psi" not in unstated:
+        words = "the molecule turned about the surface normal (sample.psi)"
+        slips[words] = _freed(given, "sample.psi")
+    if "sample.psi" not in unstated or "sample.theta" not in unstated:  # or it lies face down
+        slips |= {words: _mirrored(given, np.array(normal)) for words, normal in _MIRRORS.items()}
+    if "sample.theta" not in unstated:
+        slips["a tilt (sample.theta)"] = _freed(given, "sample.theta")
+    if "detector.blur" not in unstated:
+        slips["more blur (detector.blur)"] = given.changed(blur=np.hypot(instrument.blur, blur))
+    slips |= {
         "a higher kinetic energy": replace(given, energy=ASSUME.higher_energy),
         "a lower kinetic energy": replace(given, energy=ASSUME.lower_energy),
         "another scale of the k axes (detector.scale)": replace(given, parameters=(scale,)),
     }
-    if instrument.analyser == "none":
+    if instrument.analyser == "none" and "detector.analyser" not in unstated:
         slips["detector.analyser=toroidal"] = given.changed(analyser="toroidal")
         slips["detector.analyser=microscope"] = _freed(given.changed(analyser="microscope"), *light)
-    if instrument.rotations == 1:
+    if instrument.rotations == 1 and "sample.rotations" not in unstated:
         slips |= {f"sample.rotations={n}": given.changed(rotations=n) for n in (3, 4)}
     smooth = replace(given, background=max(given.background or 0, 4))
     return slips | {"a smooth background (map.background)": smooth}
@@ -54,7 +60,7 @@ def slips(search: Search) -> list[Start]:
     best, suspect = search.best, is_suspect(search.best)
     given = _as_fitted(best, ASSUME.slip_odds)
     # A search over an angle is slow.
-    listed = {} if best.exact else slips_of(given)
+    listed = {} if best.exact else slips_of(given, search.experiment.options.unstated)
     listed = {w: d for w, d in listed.items() if suspect or not angles(d.parameters)}
     # One atom's s function is as bright in every direction, just like a flat background, so
     # even an exact fit may hide one.
@@ -132,11 +138,6 @@ def _freed(given: Description, *names: str) -> Description:
 
 def _mirrored(given: Description, normal: np.ndarray) -> Description:
     """A mirror image of the map: a half turn about the normal, and the inversion."""
-    half, instruments = Rotation.from_rotvec(np.pi * normal / np.linalg.norm(normal)), []
-    for one in given.instruments:
-        turn = Rotation.from_euler("ZXZ", [one.phi, one.theta, one.psi], degrees=True) * half
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Gimbal lock")  # any of the equal angles will do
-            phi, theta, psi = turn.as_euler("ZXZ", degrees=True)
-        instruments.append(replace(one, phi=phi, theta=theta, psi=psi, inverted=True))
-    return replace(given, instruments=tuple(instruments))
+    half = Rotation.from_rotvec(np.pi * normal / np.linalg.norm(normal))
+    mirrored = (replace(one.turned(half), inverted=True) for one in given.instruments)
+    return replace(given, instruments=tuple(mirrored))

@@ -60,7 +60,9 @@ class Calibration:
         found = replace(
             found, pixels=replace(found.pixels, width=pixels.width), unit=None, known_error=error
         )
-        options = replace(nodes.options, fit=(), gains=(None,), orbitals=orbitals)
+        options = replace(
+            nodes.options, fit=(), gains=(None,), orbitals=orbitals, unstated=frozenset()
+        )
         return Experiment(
             nodes.molecule, (found,), instruments, options, Forward(nodes.final_state)
         )

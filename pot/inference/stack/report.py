@@ -43,7 +43,7 @@ class Report:
         )
         given = fitted.description
         given = replace(given, instruments=given.instruments_at(fitted.theta), parameters=())
-        slips = slips_of(given)
+        slips = slips_of(given, fitted.nodes.options.unstated)
         maps = [self.lines.image(level.own.tolist())[1] for level in self.levels]
 
         def match(one: Description) -> Match:

@@ -12,21 +12,19 @@ class Frames:
     """Local normals of a sheet or a cage, followed as it bends. Its bonds are found once."""
 
     def __init__(self, molecule: Molecule) -> None:
-        weights = molecule.numbers**2.0  # a methyl group does not make a molecule thick
-        offsets = molecule.positions - np.average(molecule.positions, axis=0, weights=weights)
-        spread, directions = np.linalg.eigh((offsets.T * weights) @ offsets / weights.sum())
+        offsets, spread, directions = _moments(molecule)
         self.linear = bool(spread[1] < 1e-4)
         self.flat = self.linear or bool(spread[0] < _FLAT**2 * spread[1])
         normal = directions[:, 2 if self.linear else 0] if self.flat else np.eye(3)[2]
         self.axis = int(np.abs(normal).argmax())  # the x, y or z that is turned onto the normal
         self.normal = normal * np.sign(normal[self.axis])  # for a linear molecule, its axis
-        bonded = np.eye(len(weights))
+        bonded = np.eye(len(offsets))
         for i, j in molecule.bonds():
             bonded[i, j] = bonded[j, i] = 1
         # An end atom has no plane of its own, so it borrows its neighbour's neighbours.
         near = np.where(bonded.sum(axis=1, keepdims=True) < 4, bonded @ bonded > 0, bonded)
         self._near = near / near.sum(axis=1, keepdims=True)
-        self._sides = np.tile(self.normal, (len(weights), 1))  # the way that each normal points
+        self._sides = np.tile(self.normal, (len(offsets), 1))  # the way that each normal points
         self.has_pi = self.flat
         if not self.flat:
             lengths = np.linalg.norm(offsets, axis=1, keepdims=True)
@@ -58,6 +56,20 @@ class Frames:
         skew = normals[:, :, None] * start - start[:, None] * normals[:, None, :]
         turns = np.eye(3) + skew + skew @ skew / (1 + normals @ start)[:, None, None]
         return turns * (half ** np.array([0, 1, 1]))[:, None]
+
+
+def principal_axes(molecule: Molecule) -> np.ndarray:
+    """(3, 3): a rotation whose columns are the longest axis, the next, and the plane's normal."""
+    long, _, normal = _moments(molecule)[2].T[::-1]
+    long, normal = (axis * np.sign(axis[np.abs(axis).argmax()]) for axis in (long, normal))
+    return np.column_stack([long, np.cross(normal, long), normal])
+
+
+def _moments(molecule: Molecule) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The atoms' offsets from the centre; their variances, rising, and the axes of those."""
+    weights = molecule.numbers**2.0  # a methyl group does not make a molecule thick
+    offsets = molecule.positions - np.average(molecule.positions, axis=0, weights=weights)
+    return offsets, *np.linalg.eigh((offsets.T * weights) @ offsets / weights.sum())
 
 
 def _thin(spread: np.ndarray) -> np.ndarray:

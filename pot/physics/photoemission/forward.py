@@ -79,6 +79,20 @@ class Forward:
         points *= copies * len(instrument.domains())
         return points, weights + points
 
+    def towards(
+        self,
+        basis: gto.Mole,
+        orbitals: np.ndarray,
+        k: np.ndarray,
+        energy: float,
+        instrument: Instrument,
+    ) -> np.ndarray:
+        """(momenta, orbitals): the intensities at (n, 3) laboratory momenta, without a detector."""
+        degree = _band_limit(energy, instrument, atoms_of(basis).diameter)
+        samples = self.final_state.sampling(k, energy, instrument, degree)
+        rows = self.final_state.rows(basis, samples)(np.zeros((basis.natm, 3)))
+        return samples.intensity((orbitals.T @ rows.T.view(float)).view(complex).T)
+
     def amplitudes(self, orbital: Orbital | GridOrbital, samples: Sampling) -> np.ndarray:
         """a·c for each term. The plane wave's is ψ(k) = ∫ exp(-i k·r) ψ(r) dr, in atomic units."""
         starts = range(0, len(samples.momenta), _BLOCK)

@@ -1,6 +1,7 @@
 """Sample orientation, light and analyser. Angles are in degrees; conventions follow kMap.py."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -15,6 +16,7 @@ class Instrument:
     psi: float = 0.0
     rotations: int = 1
     mirror: bool = False
+    substrate_azimuth: float = 0.0  # of the mirror plane
     spread: float = 0.0
     analyser: str = "none"
     polarisation: str = "p"
@@ -29,6 +31,9 @@ class Instrument:
     inner_potential: float = 0.0  # eV
     scattering_strength: float = 1.0
     inverted: bool = False  # the molecule's image through its centre, with which a turn mirrors
+    # Euler angles from the axes that φ, θ and ψ refer to, to those of the geometry file.
+    frame: tuple[float, ...] = (0.0, 0.0, 0.0)
+    scattered: bool = False  # the choice, for a final state that can be either
 
     def true_axes(self, kx: np.ndarray, ky: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """true k = scale (the map's k - centre)."""
@@ -41,13 +46,25 @@ class Instrument:
     def orientation(self) -> np.ndarray:
         """Rz(φ) Rx(θ) Rz(ψ): from laboratory momenta to the molecule's."""
         turn = Rotation.from_euler("ZXZ", [self.phi, self.theta, self.psi], degrees=True)
+        if any(self.frame):
+            turn = Rotation.from_euler("ZXZ", self.frame, degrees=True) * turn
         return -turn.as_matrix() if self.inverted else turn.as_matrix()
 
+    def turned(self, turn: Rotation | None = None) -> "Instrument":
+        """With angles that refer to the geometry file, after a further turn of the momenta."""
+        own = Rotation.from_matrix(replace(self, inverted=False).orientation())
+        phi, theta, psi = euler_angles(own if turn is None else own * turn)
+        return replace(self, phi=phi, theta=theta, psi=psi, frame=Instrument.frame)
+
     def domains(self) -> np.ndarray:
-        """(domains, 3, 3): turns about the surface normal, and their mirror images in y."""
+        """(domains, 3, 3): turns about the surface normal, and their mirror images."""
         angles = 2 * np.pi * np.arange(self.rotations) / self.rotations
         turns = Rotation.from_rotvec(np.outer(angles, [0, 0, 1])).as_matrix()
-        return np.concatenate([turns, turns * [1, -1, 1]]) if self.mirror else turns
+        if not self.mirror:
+            return turns
+        azimuth = np.radians(self.substrate_azimuth)
+        across = np.array([-np.sin(azimuth), np.cos(azimuth), 0])
+        return np.concatenate([turns, turns @ (np.eye(3) - 2 * np.outer(across, across))])
 
     def plane_of_incidence(self, k: np.ndarray) -> np.ndarray:
         """Its azimuth in radians, for each of (n, 3) laboratory momenta."""
@@ -86,6 +103,13 @@ class Instrument:
             return np.ones(len(k))
         fields = self.fields(k, self.plane_of_incidence(k))
         return np.sum(np.abs(np.sum(fields * self.damped(k, kinetic_energy), axis=2)) ** 2, axis=0)
+
+
+def euler_angles(turn: Rotation) -> tuple[float, ...]:
+    """φ, θ and ψ in degrees. Without a tilt only their sum or difference counts, and φ is 0."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Gimbal lock")
+        return tuple(turn.as_euler("zxz", degrees=True)[::-1].tolist())
 
 
 def automatic_damping(kinetic_energy: float) -> float:

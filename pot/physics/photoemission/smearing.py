@@ -46,9 +46,10 @@ def spread_on_sphere(
 
     orders = np.arange(0, degree + 1, instrument.rotations)
     damping = np.exp(-0.5 * (orders * np.radians(instrument.spread)) ** 2) * np.where(orders, 2, 1)
-    # Mirror domains cancel the sines.
+    # Mirror domains cancel the sines about their plane.
+    plane = np.radians(instrument.substrate_azimuth)
     series = sum(
-        (wave(np.outer(fine, orders)) * damping) @ wave(np.outer(orders, coarse))
+        (wave(np.outer(fine - plane, orders)) * damping) @ wave(np.outer(orders, coarse - plane))
         for wave in ([np.cos] if instrument.mirror else [np.cos, np.sin])
     )
 
