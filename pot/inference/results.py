@@ -88,11 +88,13 @@ class Candidate:
 
     orbital: str
     energy: float  # eV
-    r_squared: float  # when fitted alone
+    r_squared: float  # when fitted alone; if it is a contender, at the settings that suit it best
     weight: float  # its share of the non-negative mixture
     degeneracy: int = 1  # the orbitals of its level
     weight_sigma: float | None = None  # the weight's standard error
     part: str = ""  # its molecule and orientation, in a layer of several
+    probability: float | None = None  # that it is its part's brightest level; None for lines
+    slip: str = ""  # how the settings of `r_squared` contradict the user's; to follow "with"
 
     @property
     def name(self) -> str:

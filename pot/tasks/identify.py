@@ -29,6 +29,8 @@ from pot.tasks.simulate import as_given
 
 _RANGE = (-6, 3)  # of the orbitals that take part by default, counted from the HOMO
 _NAMED = 3  # leaders in the note
+_DIGITS = 3  # of a probability; the search does not look for the peaks that would make up less
+_CLOSE = 3.0  # odds, up to which two levels fit about as well
 
 
 def candidates_of(
@@ -83,32 +85,19 @@ def identify(
 
     best = posterior.best
     weights = Weights.at(best, known, experiment.observations[0])
-    shares, errors = weights.shares_and_errors(best)
-    order = np.argsort(-weights.r_squared_alone, kind="stable")
-    ranking = {
-        known[i]: Candidate(
-            known[i].name,
-            known[i].energy,
-            float(weights.r_squared_alone[i]),
-            float(shares[i]),
-            known[i].size,
-            float(errors[i]),
-            known[i].molecule,
-        )
-        for i in order
-    }
-    first, mixed = ranking[known[order[0]]], len(_present(best)) > 1
-    leaders = ", ".join(f"{c.name} (R² {c.r_squared:.3f})" for c in list(ranking.values())[:_NAMED])
-    notes = [f"Best first: {leaders}."]
+    ranking, partners = _ranked(posterior, known, weights)
+    first, (brightest, *dimmer) = next(iter(ranking)), _present(best)
+    notes = [f"Best first: {', '.join(map(_in_brief, list(ranking.values())[:_NAMED]))}."]
     metrics = {"r_squared_mixture": weights.r_squared(weights.maps @ weights.together)}
     if columns := len(weights.channel.widths):
         metrics["r_squared_background"] = alone = weights.r_squared(0.0)
         notes += [f"The background alone gives R² {alone:.2f}."] * (columns > 1)
-    if not mixed and first.weight < 1 - 2 * ASSUME.present:
+    if not dimmer and ranking[brightest].weight < 1 - 2 * ASSUME.present:
         notes.append("A mixture is not needed: the other weights take up noise and misfit.")
 
-    result = result_of(posterior, [shown_of(known[order[0]], weights.alone[order[0]], first.name)])
-    label = "mixture" if mixed else ranking[_present(best)[0]].name
+    result = result_of(posterior, [shown_of(first, partners[first], ranking[first].name)])
+    label = "mixture" if dimmer else ranking[brightest].name
+    order = [known.index(level) for level in ranking]
     names = tuple(candidate.name for candidate in ranking.values())
     result = replace(
         result,
@@ -128,29 +117,111 @@ def _present(fit: Fit) -> list[KnownLevel]:
     return [cast(KnownLevel, level[i]) for i in order[: max(np.sum(shares > ASSUME.present), 1)]]
 
 
+def _leaders(fit: Fit) -> list[KnownLevel]:
+    """The brightest level of each part of the layer that its map shows."""
+    found: dict[int, KnownLevel] = {}
+    for level in _present(fit):
+        found.setdefault(level.part, level)
+    return list(found.values())
+
+
+def _peaks_led_by(level: KnownLevel, posterior: Posterior) -> list[tuple[float, Fit]]:
+    """With their weights, the most probable first."""
+    rows = zip(posterior.weights, posterior.peaks, strict=True)
+    return sorted((row for row in rows if level in _leaders(row[1])), key=lambda row: -row[0])
+
+
+def _ranked(
+    posterior: Posterior, known: tuple[KnownLevel, ...], weights: Weights
+) -> tuple[dict[KnownLevel, Candidate], dict[KnownLevel, np.ndarray]]:
+    """The most probable first; and the weights of each one's partners when it is fitted alone.
+
+    A contender's R² is taken where it has earned its probability, which may be far from the
+    result's settings. The other levels keep the result's `weights`.
+    """
+    shares, errors = weights.shares_and_errors(posterior.best)
+    found, partners = {}, {}
+    for i, level in enumerate(known):
+        peaks = _peaks_led_by(level, posterior)
+        probability = round(float(sum(weight for weight, _ in peaks)), _DIGITS)
+        peak = peaks[0][1] if probability > 1 - ASSUME.confidence else posterior.best
+        own, j = weights, i
+        if peak is not posterior.best:
+            own, j = Weights.at(peak, (level,), weights.seen), 0
+        partners[level] = own.alone[j]
+        found[level] = Candidate(
+            level.name,
+            level.energy,
+            float(own.r_squared_alone[j]),
+            float(shares[i]),
+            level.size,
+            float(errors[i]),
+            level.molecule,
+            probability,
+            peak.description.slip,
+        )
+    order = sorted(known, key=lambda one: (-_probability(found[one]), -found[one].r_squared))
+    return {level: found[level] for level in order}, partners
+
+
+def _probability(candidate: Candidate) -> float:
+    return candidate.probability or 0.0
+
+
+def _in_brief(one: Candidate) -> str:
+    how = one.slip and f" with {one.slip}"
+    return f"{one.name} (probability {one.probability:.1%}, R² {one.r_squared:.3f}{how})"
+
+
 def _findings(posterior: Posterior, ranking: dict[KnownLevel, Candidate]) -> list[Finding]:
-    shown, (first, best) = list(map(_present, posterior.peaks)), next(iter(ranking.items()))
-    if len(shown[0]) > 1:
+    shown, doubt = _present(posterior.best), _doubt(posterior, ranking)
+    if len(shown) > 1:
         present = [c for c in ranking.values() if c.weight > ASSUME.present]
         shares = ", ".join(f"{100 * c.weight:.0f} ± {c.weight_sigma:.0%} {c.name}" for c in present)
-        if len({one.part for one in shown[0]}) < len(shown[0]):
+        if len(_leaders(posterior.best)) < len(shown):
             found = [Finding("ambiguous", f"A mixture fits better than one level: {shares}.")]
         else:
             found = [Finding("reliable", f"Each part of the layer shows one level: {shares}.")]
-        answer = set(shown[0])
     else:
+        best = ranking[shown[0]]
         level = f", a level of {best.degeneracy} orbitals," * (best.degeneracy > 1)
-        clear = f"{best.name}{level} fits clearly better than any other candidate."
-        found = [Finding("reliable", clear)]
-        answer = {first}
-    rows = zip(posterior.weights, posterior.peaks, shown, strict=True)
-    others = [(weight, peak, own) for weight, peak, own in rows if own[0] not in answer]
-    if sum(weight for weight, *_ in others) <= 1 - ASSUME.confidence:
-        return found + on_the_description(posterior)
-    _, rival, (other, *_) = max(others, key=lambda row: row[0])
-    how = rival.description.slip and f", with {rival.description.slip}"
-    doubt = Finding("ambiguous", f"{ranking[other].name} fits about as well as {best.name}{how}.")
-    return [doubt, *found[: len(answer) - 1]]
+        clear = f"{best.name}{level} fits clearly better than any other candidate"
+        found = [Finding("reliable", f"{clear}: its probability is {best.probability:.1%}.")]
+    if doubt:
+        return [Finding("ambiguous", doubt), *found[: len(shown) - 1]]
+    return found + on_the_description(posterior)
+
+
+def _doubt(posterior: Posterior, ranking: dict[KnownLevel, Candidate]) -> str:
+    """Why the levels in the result's peak may not be the map's; empty if they are certain."""
+    shown, ours = set(_present(posterior.best)), _leaders(posterior.best)
+    others = fewer = 0.0  # the probabilities that another level leads, or that a part is dark
+    for weight, leaders in zip(posterior.weights, map(_leaders, posterior.peaks), strict=True):
+        if not shown.issuperset(leaders):
+            others += weight
+        elif len(leaders) < len(ours):
+            fewer += weight
+    if others + fewer <= 1 - ASSUME.confidence:
+        return ""
+    if fewer > others:
+        weakest = min((ranking[level] for level in ours), key=_probability)
+        return f"The map may not show {weakest.name}: its probability is {weakest.probability:.1%}."
+    other = next(level for level in ranking if level not in shown)
+    rival, (_, peak) = ranking[other], _peaks_led_by(other, posterior)[0]
+    how = peak.description.slip and f", with {peak.description.slip}"
+    if not (ousted := [level for level in ours if level not in _leaders(peak)]):
+        return (
+            f"The map may also show {rival.name}{how}: its probability is {rival.probability:.1%}."
+        )
+    held = ranking[min(ousted, key=lambda level: level.part != other.part)]
+    if _probability(rival) > _probability(held):
+        verb = "fits better than"
+    elif _CLOSE * _probability(rival) >= _probability(held):
+        verb = "fits about as well as"
+    else:
+        verb = "cannot be ruled out beside"
+    odds = f"their probabilities are {rival.probability:.1%} and {held.probability:.1%}"
+    return f"{rival.name} {verb} {held.name}{how}: {odds}."
 
 
 def shown_of(level: KnownLevel, weights: np.ndarray, name: str) -> OrbitalFit:
@@ -165,7 +236,7 @@ def _spectrum(
     best: Fit,
     known: tuple[KnownLevel, ...],
     stack: Sequence[Observation],
-    order: np.ndarray,
+    order: list[int],
     names: tuple[str, ...],
 ) -> Spectrum:
     """At the settings of the slices' sum."""

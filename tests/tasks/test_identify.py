@@ -15,7 +15,45 @@ def test_the_simulated_orbital_comes_first():
     result = pot.identify(molecule="acetamide", orbital="HOMO-2", noise={"T": 1e4})
     assert (result.ranking[0].orbital, result.verdict) == ("HOMO-2", "reliable")
     assert result.ranking[0].weight > 0.9
-    assert np.all(np.diff([candidate.r_squared for candidate in result.ranking]) <= 0)
+    assert [candidate.probability for candidate in result.ranking[:2]] == [1, 0]
+    assert np.all(np.diff([candidate.r_squared for candidate in result.ranking[1:]]) <= 0)
+
+
+def test_a_level_that_needs_a_slip_leads_both_the_table_and_the_verdict():
+    turned = {"molecule": "acetamide", "sample": {"psi": 90}}
+    source = pot.simulate(**turned, noise={"T": 1e4}).maps[0].measured
+    result = pot.identify(molecule="acetamide", map=source)
+    first, told = result.ranking[0], pot.identify(**turned, map=source).ranking[0]
+    assert (first.orbital, first.probability, result.orbital.label) == ("HOMO", 1, "HOMO")
+    assert "sample.psi" in first.slip
+    assert not told.slip
+    assert first.r_squared == pytest.approx(told.r_squared, abs=0.01)
+    assert result.instruments[0].psi == 0
+    assert (
+        f"HOMO fits better than {result.maps[0].label}, with {first.slip}: their probabilities "
+        "are 100.0% and 0.0%."
+    ) in result.reasons
+    assert any(note.startswith("Best first: HOMO (probability 100.0%") for note in result.notes)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_verdict_on_a_faint_map_quotes_the_table(seed):
+    source = clean_map("HOMO-2", sample={"theta": 30})
+    counts = np.random.default_rng(seed).poisson(12 * np.nan_to_num(source.intensity))
+    faint = replace(source, intensity=counts)
+    result = pot.identify(molecule="acetamide", map=faint, fit=["sample.theta"])
+    table = {candidate.name: candidate.probability for candidate in result.ranking}
+    assert list(table.values()) == sorted(table.values(), reverse=True)
+    assert sum(table.values()) == pytest.approx(1, abs=0.005)
+    held = result.maps[0].label
+    rival = next(name for name in table if name != held)
+    (reason,) = (reason for reason in result.reasons if "probabilit" in reason)
+    assert f"{table[held]:.1%}" in reason
+    assert ("clearly better" in reason) == (table[held] >= 0.95)
+    if table[held] < 0.95:
+        assert reason.startswith(f"{rival} ")
+        assert f"{table[rival]:.1%} and" in reason
+        assert ("fits better than" in reason) == (table[rival] > table[held])
 
 
 def test_a_noisy_mixture_is_taken_apart():
@@ -67,6 +105,7 @@ def test_the_measured_pentacene_map_is_the_homo(data):
     )
     first, second = result.ranking[:2]
     assert first.orbital == "HOMO"
+    assert first.probability > 0.95
     assert first.r_squared >= max(0.95, second.r_squared + 0.1)
     assert 20 <= result.metrics["fit.sample.theta"] <= 28
     assert 0.4 < result.metrics["r_squared_background"] < 0.6
@@ -106,5 +145,6 @@ def test_two_molecules_and_their_orientations_share_a_map():
     found = {candidate.name: candidate for candidate in result.ranking}
     for name, share in (("acetamide psi=0: HOMO", 0.6), ("aniline psi=45: HOMO-1", 0.4)):
         assert abs(found[name].weight - share) < 3 * found[name].weight_sigma < 0.06
+        assert found[name].probability > 0.95
     assert result.metrics["fit.sample.psi_2"] == pytest.approx(50, abs=1)
     assert result.verdict == "reliable"
