@@ -14,6 +14,7 @@ from pot.errors import InputError, collecting, suggest
 from pot.figures.maps import map_figure
 from pot.figures.orbitals import molecule_figure, orbitals_figure
 from pot.figures.style import save
+from pot.formats.maps.instrument import stated_instrument
 from pot.formats.maps.masks import without_marks
 from pot.formats.maps.read import contents, holds_atoms, one_map, open_stack
 from pot.formats.maps.stack import NoAxesError
@@ -121,10 +122,19 @@ def _map(file: Path, source: MapSource, energy: float | None, calibrated: bool =
         stated = f"{energy:.5g} eV, horizon at {wavenumber(energy):.3g} 1/Å"
     facts += [("Kinetic energy", stated), ("Intensity", _intensities(one.intensity))]
     centre = symmetry_centre(one) if calibrated else None
+    facts += _instrument(file)
     facts += [("Centre", _about_centre(centre))] * calibrated
     facts += [("Note", note) for note in one.notes if calibrated or "k_max" not in note]
     draw = partial(map_figure, one, title, calibrated=calibrated, centre=centre, horizon=horizon)
     return facts, draw
+
+
+def _instrument(file: Path) -> Facts:
+    words = [
+        f"{key}={value if isinstance(value, str) else format(value, '.10g')}"
+        for key, value in stated_instrument(file).items()
+    ]
+    return [("Instrument", " ".join(words))] * bool(words)
 
 
 def _about_centre(centre: tuple[float, float] | None) -> str:
