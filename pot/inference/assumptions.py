@@ -32,8 +32,10 @@ class Assumptions:
     toroidal_incidence: float = 45.0  # degrees, the usual one with such an analyser
     microscope_incidence: float = 60.0  # 65 to 70 in microscopes, 45 to 55 beside a hemisphere
     incidence_error: float = 10.0  # σ about those
-    usual_blur: float = 0.1  # 1/Å; σ of a blur, if there is any
-    usual_spread: float = 6.0  # degrees; the same for the molecules' azimuths
+    smearing_odds: float = 1.0  # against a blur that matters; the same against a spread
+    usual_blur: float = 0.12  # 1/Å, if there is one; its σ is half of that
+    usual_spread: float = 7.0  # degrees; the same for the molecules' azimuths
+    plane_wave_error: float = 0.2  # the misfit from which the scattered wave is tried as well
 
     # The slips' sizes
     higher_energy: float = 1.3  # times the stated kinetic energy
@@ -58,13 +60,13 @@ class Assumptions:
     tails: float = 10.0  # Student's degrees of freedom: hot pixels must not pull a fit, lobes must
     dark_counts: float = 0.05  # in a pixel's variance, so that one stray count cannot veto a node
     lone_modes: float = 6.0  # components that the error of even a single atom's map has
-    usual_error: float = 0.1  # RMS share by which the model misses a real map at least
-    error_range: float = 0.6  # σ of its logarithm below that
-    exact_odds: float = 12.0  # the most that a small error counts against a fit: a map may be exact
+    least_error: float = 0.05  # of a real map; an orbital that fits closer has drawn that error
+    exact_odds: float = 12.0  # against a file whose map the model gives exactly
     hidden_error: float = 1e3  # the closest fit hides at most so many times the error it leaves
     phase_shift: float = 3.0  # rad between a molecule's end and middle, for each unit of misfit
     minimal_basis_error: float = 0.03  # the most MO-error that DFT orbitals lost in such a basis
     basis_error: float = 0.01  # the same in an adapted or a larger one
+    diffuse_error: float = 0.7  # of those, added for an empty level and for one on N, O or F
     parting_error: float = 0.015  # MO-error from holding a stack's lines, settings and gain
     size_error: float = 0.25  # of that MO-error, by which a basis's best copy is too large or small
 
@@ -81,12 +83,12 @@ class Assumptions:
     gap_error: float = 0.25  # σ of a measured gap about the computed one, over that plus `mixing`
     foreign_odds: float = 10.0  # against a line that is no orbital's
     skip_odds: float = 3.0  # times log(1 + the computed levels that a stack skips)
-    least_error: float = 0.05  # of a map; an orbital that fits closer has drawn the model's error
 
     # The verdict
     confidence: float = 0.95  # the probability of the bound, and of all that is called certain
     reliable: float = 0.1  # the MO-error up to which an orbital is the right one
     poor_fit: float = 0.5  # a misfit that scattering does not cause in a π orbital's map
+    least_share: float = 0.4  # of the momentum density; a map that covers less checks nothing
     coarse_pixels: float = 1.5  # times the pitch that resolves the molecule's map
     present: float = 0.05  # the share from which an orbital counts as part of a mixture
     unparted: float = 0.5  # squared correlation of two lines' amplitudes that makes them one span

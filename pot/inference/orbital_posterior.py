@@ -7,7 +7,8 @@ import numpy as np
 from pyscf import gto
 
 from pot.eigen import eigh
-from pot.inference.assumptions import ASSUME
+from pot.inference.assumptions import ASSUME, DOUBT
+from pot.inference.coverage import data_share
 from pot.inference.model.fit import Fit
 from pot.inference.posterior import Posterior
 from pot.physics.molecules.basis import moved
@@ -33,9 +34,26 @@ class OrbitalPosterior:
 
     @cached_property
     def weights(self) -> dict[Fit, float]:
-        """The result's peak, and the others that are heavy enough to be drawn once."""
+        """The result's peak, and the other orbitals that are heavy enough to be drawn once."""
         pairs = zip(self.posterior.peaks, self.posterior.weights, strict=True)
-        return {peak: weight for peak, weight in pairs if weight * _DRAWS > 1 or peak is self.best}
+        return {p: w for p, w in pairs if (w * _DRAWS > 1 and not p.void) or p is self.best}
+
+    @cached_property
+    def void(self) -> float:
+        """The probability that the map shows no orbital of this molecule."""
+        return float(self.posterior.weights @ [peak.void for peak in self.posterior.peaks])
+
+    @cached_property
+    def data_share(self) -> float:
+        return data_share(self.best, self.index)
+
+    @property
+    def unchecked(self) -> bool:
+        """Whether the map shows so little that a wrong geometry or description would fit as well.
+        Only a model that has proved exact can be trusted beyond the data."""
+        best = self.best
+        exact = all(one.odds or not one.channel.least_error for one in best.likelihoods)
+        return not (exact and best.within_noise) and self.data_share < ASSUME.least_share
 
     @cached_property
     def _draws(self) -> dict[Fit, tuple[np.ndarray, np.ndarray]]:
@@ -105,14 +123,37 @@ class OrbitalPosterior:
     @cached_property
     def bound(self) -> float:
         """The MO-error that is not exceeded with the assumed confidence, over all peaks."""
-        errors = np.concatenate([errors for _, errors in self._draws.values()])
-        within = np.quantile(errors, ASSUME.confidence, weights=self._shares, method="inverted_cdf")
-        unseen = self.best.free().space.basis_error + self._shape_error() + self.allowance
-        return float(min(within + unseen, 1.0))
+        if self.best.void or self.unchecked:
+            return 1.0
+        errors = np.concatenate([*(errors for _, errors in self._draws.values()), [1.0]])
+        shares = np.append(self._shares, self.void)
+        within = np.quantile(errors, ASSUME.confidence, weights=shares, method="inverted_cdf")
+        return float(min(within + self._basis_error() + self._shape_error() + self.allowance, 1.0))
+
+    def _basis_error(self) -> float:
+        """Functions that are made for a free atom's electrons suit an empty level less, and the
+        orbitals on atoms that draw charge, from nitrogen on."""
+        best, space = self.best, self.best.free().space
+        numbers = np.array([gto.charge(element) for _, element, _ in space.functions.labels])
+        polar = np.mean((numbers > 6) @ self.orbitals**2)
+        placed = best.model.placed[self.index]
+        empty = any(one.energy_of(best.point.x[span]) > ASSUME.mixing for one, span in placed)
+        return space.basis_error * (1 + ASSUME.diffuse_error * (polar + empty))
 
     @cached_property
     def rival(self) -> Fit | None:
-        """The heaviest peak that lies clear of the result, if such peaks are not improbable."""
+        """The heaviest peak that lies clear of the result, if such peaks are not improbable.
+        Where the map can check nothing, the odds against a slip do not rule it out."""
+        if self.unchecked:
+            others = (p for p in self.posterior.peaks if p.description.slip and not p.void)
+            rivals = [p for p in others if self.distance(p) > ASSUME.reliable]
+            limit = self.best.neg_log_evidence + 2 * ASSUME.slip_odds + DOUBT
+            if (
+                rivals
+                and (first := min(rivals, key=lambda p: p.neg_log_evidence)).neg_log_evidence
+                < limit
+            ):
+                return first
         width = np.quantile(self._draws[self.best][1], ASSUME.confidence)
         least = ASSUME.reliable / 2
         limit = np.clip(4 * width, least / 100 if self.best.exact else least, ASSUME.reliable)

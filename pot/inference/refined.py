@@ -11,6 +11,7 @@ from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.inference.data.observation import Observation
 from pot.inference.model.components import free_orbitals
+from pot.inference.model.fit import Fit
 from pot.inference.model.hypotheses import RIGID, Hypotheses, Shape, descriptions_of
 from pot.inference.model.maps import STEP
 from pot.inference.model.search_space import Space
@@ -23,11 +24,10 @@ from pot.inference.search.phaselift import Convex, convex_report
 from pot.inference.search.settings import Backgrounds, pilots, plain_pilots
 from pot.inference.model.unstated import SMEARING
 from pot.inference.search.unstated import oriented, scattered, smeared
-from pot.inference.search.slips import bend, slips
+from pot.inference.search.slips import bend, no_molecule, slips
 from pot.inference.verdict import Finding, judged, name_of, on_the_map, on_the_orbital
 
-SLIPS = (slips, bend)
-_ABSORBED = "The background has absorbed the orbital: lower map.background."
+SLIPS = (no_molecule, slips, bend)
 
 
 def any_orbital(experiment: Experiment, space: Space, shape: Shape = RIGID) -> Hypotheses:
@@ -99,10 +99,7 @@ def result_of(posterior: Posterior, orbitals: list[OrbitalFit], scale_error: flo
 def orbital_result(posterior: Posterior, convex: Sequence[Convex]) -> Result:
     """The orbitals with their errors, and the verdict on them."""
     best, space = posterior.best, posterior.best.free().space
-    if best.empty and best.description.background is not None:
-        raise InputError(_ABSORBED)
-    if best.empty and best.within_noise:  # else there is a signal, which nothing here explains
-        raise InputError("The map holds too little signal to give any orbital.")
+    _check_signal(posterior)
     labels, findings, notes = best.model.experiment.labels, [], []
     levels = [OrbitalPosterior(posterior, i) for i in range(len(labels))]
     for level, label in zip(levels, labels, strict=True):
@@ -112,19 +109,39 @@ def orbital_result(posterior: Posterior, convex: Sequence[Convex]) -> Result:
     findings += on_the_map(best)
     bound = max(level.bound for level in levels)
     if bound > ASSUME.reliable and best.mostly_background:
-        findings.insert(0, Finding("poor_fit", _ABSORBED))
+        reason = f"The background draws more of the map than the orbital.{_absorbed(best)}"
+        findings.insert(0, Finding("poor_fit", reason))
 
     scale_error = ASSUME.size_error * space.basis_error
     orbitals = [reported_level(one, labels[one.index], one.orbitals) for one in levels]
     result = result_of(posterior, orbitals, scale_error)
     report, expected = convex_report(convex), max(level.expected_error for level in levels)
     report["metrics"] |= {"mo_error_predicted": expected, "mo_error_bound": bound} | result.metrics
+    report["metrics"]["data_share"] = min(level.data_share for level in levels)
     details = {
         "symmetry": [space.describe(best.free(i).irrep) for i in range(len(labels))],
         "noise": [likelihood.name for likelihood in best.likelihoods],
         **result.details,
     }
     return judged(replace(result, notes=tuple(notes), details=details, **report), findings)
+
+
+def _check_signal(posterior: Posterior) -> None:
+    best, blank = posterior.best, [peak.empty and peak.within_noise for peak in posterior.peaks]
+    if not blank[0] and posterior.weights @ blank < 0.5:
+        return
+    if best.model.experiment.options.backgrounds == (None,) and blank[0]:
+        raise InputError("The map holds too little signal to give any orbital.")
+    raise InputError(
+        "The map shows no molecule: a smooth background explains it within its noise. Check that "
+        f"it was taken at the energy of a level (map.slice, map.energy_window).{_absorbed(best)}"
+    )
+
+
+def _absorbed(fit: Fit) -> str:
+    """Advice, if the user has asked for a background that can draw a map."""
+    asked = fit.model.experiment.options.backgrounds[0]
+    return " If that background has absorbed the orbital, lower map.background." * bool(asked)
 
 
 def reported_level(level: OrbitalPosterior, label: str, vectors: np.ndarray) -> OrbitalFit:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pot.inference.assumptions import ASSUME
 from pot.inference.model.fit import Fit
+from pot.inference.model.unstated import Unstated
 from pot.inference.orbital_posterior import OrbitalPosterior, irreps_of, principal
 from pot.inference.posterior import Posterior
 from pot.inference.results import Result
@@ -14,6 +15,7 @@ from pot.physics.photoemission.binning import nyquist_step
 
 _ADVICE = "Check the axes, the energy, the geometry and its orientation (sample.*, fit=[...])"
 _VISIBLE = 0.01  # share of the density from which an atom or an orbital is spoken of
+_NO_BOUND = 0.5  # an MO-error from which a bound says nothing
 _MOSTLY = 0.8  # share of π, or of σ, from which an orbital is called so
 
 
@@ -78,25 +80,54 @@ def on_the_orbital(level: OrbitalPosterior) -> list[Finding]:
         found.append(Finding("ambiguous", reason))
     elif principal(best.orbitals(index))[1].min() < _VISIBLE:
         found.append(Finding("ambiguous", "The map shows fewer orbitals than map.orbitals says."))
-    bound = f"With {ASSUME.confidence:.0%} probability the MO-error is at most {level.bound:.2g}."
+    found += _doubts(level)
+    found += on_the_description(level.posterior) * (not level.rival)
+    return found + [Finding("reliable", reason) for reason in _what_is_certain(level)]
+
+
+def _doubts(level: OrbitalPosterior) -> list[Finding]:
+    """What is open, and what would settle it."""
+    best, reasons = level.best, []
+    if level.unchecked:
+        reasons.append(
+            f"The map covers only {level.data_share:.0%} of the momentum density, so the orbital "
+            "comes mostly from the geometry and the prior, and neither can be checked. Measure out "
+            "to 2 1/Å or more, which takes a kinetic energy of at least 16 eV."
+        )
+    if best.void or level.void > 1 - ASSUME.confidence:
+        reasons.append(
+            "The map may show no orbital of this molecule at all. Check the geometry, and that the "
+            "energy is that of one of its levels; if both are right, count longer."
+        )
     if rival := level.rival:
         apart = f"an MO-error of {level.distance(rival):.2g} from this one"
-        how = "better" if level.weights[rival] > level.weights[best] else "about as well"
-        reason = (
+        how = "better" if rival.neg_log_evidence < best.neg_log_evidence else "about as well"
+        reasons.append(
             f"Another orbital, {apart}, fits {how} with {rival.description.slip}. Check how the "
             "measurement is described, and compare with task=identify."
             if rival.description.slip
-            else f"A rival fits {how}: {name_of(rival, index)}, {apart}. A map at another energy, "
-            "prior.orbitals, prior.symmetry or map.orbitals can decide."
+            else f"A rival fits {how}: {name_of(rival, level.index)}, {apart}{_if_it_lay(rival, best)}"
         )
-        found += [Finding("ambiguous", reason), Finding("ambiguous", bound)]
-    elif level.bound > ASSUME.reliable:
-        cure = "A map at another energy, or prior.orbitals, would narrow that."
-        found.append(Finding("ambiguous", f"{bound} {_why_loose(best)}. {cure}"))
-    else:
-        found.append(Finding("reliable", f"{bound} No clearly different orbital fits as well."))
-    found += on_the_description(level.posterior) * (not rival)
-    return found + [Finding("reliable", reason) for reason in _what_is_certain(level)]
+    bound = f"With {ASSUME.confidence:.0%} probability the MO-error is at most {level.bound:.2g}."
+    if not reasons and level.bound <= ASSUME.reliable:
+        return [Finding("reliable", f"{bound} No clearly different orbital fits as well.")]
+    said = [bound] * (level.bound < _NO_BOUND)
+    if not reasons:
+        said.append(
+            f"{_why_loose(best)}. A map at another energy, or prior.orbitals, would narrow it."
+        )
+    return [Finding("ambiguous", reason) for reason in (*reasons, " ".join(said)) if reason]
+
+
+def _if_it_lay(rival: Fit, best: Fit) -> str:
+    """The end of the sentence on a rival, and what can decide."""
+    ours, theirs = (one.description.instruments_at(one.theta)[0] for one in (best, rival))
+    if Unstated(best.model.experiment).differ(ours, theirs):
+        return (
+            ", under another description (descriptions.csv). State what you know of the "
+            "instrument, the domains (sample.substrate) or the tilt, or add a map at another energy."
+        )
+    return ". A map at another energy, prior.orbitals, prior.symmetry or map.orbitals can decide."
 
 
 def _why_loose(fit: Fit) -> str:
@@ -110,6 +141,9 @@ def _why_loose(fit: Fit) -> str:
 
 
 def _what_is_certain(level: OrbitalPosterior) -> list[str]:
+    """Of an orbital that is in doubt, nothing is: the true one may be none that was found."""
+    if level.best.void or level.unchecked:
+        return []
     said: dict[bool, list[str]] = {True: [], False: []}
     kind = f"that the map shows {name_of(level.best, level.index)}"
     said[bool(level.symmetry_probability() > ASSUME.confidence)].append(kind)
@@ -119,13 +153,17 @@ def _what_is_certain(level: OrbitalPosterior) -> list[str]:
         shares = np.bincount(atoms, density)
         visible = np.flatnonzero(shares > _VISIBLE)
         lobes = np.argmax(density * (atoms == visible[:, None]), axis=1)
-        sure, loose = lobes[signs[lobes]], lobes[~signs[lobes]]
-        held = f"the {len(sure)} atoms that hold {shares[atoms[sure]].sum():.0%} of it"
+        agreed, loose = lobes[signs[lobes]], lobes[~signs[lobes]]
+        held = f"the {len(agreed)} atoms that hold {shares[atoms[agreed]].sum():.0%} of it"
         names = ", ".join(f"{labels[i][1]}{labels[i][0] + 1}" for i in loose)
-        said[True] += [f"the signs on {held}, and so the nodes between them"] * (len(sure) > 1)
+        said[True] += [f"the signs on {held}, and so the nodes between them"] * (len(agreed) > 1)
         said[False] += [f"the signs on {names}"] * bool(names)
     said[False] += ["the exact sizes of the lobes"] * (not level.best.within_noise)
-    parts = {"Certain": said[True], "Not certain": said[False]}
+    sure = level.bound <= ASSUME.reliable and not level.rival
+    parts = {
+        "Certain" if sure else "Likely": said[True],
+        "Not certain" if sure else "Open": said[False],
+    }
     return [f"{lead}: {'; '.join(items)}." for lead, items in parts.items() if items]
 
 

@@ -84,7 +84,7 @@ class Weights:
         fitted = self.seen.values - residual
         likelihood = likelihood_of(self.channel, fitted).measured_by(fitted, len(self.members))
         # Bright pixels are noisier than dark ones, and the model's error does not average out.
-        inflation = max(likelihood.inflated(fitted).inflation, 1.0)
+        inflation = max(likelihood.inflated(fitted, fitted).inflation, 1.0)
         widths = np.sqrt(inflation * (residual**2 + TINY**0.5))
         design = np.column_stack([self.channel.detrended(slopes), self.maps])
         pull = np.sqrt(np.mean(widths**2))

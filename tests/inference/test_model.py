@@ -181,7 +181,7 @@ def test_holding_the_settings_gains_the_evidence_that_their_freedom_costs():
 
 def test_noise_is_told_from_misfit_gain_and_rounding():
     def learnt(channel, fitted):
-        return likelihood_of(channel, fitted).measured_by(fitted).inflated(fitted)
+        return likelihood_of(channel, fitted).measured_by(fitted).inflated(fitted, fitted)
 
     mean = 1000 * (1 + 0.9 * np.sin(np.arange(PIXELS) / 20))
     channel = counted(mean, 5)

@@ -27,6 +27,7 @@ class Channel:
     modes: float  # see `error_modes`
     unit: float | None = None  # one count, if the data look like counts
     known_error: float = 0.0  # see `Observation`
+    least_error: float = 0.0  # the same
 
     @cached_property
     def _smooth(self) -> np.ndarray:
@@ -51,7 +52,7 @@ def channel_of(
     uneven = polynomials(pixels, gain, True)[:, 1:] * ASSUME.gain / max(terms(gain) - 1, 1) ** 0.5
     steepness = np.maximum(pixels.momenta[:, 2] / pixels.momenta[:, 2].mean(), 0.25)
     pairs = pixels.neighbours()
-    known = seen.unit, seen.known_error
+    known = seen.unit, seen.known_error, seen.least_error
     return Channel(seen.values, pairs, columns, widths, uneven, steepness, modes, *known)
 
 
@@ -64,7 +65,7 @@ def error_modes(molecule: Molecule, tolerance: float, pixels: Pixels, layer: Ins
     copies = len(np.unique(find_operations(molecule, tolerance).images, axis=0))
     waves = np.where(molecule.numbers > 2, 4, 1).sum() / copies
     several = layer.rotations > 1 or layer.mirror
-    parts = max(copies, several * math.lcm(2, layer.rotations) * (1 + layer.mirror))
+    parts = max(copies, several * math.lcm(2, layer.rotations) * (1 + (layer.mirror or copies > 1)))
     resolved = (np.hypot(*pixels.momenta[:, :2].T).max() * molecule.diameter) ** 2 / 4
     return min(waves, resolved / parts) + ASSUME.lone_modes
 

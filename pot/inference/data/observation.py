@@ -30,11 +30,12 @@ class Observation:
     raw: MomentumMap  # before binning, with what was left out
     number: int = 0  # of its instrument
     known_error: float = 0.0  # an RMS share by which other maps show that the model misses it
+    least_error: float = 0.0  # the same by which it misses a real one, unless it is exact
 
     def thinned(self, fewest: int) -> "Observation":
-        """Every n-th row and column, taken as points, if that leaves the `fewest` pixels."""
-        stride, mask = int((len(self.values) / fewest) ** 0.5), self.pixels.mask
-        if stride < 2:
+        """Taken as points, and only every n-th row and column if that leaves the `fewest`."""
+        stride, mask = max(int((len(self.values) / fewest) ** 0.5), 1), self.pixels.mask
+        if stride == 1 and not any(self.pixels.width):
             return self
         rows, columns = (slice(first % stride, None, stride) for first in np.argwhere(mask)[0])
         kx, ky, kept = self.pixels.kx[columns], self.pixels.ky[rows], mask[rows, columns]

@@ -12,7 +12,7 @@ from pot.eigen import eigh
 from pot.inference.assumptions import ASSUME
 from pot.inference.model.components import FreeOrbital, Level
 from pot.inference.model.hypotheses import Description
-from pot.inference.model.likelihood import Likelihood
+from pot.inference.model.likelihood import SIGNIFICANT, Likelihood
 from pot.inference.model.maps import Model, Point, total
 from pot.inference.model.terms import GaussianPrior, minimise, prior_of
 from pot.physics.molecules.functions import Functions
@@ -20,7 +20,6 @@ from pot.physics.molecules.functions import Functions
 _ITERATIONS = 15  # of a descent, between two updates of the prior and the inflation
 _SETTLED = 0.2  # a change in their logarithms that no longer matters
 _SAME_THETA = 0.01
-_EMPTY = 1e-3  # of the map's mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,18 +95,22 @@ class Fit(Place):
     @property
     def neg_log_evidence(self) -> float:
         """It compares fits whose likelihoods differ in their inflation at most."""
-        blank = self.empty and not self.description.slip
-        absorbed = blank and (self.description.background is not None or not self.within_noise)
-        odds = self.model.odds + ASSUME.no_molecule_odds * absorbed
-        return self.cost + self.occam + odds + self._error_odds
+        unexplained = self.empty and not self.description.slip and not self.within_noise
+        odds = self.model.odds + sum(one.odds for one in self.likelihoods)
+        return self.cost + self.occam + odds + ASSUME.no_molecule_odds * unexplained
 
     @cached_property
-    def _error_odds(self) -> float:
-        return sum(map(Likelihood.error_odds, self.likelihoods, self.point.maps))
-
-    @property
     def empty(self) -> bool:
-        return any(signal.mean() < _EMPTY for signal in self.point.signals)
+        """Whether a background could stand in for some level's orbitals, but for chance."""
+        model, x = self.model, self.point.x
+        smooth = np.linalg.qr(np.hstack([self.jacobian[:, own] for own in model.backgrounds]))[0]
+        signals = (self.jacobian[:, span] @ x[span] / 2 for span in model.vectors)
+        return any(np.linalg.norm(s - smooth @ (s @ smooth)) < SIGNIFICANT for s in signals)
+
+    @cached_property
+    def void(self) -> bool:
+        """Whether it stands for a map that shows no orbital of this molecule."""
+        return self.empty or self.misfit > ASSUME.poor_fit
 
     @property
     def misfit(self) -> float:
@@ -157,7 +160,7 @@ def _refine(start: Place, given: Sequence[Likelihood], rounds: int) -> Fit:
     """The nearest peak, with the prior and the size of the model's error learnt on the way."""
     point = start.point
     shares, used = start.determined or (np.ones(point.model.size), [0.0] * len(given))
-    new, learnt = list(map(Likelihood.inflated, given, point.maps, used)), _learnt(point, shares)
+    new, learnt = _inflated(given, point, used), _learnt(point, shares)
     for _ in range(rounds):
         likelihoods, (variances, odds) = new, learnt
         prior = prior_of(point.model, variances)
@@ -166,8 +169,7 @@ def _refine(start: Place, given: Sequence[Likelihood], rounds: int) -> Fit:
         jacobians = list(map(np.multiply, jacobians, weights))
         root, occam = _gaussian(jacobians, prior)
         shares, used = _determined(jacobians, root, variances)
-        new = list(map(Likelihood.inflated, given, point.maps, used))
-        learnt = _learnt(point, shares)
+        new, learnt = _inflated(given, point, used), _learnt(point, shares)
         changes = [a.inflation / b.inflation for a, b in zip(new, likelihoods, strict=True)]
         if settled := np.abs(np.log([*changes, *learnt[0] / variances])).max() < _SETTLED:
             break
@@ -175,6 +177,10 @@ def _refine(start: Place, given: Sequence[Likelihood], rounds: int) -> Fit:
     root, more = _narrowed(point, jacobian, root, weights)
     found = (shares, used), likelihoods, jacobian, root, occam + more
     return Fit(point, cost + odds, *found, given if settled else ())
+
+
+def _inflated(given: Sequence[Likelihood], point: Point, used: Sequence[float]) -> list[Likelihood]:
+    return list(map(Likelihood.inflated, given, point.maps, point.signals, used))
 
 
 def _weights(likelihoods: Sequence[Likelihood], point: Point) -> list[np.ndarray]:

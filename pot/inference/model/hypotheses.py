@@ -37,6 +37,7 @@ class Description:
     background: int | None = None  # the polynomial's degree
     gain: int | None = None  # that of its logarithm
     energy: float = 1.0  # the true kinetic energy over the stated one
+    sign: int = 1  # -1 if the orbitals darken the map
     held: tuple[float, ...] = ()  # θ, if it is not free
     odds: float = 0.0  # nats against it
     slip: str = ""  # how it contradicts the user, if it does; to follow "with"

@@ -18,14 +18,14 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import special
 
-from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.assumptions import ASSUME
 from pot.inference.data.channel import Channel
 
 _NU = ASSUME.tails
 _MEAN_LOSS = (_NU + 1) / 2 * (special.digamma((_NU + 1) / 2) - special.digamma(_NU / 2))
 _SPARSE = 0.2  # of the mean; if one count is more, the noise is too far from a bell for Student's t
 _ROUNDING = 1e-5  # relative noise that is always assumed
-_SIGNIFICANT = 3.0  # standard deviations from which a statistic is more than chance
+SIGNIFICANT = 3.0  # standard deviations from which a statistic is more than chance
 _FLOORS = (0.02, 0.1, 0.5, 3.0, 100.0)  # from counting noise to noise that is the same everywhere
 
 
@@ -42,6 +42,7 @@ class Likelihood(ABC):
     inflation: float = 1.0  # τ
     min_inflation: float = 1.0  # that of the noise alone
     max_inflation: float = np.inf
+    odds: float = 0.0  # nats against so small a τ
 
     @abstractmethod
     def loss(self, fitted: np.ndarray) -> float:
@@ -85,22 +86,23 @@ class Likelihood(ABC):
         most = ASSUME.hidden_error * max(2 * (loss - white) / modes, least)
         return replace(self, white=white, inflation=least, min_inflation=least, max_inflation=most)
 
-    def inflated(self, fitted: np.ndarray, determined: float = 0.0) -> Self:
-        """With the most probable τ for a fit that has used up `determined` of the n components."""
-        needed = 2 * (self.loss(fitted) - self.white) / max(self.channel.modes - determined, 1)
-        if known := self.channel.known_error:
-            needed = max(needed, known**2 * self._whole(fitted))
-        return replace(self, inflation=min(max(needed, self.min_inflation), self.max_inflation))
+    def inflated(self, fitted: np.ndarray, signal: np.ndarray, determined: float = 0.0) -> Self:
+        """With the most probable τ for a fit that has used up `determined` of the n components.
 
-    def error_odds(self, fitted: np.ndarray) -> float:
-        """Nats against so small an error as τ stands for. A real map has a usual one, and a fit
-        that comes much closer has more likely drawn that error than found the orbital."""
-        closer = np.log(ASSUME.usual_error**2 * self._whole(fitted) / self.inflation + TINY) / 2
-        return min(max(closer / ASSUME.error_range, 0) ** 2 / 2, ASSUME.exact_odds)
-
-    def _whole(self, fitted: np.ndarray) -> float:
-        """The τ of an error as large as the map."""
-        return float(np.sum(fitted**2 / self.variance(fitted)) / self.channel.modes)
+        The model misses a real map by some least share of its `signal`, so a fit that comes closer
+        has drawn that error. Only against odds is a map exact, and then it fits within its noise.
+        """
+        channel, excess = self.channel, 2 * (self.loss(fitted) - self.white)
+        modes = max(channel.modes - determined, 1)
+        # The τ of an error as large as the map, and as its signal.
+        whole, own = np.square([fitted, signal]) @ self.variance(fitted) ** -1 / channel.modes
+        needed = max(excess / modes, channel.known_error**2 * whole, self.min_inflation)
+        close = min(needed, self.max_inflation)
+        real = max(close, channel.least_error**2 * own)
+        gain = (excess / real - excess / close + modes * np.log(real / close)) / 2
+        if gain > ASSUME.exact_odds and not self.smooth_share(fitted):
+            return replace(self, inflation=close, odds=ASSUME.exact_odds)
+        return replace(self, inflation=real, odds=0.0)
 
     def is_like(self, new: "Likelihood") -> bool:
         """Whether the two differ too little to put fits in another order."""
@@ -121,7 +123,7 @@ class Likelihood(ABC):
         limit = 5 * np.mean(np.abs(residuals))
         residuals = np.clip(residuals, -limit, limit)
         products = np.prod(residuals[self.channel.neighbours], axis=0)
-        common, chance = products.sum(), _SIGNIFICANT * np.linalg.norm(products)
+        common, chance = products.sum(), SIGNIFICANT * np.linalg.norm(products)
         if common <= chance or np.std(self.channel.data - fitted) < 10 * _ROUNDING:
             return 0.0
         return min((common - chance**2 / common) / len(products) / np.mean(residuals**2), 1.0)
@@ -166,7 +168,7 @@ class Poisson(Likelihood):
         counts, seen = np.maximum(fitted, 0) / self.scale, np.sum(self.residuals(fitted) ** 2)
         expected = np.sum(counts / (counts + 0.5))
         scatter = np.sqrt(np.sum((counts + 2 * counts**2) / (counts + 0.5) ** 2))
-        plausible = 0.5 * expected < seen < expected + 1.5 * _SIGNIFICANT * scatter
+        plausible = 0.5 * expected < seen < expected + 1.5 * SIGNIFICANT * scatter
         return 1.0 if plausible else float(seen / (expected or 1.0))
 
     @property

@@ -59,7 +59,7 @@ def intensities(
         for (one, _), operator in zip(vectors, each, strict=True):
             partners = np.hsplit(np.abs(operator.rows) ** 2, len(one.columns))
             parts.append(operator.collect(total(partners)))
-        found.append(np.hstack(parts))
+        found.append(description.sign * np.hstack(parts))
     return found
 
 
@@ -121,7 +121,7 @@ class Model:
     def factor(self, x: np.ndarray, j: int) -> np.ndarray:
         """exp(s + G γ) on map j."""
         logarithm = x[self.scales[j]].sum() + self.channels[j].gain @ x[self.gains[j]]
-        return np.exp(logarithm.clip(-_LARGEST_LOG, _LARGEST_LOG))
+        return self.description.sign * np.exp(logarithm.clip(-_LARGEST_LOG, _LARGEST_LOG))
 
     def signals(self, x: np.ndarray) -> list[np.ndarray]:
         """The maps without their backgrounds, by way of the present orbitals' rows alone."""
@@ -137,7 +137,7 @@ class Model:
         x[self.theta] = theta[len(self.description.held) :]
         lengths: dict[int, float] = {}
         for j, signal in enumerate(Point(self, x).signals):
-            channel, mean = self.channels[j], signal.mean() + TINY
+            channel, mean = self.channels[j], abs(signal.mean()) + TINY
             columns = np.column_stack([signal / mean, channel.background])
             share = max(np.linalg.lstsq(columns, channel.data)[0][0], 0.05)
             scale = (share if channel.widths.size else 1) / mean

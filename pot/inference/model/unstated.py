@@ -15,13 +15,14 @@ from scipy.spatial.transform import Rotation
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.hypotheses import Description
-from pot.inference.model.parameters import ORIENTATION, Parameter
+from pot.inference.model.parameters import ORIENTATION, SETTINGS, Parameter
 from pot.physics.molecules.frames import principal_axes
 from pot.physics.molecules.symmetry import find_operations
 from pot.physics.photoemission.instrument import Instrument, euler_angles
 
 _ROTATIONS = (1, 2, 3, 4, 6)  # that a crystal's surface can have
 _AZIMUTHS = range(0, 360, 30)  # of a microscope's light, as starts
+_SAME_ANGLE = 5.0  # degrees
 SMEARING = {"detector.blur": ASSUME.usual_blur, "sample.spread": ASSUME.usual_spread}
 
 
@@ -84,10 +85,13 @@ class Unstated:
 
     def smeared(self, sharp: Description, key: str) -> Description:
         """With a blur or a spread as its last parameter."""
-        every = tuple(range(len(sharp.instruments)))
-        unit = "°" if key.startswith("sample") else "1/Å"
-        more = Parameter(key, unit, SMEARING[key], low=0, instruments=every, steady=True)
-        return replace(sharp, parameters=(*sharp.parameters, more))
+        every, usual = tuple(range(len(sharp.instruments))), SMEARING[key]
+        more = replace(SETTINGS[key], sigma=usual / 2, given=usual, instruments=every, steady=True)
+        return replace(
+            sharp.changed(**{more.field: usual}),
+            parameters=(*sharp.parameters, more),
+            odds=sharp.odds + ASSUME.smearing_odds,
+        )
 
     def odds(self, one: Instrument) -> float:
         """Nats against its choices."""
@@ -116,6 +120,14 @@ class Unstated:
         traces = np.where(np.linalg.det(turns) > 0, np.einsum("gijaa->gij", turns), -1).max(axis=0)
         least = min(traces.max(axis=0).min(), traces.max(axis=1).min())
         return math.degrees(math.acos(min((least - 1) / 2, 1)))
+
+    def differ(self, first: Instrument, second: Instrument) -> bool:
+        """Whether a user would call them two descriptions."""
+        ours, theirs = (
+            (one.analyser, one.scattered, one.rotations, one.mirror, is_tilted(one))
+            for one in (first, second)
+        )
+        return ours != theirs or self.apart(first, second) > _SAME_ANGLE
 
     @cached_property
     def _group(self) -> np.ndarray:

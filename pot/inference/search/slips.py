@@ -22,6 +22,7 @@ from pot.inference.search.templates import templates_of
 from pot.physics.molecules.orbital import atoms_of
 from pot.physics.parallel import progress
 
+NO_MOLECULE = "no orbital of this molecule"
 _MIRRORS = {"k_x and k_y swapped": (1, -1, 0), "k_x reversed": (1, 0, 0), "k_y reversed": (0, 1, 0)}
 
 
@@ -50,6 +51,8 @@ def slips_of(given: Description, unstated: Collection[str]) -> dict[str, Descrip
         slips["detector.analyser=microscope"] = _freed(given.changed(analyser="microscope"), *light)
     if instrument.rotations == 1 and "sample.rotations" not in unstated:
         slips |= {f"sample.rotations={n}": given.changed(rotations=n) for n in (3, 4)}
+    negative = replace(given, background=given.background or 0, sign=-1)
+    slips["its contrast inverted, as in a negative"] = negative
     smooth = replace(given, background=max(given.background or 0, 4))
     return slips | {"a smooth background (map.background)": smooth}
 
@@ -94,6 +97,18 @@ def _matched(search: Search, slip: Description) -> tuple[float, list[Start]]:
         starts += [search.start(guesses, slip.holding(theta), theta) for guesses in choices]
         least = min(least, squares[0])
     return least, starts
+
+
+def no_molecule(search: Search) -> list[Start]:
+    """The proposal that the maps are a background, and whatever else no orbital of this molecule
+    gives. That counts as the model's error."""
+    best, given = search.best, _as_fitted(search.best, ASSUME.slip_odds)
+    if best.exact or best.description.shape is not RIGID:
+        return []
+    dark = [(level, 0 * vector) for level, vector in guesses_of(best)]
+    degrees = {one.background or 0 for one in search.hypotheses.descriptions}
+    each = (replace(given, background=degree, gain=None, slip=NO_MOLECULE) for degree in degrees)
+    return [search.start(dark, one, one.mean) for one in each]
 
 
 def bend(search: Search) -> list[Start]:

@@ -40,8 +40,10 @@ class Survey:
     modes: float  # of the model's error
     likely: Sequence[Likely]
 
-    def best(self, count: int) -> list[tuple[Description, Sighting]]:
-        """So many that differ clearly, the most promising first."""
+    def best(
+        self, count: int, known: Sequence[Instrument] = ()
+    ) -> list[tuple[Description, Sighting]]:
+        """So many that differ clearly, the most promising first; less those that are `known`."""
         progress.info("Finding how the molecule lies")
         mirrors, tilts = self.unstated.mirrors, list(self._tilts())
         first = [self._sightings(tilt, mirrors[0]) for tilt in tilts[:1]]  # it may have to solve
@@ -63,7 +65,8 @@ class Survey:
                 self.unstated.described(self.given, **one.settings),
                 one._replace(templates=self._chosen[one.templates]),
             )
-            for _, one in kept
+            for instrument, one in kept
+            if not any(self._repeats(instrument, other) for other in known)
         ]
 
     def _repeats(self, one: Instrument, other: Instrument) -> bool:

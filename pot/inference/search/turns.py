@@ -89,10 +89,8 @@ class Rings:
             layer = (layer * np.exp(phases).astype(layer.dtype)[:, None, :, None]).real
         squares = fft.rfft(fft.irfft(layer, period, axis=0) ** 2, axis=0)
         linear = _correlated(self._linear[::rotations], layer, period)
-        power = (
-            _correlated(self._square[::rotations], squares, period) * (period / self.sectors) ** -1
-        )
-        whole, power = power, power - np.sum(linear[:, :, self.maps :] ** 2, axis=2, keepdims=True)
+        whole = _correlated(self._square[::rotations], squares, period)
+        power = whole - np.sum(linear[:, :, self.maps :] ** 2, axis=2, keepdims=True)
         shared = np.maximum(linear[:, :, : self.maps], 0) ** 2
         explained = shared / np.maximum(power, 1e-3 * np.abs(whole) + TINY)
         return np.maximum(1 - explained, 0) + np.float32(ASSUME.least_error**2)

@@ -6,58 +6,95 @@ from functools import partial
 
 import numpy as np
 
-from pot.inference.assumptions import ASSUME
+from pot.inference.assumptions import ASSUME, DOUBT
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.components import FreeOrbital
 from pot.inference.model.fit import Fit
 from pot.inference.model.hypotheses import Description, Hypotheses
-from pot.inference.model.unstated import SMEARING, Unstated
-from pot.inference.search.infer import Guess, Proposal, Search, Start, guesses_of
+from pot.inference.model.unstated import Unstated
+from pot.inference.search.infer import QUICK, Guess, Proposal, Search, Start, guesses_of, infer
 from pot.inference.search.settings import close_start
 from pot.inference.search.survey import Survey
-from pot.inference.search.templates import templates_of
+from pot.inference.search.templates import ENOUGH, templates_of
+from pot.physics.photoemission.instrument import Instrument
 
-_SIGHTINGS = 8
+_SIGHTINGS = 8  # that are fitted, in each of two rounds
 Sighted = tuple[Description, np.ndarray, Guess]  # with θ, and the first map's likeliest orbital
 
 
 def oriented(experiment: Experiment, hypotheses: Hypotheses) -> tuple[Experiment, Proposal]:
     """The proposal of every description that is promising. The experiment gets the domains of the
     best, since all hypotheses must count the components of the model's error alike."""
-    fullest = hypotheses.descriptions[-1]
-    found = _sighted(experiment, hypotheses, fullest, fullest.mean)
-    return experiment.with_domains(found[0][0].instruments[0]), partial(_starts, found)
+    found = _explored(experiment, hypotheses, hypotheses.descriptions[-1])
+    return experiment.with_domains(found[0].description.instruments[0]), partial(_resumed, found)
+
+
+def _explored(experiment: Experiment, hypotheses: Hypotheses, given: Description) -> list[Fit]:
+    """The best peaks of a rough search. Its second survey has the first one's calibration."""
+    first = _sighted(experiment.thinned(ENOUGH), hypotheses, given)
+
+    def again(search: Search) -> list[Start]:
+        known = [one.instruments[0] for one, *_ in first]
+        return _starts(_sighted(search.experiment, hypotheses, given, search.peaks, known), search)
+
+    def start(search: Search) -> list[Start]:
+        return _with_close_fit(search, _starts(first, search))
+
+    rough = experiment.with_domains(first[0][0].instruments[0]).thinned(ENOUGH // 2)
+    peaks = infer(rough, replace(hypotheses, orbitals=None), [start, again], QUICK).peaks
+    return [fit for fit in peaks if _behind(fit, peaks[0]) < QUICK.near][: QUICK.kept]
 
 
 def _sighted(
-    experiment: Experiment, hypotheses: Hypotheses, given: Description, theta: np.ndarray
+    experiment: Experiment,
+    hypotheses: Hypotheses,
+    given: Description,
+    peaks: Sequence[Fit] = (),
+    known: Sequence[Instrument] = (),
 ) -> list[Sighted]:
     seen, channel = experiment.observations[0], experiment.channels(given.background, None)[0]
+    theta, data = given.mean, channel.data
     likely = [
         (one, vector, odds)
         for one in hypotheses.simplest
         for vector, odds in zip(one.templates, one.template_odds, strict=True)
     ]
+    if peaks:
+        theta, data = peaks[0].theta[: len(theta)], data / peaks[0].point.factors[0]
+        fitted = (guesses_of(fit)[0] for fit in peaks[: QUICK.followed] if not fit.empty)
+        likely += [(one, vector, ASSUME.slip_odds) for (one,), vector in fitted]
     pixels = seen.pixels.calibrated(given.instruments_at(theta)[0])
-    data = channel.data[None], channel.background, channel.modes
+    maps = data[None], channel.background, channel.modes
     found = []
-    for description, (_, _, (index,)) in Survey(
-        Unstated(experiment), given, pixels, *data, likely
-    ).best(_SIGHTINGS):
-        one, vector, _ = likely[index]
-        found.append(
-            (description, np.append(theta, description.mean[len(theta) :]), ((one,), vector))
-        )
+    for one, (_, _, (i,)) in Survey(Unstated(experiment), given, pixels, *maps, likely).best(
+        _SIGHTINGS, known
+    ):
+        found.append((one, np.append(theta, one.mean[len(theta) :]), (likely[i][:1], likely[i][1])))
     return found
 
 
 def _starts(found: Sequence[Sighted], search: Search) -> list[Start]:
-    """The first also as a close fit, which shows the noise."""
-    each = [
-        ([guess, *(own.best(theta)[0][0] for own in templates_of(search, one)[1:])], one, theta)
-        for one, theta, guess in found
-    ]
-    return [close_start(search, *each[0]), *(search.start(*one) for one in each)]
+    starts = []
+    for one, theta, guess in found:
+        others = [own.best(theta)[0][0] for own in templates_of(search, one)[1:]]
+        starts.append(search.start([guess, *others], one, theta))
+    return starts
+
+
+def _resumed(found: Sequence[Fit], search: Search) -> list[Start]:
+    starts = [search.start(guesses_of(fit), fit.description, fit.theta) for fit in found]
+    return _with_close_fit(search, starts)
+
+
+def _with_close_fit(search: Search, starts: list[Start]) -> list[Start]:
+    """Of the first, which shows the noise."""
+    model, theta = starts[0].model, starts[0].theta
+    guesses = list(zip(model.levels, starts[0].vectors, strict=True))
+    return [close_start(search, guesses, model.description, theta), *starts]
+
+
+def _behind(fit: Fit, leader: Fit) -> float:
+    return fit.neg_log_evidence - leader.neg_log_evidence
 
 
 def smeared(key: str, search: Search) -> list[Start]:
@@ -67,58 +104,28 @@ def smeared(key: str, search: Search) -> list[Start]:
         return []
 
     def start(fit: Fit, held: bool = False) -> Start:
-        one, theta = unstated.smeared(fit.description, key), np.append(fit.theta, SMEARING[key])
+        one = unstated.smeared(fit.description, key)
+        theta = np.append(fit.theta, one.mean[-1])
         return search.start(guesses_of(fit), one.holding(theta) if held else one, theta)
 
     tried = search.best_of([start(best, held=True)], rounds=1)
-    if tried.neg_log_evidence + best.cost_of_freeing(len(best.theta)) > best.neg_log_evidence:
+    if _behind(tried, best) + best.cost_of_freeing(len(best.theta)) > 0:
         return []
-    close = [
-        fit
-        for fit in search.peaks
-        if fit.neg_log_evidence < best.neg_log_evidence + search.budget.near
-    ]
+    close = [fit for fit in search.peaks if _behind(fit, best) < search.budget.near]
     return list(map(start, close[: search.budget.followed]))
 
 
 def scattered(search: Search) -> list[Start]:
-    """All over again with the scattered wave, if the plane wave fails."""
+    """All over again with the scattered wave, if the plane wave fails. It does on σ orbitals, whose
+    maps it misses by so much that a π orbital may come closer."""
     best = search.best
-    if "beam.final_state" not in Unstated(search.experiment) or not _plane_wave_fails(search):
+    close = [fit for fit in search.peaks if _behind(fit, best) < DOUBT]
+    fails = best.misfit > ASSUME.plane_wave_error or any(map(_is_sigma, close))
+    if "beam.final_state" not in Unstated(search.experiment) or best.within_noise or not fails:
         return []
     given = search.hypotheses.descriptions[-1].changed(scattered=True)
-    found = _sighted(search.experiment, search.hypotheses, given, given.mean)
     own = search.start(guesses_of(best), best.description.changed(scattered=True), best.theta)
-    return [*_starts(found, search), own]
-
-
-def _plane_wave_fails(search: Search) -> bool:
-    """It does on σ orbitals, whose maps it misses by so much that a π orbital may fit better."""
-    best = search.best
-    if best.within_noise:
-        return False
-    import os
-
-    if os.environ.get("V"):
-        print(
-            "   plane:",
-            best.misfit,
-            best.mostly_background,
-            [
-                (
-                    round(f.neg_log_evidence - best.neg_log_evidence, 1),
-                    _is_sigma(f),
-                    round(f.misfit, 2),
-                )
-                for f in search.peaks[:6]
-            ],
-        )
-    close = (
-        fit
-        for fit in search.peaks
-        if fit.neg_log_evidence < best.neg_log_evidence + ASSUME.slip_odds
-    )
-    return best.misfit > ASSUME.map_error or any(map(_is_sigma, close))
+    return [*_resumed(_explored(search.experiment, search.hypotheses, given), search), own]
 
 
 def _is_sigma(fit: Fit) -> bool:

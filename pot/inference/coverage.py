@@ -1,0 +1,51 @@
+"""How much of an orbital a measurement has seen."""
+
+import numpy as np
+from scipy import ndimage, stats
+
+from pot.inference.assumptions import TINY
+from pot.inference.model.components import free_orbitals
+from pot.inference.model.fit import Fit
+from pot.physics.molecules.basis import transform
+
+_WIDTH = 1.8  # 1/Å, of the Gaussian from which momenta are drawn; valence orbitals are narrower
+_NORMAL = stats.norm.ppf(stats.qmc.Halton(3, scramble=False).random(3001)[1:])
+
+
+def data_share(fit: Fit, index: int) -> float:
+    """The share of a level's momentum density that lies above or below a measured pixel, or an
+    image of one under the molecule's symmetry. A wrong orbital tends to lie where the data are, so
+    the share of the molecule's likely orbitals counts if that is less."""
+    functions, k = fit.functions(), _WIDTH * _NORMAL
+    rows, seen = transform(functions.basis, k) @ functions.vectors, _seen(fit, index, k)
+    likely = [
+        one.columns[0] @ one.templates.T * np.exp(-one.template_odds / 2)
+        for one in free_orbitals(fit.free().space)
+    ]
+    densities = np.array(
+        [
+            np.sum(np.abs(rows @ some) ** 2, axis=1)
+            for some in (fit.orbitals(index), np.hstack(likely))
+        ]
+    )
+    densities *= np.exp(np.sum(_NORMAL**2, axis=1) / 2)
+    return float(np.min(densities @ seen / (densities.sum(axis=1) + TINY)))
+
+
+def _seen(fit: Fit, index: int, k: np.ndarray) -> np.ndarray:
+    """Which of these (n, 3) momenta, in the molecule's frame."""
+    model = fit.model
+    group, instruments = fit.free().space.group.matrices, fit.description.instruments_at(fit.theta)
+    images, seen = k @ np.concatenate([group, -group]), np.zeros(len(k), bool)
+    for one, shown in zip(model.experiment.observations, model.shown, strict=True):
+        instrument = instruments[one.number]
+        pixels = one.pixels.calibrated(instrument)
+        mask = pixels.mask | ndimage.binary_closing(pixels.mask, iterations=2)  # a band's gaps
+        for turn in instrument.orientation() @ instrument.domains() if shown == index else ():
+            kx, ky, _ = np.moveaxis(images @ turn, -1, 0)
+            rows, columns = (
+                np.rint(np.interp(q, axis, np.arange(len(axis)), -1, -1)).astype(int)
+                for q, axis in ((ky, pixels.ky), (kx, pixels.kx))
+            )
+            seen |= (mask[rows, columns] & (rows >= 0) & (columns >= 0)).any(axis=0)
+    return seen
