@@ -9,11 +9,20 @@ if TYPE_CHECKING:
     from pot.formats.maps.read import read_map
     from pot.harness.tracking.frame import load_runs
     from pot.physics.photoemission.momentum_map import MomentumMap
-    from pot.pipeline.api import decompose, discriminate, estimate, identify, reconstruct, simulate
+    from pot.pipeline.api import (
+        analyse,
+        decompose,
+        discriminate,
+        estimate,
+        identify,
+        reconstruct,
+        simulate,
+    )
 
 __all__ = [
     "InputError",
     "MomentumMap",
+    "analyse",
     "decompose",
     "discriminate",
     "estimate",

@@ -14,6 +14,7 @@ from pot.errors import InputError, suggest
 
 _EXAMPLES = """\
 examples:
+  pot analyse stack.nc mine.xyz
   pot run molecule=water
   pot run molecule.file=mine.xyz map.file=map.csv map.k_max=2.7 beam.kinetic_energy=30
   pot run -m molecule=acetamide noise.T=1e4 solver.lambda_norm=0,0.01,1 'seed=range(5)'
@@ -48,11 +49,17 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--sweep": {"metavar": "RUN_ID", "help": "this sweep only"},
     "--port": {"type": int, "help": "by default the first free one from 5000"},
     "file": {"type": Path},
+    "measurement": {"metavar": "MAP", "help": "a file with a map, or with a stack against energy"},
+    "molecule": {"metavar": "MOLECULE", "help": "a geometry file, or a built-in name"},
     "--picture": {"type": Path, "metavar": "PNG", "help": "by default FILE's name + .png, here"},
     "--k-max": {"type": float, "help": "half-range in 1/Å of a map that has no axes"},
     "--slice": {"type": int, "help": "which map of a stack, from 0"},
 }
 _COMMANDS = {
+    "analyse": (
+        "from a map or a stack and a geometry to the orbitals; finds what it is not told",
+        "measurement molecule overrides -c --dry-run --force",
+    ),
     "run": (
         "one run, or with -m a sweep or search",
         "overrides -m -c --resolve -p -i -cp -cd -cn --dry-run --force",

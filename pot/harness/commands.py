@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pot.errors import InputError
 from pot.harness.console import say, warn
+from pot.harness.planning.analysis import plan_analysis
 from pot.harness.planning.config.compose import Composer
 from pot.harness.planning.hashes import digest
 from pot.harness.planning.info import configs, origins
@@ -15,7 +16,7 @@ from pot.harness.planning.snapshot import FILE_NAME, read_snapshot
 from pot.harness.planning.studies import builtin_studies, plan_study
 from pot.harness.planning.study_file import read_study
 from pot.harness.reporting.links import address, page
-from pot.harness.reporting.terminal import print_part, print_run, print_table
+from pot.harness.reporting.terminal import print_found, print_part, print_run, print_table
 from pot.harness.running.pending import recover
 from pot.harness.running.rerun import compare, plan_rerun
 from pot.harness.running.runner import Summary, preflight, refusals, run_plan
@@ -48,6 +49,23 @@ def run(
         print(origins(composer, overrides), end="")
     if cfg or resolve or info or package:
         print(configs(plan, package), end="")
+        return 0
+    return _list(plan) if dry_run else _conclude(plan, run_plan(plan, force))
+
+
+def analyse(
+    measurement: str,
+    molecule: str,
+    overrides: Sequence[str],
+    *,
+    cfg: bool = False,
+    dry_run: bool = False,
+    force: bool = False,
+) -> int:
+    """One run, which finds what it is not told."""
+    plan = plan_analysis(measurement, molecule, overrides)
+    if cfg:
+        print(configs(plan, None), end="")
         return 0
     return _list(plan) if dry_run else _conclude(plan, run_plan(plan, force))
 
@@ -151,6 +169,8 @@ def _conclude(plan: Plan, summary: Summary) -> int:
     if summary.sweep:
         view = page(summary.experiment, summary.sweep)
         say(f"This sweep in the UI: {address(summary.store)}{view}")
+    elif not plan.sweep:
+        print_found(*rows.values())
     return 0 if summary.succeeded(plan) else 1
 
 

@@ -35,7 +35,7 @@ def data_share(fit: Fit, index: int) -> float:
 def _seen(fit: Fit, index: int, k: np.ndarray) -> np.ndarray:
     """Which of these (n, 3) momenta, in the molecule's frame."""
     model = fit.model
-    group, instruments = fit.free().space.group.matrices, fit.description.instruments_at(fit.theta)
+    group, instruments = fit.free().space.group.matrices, fit.instruments
     images, seen = k @ np.concatenate([group, -group]), np.zeros(len(k), bool)
     for one, shown in zip(model.experiment.observations, model.shown, strict=True):
         instrument = instruments[one.number]

@@ -1,20 +1,23 @@
 """method=refined for free orbitals: its hypotheses, its proposals, and the result's orbitals."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from pot.errors import InputError
-from pot.inference.assumptions import ASSUME
+from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.data.experiment import Experiment
 from pot.inference.data.observation import Observation
+from pot.inference.descriptions import setting_metrics, with_descriptions
 from pot.inference.model.components import free_orbitals
 from pot.inference.model.fit import Fit
 from pot.inference.model.hypotheses import RIGID, Hypotheses, Shape, descriptions_of
 from pot.inference.model.maps import STEP
+from pot.inference.model.parameters import Parameter
 from pot.inference.model.search_space import Space
+from pot.inference.model.unstated import Unstated
 from pot.inference.orbital_posterior import OrbitalPosterior, irreps_of, principal
 from pot.inference.posterior import Posterior
 from pot.inference.results import OrbitalFit, Result, as_level
@@ -22,9 +25,8 @@ from pot.inference.search.infer import Proposal, infer
 from pot.inference.search.orbitals import Orbitals, second_level
 from pot.inference.search.phaselift import Convex, convex_report
 from pot.inference.search.settings import Backgrounds, pilots, plain_pilots
-from pot.inference.model.unstated import SMEARING
-from pot.inference.search.unstated import oriented, scattered, smeared
 from pot.inference.search.slips import bend, no_molecule, slips
+from pot.inference.search.unstated import with_unstated
 from pot.inference.verdict import Finding, judged, name_of, on_the_map, on_the_orbital
 
 SLIPS = (no_molecule, slips, bend)
@@ -50,50 +52,38 @@ def seek_orbitals(
     """The posterior, and the convex solutions that gave it starts."""
     orbitals = Orbitals()
     turns: list[Proposal] = [Backgrounds(), orbitals] * 3  # each acts only on a new leader
-    further: list[Proposal] = []
-    if experiment.options.unstated:
-        experiment, start = oriented(experiment, hypotheses)
-        first, further = (
-            [start],
-            [*(partial(smeared, key) for key in SMEARING), *turns[:2], scattered, *turns],
-        )
-    proposals = [*first, *turns, *further, *last, second_level, *turns]
+    experiment, proposals = with_unstated(experiment, hypotheses, first, turns)
+    proposals += [*last, second_level, *turns]
     return infer(experiment, hypotheses, proposals), orbitals.convex
 
 
-def setting_metrics(rows: Iterable[tuple[str, int, float, float]]) -> dict[str, float]:
-    """fit.<key> and fit_sigma.<key>, from each one's key, instrument, value and error. A second
-    map's or part's end in _2."""
-    metrics: dict[str, float] = {}
-    for name, number, value, error in rows:
-        name += f"_{number + 1}" * (number > 0)
-        metrics |= {f"fit.{name}": float(value), f"fit_sigma.{name}": float(error)}
-    return metrics
-
-
 def _fitted_settings(posterior: Posterior, scale_error: float) -> dict[str, float]:
-    best = posterior.best
+    best, experiment = posterior.best, posterior.best.model.experiment
     rows = [
-        (one.name, one.instruments[0], value, np.hypot(error, scale_error * (one.field == "scale")))
+        (one, value, np.hypot(error, scale_error * (one.field == "scale")))
         for one, value, error in posterior.settings
     ]
-    for j, seen in enumerate(best.model.experiment.observations):
+    for j, seen in enumerate(experiment.observations):
         if seen.map.substrate is not None:
             i = best.model.backgrounds[j].stop - 1
-            rows.append(("map.background_weight", j, best.point.x[i], np.linalg.norm(best.root[i])))
-    return setting_metrics(rows)
+            weight = Parameter("map.background_weight", "", np.inf, instruments=(j,))
+            rows.append((weight, best.point.x[i], np.linalg.norm(best.root[i])))
+    return setting_metrics(rows, best.instruments, Unstated(experiment))
 
 
 def result_of(posterior: Posterior, orbitals: list[OrbitalFit], scale_error: float = 0.0) -> Result:
     """What every task says of the result's peak: its maps, its settings and its misfit."""
     best, description = posterior.best, posterior.best.description
-    return Result(
+    result = Result(
         tuple(map(Observation.with_fit, best.model.experiment.observations, best.point.maps)),
         tuple(orbitals),
         {"misfit": best.misfit} | _fitted_settings(posterior, scale_error),
         details={"background": description.background, "gain": description.gain},
-        instruments=description.instruments_at(best.theta),
+        instruments=best.instruments,
     )
+    pairs = zip(posterior.peaks, posterior.weights, strict=True)
+    weighed = [(p.instruments[0], weight + TINY) for p, weight in pairs if not p.description.slip]
+    return with_descriptions(result, best.model.experiment, weighed)
 
 
 def orbital_result(posterior: Posterior, convex: Sequence[Convex]) -> Result:
@@ -120,6 +110,7 @@ def orbital_result(posterior: Posterior, convex: Sequence[Convex]) -> Result:
     report["metrics"]["data_share"] = min(level.data_share for level in levels)
     details = {
         "symmetry": [space.describe(best.free(i).irrep) for i in range(len(labels))],
+        "character": [name_of(best, i) for i in range(len(labels))],
         "noise": [likelihood.name for likelihood in best.likelihoods],
         **result.details,
     }

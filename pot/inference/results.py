@@ -145,6 +145,28 @@ class LevelFit:
         return f"{self.energy:z.{digits}f} ± {max(self.energy_sigma, 0.001):.{digits}f}"
 
 
+@dataclass(frozen=True)
+class Setup:
+    """One description of the measurement: a row of descriptions.csv. Angles are in degrees."""
+
+    probability: float
+    turn: float  # of the molecule's long axis, anticlockwise from k_x
+    tilt: float  # of its plane
+    # The rest are the config keys of these names; None where one has no effect.
+    rotations: int
+    mirror: bool
+    substrate_azimuth: float | None
+    analyser: str
+    incidence: float | None
+    azimuth: float | None
+    blur: float
+    spread: float
+    final_state: str
+    phi: float
+    theta: float
+    psi: float
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """Everything one run found. `maps` and `orbitals` are never empty."""
@@ -162,6 +184,7 @@ class Result:
     ranking: tuple[Candidate, ...] = ()  # best first
     spectrum: Spectrum | None = None
     level_fits: tuple[LevelFit, ...] = ()  # of a stack: `orbitals` and their partners, in order
+    descriptions: tuple[Setup, ...] = ()  # if some settings were `auto`; the result's first
     instruments: tuple[Instrument, ...] = ()  # with the fitted settings; not stored
     stack: EnergyStack | None = None  # the one that `simulate` made; stored as stack.nc alone
 

@@ -106,7 +106,7 @@ def _doubts(level: OrbitalPosterior) -> list[Finding]:
             f"Another orbital, {apart}, fits {how} with {rival.description.slip}. Check how the "
             "measurement is described, and compare with task=identify."
             if rival.description.slip
-            else f"A rival fits {how}: {name_of(rival, level.index)}, {apart}{_if_it_lay(rival, best)}"
+            else f"A rival fits {how}: {name_of(rival, level.index)}, {apart}{_cure(rival, best)}"
         )
     bound = f"With {ASSUME.confidence:.0%} probability the MO-error is at most {level.bound:.2g}."
     if not reasons and level.bound <= ASSUME.reliable:
@@ -119,13 +119,13 @@ def _doubts(level: OrbitalPosterior) -> list[Finding]:
     return [Finding("ambiguous", reason) for reason in (*reasons, " ".join(said)) if reason]
 
 
-def _if_it_lay(rival: Fit, best: Fit) -> str:
+def _cure(rival: Fit, best: Fit) -> str:
     """The end of the sentence on a rival, and what can decide."""
-    ours, theirs = (one.description.instruments_at(one.theta)[0] for one in (best, rival))
-    if Unstated(best.model.experiment).differ(ours, theirs):
+    experiment, ours = best.model.experiment, best.instruments[0]
+    if experiment.options.unstated and Unstated(experiment).differ(ours, rival.instruments[0]):
         return (
             ", under another description (descriptions.csv). State what you know of the "
-            "instrument, the domains (sample.substrate) or the tilt, or add a map at another energy."
+            "instrument, the domains (sample.substrate) or the tilt, or add another energy."
         )
     return ". A map at another energy, prior.orbitals, prior.symmetry or map.orbitals can decide."
 

@@ -12,6 +12,7 @@ from pot.errors import InputError
 from pot.inference.results import Result
 from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.pipeline.analysis import analysis
 from pot.pipeline.run import execute
 from pot.settings.builtin import builtin_molecules
 from pot.settings.keys import as_tuple
@@ -59,15 +60,21 @@ def decompose(**settings: Any) -> Result:
     return _run("decompose", settings)
 
 
-def _run(task: str, given: dict[str, Any]) -> Result:
-    if given.get("task", task) != task:
+def analyse(**settings: Any) -> Result:
+    """`pot analyse`: a map is reconstructed and a stack decomposed, and what neither the file nor a
+    keyword states of the measurement is found: `result.descriptions`."""
+    return _run(None, settings)
+
+
+def _run(task: str | None, given: dict[str, Any]) -> Result:
+    if task and given.get("task", task) != task:
         raise InputError(f"pot.{task} takes no task={given['task']!r}.")
     flat = {_full_key(key, value): value for key, value in flatten(_plain(given)).items()}
     if file := flat.get("molecule.file"):
         flat.setdefault("molecule.name", Path(str(file)).stem)
     if maps := _maps_in_memory(flat.get("map.file")):
         flat["map.file"] = "(in memory)"
-    settings = validate(nest(flat | {"task": task}))
+    settings = validate(nest(flat | {"task": task} if task else analysis(flat, maps)))
     # Threads change the last digits, so only large molecules get them.
     pools = ThreadpoolController()
     allowed = max((pool["num_threads"] for pool in pools.info()), default=1)

@@ -72,6 +72,8 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
             )
     if result.structure is not None:
         _write_structure(result.structure, result.metrics, folder)
+    if result.descriptions:
+        tables.write_records(folder / "descriptions.csv", result.descriptions)
     if result.ranking:
         tables.write_records(folder / "ranking.csv", result.ranking)
         if full:

@@ -15,6 +15,7 @@ from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.scattered_wave import COPY_BASIS
 from pot.pipeline.inputs import Inputs
 from pot.pipeline.request import Request
+from pot.tasks.matching import renamed
 from pot.tasks.scoring import Level, Truth
 from pot.tasks.simulate import cross_section, simulate_map, simulate_stack
 
@@ -37,6 +38,18 @@ class Known:
         if not result.level_fits:
             return truth
         return _for_a_stack(replace(truth, levels=self.shown, lines=self.lines), request, inputs)
+
+
+def named(result: Result, request: Request, inputs: Inputs) -> Result:
+    """A measured map's orbital by what it is, since HOMO is only the default of `orbital`."""
+    lone = request.task.seeks_orbitals and not result.level_fits and request.orbitals == ("HOMO",)
+    if not (inputs.measured and lone):
+        return result
+    source, reference = request.reference, inputs.reference
+    if source.method.lower() == "xtb" and not source.file:  # a second; nothing longer runs unasked
+        return renamed(result, compute_orbitals(reference.molecule, "xtb", source.basis), "xTB")
+    several = reference.molden and len(reference.molden.energies) > 1
+    return renamed(result, reference.molden if several else None, "reference.file")
 
 
 def known_of(

@@ -16,7 +16,7 @@ from pot.physics.parallel import MapFunction, all_cores, cores
 from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.pipeline.inputs import Inputs, experiment_of, read_inputs
-from pot.pipeline.known import known_of
+from pot.pipeline.known import known_of, named
 from pot.pipeline.preflight import check_maps
 from pot.pipeline.request import Request, read_settings
 from pot.pipeline.sources.energies import ASSUMED
@@ -59,7 +59,7 @@ def _execute(request: Request, map_function: MapFunction) -> Result:
         result = simulation(known.maps, known.shown, request.reference.basis)
         result = replace(result, stack=known.stack)
     result = replace(result, metrics=result.metrics | known.metrics)
-    result = score(result, known.truth(request, inputs, result))
+    result = named(score(result, known.truth(request, inputs, result)), request, inputs)
     return _annotated(result, request, inputs, energies[0], [*remarks, *known.notes])
 
 

@@ -213,6 +213,7 @@ def idle_notes(settings: Settings) -> list[str]:
             and (beam.binding_energy, beam.work_function) == (None, None)
         )
     )
+    names = task.needs_stack or (settings.reference.method or "").lower() == "xtb"
     lattice = _on_height_grid(settings)
     # (whether they are idle, keys or whole sections, why)
     rules = [
@@ -268,7 +269,7 @@ def idle_notes(settings: Settings) -> list[str]:
             "on a reference.file",
         ),
         (
-            not computes and not (task.ranks or (task.needs_stack and not from_file)),
+            not computes and not (task.ranks or (names and not from_file)),
             "reference.method" * bool(settings.reference.method) + " reference.basis" * task.fits,
             "where no orbital is computed",
         ),
@@ -287,8 +288,8 @@ def idle_notes(settings: Settings) -> list[str]:
         (not lattice, "structure.heights", "outside task=estimate method=paper"),
     ]
     notes = []
-    for idle, names, why in rules:
-        if idle and (keys := _changed(settings, names.split())):
+    for idle, listed, why in rules:
+        if idle and (keys := _changed(settings, listed.split())):
             notes.append(f"{', '.join(keys)} had no effect {why}.")
     if measured and beam.final_state == "scattered" and analyser == "none":
         notes.append(

@@ -94,7 +94,8 @@ def _scanned(best: Fit, bends: np.ndarray) -> list[float]:
         theta = np.append(best.theta[:-1], bend)
         held = replace(best.model.hypothesis, description=best.description.holding(theta))
         point = Start(Model(best.model.experiment, held), place.vectors, theta).place().point
-        place = descend(point, list(map(Likelihood.inflated, likelihoods, point.maps)))
+        inflated = map(Likelihood.inflated, likelihoods, point.maps, point.signals)
+        place = descend(point, list(inflated))
         errors.append(_tvd(place))
     return errors
 

@@ -20,6 +20,7 @@ from pot.inference.search.infer import Proposal, infer
 from pot.inference.search.mixtures import mixtures, single_levels
 from pot.inference.search.settings import Backgrounds
 from pot.inference.search.slips import slips
+from pot.inference.search.unstated import with_unstated
 from pot.inference.verdict import Finding, judged, on_the_description, on_the_map
 from pot.inference.weights import Weights, shares_of
 from pot.physics.molecules.degeneracy import levels
@@ -81,7 +82,8 @@ def identify(
     """
     hypotheses = Hypotheses(known, descriptions_of(experiment, apart=ORIENTATION), starts=known)
     turns: list[Proposal] = [Backgrounds(), mixtures] * 2
-    posterior = infer(experiment, hypotheses, [single_levels, *turns, slips])
+    experiment, proposals = with_unstated(experiment, hypotheses, [single_levels], turns)
+    posterior = infer(experiment, hypotheses, [*proposals, slips])
 
     best = posterior.best
     weights = Weights.at(best, known, experiment.observations[0])

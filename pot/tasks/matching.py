@@ -18,12 +18,7 @@ _CLEAR = 0.5**0.5
 
 def matched(result: Result, computed: OrbitalSet) -> Result:
     """With each level's closest computed one as its `match`, and the error of their spacings."""
-    fits, rows, homo = _members(result), list(result.level_fits), computed.homo
-    # A degenerate level takes the name of its member that is nearest to the gap.
-    leaders = np.zeros(len(computed.energies), int)
-    for level in levels(computed.energies):
-        leaders[level] = level[np.abs(level - homo - 0.5).argmin()]
-    names = [str(i) if computed.natural else orbital_name(i, homo) for i in leaders]
+    fits, rows, (leaders, names) = _members(result), list(result.level_fits), _names(computed)
     for line in _lines(rows):
         ours = [fits[i].orbital for i in line]
         # A map shows no position.
@@ -38,6 +33,35 @@ def matched(result: Result, computed: OrbitalSet) -> Result:
     energies = {name: ("", float(e)) for name, e in zip(names, computed.energies, strict=True)}
     result = _rebuilt(result, fits, rows)
     return with_spacing_error(result, energies) if computed.energies.any() else result
+
+
+def _names(computed: OrbitalSet) -> tuple[np.ndarray, list[str]]:
+    """For each orbital, the member of its level that is nearest to the gap, and that one's name."""
+    leaders, homo = np.zeros(len(computed.energies), int), computed.homo
+    for level in levels(computed.energies):
+        leaders[level] = level[np.abs(level - homo - 0.5).argmin()]
+    return leaders, [str(i) if computed.natural else orbital_name(i, homo) for i in leaders]
+
+
+def renamed(result: Result, computed: OrbitalSet | None, source: str) -> Result:
+    """A lone orbital by its closest computed level if that is clear, and else by its character."""
+    (fit,), label, notes = result.orbitals, result.details.get("character", [""])[0], []
+    if computed:
+        offset = atoms_of(computed.basis).centre - fit.orbital.molecule.centre
+        leaders, names = _names(computed)
+        squares = np.bincount(leaders, cosines(fit.orbital.shifted(offset), computed) ** 2)
+        name, overlap = names[squares.argmax()], min(squares.max() ** 0.5, 1)
+        notes = [
+            f"Of the orbitals of {source}, {name} is the closest, with an overlap of {overlap:.3f}."
+        ]
+        label = name if overlap > _CLEAR else label
+    first, *others = (replace(one, orbital=replace(one.orbital, label=label)) for one in fit.level)
+    return replace(
+        result,
+        maps=tuple(replace(one, label=label) for one in result.maps),
+        orbitals=(replace(first, partners=tuple(others)),),
+        notes=(*result.notes, *notes),
+    )
 
 
 def with_spacing_error(result: Result, computed: Mapping[str, tuple[str, float]]) -> Result:

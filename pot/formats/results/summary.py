@@ -18,6 +18,7 @@ from pot.inference.results import (
     OrbitalFit,
     Result,
     Scan,
+    Setup,
     Spectrum,
     StructureFit,
 )
@@ -56,6 +57,8 @@ def write_summary(path: Path, result: Result) -> None:
         summary["spectrum"] = asdict(result.spectrum)
     if result.level_fits:
         summary["levels"] = [asdict(row) for row in result.level_fits]
+    if result.descriptions:
+        summary["descriptions"] = [asdict(row) for row in result.descriptions]
     text = json.dumps(_plain(summary), indent=2, ensure_ascii=False, allow_nan=False)
     path.write_text(text + "\n", encoding="utf-8", errors="replace")
 
@@ -114,6 +117,7 @@ def result_of(
         ranking=tuple(Candidate(**row) for row in summary.get("ranking", ())),
         spectrum=spectrum,
         level_fits=tuple(map(_level_fit, summary.get("levels", ()))),
+        descriptions=tuple(Setup(**row) for row in summary.get("descriptions", ())),
     )
 
 

@@ -11,7 +11,15 @@ import numpy as np
 
 from pot.formats.maps.readers.npz import suffix
 from pot.formats.text import read_text
-from pot.inference.results import Candidate, LevelFit, OrbitalFit, Scan, Spectrum, StructureFit
+from pot.inference.results import (
+    Candidate,
+    LevelFit,
+    OrbitalFit,
+    Scan,
+    Setup,
+    Spectrum,
+    StructureFit,
+)
 from pot.physics.molecules.orbital import Orbital
 
 
@@ -59,7 +67,7 @@ def write_scan(path: Path, scan: Scan) -> None:
     _write(path, {"model": models, "h": scan.bends, "tvd": scan.errors})
 
 
-def write_records(path: Path, records: Sequence[Candidate | LevelFit]) -> None:
+def write_records(path: Path, records: Sequence[Candidate | LevelFit | Setup]) -> None:
     """A row for each, and a column for each field."""
     rows = [asdict(record) for record in records]
     _write(path, {name: [row[name] for row in rows] for name in rows[0]})

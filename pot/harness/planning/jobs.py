@@ -100,7 +100,7 @@ def run_name(job: Job, swept: Sequence[str] | None) -> str:
     flat = job.flat()
     if swept is None:
         own = [key for key in flat if key not in job.derived and not key.startswith(PLUMBING)]
-        swept = [key for key in own if flat[key] not in (None, DEFAULTS[key])][:7]
+        swept = [key for key in own if flat[key] not in (None, "auto", DEFAULTS[key])][:7]
     words = [flat["molecule.name"]]
     for key in swept:
         if flat[key] is None:  # the runs beside it state the key

@@ -4,6 +4,7 @@ import statistics
 import textwrap
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 
 from rich import box
 from rich.table import Table
@@ -62,6 +63,15 @@ def print_run(row: Row) -> None:
         say(f"Files: {folder}")
         for picture in sorted(folder.glob("*.png")):
             say(f"  {picture}")
+
+
+def print_found(row: Row) -> None:
+    """What a single run has found of the settings that were `auto`."""
+    if "found" in row.tags:
+        say(f"\n{row.tags['found']}")
+    if "command" in row.tags:
+        say("To hold these settings:")
+        print(f"  {row.tags['command'].replace(f'={Path.cwd()}/', '=')}")  # on one line, to copy
 
 
 def print_part(part: Part, rows: Mapping[str, Row]) -> None:

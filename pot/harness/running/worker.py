@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pot.errors import InputError
+from pot.harness.planning.analysis import holding
 from pot.harness.planning.jobs import kept_path, with_files
 from pot.harness.planning.snapshot import write_snapshot
 from pot.harness.running.processes import parallel_map
@@ -41,6 +42,7 @@ def warm_up() -> None:
 def run_order(order: Order) -> None:
     """Run a job and publish its outcome. Only a full disk is raised: it would fail every job."""
     from pot.formats.results.tables import levels_in_brief
+    from pot.formats.results.words import found_in_words
     from pot.pipeline.artifacts import write_artifacts
 
     start = time.time()
@@ -67,6 +69,10 @@ def run_order(order: Order) -> None:
         "pot.status": str(result.status),
         "pot.verdict": result.verdict or "",
         "pot.levels": levels_in_brief(result.level_fits),
+        "pot.found": found_in_words(result),
+        "pot.command": holding(order.job, vars(result.descriptions[0]))
+        if result.descriptions
+        else "",
         "pot.reasons": "\n".join(result.reasons),
         "pot.notes": _as_typed(order, "\n".join(notes)),
     }

@@ -23,7 +23,19 @@ from pot.settings.validation import KEYS
 MANIFEST = "sweep.json"
 SWEEP = "pot.sweep_key"  # the tag of a run that groups others
 MAX_TAG = 5000  # characters
-_TOLD = ("status", "verdict", "levels", "reasons", "notes", "error", "refused", "artifacts", "key")
+_TOLD = (
+    "status",
+    "verdict",
+    "levels",
+    "found",
+    "command",
+    "reasons",
+    "notes",
+    "error",
+    "refused",
+    "artifacts",
+    "key",
+)
 
 
 @dataclass(frozen=True, slots=True)

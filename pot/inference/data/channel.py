@@ -13,6 +13,8 @@ from pot.physics.molecules.symmetry import find_operations
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.measurement import Pixels
 
+PEAKED = -1  # in the place of a degree: a quartic in |k| alone
+
 
 @dataclass(frozen=True, eq=False)
 class Channel:
@@ -83,5 +85,7 @@ def polynomials(pixels: Pixels, degree: int | None, signed: bool = False) -> np.
         return np.zeros((len(k), 0))
     x, y = ((k - k.mean(axis=0)) / np.ptp(k, axis=0).max()).T
     powers = [x**i * y**j for i in range(degree + 1) for j in range(degree + 1 - i)]
+    if degree == PEAKED:
+        powers = [np.sum(k**2, axis=1) ** i for i in range(3)]
     columns, triangle = np.linalg.qr(np.column_stack(powers))
     return columns * np.sqrt(len(k)) * np.copysign(1, triangle.diagonal()) ** signed

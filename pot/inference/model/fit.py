@@ -16,6 +16,7 @@ from pot.inference.model.likelihood import SIGNIFICANT, Likelihood
 from pot.inference.model.maps import Model, Point, total
 from pot.inference.model.terms import GaussianPrior, minimise, prior_of
 from pot.physics.molecules.functions import Functions
+from pot.physics.photoemission.instrument import Instrument
 
 _ITERATIONS = 15  # of a descent, between two updates of the prior and the inflation
 _SETTLED = 0.2  # a change in their logarithms that no longer matters
@@ -47,6 +48,10 @@ class Place:
         return self.model.theta_of(self.point.x)
 
     @property
+    def instruments(self) -> tuple[Instrument, ...]:
+        return self.description.instruments_at(self.theta)
+
+    @property
     def amplitudes(self) -> np.ndarray:
         """Of its shape."""
         return self.description.amplitudes(self.theta)
@@ -74,7 +79,7 @@ class Place:
         return _refine(self, likelihoods, rounds)
 
     def is_near(self, other: "Place") -> bool:
-        """Whether the two have the same components and choices, and nearly the same Σ c cᵀ and θ."""
+        """Whether both have the same components and choices, and nearly the same Σ c cᵀ and θ."""
         ours, theirs = ([*map(Counter, p.levels), p.description.choices] for p in (self, other))
         units = np.maximum(self.description.precision.diagonal() ** -0.5, 1)
         return (

@@ -5,6 +5,7 @@ its own. The angles that go with a choice are its parameters.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -53,10 +54,18 @@ class Unstated:
             found += [light | {"azimuth": float(a)} for a in _AZIMUTHS] if turns else [light]
         return found
 
+    @property
+    def may_scatter(self) -> bool:
+        return "beam.final_state" in self and self.experiment.final_state.may_scatter
+
+    @property
+    def frees_angles(self) -> bool:
+        return all(key in self for key in ORIENTATION)
+
     @cached_property
     def frame(self) -> tuple[float, ...]:
         """The molecule's own axes, unless an angle is stated, which refers to those of the file."""
-        if not all(key in self for key in ORIENTATION):
+        if not self.frees_angles:
             return Instrument.frame
         return euler_angles(Rotation.from_matrix(principal_axes(self.experiment.molecule)))
 
@@ -122,12 +131,23 @@ class Unstated:
         return math.degrees(math.acos(min((least - 1) / 2, 1)))
 
     def differ(self, first: Instrument, second: Instrument) -> bool:
-        """Whether a user would call them two descriptions."""
-        ours, theirs = (
-            (one.analyser, one.scattered, one.rotations, one.mirror, is_tilted(one))
-            for one in (first, second)
-        )
+        """Whether they give clearly different maps. One flat domain and two, say, do not."""
+        ours, theirs = ((one.analyser, one.scattered) for one in (first, second))
         return ours != theirs or self.apart(first, second) > _SAME_ANGLE
+
+    def needed(self, fitted: Sequence[tuple[Instrument, float]]) -> list[bool]:
+        """For each with its -log evidence: false if it has shrunk to a plainer one that fits about
+        as well. A tilt or a splitting near zero changes a map in second order only, where Laplace's
+        approximation charges nothing for it."""
+        return [
+            not any(
+                self.odds(other) < self.odds(one)
+                and theirs < ours + ASSUME.slip_odds
+                and not self.differ(one, other)
+                for other, theirs in fitted
+            )
+            for one, ours in fitted
+        ]
 
     @cached_property
     def _group(self) -> np.ndarray:

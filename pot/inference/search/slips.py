@@ -11,12 +11,13 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from pot.inference.assumptions import ASSUME
+from pot.inference.data.channel import PEAKED
 from pot.inference.model.components import FreeOrbital
 from pot.inference.model.fit import Fit
 from pot.inference.model.hypotheses import RIGID, Description, Shape
 from pot.inference.model.parameters import angles, parameter
 from pot.inference.search.infer import Search, Start, guesses_of
-from pot.inference.search.orbitals import is_suspect
+from pot.inference.search.orbitals import is_suspect, sought
 from pot.inference.search.starts import pure
 from pot.inference.search.templates import templates_of
 from pot.physics.molecules.orbital import atoms_of
@@ -53,6 +54,7 @@ def slips_of(given: Description, unstated: Collection[str]) -> dict[str, Descrip
         slips |= {f"sample.rotations={n}": given.changed(rotations=n) for n in (3, 4)}
     negative = replace(given, background=given.background or 0, sign=-1)
     slips["its contrast inverted, as in a negative"] = negative
+    slips["a background that peaks at k = 0"] = replace(given, background=PEAKED, gain=None)
     smooth = replace(given, background=max(given.background or 0, 4))
     return slips | {"a smooth background (map.background)": smooth}
 
@@ -80,7 +82,19 @@ def slips(search: Search) -> list[Start]:
     starts = [search.resumed(fit, close=True) for fit in fits if fit.description.parameters]
     own, tried = pure(guesses_of(best)), fits if (search.hypotheses.orbitals or 0) > 1 else fits[:1]
     starts += [search.start(own, replace(f.description, held=()), f.theta) for f in tried]
-    return starts + list(map(search.resumed, fits))
+    return starts + list(map(search.resumed, fits)) + _sought_under(search, fits)
+
+
+def _sought_under(search: Search, slipped: list[Fit]) -> list[Start]:
+    """The leader has had a whole search, so a slip that comes near without one gets it too."""
+    limit = search.best.neg_log_evidence + search.budget.near
+    near = [fit for fit in slipped if fit.neg_log_evidence < limit and is_suspect(fit)]
+    if not near or not isinstance(search.best.levels[0][0], FreeOrbital):
+        return []
+    first = min(near, key=lambda fit: fit.neg_log_evidence)
+    free = replace(first.description, held=())
+    found, _ = sought(search, free, first.theta, quick=True)
+    return [search.start([guesses_of(fits[0])[0] for fits in found], free, first.theta)]
 
 
 def _matched(search: Search, slip: Description) -> tuple[float, list[Start]]:

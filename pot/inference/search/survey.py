@@ -1,4 +1,4 @@
-"""Under which orientations, domains and analysers some maps look like a molecule's likely orbitals."""
+"""The orientations, domains and analysers under which some maps look like likely orbitals."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,6 +11,7 @@ import numpy as np
 from pot.inference.model.components import Component
 from pot.inference.model.hypotheses import Description
 from pot.inference.model.unstated import Unstated, is_tilted
+from pot.inference.search.infer import FULL
 from pot.inference.search.turns import Rings
 from pot.physics.parallel import progress, side_by_side
 from pot.physics.photoemission.instrument import Instrument
@@ -54,7 +55,8 @@ class Survey:
         first += side_by_side(lambda i: self._sightings(tilts[i], True), again, True)
 
         kept: list[tuple[Instrument, Sighting]] = []
-        for one in sorted((one for own in first for one in own), key=lambda one: one.cost):
+        found = sorted((one for own in first for one in own), key=lambda one: one.cost)
+        for one in (one for one in found if one.cost < found[0].cost + FULL.hopeless):
             instrument = replace(self._base, **one.settings)
             if not any(self._repeats(instrument, other) for other, _ in kept):
                 kept.append((instrument, one))
@@ -100,7 +102,7 @@ class Survey:
         ]
         return np.hstack(each), np.eye(len(each)).repeat([own.shape[1] for own in each], axis=0)
 
-    def _tilts(self) -> Iterator[dict[str, float]]:
+    def _tilts(self) -> Iterator[dict[str, Any]]:
         """Values of θ and φ that cover what is unstated, flat ones first; each tilt only once."""
         unstated, base = self.unstated, self._base
         steps = 2 * min(math.ceil(2 + unstated.experiment.molecule.diameter / 2), 8)
@@ -119,7 +121,7 @@ class Survey:
                     seen = np.vstack([seen, alike @ normal])
                     yield {"phi": float(phi), "theta": float(theta)}
 
-    def _sightings(self, tilt: dict[str, float], mirror: bool) -> list[Sighting]:
+    def _sightings(self, tilt: dict[str, Any], mirror: bool) -> list[Sighting]:
         """The best turns at one tilt, for each number of domains and each analyser."""
         unstated, rings, (orbitals, owners) = self.unstated, self._rings, self._orbitals
         single = replace(rings.turning, rotations=1, mirror=False, spread=0.0, **tilt)

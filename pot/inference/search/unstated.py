@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from pot.inference.data.experiment import Experiment
 from pot.inference.model.components import FreeOrbital
 from pot.inference.model.fit import Fit
 from pot.inference.model.hypotheses import Description, Hypotheses
-from pot.inference.model.unstated import Unstated
+from pot.inference.model.unstated import SMEARING, Unstated
 from pot.inference.search.infer import QUICK, Guess, Proposal, Search, Start, guesses_of, infer
 from pot.inference.search.settings import close_start
 from pot.inference.search.survey import Survey
@@ -22,11 +23,23 @@ _SIGHTINGS = 8  # that are fitted, in each of two rounds
 Sighted = tuple[Description, np.ndarray, Guess]  # with θ, and the first map's likeliest orbital
 
 
-def oriented(experiment: Experiment, hypotheses: Hypotheses) -> tuple[Experiment, Proposal]:
-    """The proposal of every description that is promising. The experiment gets the domains of the
-    best, since all hypotheses must count the components of the model's error alike."""
+def with_unstated(
+    experiment: Experiment,
+    hypotheses: Hypotheses,
+    first: Sequence[Proposal],
+    turns: Sequence[Proposal],
+) -> tuple[Experiment, list[Proposal]]:
+    """A task's proposals, with these in the place of its `first` if anything is `auto`.
+
+    The experiment then gets the domains that look best, since all hypotheses must count the
+    components of the model's error alike.
+    """
+    if not experiment.options.unstated:
+        return experiment, [*first, *turns]
     found = _explored(experiment, hypotheses, hypotheses.descriptions[-1])
-    return experiment.with_domains(found[0].description.instruments[0]), partial(_resumed, found)
+    proposals: list[Proposal] = [partial(_resumed, found), *turns]
+    proposals += [*(partial(_smeared, key) for key in SMEARING), *turns, _scattered, *turns]
+    return experiment.with_domains(found[0].instruments[0]), proposals
 
 
 def _explored(experiment: Experiment, hypotheses: Hypotheses, given: Description) -> list[Fit]:
@@ -42,7 +55,9 @@ def _explored(experiment: Experiment, hypotheses: Hypotheses, given: Description
 
     rough = experiment.with_domains(first[0][0].instruments[0]).thinned(ENOUGH // 2)
     peaks = infer(rough, replace(hypotheses, orbitals=None), [start, again], QUICK).peaks
-    return [fit for fit in peaks if _behind(fit, peaks[0]) < QUICK.near][: QUICK.kept]
+    close = [fit for fit in peaks if _behind(fit, peaks[0]) < QUICK.near]
+    needed = Unstated(rough).needed([(fit.instruments[0], fit.neg_log_evidence) for fit in close])
+    return list(compress(close, needed))[: QUICK.kept]
 
 
 def _sighted(
@@ -65,7 +80,7 @@ def _sighted(
         likely += [(one, vector, ASSUME.slip_odds) for (one,), vector in fitted]
     pixels = seen.pixels.calibrated(given.instruments_at(theta)[0])
     maps = data[None], channel.background, channel.modes
-    found = []
+    found: list[Sighted] = []
     for one, (_, _, (i,)) in Survey(Unstated(experiment), given, pixels, *maps, likely).best(
         _SIGHTINGS, known
     ):
@@ -97,7 +112,7 @@ def _behind(fit: Fit, leader: Fit) -> float:
     return fit.neg_log_evidence - leader.neg_log_evidence
 
 
-def smeared(key: str, search: Search) -> list[Start]:
+def _smeared(key: str, search: Search) -> list[Start]:
     """A blur or a spread, if a usual one suits the leader; the runners-up then get it too."""
     best, unstated = search.best, Unstated(search.experiment)
     if key not in unstated or best.within_noise:
@@ -115,13 +130,13 @@ def smeared(key: str, search: Search) -> list[Start]:
     return list(map(start, close[: search.budget.followed]))
 
 
-def scattered(search: Search) -> list[Start]:
+def _scattered(search: Search) -> list[Start]:
     """All over again with the scattered wave, if the plane wave fails. It does on σ orbitals, whose
     maps it misses by so much that a π orbital may come closer."""
     best = search.best
     close = [fit for fit in search.peaks if _behind(fit, best) < DOUBT]
     fails = best.misfit > ASSUME.plane_wave_error or any(map(_is_sigma, close))
-    if "beam.final_state" not in Unstated(search.experiment) or best.within_noise or not fails:
+    if not Unstated(search.experiment).may_scatter or best.within_noise or not fails:
         return []
     given = search.hypotheses.descriptions[-1].changed(scattered=True)
     own = search.start(guesses_of(best), best.description.changed(scattered=True), best.theta)

@@ -19,6 +19,7 @@ from pot.inference.stack.levels import levels_of
 from pot.inference.stack.model.bank import Bank, Template, draw, shares_at
 from pot.inference.stack.model.hypothesis import Lines
 from pot.physics.photoemission.forward import Forward
+from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.momentum_map import MomentumMap
 
 _ITERATIONS, _STEP, _SETTLED = 10, 1e-4, 0.2
@@ -40,6 +41,15 @@ class Calibration:
     gain: np.ndarray  # (pixels,)
     errors: np.ndarray  # θ's
     wanted: int | None = None
+
+    @property
+    def instrument(self) -> Instrument:
+        return self.description.instruments_at(self.theta)[0]
+
+    def under(self, description: Description) -> "Calibration":
+        """Not fitted yet."""
+        theta = description.mean
+        return replace(self, description=description, theta=theta, errors=0 * theta)
 
     def bank(self, templates: Sequence[Template], voxels: Voxels) -> Bank:
         maps = draw(self.nodes, self.description, self.theta, templates) * self.gain

@@ -5,16 +5,19 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from pot.errors import InputError
 from pot.inference.assumptions import ASSUME, DOUBT
+from pot.inference.descriptions import setting_metrics, with_descriptions
 from pot.inference.model.hypotheses import Description
-from pot.inference.refined import setting_metrics
+from pot.inference.model.unstated import Unstated
 from pot.inference.results import LevelFit, MapFit, OrbitalFit, Result, Spectrum
 from pot.inference.search.slips import slips_of
 from pot.inference.stack.calibration import Match
 from pot.inference.stack.levels import Level, fermi_level, levels_of, lines_of
 from pot.inference.stack.separate import Separation
+from pot.inference.stack.trials import Trial
 from pot.inference.verdict import Finding, judged, worst
 from pot.physics.parallel import progress, side_by_side
 
@@ -62,6 +65,22 @@ class Report:
             if gain > -DOUBT
         }
 
+    @cached_property
+    def _trials(self) -> dict[Trial, float]:
+        """With their probabilities."""
+        weights = special.softmax([-one.neg_log_evidence for one in self.found.trials])
+        return dict(zip(self.found.trials, weights.tolist(), strict=True))
+
+    def _lost_elsewhere(self, level: Level) -> float:
+        """The probability of the descriptions that put other orbitals at its energy."""
+
+        def near(trial: Trial) -> set[int]:
+            close = np.abs(trial.lines.energies - level.energy) < ASSUME.line_width / 2
+            return set(np.array(trial.lines.chosen)[close].tolist())
+
+        ours = near(self.found.trials[0])
+        return sum(weight for one, weight in self._trials.items() if near(one) != ours)
+
     @property
     def _proven(self) -> list[str]:
         best = sorted(self._slips, key=lambda words: -self._slips[words][0])[:1]
@@ -77,6 +96,11 @@ class Report:
             if rival.nats < DOUBT and not known:
                 reason = "The stack fits about as well with other orbitals here, or with none."
                 found = [Finding("ambiguous", reason)]
+        if self._lost_elsewhere(level) > 1 - ASSUME.confidence:
+            reason = (
+                "Another orientation or other domains give it another orbital (descriptions.csv)."
+            )
+            found.append(Finding("ambiguous", reason))
         slips = sorted(self._slips.items(), key=lambda item: -item[1][0])
         slips = [item for item in slips if item[1][0] > slips[0][1][0] - DOUBT]
         found += [
@@ -125,8 +149,10 @@ class Report:
         calibration, voxels = self.found.calibration, self.lines.spectra.voxels
         description, total = calibration.description, sum(row.share for row in rows)
         settings = zip(description.parameters, calibration.theta, calibration.errors, strict=True)
+        fitted = [(one, one.folded(at), error) for one, at, error in settings]
+        instruments, nodes = description.instruments_at(calibration.theta), calibration.nodes
         metrics = {"levels": float(len(rows))} | setting_metrics(
-            (one.name, one.instruments[0], one.folded(at), error) for one, at, error in settings
+            fitted, instruments, Unstated(nodes)
         )
         if voxels.substrate_weight is not None:
             metrics["fit.map.background_weight"] = voxels.substrate_weight
@@ -138,8 +164,10 @@ class Report:
             details={"gain": description.gain},
             spectrum=spectrum,
             level_fits=tuple(replace(row, share=row.share / total) for row in rows),
-            instruments=description.instruments_at(calibration.theta),
+            instruments=instruments,
         )
+        weighed = [(one.calibration.instrument, weight) for one, weight in self._trials.items()]
+        result = with_descriptions(result, nodes, [(instruments[0], weighed[0][1]), *weighed[1:]])
         doubts = [(one.label, worst(own)) for one, own in zip(maps, findings, strict=True)]
         found = [
             replace(f, reason=f"{label}: {f.reason}")

@@ -14,10 +14,11 @@ from pot.inference.stack.data.voxels import Voxels, voxels_of
 from pot.inference.stack.model.bank import Template, at_nodes, templates_in
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.spectra import Spectra
-from pot.inference.stack.search import Beaten, assigned, first_lines, improved
+from pot.inference.stack.search import Beaten, first_lines
+from pot.inference.stack.trials import Trial, trials_of
 from pot.physics.photoemission.energy_stack import EnergyStack
 
-_ROUNDS = 4
+_ROUNDS = 3
 More = Callable[[Lines, Calibration], list[Template]]
 
 
@@ -27,6 +28,7 @@ class Separation:
     calibration: Calibration
     beaten: Sequence[Beaten]
     likely: Sequence[Template]  # those that were fitted to nothing
+    trials: Sequence[Trial]  # the descriptions that were weighed with those; this one's first
 
     def without(self, template: int) -> list[Beaten]:
         return [one for one in self.beaten if template in one.gone]
@@ -51,33 +53,14 @@ def separate(
     lines = Lines(Spectra.empty(voxels, modes, edges[0]), bank).fitted().with_edge(edges)
     lines = first_lines(lines).with_edge(edges)
 
-    likely = templates = templates_in(hypotheses.simplest)
-    matches = calibration.surveyed(lines, lines.windows, likely)
-    starts = [_started(lines, replace(calibration, theta=one.theta), likely) for one in matches]
-    lines, calibration = min(starts, key=lambda s: s[0].neg_log_evidence + fullest.cost(s[1].theta))
-    # A blurred map has fewer independent components.
-    blur = calibration.description.instruments_at(calibration.theta)[0].blur
-    modes /= np.hypot(1, blur * experiment.molecule.diameter / 2)
-    lines = replace(lines, spectra=replace(lines.spectra, modes=modes))
-    for turn in range(_ROUNDS):
-        lines, beaten = improved(lines.under(calibration.bank(templates, voxels)).with_edge(edges))
-        calibration = replace(calibration, description=fullest).fitted(lines)
-        lines = lines.under(calibration.bank(templates, voxels))
-        if turn == _ROUNDS - 1 or not (new := more(lines, calibration)):
+    likely = templates_in(hypotheses.simplest)
+    trials = trials_of(lines, calibration, likely, edges)
+    best = trials[0].blurred() if "detector.blur" in experiment.options.unstated else trials[0]
+    for _ in range(_ROUNDS):
+        if not (new := more(best.lines, best.calibration)):
             break
-        templates = templates + new
-    return Separation(lines, calibration, beaten, likely)
-
-
-def _started(
-    lines: Lines, calibration: Calibration, templates: Sequence[Template]
-) -> tuple[Lines, Calibration]:
-    """With a template for each line, and the settings that suit them. No line is split yet, since
-    a second orbital would make up for wrong settings."""
-    voxels = lines.spectra.voxels
-    lines = assigned(lines.under(calibration.bank(templates, voxels)))
-    calibration = calibration.fitted(lines)
-    return lines.under(calibration.bank(templates, voxels)), calibration
+        best = best.sorted_out(edges, new)
+    return Separation(best.lines, best.calibration, best.beaten, likely, trials)
 
 
 def _edges(voxels: Voxels, options: StackOptions) -> list[np.ndarray]:

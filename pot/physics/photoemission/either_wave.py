@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import psutil
 from pyscf import gto
 
+from pot.errors import InputError
 from pot.physics.parallel import MapFunction
 from pot.physics.photoemission.final_state import FinalState, PlaneWave, Rows
 from pot.physics.photoemission.instrument import Instrument
@@ -51,3 +53,7 @@ class EitherWave(PlaneWave):
 
     def prepare(self, bases: Sequence[gto.Mole], map_function: MapFunction) -> None:
         self.map_function = map_function
+        try:
+            self.may_scatter = self.scattered.memory(bases) < psutil.virtual_memory().total / 2
+        except InputError:  # beyond what the scattered wave is good for
+            self.may_scatter = False

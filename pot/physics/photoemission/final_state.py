@@ -23,6 +23,7 @@ class FinalState(Protocol):
 
     known_error: float  # the RMS share by which it misses a map even where a fit shows no misfit
     remedy: str  # what a user can try where it fails; empty if there is nothing better
+    may_scatter: bool  # whether a fit can turn to the scattered wave, once this is prepared
 
     def sampling(
         self, k: np.ndarray, energy: float, instrument: Instrument, degree: int
@@ -58,6 +59,7 @@ class PlaneWave:
 
     known_error = 0.0
     remedy = "try beam.final_state=scattered"
+    may_scatter = False
 
     def sampling(
         self, k: np.ndarray, energy: float, instrument: Instrument, degree: int

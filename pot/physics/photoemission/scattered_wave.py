@@ -35,6 +35,7 @@ class ScatteredWave:
 
     known_error: float = 0.02  # against another program's maps; a fit absorbs that much
     remedy: str = ""
+    may_scatter: bool = False
 
     def sampling(
         self, k: np.ndarray, energy: float, instrument: Instrument, degree: int

@@ -1,0 +1,47 @@
+"""What a run has found out about the measurement, in plain words."""
+
+from pot.inference.results import Result, Setup
+
+_RUNNERS_UP, _WORTH_A_WORD = 3, 0.005
+
+
+def found_in_words(result: Result) -> str:
+    """Empty unless some settings were `auto`."""
+    if not result.descriptions:
+        return ""
+    first, *others = result.descriptions
+    close = [one for one in others if one.probability >= _WORTH_A_WORD][:_RUNNERS_UP]
+    lines = [f"Found: {_answer(result)}.", f"  {_sentence(first)}"]
+    if close:
+        return "\n".join([*lines, "Runners-up:", *(f"  {_sentence(one)}" for one in close)])
+    return "\n".join([*lines, "No other description of the measurement comes close."])
+
+
+def _answer(result: Result) -> str:
+    if rows := result.level_fits:
+        sure = sum(row.verdict == "reliable" for row in rows)
+        return f"{len(rows)} orbital{'s' * (len(rows) > 1)}, {sure} reliable"
+    return f"{' and '.join(fit.orbital.label for fit in result.orbitals)}; {result.verdict}"
+
+
+def _sentence(one: Setup) -> str:
+    lie = f"tilted by {one.tilt:.0f}°" if round(one.tilt) else "flat"
+    parts = [
+        f"The molecules lie {lie}, with the long axis at {one.turn:z.0f}° to k_x, {_domains(one)}"
+    ]
+    parts += [f"spread by {one.spread:.0f}°"] * bool(one.spread)
+    light = {
+        "none": "No polarisation factor",
+        "toroidal": f"Toroidal analyser, light at {one.incidence or 0:.0f}°",
+        "microscope": f"Microscope, light at {one.incidence or 0:.0f}° "
+        f"with an azimuth of {one.azimuth or 0:z.0f}°",
+    }[one.analyser] + f", a blur of {one.blur:.2f} 1/Å" * bool(one.blur)
+    return f"{one.probability:4.0%}  {', '.join(parts)}. {light}, {one.final_state} wave."
+
+
+def _domains(one: Setup) -> str:
+    mirrored = f"mirrored in the plane at {one.substrate_azimuth or 0:z.0f}°"
+    if one.rotations == 1:
+        return f"and {mirrored}" if one.mirror else "in one domain"
+    turned = f"in {one.rotations} domains {360 / one.rotations:.3g}° apart"
+    return f"{turned}, each also {mirrored}" if one.mirror else turned

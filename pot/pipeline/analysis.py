@@ -1,0 +1,76 @@
+"""The settings of `pot analyse`: what neither the user nor the file states is found or chosen."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from pot.errors import InputError, collecting
+from pot.formats.maps.instrument import stated_instrument
+from pot.formats.warning import FormatWarning
+from pot.physics.molecules import xtb
+from pot.physics.molecules.basis import build_basis
+from pot.physics.molecules.functions import minimal_basis
+from pot.physics.molecules.ground_state import metals
+from pot.physics.molecules.molecule import Molecule
+from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.pipeline.request import Request, read_settings
+from pot.pipeline.sources.slices import NoStackError
+from pot.pipeline.sources.stacks import read_stack
+from pot.settings.keys import FINDABLE
+from pot.settings.validation import nest, validate
+
+_MOST_ADAPTED = 500  # Gaussians; the DFT calculation behind the basis then takes some minutes
+
+
+def analysis(given: Mapping[str, Any], maps: Sequence[MomentumMap] = ()) -> dict[str, Any]:
+    """The user's dotted settings, with all else that an unattended run needs."""
+    if given.get("map.file") is None:
+        raise InputError("An analysis needs a map or a stack. To make one, see task=simulate.")
+    flat = dict.fromkeys(FINDABLE, "auto") | _from_the_file(given) | dict(given)
+    request = read_settings(validate(nest(flat)), maps)
+    with collecting(FormatWarning):  # the run itself says these
+        molecule = request.molecule.unbent()
+        chosen = {"task": "decompose" if _is_stack(request) else "reconstruct"}
+    if _suits_adapted(molecule, request.options.parent):
+        chosen["basis.name"] = "adapted"
+    if "reference.file" not in given and _suits_xtb(molecule):  # only to name the results
+        chosen["reference.method"] = "xtb"
+    return chosen | flat
+
+
+def _from_the_file(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Less what the user's own keys contradict."""
+    stated = stated_instrument(file) if isinstance(file := given["map.file"], str) else {}
+    overruled = set[str]()
+    if "beam.kinetic_energy" in given:
+        overruled |= {"beam.photon_energy", "beam.work_function"}
+    if given.get("detector.analyser", "microscope") != "microscope":
+        overruled |= {"beam.polarisation", "beam.s_share"}
+    return {key: value for key, value in stated.items() if key not in overruled}
+
+
+def _is_stack(request: Request) -> bool:
+    maps = replace(request.maps, stacked=True)
+    try:
+        read_stack(maps, request.energies, request.fermi_level, edge=False, skim=True)
+    except NoStackError:
+        return False
+    except InputError:  # which the task then reports; a list may be of several photon energies
+        return len(maps.files) == 1 and not maps.slices
+    return True
+
+
+def _suits_adapted(molecule: Molecule, parent: str) -> bool:
+    """Open shells and transition metals may not converge unattended."""
+    with suppress(InputError):
+        basis = build_basis(molecule, parent)
+        minimal_basis(basis)
+        return basis.nao <= _MOST_ADAPTED and not molecule.unpaired and not metals(basis)
+    return False
+
+
+def _suits_xtb(molecule: Molecule) -> bool:
+    with suppress(InputError):
+        return bool(build_basis(molecule, xtb.BASIS).nao)
+    return False
