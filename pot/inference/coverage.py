@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import ndimage, stats
 
-from pot.inference.assumptions import TINY
 from pot.inference.model.components import free_orbitals
 from pot.inference.model.fit import Fit
 from pot.physics.molecules.basis import transform
@@ -13,23 +12,17 @@ _NORMAL = stats.norm.ppf(stats.qmc.Halton(3, scramble=False).random(3001)[1:])
 
 
 def data_share(fit: Fit, index: int) -> float:
-    """The share of a level's momentum density that lies above or below a measured pixel, or an
-    image of one under the molecule's symmetry. A wrong orbital tends to lie where the data are, so
-    the share of the molecule's likely orbitals counts if that is less."""
+    """The share of the likely orbitals' momentum density that lies above or below a pixel of one
+    level's maps, or of their images under the molecule's symmetry. The fitted orbital would not do:
+    a wrong one tends to lie where the data are."""
     functions, k = fit.functions(), _WIDTH * _NORMAL
-    rows, seen = transform(functions.basis, k) @ functions.vectors, _seen(fit, index, k)
     likely = [
         one.columns[0] @ one.templates.T * np.exp(-one.template_odds / 2)
         for one in free_orbitals(fit.free().space)
     ]
-    densities = np.array(
-        [
-            np.sum(np.abs(rows @ some) ** 2, axis=1)
-            for some in (fit.orbitals(index), np.hstack(likely))
-        ]
-    )
-    densities *= np.exp(np.sum(_NORMAL**2, axis=1) / 2)
-    return float(np.min(densities @ seen / (densities.sum(axis=1) + TINY)))
+    amplitudes = transform(functions.basis, k) @ (functions.vectors @ np.hstack(likely))
+    density = np.sum(np.abs(amplitudes) ** 2, axis=1) * np.exp(np.sum(_NORMAL**2, axis=1) / 2)
+    return float(np.average(_seen(fit, index, k), weights=density))
 
 
 def _seen(fit: Fit, index: int, k: np.ndarray) -> np.ndarray:

@@ -52,8 +52,9 @@ class OrbitalPosterior:
         """Whether the map shows so little that a wrong geometry or description would fit as well.
         Only a model that has proved exact can be trusted beyond the data."""
         best = self.best
-        exact = all(one.odds or not one.channel.least_error for one in best.likelihoods)
-        return not (exact and best.within_noise) and self.data_share < ASSUME.least_share
+        trusted = all(one.trusting or not one.channel.least_error for one in best.likelihoods)
+        exact = best.exact or (trusted and best.within_noise)
+        return not exact and self.data_share < ASSUME.least_share
 
     @cached_property
     def _draws(self) -> dict[Fit, tuple[np.ndarray, np.ndarray]]:

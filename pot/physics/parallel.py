@@ -46,6 +46,14 @@ def _openmp() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="openmp")
 
 
+def lasting(stage: str, seconds: float) -> str:
+    """A stage's name, with the time that a laptop's core takes for it if that is long."""
+    if seconds < 10:
+        return stage
+    time = f"{round(seconds, -1):.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
+    return f"{stage} (about {time} on one core, once)"
+
+
 def counted(stage: str, map_function: MapFunction) -> MapFunction:
     """The same map, which says how far it has come."""
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from pot.errors import InputError, collecting
 from pot.formats.warning import FormatWarning
+from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.inference.data.observation import Observation
 from pot.physics.molecules.molecule import Molecule
@@ -63,6 +64,8 @@ def experiment_of(request: Request, inputs: Inputs, maps: Sequence[MomentumMap])
     """All that a fit may know: the reference stays behind."""
     pairs = enumerate(zip(maps, inputs.shots, strict=True))
     seen = (request.maps.observe(one, shot, inputs.largest, i) for i, (one, shot) in pairs)
+    if request.maps.files and request.task.seeks_orbitals and not request.task.finds_shape:
+        seen = (replace(one, least_error=ASSUME.least_error) for one in seen)
     instruments = tuple(shot.instrument for shot in inputs.shots)
     if len(inputs.layer) > 1:
         instruments = tuple(species.instrument for species in inputs.layer)

@@ -22,6 +22,7 @@ from pot.physics.molecules.scf import compute_orbitals
 from pot.physics.photoemission.final_state import PlaneWave
 from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.measurement import Pixels
 from pot.physics.photoemission.scattered_wave import ScatteredWave
 from pot.pipeline.request import read_settings
 from pot.settings.keys import Fittable
@@ -203,7 +204,26 @@ def test_noise_is_told_from_misfit_gain_and_rounding():
 def test_equivalent_atoms_share_their_modes_of_error():
     water = pot.simulate(molecule="water").orbital.molecule
     lopsided = replace(water, positions=water.positions * [[1.0], [1.3], [1.0]])
-    assert error_modes(lopsided, 0.02) - error_modes(water, 0.02) == (4 + 1 + 1) / 2
+    wide = disc(4.0), Instrument()
+    assert error_modes(lopsided, 0.02, *wide) - error_modes(water, 0.02, *wide) == (4 + 1 + 1) / 2
+
+
+def test_a_map_has_no_more_modes_of_error_than_it_resolves():
+    aniline = pot.simulate(molecule="aniline").orbital.molecule
+    whole, small, six = (
+        error_modes(aniline, 0.02, disc(radius), layer)
+        for radius, layer in (
+            (3.0, Instrument()),
+            (1.0, Instrument()),
+            (3.0, Instrument(rotations=3, mirror=True)),
+        )
+    )
+    assert max(small, six) < 0.6 * whole
+
+
+def disc(radius):
+    axis = np.linspace(-radius, radius, 21)
+    return Pixels(axis, axis, np.hypot(axis, axis[:, None]) <= radius, 80.0)
 
 
 @pytest.mark.parametrize("seed", [0, 4, 5, 9])

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -20,6 +20,7 @@ from pot.physics.photoemission.instrument import Instrument
 
 _ITERATIONS = 15  # of a descent, between two updates of the prior and the inflation
 _SETTLED = 0.2  # a change in their logarithms that no longer matters
+_TO_EXACT = 8  # rounds, in each of which τ falls by a factor; fewer would not make up for the odds
 _SAME_THETA = 0.01
 
 
@@ -101,7 +102,7 @@ class Fit(Place):
     def neg_log_evidence(self) -> float:
         """It compares fits whose likelihoods differ in their inflation at most."""
         unexplained = self.empty and not self.description.slip and not self.within_noise
-        odds = self.model.odds + sum(one.odds for one in self.likelihoods)
+        odds = self.model.odds + ASSUME.exact_odds * self.likelihoods[0].trusting
         return self.cost + self.occam + odds + ASSUME.no_molecule_odds * unexplained
 
     @cached_property
@@ -162,7 +163,18 @@ def descend(point: Point, likelihoods: Sequence[Likelihood]) -> Place:
 
 
 def _refine(start: Place, given: Sequence[Likelihood], rounds: int) -> Fit:
-    """The nearest peak, with the prior and the size of the model's error learnt on the way."""
+    """The nearest peak; if that fits too closely for a real map, perhaps that of an exact one."""
+    real = _peak(start, given, rounds)
+    for place in (start, real):
+        if all(map(Likelihood.too_close, given, place.point.maps, place.point.signals)):
+            exact = _peak(place, [replace(one, trusting=True) for one in given], _TO_EXACT)
+            exact = replace(exact, settled_under=given if exact.settled_under else ())
+            return min(real, exact, key=lambda fit: fit.neg_log_evidence)
+    return real
+
+
+def _peak(start: Place, given: Sequence[Likelihood], rounds: int) -> Fit:
+    """With the prior and the size of the model's error learnt on the way."""
     point = start.point
     shares, used = start.determined or (np.ones(point.model.size), [0.0] * len(given))
     new, learnt = _inflated(given, point, used), _learnt(point, shares)

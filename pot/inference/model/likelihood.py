@@ -42,7 +42,7 @@ class Likelihood(ABC):
     inflation: float = 1.0  # τ
     min_inflation: float = 1.0  # that of the noise alone
     max_inflation: float = np.inf
-    odds: float = 0.0  # nats against so small a τ
+    trusting: bool = False  # whether the model is taken to be exact, though the map is a file's
 
     @abstractmethod
     def loss(self, fitted: np.ndarray) -> float:
@@ -87,22 +87,25 @@ class Likelihood(ABC):
         return replace(self, white=white, inflation=least, min_inflation=least, max_inflation=most)
 
     def inflated(self, fitted: np.ndarray, signal: np.ndarray, determined: float = 0.0) -> Self:
-        """With the most probable τ for a fit that has used up `determined` of the n components.
+        """With the most probable τ for a fit that has used up `determined` of the n components."""
+        channel = self.channel
+        needed = 2 * (self.loss(fitted) - self.white) / max(channel.modes - determined, 1)
+        needed = max(needed, channel.known_error**2 * self._as_large_as(fitted, fitted))
+        inflation = min(max(needed, self.min_inflation), self.max_inflation)
+        return replace(self, inflation=max(inflation, self._least(fitted, signal)))
 
-        The model misses a real map by some least share of its `signal`, so a fit that comes closer
-        has drawn that error. Only against odds is a map exact, and then it fits within its noise.
-        """
-        channel, excess = self.channel, 2 * (self.loss(fitted) - self.white)
-        modes = max(channel.modes - determined, 1)
-        # The τ of an error as large as the map, and as its signal.
-        whole, own = np.square([fitted, signal]) @ self.variance(fitted) ** -1 / channel.modes
-        needed = max(excess / modes, channel.known_error**2 * whole, self.min_inflation)
-        close = min(needed, self.max_inflation)
-        real = max(close, channel.least_error**2 * own)
-        gain = (excess / real - excess / close + modes * np.log(real / close)) / 2
-        if gain > ASSUME.exact_odds and not self.smooth_share(fitted):
-            return replace(self, inflation=close, odds=ASSUME.exact_odds)
-        return replace(self, inflation=real, odds=0.0)
+    def too_close(self, fitted: np.ndarray, signal: np.ndarray) -> bool:
+        """Whether the fit leaves less than half of a real map's least error."""
+        needed = max(2 * (self.loss(fitted) - self.white) / self.channel.modes, self.min_inflation)
+        return 4 * needed < self._least(fitted, signal)
+
+    def _least(self, fitted: np.ndarray, signal: np.ndarray) -> float:
+        """A flexible orbital can draw the model's error, so τ is not learnt below this."""
+        share = self.channel.least_error * (not self.trusting)
+        return share and min(share**2 * self._as_large_as(signal, fitted), self.max_inflation)
+
+    def _as_large_as(self, error: np.ndarray, fitted: np.ndarray) -> float:
+        return float(np.sum(error**2 / self.variance(fitted)) / self.channel.modes)
 
     def is_like(self, new: "Likelihood") -> bool:
         """Whether the two differ too little to put fits in another order."""
@@ -249,4 +252,7 @@ def likelihood_of(channel: Channel, fitted: np.ndarray) -> Likelihood:
     forms = product(_FLOORS, (False, True))
     found = (Student(channel, floor=f, grazing=g).scaled(fitted) for f, g in forms)
     data = channel.data
-    return min(found, key=lambda one: 2 * one.loss(fitted) + np.log(one.variance(data)).sum())
+    best = min(found, key=lambda one: 2 * one.loss(fitted) + np.log(one.variance(data)).sum())
+    # The tails must not begin within an error that every real map has.
+    least = channel.least_error**2 * np.mean((fitted - fitted.min()) ** 2 / best.variance(fitted))
+    return replace(best, scale=best.scale * max(float(least), 1.0))

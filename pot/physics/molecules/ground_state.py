@@ -13,10 +13,11 @@ from pot.errors import InputError
 from pot.physics.molecules import xtb
 from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.orbital import atoms_of
-from pot.physics.parallel import all_cores, progress
+from pot.physics.parallel import all_cores, lasting, progress
 from pot.physics.units import HARTREE
 
 _LARGE = 180  # functions; from here on the exact integrals take over 1 GB
+_FUNCTIONS_A_SECOND = 45  # a rough calculation takes the square of their number
 _REPAIRS = 3
 _WORTH = 0.05  # eV; a lesser gain only breaks the symmetry that gives levels their meaning
 _CLEAR_GAP = {True: 4.0, False: 0.5}  # eV, for Hartree-Fock and for a functional
@@ -40,9 +41,12 @@ def metals(basis: gto.Mole) -> list[str]:
 
 def ground_state(basis: gto.Mole, method: str, rough: bool) -> State:
     """`rough` is a few times quicker, and good enough for the shapes of atomic orbitals."""
+    # Only a rough calculation takes a time that can be foreseen.
+    stage = lasting(f"Orbitals by {method}", rough * (basis.nao / _FUNCTIONS_A_SECOND) ** 2)
+    progress.info(stage)
     with all_cores(basis.nao > _LARGE / 2, "openmp"):
         calculation = _calculation(basis, method, rough)
-        calculation = _converged(calculation, _first_guess(basis), method)
+        calculation = _converged(calculation, _first_guess(basis), method, stage)
         doubts: list[str] = []
         # With a clear gap a functional is seldom unstable, and its test takes very long.
         prone = method == "hf" and (metals(basis) or basis.spin)
@@ -76,7 +80,6 @@ def _calculation(basis: gto.Mole, method: str, rough: bool) -> Any:
         calculation = calculation.density_fit(auxbasis=f"def2-universal-{fitted}")
     if large:
         calculation.conv_tol, calculation.conv_check = max(calculation.conv_tol, 1e-7), False
-        progress.info(f"Orbitals by {method}: integrals")
         calculation.with_df.max_memory = 2000  # MB; more goes to a temporary file
         calculation.with_df.build()  # or else a pure functional computes them anew in every step
     calculation.chkfile = None
@@ -112,11 +115,9 @@ def _leading(matrix: np.ndarray, count: int) -> np.ndarray:
     return linalg.eigh(matrix)[1][:, len(matrix) - max(count, 0) :]
 
 
-def _converged(calculation: Any, density: np.ndarray | None, method: str) -> Any:
+def _converged(calculation: Any, density: np.ndarray | None, method: str, stage: str) -> Any:
     def tell(state: dict[str, Any]) -> None:
-        progress.info(
-            f"Orbitals by {method}: step {state.get('cycle', state.get('imacro', 0)) + 1}"
-        )
+        progress.info(f"{stage}: step {state.get('cycle', state.get('imacro', 0)) + 1}")
 
     calculation.callback = tell
     calculation.kernel(dm0=density)

@@ -16,7 +16,6 @@ class Instrument:
     psi: float = 0.0
     rotations: int = 1
     mirror: bool = False
-    substrate_azimuth: float = 0.0  # of the mirror plane
     spread: float = 0.0
     analyser: str = "none"
     polarisation: str = "p"
@@ -30,6 +29,7 @@ class Instrument:
     scale: float = 1.0
     inner_potential: float = 0.0  # eV
     scattering_strength: float = 1.0
+    substrate_azimuth: float = 0.0  # of the domains' mirror plane
     inverted: bool = False  # the molecule's image through its centre, with which a turn mirrors
     # Euler angles from the axes that φ, θ and ψ refer to, to those of the geometry file.
     frame: tuple[float, ...] = (0.0, 0.0, 0.0)

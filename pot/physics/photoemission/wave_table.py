@@ -13,7 +13,7 @@ from pot.errors import InputError
 from pot.physics.cache import cached_arrays
 from pot.physics.molecules.basis import fingerprint, moved
 from pot.physics.molecules.orbital import atoms_of
-from pot.physics.parallel import MapFunction, counted
+from pot.physics.parallel import MapFunction, counted, lasting, progress
 from pot.physics.photoemission.smearing import ring_nodes
 from pot.physics.scattering.carriers import carriers
 from pot.physics.scattering.potential import HEAVIEST, Potential
@@ -23,6 +23,7 @@ from pot.physics.units import BOHR, wavenumber
 ENERGIES = (5, 100)  # eV
 MOST_ATOMS = 120
 _BYTES_A_PAIR = 100  # of carriers, during a solve
+_CARRIERS_A_SECOND = 950  # a solve takes the cube of their number
 _CACHE_FORMAT = 1
 _SAME_PLACE = 2.0**-14  # Å; not a power of ten, on whose multiples files put their atoms
 STENCIL = 4
@@ -94,20 +95,22 @@ def check_limits(scatterers: Sequence[Scatterer]) -> float:
 def tabulated(scatterer: Scatterer, map_function: MapFunction | None = None) -> np.ndarray:
     """(directions, 3, functions), each without the phase of its own atom: what is left varies
     slowly with the direction, and with the molecule's shape."""
-    stage = f"Scattering at {scatterer.kinetic_energy:.4g} eV"
-    each = counted(stage, map_function) if map_function else map
-    (table,) = cached_arrays(scatterer.key, ["table"], lambda: [_solved(scatterer, each)])
+    (table,) = cached_arrays(scatterer.key, ["table"], lambda: [_solved(scatterer, map_function)])
     return table.astype(complex)  # single precision would drown finite differences
 
 
-def _solved(scatterer: Scatterer, map_function: MapFunction) -> np.ndarray:
+def _solved(scatterer: Scatterer, map_function: MapFunction | None) -> np.ndarray:
+    if map_function:
+        seconds = (carriers(scatterer.basis).nao / _CARRIERS_A_SECOND) ** 3
+        progress.info(stage := lasting(f"Scattering at {scatterer.kinetic_energy:.4g} eV", seconds))
+        map_function = counted(stage, map_function)
     basis, k, path = (
         scatterer.centred,
         wavenumber(scatterer.kinetic_energy),
         scatterer.mean_free_path,
     )
     field = Potential.of(basis, absorption=k * BOHR**2 / (2 * path) if path else 0.0)
-    sources = Sources(basis, induced_sources(basis, k * BOHR, field, map_function))
+    sources = Sources(basis, induced_sources(basis, k * BOHR, field, map_function or map))
     nodes = k * ring_nodes(*scatterer.grid).reshape(-1, 3)
     blocks = np.array_split(nodes, len(nodes) // 500 + 1)
     own = (sources.far_field(block) * phases(basis, -block).T[:, None] for block in blocks)

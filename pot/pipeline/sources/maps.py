@@ -10,7 +10,6 @@ from pot.errors import InputError
 from pot.formats.maps.masks import Mask, Shapes, without_marks, without_shapes
 from pot.formats.maps.read import each_map, one_map, open_stack, read_mask
 from pot.formats.maps.stack import Hints, Stack
-from pot.inference.assumptions import ASSUME
 from pot.inference.data.observation import Observation, observe
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.photoemission.binning import automatic_bins
@@ -116,8 +115,7 @@ class MapSource:
         """Binned as asked, or for a measured map as far as the largest molecule allows."""
         bins = automatic_bins(source, largest) if self.files else (1, 1)
         bins = bins if self.bin is None else (self.bin, self.bin)
-        seen = observe(source, shot.label, bins, shot.instrument, number)
-        return replace(seen, least_error=ASSUME.least_error) if self.files else seen
+        return observe(source, shot.label, bins, shot.instrument, number)
 
 
 def _on_substrate(source: MomentumMap, clean: MomentumMap) -> MomentumMap:
