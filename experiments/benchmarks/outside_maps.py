@@ -4,7 +4,8 @@
 
 The folder holds each map as NAME.npz, its geometry as NAME.xyz and its true orbital as NAME.molden.
 The maps are taken to come from a toroidal analyser, with light at 40°. If a map's axes are off,
-NAME.json gives its true `centre_x`, `centre_y` and `scale`.
+NAME.json gives its true `centre_x`, `centre_y` and `scale`. With task=analyse, the
+molecules may lie in any way.
 """
 
 import json
@@ -21,7 +22,8 @@ INSTRUMENT = {"detector.analyser": "toroidal", "beam.incidence": 40}
 
 def scored(file: Path, settings: dict) -> dict:
     geometry, truth = file.with_suffix(".xyz"), file.with_suffix(".molden")
-    result = pot.reconstruct(molecule=geometry, map=file, reference=truth, **settings)
+    task = getattr(pot, settings.pop("task", "reconstruct"))
+    result = task(molecule=geometry, map=file, reference=truth, **settings)
     names = ("mo_error", "mo_error_bound", "misfit")
     row = {name: result.metrics.get(name) for name in names} | {"verdict": result.verdict}
     if (known := file.with_suffix(".json")).exists():
@@ -34,7 +36,7 @@ def scored(file: Path, settings: dict) -> dict:
 
 def main(folder: str, *overrides: str) -> None:
     settings = INSTRUMENT | dict(override.split("=") for override in overrides)
-    runs = pd.DataFrame(scored(file, settings) for file in sorted(Path(folder).glob("*.npz")))
+    runs = pd.DataFrame(scored(file, dict(settings)) for file in sorted(Path(folder).glob("*.npz")))
     errors, bounds, reliable = (
         runs["mo_error"],
         runs["mo_error_bound"],

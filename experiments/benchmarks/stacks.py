@@ -4,7 +4,8 @@
 
 The folder holds each stack as NAME.nc and its geometry as NAME.xyz. NAME.json lists each true
 level's `energy` and its `orbital_in_molden`, a place in NAME.molden. The stacks are taken to come
-from a toroidal analyser, with light at 40°.
+from a toroidal analyser, with light at 40°. With task=analyse, NAME.json also lists the `turns` of
+the domains, in degrees anticlockwise.
 """
 
 import json
@@ -16,13 +17,27 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 import pot
+from pot.formats.molecules.geometry import read_geometry
 from pot.formats.molecules.molden import parse_molden
+from pot.inference.results import Setup
 from pot.physics.metrics import cosine
+from pot.physics.molecules.frames import principal_axes
 from pot.physics.molecules.orbital import Orbital
 
 INSTRUMENT = {"detector.analyser": "toroidal", "beam.incidence": 40}
 ERROR, ENERGY = 0.1, 0.05  # up to which a level is right
+TURN = 3.0  # degrees
 FOUND, APART, DEGENERATE = 0.25, 0.3, 0.003  # eV
+
+
+def turn_error(found: Setup, geometry: Path, turns: list[float]) -> float:
+    """Degrees from the long axis in any true domain to that in a found one, or the other way."""
+    x, y, _ = principal_axes(read_geometry(geometry))[:, 0]
+    ours = found.turn + 360 / found.rotations * np.arange(found.rotations)
+    if found.substrate_azimuth is not None:
+        ours = np.append(ours, 2 * found.substrate_azimuth - ours)
+    gaps = np.abs((ours[:, None] - np.degrees(np.arctan2(y, x)) - turns + 90) % 180 - 90)
+    return max(gaps.min(axis=0).max(), gaps.min(axis=1).max(), found.tilt)
 
 
 def scored(file: Path, settings: dict) -> dict:
@@ -30,8 +45,8 @@ def scored(file: Path, settings: dict) -> dict:
     known, energies = parse_molden(path.read_text(), path), np.array(truth["energy"])
     highest_first = known.coefficients[:, np.argsort(-known.energies, kind="stable")]
     true = [Orbital(known.basis, highest_first[:, i]) for i in truth["orbital_in_molden"]]
-    task = getattr(pot, settings.get("task", "decompose"))
-    result = task(molecule=file.with_suffix(".xyz"), map=file, **settings)
+    task, geometry = getattr(pot, settings.pop("task", "decompose")), file.with_suffix(".xyz")
+    result = task(molecule=geometry, map=file, **settings)
     rows, ours = result.levels, [one.orbital for fit in result.orbitals for one in fit.level]
 
     # A row is compared as its line's span, and a true orbital as its degenerate level.
@@ -59,13 +74,17 @@ def scored(file: Path, settings: dict) -> dict:
         "reliable": reliable.sum(),
         "of those wrong": reliable.sum() - reliable[i[right]].sum(),
     }
+    if result.descriptions:
+        miss = turn_error(result.descriptions[0], geometry, truth["turns"])
+        row |= {"stacks": 1, "turn within 3°": int(miss <= TURN)}
+        print(f"{file.stem}: the turn is off by {miss:.1f}°")
     print(file.stem, *row.values(), "not right:", np.delete(energies, j[right]), flush=True)
     return row
 
 
 def main(folder: str, *overrides: str) -> None:
     settings = INSTRUMENT | dict(override.split("=") for override in overrides)
-    runs = pd.DataFrame(scored(file, settings) for file in sorted(Path(folder).glob("*.nc")))
+    runs = pd.DataFrame(scored(file, dict(settings)) for file in sorted(Path(folder).glob("*.nc")))
     print(runs.sum().to_string())
 
 

@@ -51,6 +51,8 @@ class Assumptions:
     centre: float = 0.07  # 1/Å; σ of the map's centre
     sector_centre: float = 0.25  # of that for a sector, which is scanned by turning about k = 0
     scale: float = 0.025  # σ of the axes' scale
+    calibrated_scale: float = 0.005  # the same for axes that have been calibrated
+    scale_odds: float = 1.0  # against axes that have not
     gain: float = 0.15  # RMS of the gain's logarithm
     background_swing: float = 0.5  # RMS of the background's variation, over the map's mean
     brightness: float = 30.0  # σ of the logarithm of a further map's scale: it is free

@@ -24,7 +24,7 @@ from pot.inference.results import OrbitalFit, Result, as_level
 from pot.inference.search.infer import Proposal, infer
 from pot.inference.search.orbitals import Orbitals, second_level
 from pot.inference.search.phaselift import Convex, convex_report
-from pot.inference.search.settings import Backgrounds, pilots, plain_pilots
+from pot.inference.search.settings import Backgrounds, calibrated, pilots, plain_pilots
 from pot.inference.search.slips import bend, no_molecule, slips
 from pot.inference.search.unstated import with_unstated
 from pot.inference.verdict import Finding, judged, name_of, on_the_map, on_the_orbital
@@ -53,7 +53,7 @@ def seek_orbitals(
     orbitals = Orbitals()
     turns: list[Proposal] = [Backgrounds(), orbitals] * 3  # each acts only on a new leader
     experiment, proposals = with_unstated(experiment, hypotheses, first, turns)
-    proposals += [*last, second_level, *turns]
+    proposals += [calibrated, *last, second_level, *turns]
     return infer(experiment, hypotheses, proposals), orbitals.convex
 
 

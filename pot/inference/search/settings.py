@@ -8,7 +8,7 @@ import numpy as np
 from pot.inference.assumptions import ASSUME
 from pot.inference.model.fit import Fit, Place
 from pot.inference.model.hypotheses import Description
-from pot.inference.model.likelihood import Likelihood
+from pot.inference.model.likelihood import SIGNIFICANT, Likelihood
 from pot.inference.search.infer import Guess, Search, Start, guesses_of
 from pot.inference.search.orbitals import sought
 from pot.inference.search.starts import pure
@@ -33,6 +33,27 @@ def plain_pilots(search: Search) -> list[Start]:
     """The same without a background, if that has taken the whole map."""
     absorbed = search.peaks and search.best.empty and search.hypotheses.descriptions[1:]
     return _pilots(search, search.hypotheses.descriptions[0]) if absorbed else []
+
+
+def calibrated(search: Search) -> list[Start]:
+    """The leaders on axes whose scale is nearly as stated, as most are. A loose scale would take up
+    some of the model's error, at the orbital's cost."""
+    best, starts = search.best, []
+    own = [i for i, one in enumerate(best.description.parameters) if one.field == "scale"]
+    offsets = np.abs(best.theta - best.description.mean)[own]
+    errors = np.linalg.norm(best.root[best.model.theta], axis=1)[own]
+    if not np.any((offsets > 2 * ASSUME.calibrated_scale) & (offsets < SIGNIFICANT * errors)):
+        return []
+    for fit in search.peaks[: search.budget.followed]:
+        given, theta = fit.description, fit.theta.copy()
+        narrow = (
+            replace(one, sigma=ASSUME.calibrated_scale) if i in own else one
+            for i, one in enumerate(given.parameters)
+        )
+        tight = replace(given, parameters=tuple(narrow), odds=given.odds - ASSUME.scale_odds)
+        theta[own] = given.mean[own]
+        starts.append(search.start(guesses_of(fit), tight, theta))
+    return starts
 
 
 def first_starts(search: Search, description: Description, theta: np.ndarray) -> list[Start]:
