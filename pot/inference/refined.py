@@ -89,7 +89,7 @@ def result_of(posterior: Posterior, orbitals: list[OrbitalFit], scale_error: flo
 def orbital_result(posterior: Posterior, convex: Sequence[Convex]) -> Result:
     """The orbitals with their errors, and the verdict on them."""
     best, space = posterior.best, posterior.best.free().space
-    _check_signal(best)
+    _check_signal(posterior)
     labels, findings, notes = best.model.experiment.labels, [], []
     levels = [OrbitalPosterior(posterior, i) for i in range(len(labels))]
     for level, label in zip(levels, labels, strict=True):
@@ -117,8 +117,11 @@ def orbital_result(posterior: Posterior, convex: Sequence[Convex]) -> Result:
     return judged(replace(result, notes=tuple(notes), details=details, **report), findings)
 
 
-def _check_signal(best: Fit) -> None:
-    if not (best.empty and best.within_noise):  # else there is a signal, explained or not
+def _check_signal(posterior: Posterior) -> None:
+    best, stated = posterior.best, [not peak.description.slip for peak in posterior.peaks]
+    blank = np.array([peak.empty and peak.within_noise for peak in posterior.peaks])
+    weights = posterior.weights * stated
+    if not blank[0] and weights @ blank <= weights @ ~blank:  # a signal, explained or not
         return
     if best.description.background is None:
         raise InputError("The map holds too little signal to give any orbital.")

@@ -18,12 +18,14 @@ from pot.inference.data.experiment import Experiment
 from pot.inference.model.hypotheses import Description
 from pot.inference.model.parameters import ORIENTATION, SETTINGS, Parameter
 from pot.physics.molecules.frames import principal_axes
+from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
 from pot.physics.photoemission.instrument import Instrument, euler_angles
 
 _ROTATIONS = (1, 2, 3, 4, 6)  # that a crystal's surface can have
 _AZIMUTHS = range(0, 360, 30)  # of a microscope's light, as starts
 _SAME_ANGLE = 5.0  # degrees
+_SAME_PLACE = 0.3  # Å
 SMEARING = {"detector.blur": ASSUME.usual_blur, "sample.spread": ASSUME.usual_spread}
 
 
@@ -119,6 +121,25 @@ class Unstated:
         if self.experiment.final_state.keeps_inversion(one):
             return np.concatenate([self._group, -self._group])
         return self._group
+
+    def lookalikes(self, one: Instrument) -> list[dict[str, float]]:
+        """The angles of other orientations that put the heavy atoms in nearly the same places,
+        whatever their elements. Another orbital there gives nearly the same map."""
+        molecule = self.experiment.molecule
+        heavy = molecule.positions[molecule.numbers > 1]
+        if not self.frees_angles or len(heavy) < 3:
+            return []
+        turns = find_operations(Molecule(("C",) * len(heavy), heavy), _SAME_PLACE).matrices
+        frame, kept = replace(one, phi=0.0, theta=0.0, psi=0.0).orientation(), [one]
+        for turn in turns[np.linalg.det(turns) > 0]:
+            own = Rotation.from_matrix(frame.T @ turn @ one.orientation())
+            phi, theta, psi = euler_angles(own)
+            if not is_tilted(one) and min(theta, 180 - theta) < 2 * _SAME_ANGLE:  # it stays flat
+                theta = 180.0 * (theta > 90)
+                phi, psi = 0.0, psi - phi if theta else psi + phi
+            other = replace(one, phi=phi, theta=theta, psi=psi)
+            kept += [other] * all(self.differ(other, known) for known in kept)
+        return [{"phi": i.phi, "theta": i.theta, "psi": i.psi} for i in kept[1:]]
 
     def apart(self, first: Instrument, second: Instrument) -> float:
         """Degrees: how far a domain of either lies from the nearest one of the other."""

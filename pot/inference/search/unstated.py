@@ -14,12 +14,14 @@ from pot.inference.model.fit import Fit
 from pot.inference.model.hypotheses import Description, Hypotheses
 from pot.inference.model.unstated import SMEARING, Unstated
 from pot.inference.search.infer import QUICK, Guess, Proposal, Search, Start, guesses_of, infer
+from pot.inference.search.orbitals import sought
 from pot.inference.search.settings import close_start
 from pot.inference.search.survey import Survey
 from pot.inference.search.templates import ENOUGH, templates_of
 from pot.physics.photoemission.instrument import Instrument
 
 _SIGHTINGS = 8  # that are fitted, in each of two rounds
+_CHOICES = ("analyser", "azimuth", "rotations", "mirror", "substrate_azimuth")
 Sighted = tuple[Description, np.ndarray, Guess]  # with θ, and the first map's likeliest orbital
 
 
@@ -54,10 +56,30 @@ def _explored(experiment: Experiment, hypotheses: Hypotheses, given: Description
         return _with_close_fit(search, _starts(first, search))
 
     rough = experiment.with_domains(first[0][0].instruments[0]).thinned(ENOUGH // 2)
-    peaks = infer(rough, replace(hypotheses, orbitals=None), [start, again], QUICK).peaks
+    peaks = infer(
+        rough,
+        replace(hypotheses, orbitals=None),
+        [start, again, partial(_lookalikes, given)],
+        QUICK,
+    ).peaks
     close = [fit for fit in peaks if _behind(fit, peaks[0]) < QUICK.near]
     needed = Unstated(rough).needed([(fit.instruments[0], fit.neg_log_evidence) for fit in close])
     return list(compress(close, needed))[: QUICK.kept]
+
+
+def _lookalikes(given: Description, search: Search) -> list[Start]:
+    """No template need match there, so each gets a search for its own orbital."""
+    unstated, best, starts = Unstated(search.experiment), search.best, []
+    if not isinstance(best.levels[0][0], FreeOrbital):
+        return []
+    found, usual = best.instruments[0], best.description.instruments[0]
+    held = {name: getattr(found, name) for name in _CHOICES} | {"incidence": usual.incidence}
+    for angles in unstated.lookalikes(found)[: QUICK.kept]:
+        one = unstated.described(given, **held, **angles)
+        theta = np.append(best.theta[: len(given.mean)], one.mean[len(given.mean) :])
+        peaks, _ = sought(search, one, theta, quick=True)
+        starts.append(search.start([guesses_of(own[0])[0] for own in peaks], one, theta))
+    return starts
 
 
 def _sighted(

@@ -1,0 +1,57 @@
+"""`pot analyse`, from the files to the command that holds what it found."""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pot as api
+from pot.pipeline.artifacts import read_result
+
+
+@pytest.fixture
+def measurement(folder):
+    made = api.simulate(
+        molecule="acetamide",
+        beam={"kinetic_energy": 35, "incidence": 40},
+        detector={"analyser": "toroidal", "k_max": 2.9, "pixels": 31},
+        sample={"psi": 30},
+        noise={"T": 1e6},
+    ).maps[0]
+    one = made.measured
+    np.savez("my map.npz", kx=one.kx, ky=one.ky, intensity=one.intensity, kinetic_energy=35)
+    return "my map.npz"
+
+
+@pytest.mark.slow
+def test_it_ends_with_a_command_that_gives_the_same_orbital(measurement, pot):
+    said = pot("analyse", measurement, "acetamide", "basis=sto-3g")
+    assert "The molecules lie flat" in said
+    assert "Toroidal analyser" in said
+    first = Path(api.load_runs()["artifacts"].iloc[0])
+    found = read_result(first)
+    table = pd.read_csv(first / "descriptions.csv")
+    assert table.psi[0] == found.descriptions[0].psi
+    assert abs((table.psi[0] - 30 + 90) % 180 - 90) < 1
+
+    (command,) = (line for line in said.splitlines() if line.startswith("  pot run"))
+    assert "auto" not in command
+    pot(*shlex.split(command)[1:])
+    (second,) = set(map(Path, api.load_runs()["artifacts"])) - {first}
+    np.testing.assert_allclose(read_result(second).coefficients, found.coefficients, atol=0.03)
+    assert "Nothing was left to do" in pot("analyse", measurement, "acetamide", "basis=sto-3g")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["acetamid"], "Did you mean 'acetamide'"),
+        (["missing.xyz"], "missing.xyz"),
+        (["sample.psi=3"], "The molecule comes before"),
+        (["acetamide", "sample.substrate=Ag110"], "Ag(110)"),
+    ],
+)
+def test_mistakes_are_refused_with_their_cause(measurement, pot, arguments, cause):
+    assert cause in pot("analyse", measurement, *arguments, code=2)
