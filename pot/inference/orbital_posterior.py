@@ -146,15 +146,11 @@ class OrbitalPosterior:
         """The heaviest peak that lies clear of the result, if such peaks are not improbable.
         Where the map can check nothing, the odds against a slip do not rule it out."""
         if self.unchecked:
-            others = (p for p in self.posterior.peaks if p.description.slip and not p.void)
-            rivals = [p for p in others if self.distance(p) > ASSUME.reliable]
             limit = self.best.neg_log_evidence + 2 * ASSUME.slip_odds + DOUBT
-            if (
-                rivals
-                and (first := min(rivals, key=lambda p: p.neg_log_evidence)).neg_log_evidence
-                < limit
-            ):
-                return first
+            slipped = (p for p in self.posterior.peaks if p.description.slip and not p.void)
+            for peak in sorted(slipped, key=lambda p: p.neg_log_evidence):
+                if peak.neg_log_evidence < limit and self.distance(peak) > ASSUME.reliable:
+                    return peak
         width = np.quantile(self._draws[self.best][1], ASSUME.confidence)
         least = ASSUME.reliable / 2
         limit = np.clip(4 * width, least / 100 if self.best.exact else least, ASSUME.reliable)

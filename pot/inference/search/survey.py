@@ -46,30 +46,30 @@ class Survey:
     ) -> list[tuple[Description, Sighting]]:
         """So many that differ clearly, the most promising first; less those that are `known`."""
         progress.info("Finding how the molecule lies")
-        mirrors, tilts = self.unstated.mirrors, list(self._tilts())
-        first = [self._sightings(tilt, mirrors[0]) for tilt in tilts[:1]]  # it may have to solve
-        first += side_by_side(lambda tilt: self._sightings(tilt, mirrors[0]), tilts[1:], True)
-        order = np.argsort([min(one.cost for one in own) for own in first], kind="stable")
-        again = [i for i, tilt in enumerate(tilts) if not tilt["theta"] % 180][:_MIRRORED]
-        again = list(dict.fromkeys([*again, *order[:_MIRRORED]])) * len(mirrors[1:])
-        first += side_by_side(lambda i: self._sightings(tilts[i], True), again, True)
-
-        kept: list[tuple[Instrument, Sighting]] = []
-        found = sorted((one for own in first for one in own), key=lambda one: one.cost)
-        for one in (one for one in found if one.cost < found[0].cost + FULL.hopeless):
-            instrument = replace(self._base, **one.settings)
-            if not any(self._repeats(instrument, other) for other, _ in kept):
-                kept.append((instrument, one))
-            if len(kept) == count:
+        found, kept = sorted(self._all(), key=lambda one: one.cost), dict[Instrument, Sighting]()
+        for one in found:
+            if len(kept) == count or one.cost > found[0].cost + FULL.hopeless:
                 break
+            instrument = replace(self._base, **one.settings)
+            if not any(self._repeats(instrument, other) for other in kept):
+                kept[instrument] = one
         return [
-            (
-                self.unstated.described(self.given, **one.settings),
-                one._replace(templates=self._chosen[one.templates]),
-            )
-            for instrument, one in kept
+            (self.unstated.described(self.given, **one.settings), one)
+            for instrument, one in kept.items()
             if not any(self._repeats(instrument, other) for other in known)
         ]
+
+    def _all(self) -> list[Sighting]:
+        """Mirror domains take long, so they are tried only flat and at the best tilts."""
+        mirrors, tilts = self.unstated.mirrors, list(self._tilts())
+        each = [self._sightings(tilts[0], mirrors[0])]  # alone: it may have to solve for the wave
+        each += side_by_side(lambda tilt: self._sightings(tilt, mirrors[0]), tilts[1:], True)
+        if mirrors[1:]:
+            order = np.argsort([min(one.cost for one in own) for own in each], kind="stable")
+            flat = [i for i, tilt in enumerate(tilts) if not tilt["theta"] % 180]
+            again = dict.fromkeys([*flat[:_MIRRORED], *order[:_MIRRORED]])
+            each += side_by_side(lambda i: self._sightings(tilts[i], True), again, True)
+        return [one for own in each for one in own]
 
     def _repeats(self, one: Instrument, other: Instrument) -> bool:
         if one.analyser != other.analyser:
@@ -142,7 +142,8 @@ class Survey:
                     settings = tilt | lights[light] | self._turned(turn, int(split), mirror)
                     settings["rotations"] = rotations
                     cost = own[turn].min() + self._odds(replace(self._base, **settings))
-                    found.append(Sighting(cost, settings, costs[turn, light, :, split].argmin(1)))
+                    templates = self._chosen[costs[turn, light, :, split].argmin(axis=1)]
+                    found.append(Sighting(cost, settings, templates))
         return found
 
     def _barred(self, shape: tuple[int, ...], mirror: bool) -> np.ndarray:
