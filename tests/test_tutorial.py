@@ -16,7 +16,7 @@ TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
 def test_the_tutorial_runs_and_says_what_happens(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```(python|sh)\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL)
-    assert len(blocks) == 6
+    assert len(blocks) == 7
     for language, code in blocks:
         if language == "python":
             exec(code, {})
@@ -25,7 +25,12 @@ def test_the_tutorial_runs_and_says_what_happens(tmp_path, monkeypatch):
                 [sys.executable, "-m", *shlex.split(code.replace("\\\n", ""))], check=True
             )
 
-    runs = pot.load_runs().set_index("task")
+    runs = pot.load_runs()
+    unattended = runs["sample.psi"] == "auto"
+    (analysed,), runs = runs[unattended].to_dict("records"), runs[~unattended].set_index("task")
+    assert (analysed["verdict"], analysed["levels"]) == ("reliable", 3)
+    layer = pd.read_csv(Path(analysed["artifacts"], "descriptions.csv")).iloc[0]
+    assert (layer.tilt, layer.rotations) == (pytest.approx(20, abs=1), 1)
     assert list(runs["verdict"]) == ["reliable"] * 3
     assert list(runs["fit.sample.theta"]) == pytest.approx([20] * 3, abs=0.5)
     assert list(runs["fit.detector.centre_x"]) == pytest.approx([0.08] * 3, abs=0.02)
@@ -38,6 +43,6 @@ def test_the_tutorial_runs_and_says_what_happens(tmp_path, monkeypatch):
         assert list(levels.energy) == pytest.approx([35, 34.2, 34.05], abs=0.01)
     assert list(found["identify"].match) == ["HOMO", "HOMO-1", "HOMO-2"]
     steps = TUTORIAL.read_text("utf-8").split("\n## ")
-    for task, step in (("decompose", steps[3]), ("reconstruct", steps[5])):
+    for run, step in ((analysed, steps[3]), (runs.loc["reconstruct"], steps[5])):
         for name in re.findall(r"`(\w+\.(?:png|csv|cube|molden))`", step):
-            assert Path(runs["artifacts"][task], name).stat().st_size
+            assert Path(run["artifacts"], name).stat().st_size

@@ -11,9 +11,9 @@ def found_in_words(result: Result) -> str:
         return ""
     first, *others = result.descriptions
     close = [one for one in others if one.probability >= _WORTH_A_WORD][:_RUNNERS_UP]
-    lines = [f"Found: {_answer(result)}.", f"  {_sentence(first)}"]
+    lines = [f"Found: {_answer(result)}.", f"  {first.probability:4.0%}  {_sentence(first)}"]
     if close:
-        return "\n".join([*lines, "Runners-up:", *(f"  {_sentence(one)}" for one in close)])
+        return "\n".join([*lines, "Runners-up:", *(f"  {_beside(one, first)}" for one in close)])
     return "\n".join([*lines, "No other description of the measurement comes close."])
 
 
@@ -22,6 +22,13 @@ def _answer(result: Result) -> str:
         sure = sum(row.verdict == "reliable" for row in rows)
         return f"{len(rows)} orbital{'s' * (len(rows) > 1)}, {sure} reliable"
     return f"{' and '.join(fit.orbital.label for fit in result.orbitals)}; {result.verdict}"
+
+
+def _beside(one: Setup, first: Setup) -> str:
+    words = _sentence(one)
+    if words == _sentence(first):
+        words = "The same, with the molecules turned over or tilted about another axis."
+    return f"{one.probability:4.0%}  {words}"
 
 
 def _sentence(one: Setup) -> str:
@@ -36,7 +43,7 @@ def _sentence(one: Setup) -> str:
         "microscope": f"Microscope, light at {one.incidence or 0:.0f}° "
         f"with an azimuth of {one.azimuth or 0:z.0f}°",
     }[one.analyser] + f", a blur of {one.blur:.2f} 1/Å" * bool(one.blur)
-    return f"{one.probability:4.0%}  {', '.join(parts)}. {light}, {one.final_state} wave."
+    return f"{', '.join(parts)}. {light}, {one.final_state} wave."
 
 
 def _domains(one: Setup) -> str:
