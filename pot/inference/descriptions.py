@@ -40,7 +40,7 @@ def _setup(one: Instrument, probability: float, axes: np.ndarray, unstated: Unst
     plain, lit = one.turned() if unstated.frees_angles else one, one.analyser != "none"
     scattered = one.scattered or not unstated.experiment.final_state.keeps_inversion(one)
     return Setup(
-        probability=probability,
+        probability=float(probability),
         turn=_rounded(np.degrees(np.arctan2(long[1], long[0])), 360 / np.lcm(2, one.rotations)),
         tilt=_rounded(np.degrees(np.arccos(min(abs(normal[2]), 1)))),
         rotations=one.rotations,
