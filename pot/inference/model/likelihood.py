@@ -90,14 +90,17 @@ class Likelihood(ABC):
         """With the most probable τ for a fit that has used up `determined` of the n components."""
         channel = self.channel
         needed = 2 * (self.loss(fitted) - self.white) / max(channel.modes - determined, 1)
-        needed = max(needed, channel.known_error**2 * self._as_large_as(fitted, fitted))
+        if known := channel.known_error:
+            needed = max(needed, known**2 * self._as_large_as(fitted, fitted))
         inflation = min(max(needed, self.min_inflation), self.max_inflation)
         return replace(self, inflation=max(inflation, self._least(fitted, signal)))
 
     def too_close(self, fitted: np.ndarray, signal: np.ndarray) -> bool:
         """Whether the fit leaves less than half of a real map's least error."""
+        if not (least := self._least(fitted, signal)):
+            return False
         needed = max(2 * (self.loss(fitted) - self.white) / self.channel.modes, self.min_inflation)
-        return 4 * needed < self._least(fitted, signal)
+        return 4 * needed < least
 
     def _least(self, fitted: np.ndarray, signal: np.ndarray) -> float:
         """A flexible orbital can draw the model's error, so τ is not learnt below this."""

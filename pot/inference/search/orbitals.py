@@ -96,6 +96,11 @@ def sought(
     return found, solutions
 
 
+def likeliest(search: Search, description: Description, theta: np.ndarray) -> list[Guess]:
+    """Each label's best orbital, by a quick search at this θ."""
+    return [guesses_of(fits[0])[0] for fits in sought(search, description, theta, quick=True)[0]]
+
+
 def is_suspect(fit: Fit) -> bool:
     """Whether it leaves a misfit, or mixes Hückel levels that lie further apart than usual. Only
     then are the slower proposals worth their time."""

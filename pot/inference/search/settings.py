@@ -10,7 +10,7 @@ from pot.inference.model.fit import Fit, Place
 from pot.inference.model.hypotheses import Description
 from pot.inference.model.likelihood import SIGNIFICANT, Likelihood
 from pot.inference.search.infer import Guess, Search, Start, guesses_of
-from pot.inference.search.orbitals import sought
+from pot.inference.search.orbitals import likeliest
 from pot.inference.search.starts import pure
 from pot.inference.search.templates import Templates, templates_of
 from pot.physics.parallel import progress
@@ -58,8 +58,7 @@ def calibrated(search: Search) -> list[Start]:
 
 def first_starts(search: Search, description: Description, theta: np.ndarray) -> list[Start]:
     """From the orbitals that look best at θ, with θ then set free: a close fit and a broad one."""
-    found, _ = sought(search, description, theta, quick=True)
-    guesses = [guesses_of(fits[0])[0] for fits in found]
+    guesses = likeliest(search, description, theta)
     close = close_start(search, guesses, description, theta)
     return [close, search.start(guesses, description, theta)]
 

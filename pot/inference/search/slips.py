@@ -17,13 +17,13 @@ from pot.inference.model.fit import Fit
 from pot.inference.model.hypotheses import RIGID, Description, Shape
 from pot.inference.model.parameters import angles, parameter
 from pot.inference.search.infer import Search, Start, guesses_of
-from pot.inference.search.orbitals import is_suspect, sought
+from pot.inference.search.orbitals import is_suspect, likeliest
 from pot.inference.search.starts import pure
 from pot.inference.search.templates import templates_of
 from pot.physics.molecules.orbital import atoms_of
 from pot.physics.parallel import progress
 
-NO_MOLECULE = "no orbital of this molecule"
+_NO_MOLECULE = "no orbital of this molecule"
 _MIRRORS = {"k_x and k_y swapped": (1, -1, 0), "k_x reversed": (1, 0, 0), "k_y reversed": (0, 1, 0)}
 
 
@@ -93,8 +93,7 @@ def _sought_under(search: Search, slipped: list[Fit]) -> list[Start]:
         return []
     first = min(near, key=lambda fit: fit.neg_log_evidence)
     free = replace(first.description, held=())
-    found, _ = sought(search, free, first.theta, quick=True)
-    return [search.start([guesses_of(fits[0])[0] for fits in found], free, first.theta)]
+    return [search.start(likeliest(search, free, first.theta), free, first.theta)]
 
 
 def _matched(search: Search, slip: Description) -> tuple[float, list[Start]]:
@@ -121,7 +120,7 @@ def no_molecule(search: Search) -> list[Start]:
         return []
     dark = [(level, 0 * vector) for level, vector in guesses_of(best)]
     degrees = {one.background or 0 for one in search.hypotheses.descriptions}
-    each = (replace(given, background=degree, gain=None, slip=NO_MOLECULE) for degree in degrees)
+    each = (replace(given, background=degree, gain=None, slip=_NO_MOLECULE) for degree in degrees)
     return [search.start(dark, one, one.mean) for one in each]
 
 

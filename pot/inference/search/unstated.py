@@ -14,7 +14,7 @@ from pot.inference.model.fit import Fit
 from pot.inference.model.hypotheses import Description, Hypotheses
 from pot.inference.model.unstated import SMEARING, Unstated
 from pot.inference.search.infer import QUICK, Guess, Proposal, Search, Start, guesses_of, infer
-from pot.inference.search.orbitals import sought
+from pot.inference.search.orbitals import likeliest
 from pot.inference.search.settings import close_start
 from pot.inference.search.survey import Survey
 from pot.inference.search.templates import ENOUGH, templates_of
@@ -77,8 +77,7 @@ def _lookalikes(given: Description, search: Search) -> list[Start]:
     for angles in unstated.lookalikes(found)[: QUICK.kept]:
         one = unstated.described(given, **held, **angles)
         theta = np.append(best.theta[: len(given.mean)], one.mean[len(given.mean) :])
-        peaks, _ = sought(search, one, theta, quick=True)
-        starts.append(search.start([guesses_of(own[0])[0] for own in peaks], one, theta))
+        starts.append(search.start(likeliest(search, one, theta), one, theta))
     return starts
 
 
