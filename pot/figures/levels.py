@@ -16,11 +16,9 @@ from matplotlib.figure import Figure
 from pot.figures.maps import MOMENTA, draw_pair
 from pot.figures.orbitals import draw_top_view, top_view_shape
 from pot.figures.spectrum import draw_lines, headroom
-from pot.figures.style import literal, new_figure
+from pot.figures.style import LEVEL_COLOURS, literal, new_figure
 from pot.inference.results import Result
 
-# Neighbours differ clearly, and each is dark enough for text.
-_COLOURS = ("#0b62a8", "#d1600a", "#12855a", "#b5358a", "#8a6d00", "#5b4bb5", "#c22f2f", "#0d8796")
 _MAX_COLUMNS = 7
 _WIDTH, _LEFT, _RIGHT, _LEGEND = 7.2, 0.7, 0.15, 1.1  # the first is that of a journal's page
 _SPECTRUM, _AXIS, _GAP, _TEXT = 2.4, 0.42, 0.12, 0.16  # the last is a line of text
@@ -45,8 +43,8 @@ class _Card:
 def levels_figure(result: Result, *, panels: bool = True) -> Figure:
     """The highest level is at the right, and last. Without `panels`, only the spectrum."""
     assert result.spectrum is not None
-    labels = [one.label for one in result.maps]
-    colours = dict(zip(labels, cycle(_COLOURS)))
+    labels = [one.label for one in result.maps[: len(result.orbitals)]]
+    colours = dict(zip(labels, cycle(LEVEL_COLOURS)))
     lines = np.arange(len(labels))[::-1]
     # One or two lines get a row each, and more a column each.
     blocks = np.array_split(lines, len(lines) if len(lines) < 3 else -(-len(lines) // _MAX_COLUMNS))
@@ -109,6 +107,7 @@ def _title(result: Result, line: int) -> list[str]:
     texts = [
         label + f", {len(rows)} orbitals" * (len(rows) > 1),
         *dict.fromkeys(f"{row.energy_text} eV".replace("-", "−") for row in rows),
+        *dict.fromkeys(f"τ = {row.lifetime_text} fs" for row in rows if row.lifetime),
         match and f"≈ {match}",
         ", ".join(filter(None, (symmetry, verdict))),
     ]

@@ -18,7 +18,7 @@ _LETTER, _LINE = 0.08, 0.17  # inches: a label's width for each letter, and its 
 def spectrum_figure(spectrum: Spectrum) -> Figure:
     """The mixture's weights against energy, the strongest orbital first in the legend."""
     figure = new_figure(7.2, 4.2)
-    axes = figure.add_subplot(xlabel=_axis_name(spectrum), ylabel="intensity in the map")
+    axes = figure.add_subplot(xlabel=axis_name(spectrum), ylabel="intensity in the map")
     order, peaks = np.argsort(spectrum.energies), spectrum.weights.max(axis=0)
     strongest = np.argsort(-spectrum.weights.sum(axis=0), kind="stable")
     shown = [column for column in strongest if peaks[column] >= _INVISIBLE * peaks.max()]
@@ -64,7 +64,7 @@ def draw_lines(axes: Axes, spectrum: Spectrum, colours: Mapping[str, str], upwar
         peaks[name] = (x[line.argmax()], (floor + line)[line.argmax()])
     if spectrum.fermi_level is not None and x.min() <= spectrum.fermi_level <= x.max():
         axes.axvline(spectrum.fermi_level, color=GREY, ls="--", lw=1, label="Fermi level")
-    axes.set(xlim=(x[0], x[-1]), ylim=(0, None), xlabel=_axis_name(spectrum), ylabel="intensity")
+    axes.set(xlim=(x[0], x[-1]), ylim=(0, None), xlabel=axis_name(spectrum), ylabel="intensity")
     axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
     axes.yaxis.get_offset_text().set(ha="right")
     axes.spines[["top", "right"]].set_visible(False)
@@ -111,6 +111,6 @@ def _crowded(labels: list[str], width: float) -> bool:
     return _room(labels) * len(labels) > width
 
 
-def _axis_name(spectrum: Spectrum) -> str:
+def axis_name(spectrum: Spectrum) -> str:
     name = literal(spectrum.scale).replace("E_F", r"E$_\mathrm{F}$")
     return f"{name or 'energy of the slice'} (eV)"

@@ -7,6 +7,17 @@ from matplotlib.figure import Figure
 
 DPI = 160
 BLUE, RED, GREY = "#2166ac", "#d6402b", "#555555"
+# Neighbours differ clearly, and each is dark enough for text.
+LEVEL_COLOURS = (
+    "#0b62a8",
+    "#d1600a",
+    "#12855a",
+    "#b5358a",
+    "#8a6d00",
+    "#5b4bb5",
+    "#c22f2f",
+    "#0d8796",
+)
 
 _ELEMENTS = {
     "H": "#ffffff",

@@ -86,6 +86,12 @@ class Assumptions:
     foreign_odds: float = 10.0  # against a line that is no orbital's
     skip_odds: float = 3.0  # times log(1 + the computed levels that a stack skips)
 
+    # A stack against delay
+    bleach: float = 0.3  # σ of the share by which a pump changes a line; of its shift over its σ
+    pumped_drift: float = 0.2  # as `drift`, over the largest change: hot electrons have no map
+    pumped_counts: float = 0.02  # σ of the share by which it changes the counts; more needs proof
+    decay_spread: float = 1.5  # σ of the logarithm of a lifetime, and of a pulse's width
+
     # The verdict
     confidence: float = 0.95  # the probability of the bound, and of all that is called certain
     reliable: float = 0.1  # the MO-error up to which an orbital is the right one

@@ -9,6 +9,7 @@ import numpy as np
 from pot.physics.metrics import tvd
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
+from pot.physics.photoemission.decay import pumped
 from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.momentum_map import MomentumMap
@@ -25,6 +26,7 @@ class MapFit:
     fitted: np.ndarray  # like measured.intensity: same shape, unit and NaNs
     label: str = ""  # the orbital that it is a map of
     raw: MomentumMap | None = None  # before binning, with what was left out; not stored
+    number: int = 0  # of the measurement that it is from, among a run's maps or stacks
 
 
 def mean_tvd(maps: Sequence[MapFit]) -> float:
@@ -137,12 +139,68 @@ class LevelFit:
     verdict: str
     match: str | None = None  # the closest computed orbital
     overlap: float | None = None
+    lifetime: float | None = None  # fs, if a pump fills it
+    lifetime_sigma: float | None = None
 
     @property
     def energy_text(self) -> str:
         """With its error, which is shown as at least 1 meV."""
         digits = 2 if self.energy_sigma >= 0.01 else 3
         return f"{self.energy:z.{digits}f} ± {max(self.energy_sigma, 0.001):.{digits}f}"
+
+    @property
+    def lifetime_text(self) -> str:
+        return "" if self.lifetime is None else _with_error(self.lifetime, self.lifetime_sigma or 0)
+
+
+@dataclass(frozen=True)
+class Decay:
+    """The curve that is fitted to a filling, with standard errors. Times are in fs."""
+
+    time_zero: float
+    time_zero_sigma: float
+    pulse: float  # the FWHM of pump and probe together
+    pulse_sigma: float
+    lifetime: float
+    lifetime_sigma: float
+    base: float
+    height: float  # negative for a level that is bleached
+    height_sigma: float
+    exponential: bool  # whether it fits within the errors
+
+    def at(self, delays: np.ndarray) -> np.ndarray:
+        return self.base + self.height * pumped(delays - self.time_zero, self.pulse, self.lifetime)
+
+    @property
+    def follows_pulse(self) -> bool:
+        return self.lifetime < self.pulse / 4
+
+    @property
+    def resolved(self) -> bool:
+        """Whether the delays say more of the lifetime than a limit."""
+        return self.lifetime_sigma < self.lifetime / 2 and not self.follows_pulse
+
+    @property
+    def lifetime_text(self) -> str:
+        return _with_error(self.lifetime, self.lifetime_sigma)
+
+
+def _with_error(value: float, sigma: float) -> str:
+    digits = 1 if sigma < 2 else 0
+    return f"{value:z.{digits}f} ± {sigma:.{digits}f}"
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """Each level's filling against delay."""
+
+    delays: np.ndarray  # (delays,), fs, ascending
+    orbitals: tuple[str, ...]
+    excited: tuple[str, ...]  # those of them that only the pumped frames show
+    fillings: np.ndarray  # (delays, orbitals)
+    errors: np.ndarray
+    decays: tuple[Decay | None, ...]  # None for one that does not change
+    changes: np.ndarray  # (delays, slices): each frame's spectrum less the ground state's
 
 
 @dataclass(frozen=True)
@@ -186,7 +244,13 @@ class Result:
     level_fits: tuple[LevelFit, ...] = ()  # of a stack: `orbitals` and their partners, in order
     descriptions: tuple[Setup, ...] = ()  # if some settings were `auto`; the result's first
     instruments: tuple[Instrument, ...] = ()  # with the fitted settings; not stored
-    stack: EnergyStack | None = None  # the one that `simulate` made; stored as stack.nc alone
+    stacks: tuple[EnergyStack, ...] = ()  # those that `simulate` made; stored as stack.nc alone
+    dynamics: Dynamics | None = None
+
+    @property
+    def stack(self) -> EnergyStack | None:
+        """The first."""
+        return next(iter(self.stacks), None)
 
     @property
     def orbital(self) -> Orbital:
@@ -205,7 +269,7 @@ class Result:
 
         names = [one.name for one in fields(LevelFit)]
         table = pd.DataFrame(map(astuple, self.level_fits), columns=names)
-        return table.astype(dict.fromkeys(["binding_energy", "mo_error_bound", "overlap"], float))
+        return table.astype({f.name: float for f in fields(LevelFit) if f.type == float | None})
 
     @property
     def upward(self) -> float:

@@ -25,18 +25,19 @@ class Finding:
     reason: str
 
 
-def _rank(finding: Finding) -> int:
+def rank(finding: Finding) -> int:
+    """The worst is the lowest."""
     return ("poor_fit", "ambiguous", "reliable").index(finding.verdict)
 
 
 def worst(findings: Sequence[Finding]) -> Finding:
-    return min(findings, key=_rank)
+    return min(findings, key=rank)
 
 
 def judged(result: Result, findings: Sequence[Finding]) -> Result:
     """The result with the verdict of its worst finding. Its own reasons stay, behind the new."""
     earlier = [Finding(result.verdict or "reliable", reason) for reason in result.reasons]
-    ranked = sorted([*earlier, *findings], key=_rank)
+    ranked = sorted([*earlier, *findings], key=rank)
     reasons = tuple(dict.fromkeys(finding.reason for finding in ranked))
     return replace(result, verdict=ranked[0].verdict, reasons=reasons)
 

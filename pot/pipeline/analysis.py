@@ -1,8 +1,7 @@
 """The settings of `pot analyse`: what neither the user nor the file states is found or chosen."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from pot.errors import InputError, collecting
@@ -13,17 +12,16 @@ from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.functions import minimal_basis
 from pot.physics.molecules.ground_state import metals
 from pot.physics.molecules.molecule import Molecule
-from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.pipeline.request import Request, read_settings
+from pot.pipeline.request import InMemory, read_settings, with_file_axes
+from pot.pipeline.sources.series import holds_stacks, read_stacks
 from pot.pipeline.sources.slices import NoStackError
-from pot.pipeline.sources.stacks import read_stack
 from pot.settings.keys import FINDABLE
 from pot.settings.validation import nest, validate
 
 _MOST_ADAPTED = 500  # Gaussians; the DFT calculation behind the basis then takes some minutes
 
 
-def analysis(given: Mapping[str, Any], maps: Sequence[MomentumMap] = ()) -> dict[str, Any]:
+def analysis(given: Mapping[str, Any], maps: InMemory = ()) -> dict[str, Any]:
     """The user's dotted settings, with all else that an unattended run needs."""
     if given.get("map.file") is None:
         raise InputError("An analysis needs a map or a stack. To make one, see task=simulate.")
@@ -31,7 +29,7 @@ def analysis(given: Mapping[str, Any], maps: Sequence[MomentumMap] = ()) -> dict
     request = read_settings(validate(nest(flat)), maps)
     with collecting(FormatWarning):  # the run itself says these
         molecule = request.molecule.unbent()
-        chosen = {"task": "decompose" if _is_stack(request) else "reconstruct"}
+        chosen = {"task": "decompose" if _is_stack(flat, maps) else "reconstruct"}
     if _suits_adapted(molecule, request.options.parent):
         chosen["basis.name"] = "adapted"
     if "reference.file" not in given and _suits_xtb(molecule):  # only to name the results
@@ -50,14 +48,22 @@ def _from_the_file(given: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in stated.items() if key not in overruled}
 
 
-def _is_stack(request: Request) -> bool:
-    maps = replace(request.maps, stacked=True)
+def _is_stack(flat: Mapping[str, Any], maps: InMemory) -> bool:
     try:
-        read_stack(maps, request.energies, request.fermi_level, edge=False, skim=True)
+        request = read_settings(validate(nest({**flat, "task": "decompose"})), maps)
+    except InputError:  # such as a list of orbitals
+        return False
+    try:
+        request = with_file_axes(request)
+        read_stacks(
+            request.maps, request.energies, request.setups, request.fermi_level, False, True
+        )
     except NoStackError:
         return False
     except InputError:  # which the task then reports; a list may be of several photon energies
-        return len(maps.files) == 1 and not maps.slices
+        return not request.maps.slices and (
+            len(request.maps.files) == 1 or holds_stacks(request.maps)
+        )
     return True
 
 

@@ -13,6 +13,7 @@ from pot.inference.results import Result
 from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.pipeline.analysis import analysis
+from pot.pipeline.request import InMemory
 from pot.pipeline.run import execute
 from pot.settings.builtin import builtin_molecules
 from pot.settings.keys import as_tuple
@@ -90,9 +91,9 @@ def _full_key(key: str, value: Any) -> str:
     return f"{key}.{_SHORT[key]}" if key in _SHORT else key
 
 
-def _maps_in_memory(source: Any) -> list[MomentumMap]:
-    items = source.maps() if isinstance(source, EnergyStack) else list(as_tuple(source))
-    if all(isinstance(item, MomentumMap) for item in items):
+def _maps_in_memory(source: Any) -> InMemory:
+    items = list(as_tuple(source))
+    if any(all(isinstance(item, kind) for item in items) for kind in (MomentumMap, EnergyStack)):
         return items
     if not all(isinstance(item, str) for item in items):
         raise InputError(

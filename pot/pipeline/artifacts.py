@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
+from pot.figures.dichroism import dichroism_figure, opposed
 from pot.figures.maps import fits_figure, map_figure, write_thumbnail
 from pot.figures.ranking import ranking_figure
 from pot.figures.spectrum import spectrum_figure
@@ -43,8 +44,8 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
     task = TASKS.get(result.details.get("task", ""), Task(""))
     write_summary(folder / _RESULT, result)
     write_npz(folder / "maps.npz", result.maps)
-    if result.stack is not None:
-        write_stack(folder / "stack.nc", result.stack)
+    for index, stack in enumerate(result.stacks):
+        write_stack(folder / f"stack{suffix(index)}.nc", stack)
     model = "Fit" if task.fits else "Noiseless"
     # A stack's many levels are drawn together, in spectrum.png.
     if full and not result.level_fits:
@@ -68,7 +69,9 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
         _export_map(one, folder, suffix(index))
         if one.raw and "calibration" in result.details:
             _draw_raw(
-                one.raw, folder / f"raw{suffix(index)}.png", **result.details["calibration"][index]
+                one.raw,
+                folder / f"raw{suffix(index)}.png",
+                **result.details["calibration"][one.number],
             )
     if result.structure is not None:
         _write_structure(result.structure, result.metrics, folder)
@@ -84,6 +87,10 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
             save(spectrum_figure(result.spectrum), folder / "spectrum.png")
     if result.level_fits:
         _write_levels(result, folder, full)
+    if result.dynamics:
+        _write_dynamics(result, folder, full)
+    if full and opposed(result):
+        save(dichroism_figure(result, model), folder / "dichroism.png")
 
 
 def read_result(folder: str | Path) -> Result:
@@ -165,6 +172,16 @@ def _write_levels(result: Result, folder: Path, full: bool) -> None:
     figure = levels_figure(result, panels=full)
     for kind in ("png", "pdf")[: 1 + full]:
         save(figure, folder / f"spectrum.{kind}")
+
+
+def _write_dynamics(result: Result, folder: Path, full: bool) -> None:
+    from pot.figures.dynamics import dynamics_figure
+
+    assert result.dynamics
+    tables.write_dynamics(folder / "dynamics.csv", result.dynamics)
+    figure = dynamics_figure(result, orbitals=full)
+    for kind in ("png", "pdf")[: 1 + full]:
+        save(figure, folder / f"dynamics.{kind}")
 
 
 def _write_structure(fit: StructureFit, metrics: Mapping[str, float], folder: Path) -> None:

@@ -17,8 +17,9 @@ from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.pipeline.request import Request
 from pot.pipeline.sources.layer import Species, read_layer
-from pot.pipeline.sources.maps import Shot, list_shots, summed
+from pot.pipeline.sources.maps import Shot, list_shots, refuse_difference, summed
 from pot.pipeline.sources.reference import Reference
+from pot.pipeline.sources.series import read_stacks
 from pot.pipeline.sources.setups import Setups
 from pot.pipeline.sources.slices import NoStackError
 from pot.pipeline.sources.stacks import read_stack
@@ -33,10 +34,18 @@ class Inputs:
     models: dict[str, Molecule]  # geometries to choose between
     reference: Reference
     shots: list[Shot]
-    stack: EnergyStack | None  # whose sum is the one shot, if it is to be fitted with lines
+    stacks: list[EnergyStack]  # whose sums are the shots, if they are to be fitted with lines
     slices: list[MomentumMap]  # or else those that `identify` sums to its one map
     layer: list[Species]  # what shares that map
     notes: tuple[str, ...]
+
+    @property
+    def stack(self) -> EnergyStack | None:
+        return next(iter(self.stacks), None)
+
+    @property
+    def labels(self) -> list[str]:
+        return list(dict.fromkeys(shot.label for shot in self.shots))
 
     @property
     def measured(self) -> bool:
@@ -95,18 +104,21 @@ def slices_of(request: Request, inputs: Inputs, energy: float) -> list[Observati
     return slices
 
 
-def _stack(request: Request, skim: bool) -> tuple[EnergyStack | None, list[str]]:
-    """The measured stack, if the task takes one and the maps make one; and notes."""
-    if not (request.task.takes_stack and request.maps.files):
-        return None, []
+def _stacks(request: Request, skim: bool) -> tuple[list[EnergyStack], list[str]]:
+    """The measured stacks, if the task takes any and the maps make some; and notes."""
+    maps, beam, how = (
+        request.maps,
+        request.energies,
+        (request.fermi_level, request.stack_options.edge, skim),
+    )
+    if not (request.task.takes_stack and maps.files):
+        return [], []
+    if request.task.needs_stack:
+        return read_stacks(maps, beam, request.setups, *how), []
     try:
-        edge = request.stack_options.edge
-        stack = read_stack(request.maps, request.energies, request.fermi_level, edge, skim)
+        return [read_stack(maps, beam, *how)], []
     except NoStackError as error:
-        if request.task.needs_stack:
-            raise
-        return None, [f"No lines were fitted. {error}"]
-    return stack, list(stack.notes)
+        return [], [f"No lines were fitted. {error}"]
 
 
 def _read(request: Request, skim: bool) -> Inputs:
@@ -118,13 +130,15 @@ def _read(request: Request, skim: bool) -> Inputs:
     if task.fits:
         notes = reference.compare_with(molecule, source, shapes=task.finds_shape)
 
-    stack, remarks = _stack(request, skim)
-    measured, slices = [stack.summed()] if stack else request.maps.read(), []
-    if request.maps.stacked and len(measured) > 1:
+    stacks, remarks = _stacks(request, skim)
+    measured, slices = [one.summed() for one in stacks] or request.maps.read(), []
+    if request.maps.stacked and not stacks and len(measured) > 1:
         slices = [item for item in measured if np.any(item.intensity > 0)]
         measured = [summed(slices)]
-    if stack or slices or request.fermi_level is not None:
+    if slices or request.fermi_level is not None:
         notes += remarks
+    for one in measured:
+        refuse_difference(one)
 
     models = source.models()
     if models and not measured and not any(map(molecule.has_atoms_of, models.values())):
@@ -136,7 +150,7 @@ def _read(request: Request, skim: bool) -> Inputs:
     labels, energies = [reference.label(name) for name in request.orbitals], request.energies
     if len(set(labels)) > 1 and len(reference.cubes) == 1:
         raise InputError("reference.file holds one orbital, so orbital cannot be a list.")
-    values = () if stack else energies.values  # a stack has taken them in
+    values = () if stacks else energies.values  # a stack has taken them in
     if request.lines:
         _check_lines(request, request.lines, labels)
     elif task.ranks and max(len(labels), len(values)) > 1:
@@ -147,20 +161,22 @@ def _read(request: Request, skim: bool) -> Inputs:
         if len(layer) > 1 and not measured:
             raise InputError("A layer of several molecules or orientations needs a map.file.")
         setups = Setups({key: values[:1] for key, values in setups.values.items()})
-    if (stack or request.lines) and setups.listed:
+    if setups.listed and (len(stacks) == 1 or (task.ranks and request.lines)):
         raise InputError(f"A stack is taken with one instrument, so {setups.key} cannot be a list.")
     shots = list_shots(measured, labels, values, energies.key, setups)
-    return Inputs(molecule, models, reference, shots, stack, slices, layer, tuple(notes))
+    return Inputs(molecule, models, reference, shots, stacks, slices, layer, tuple(notes))
 
 
 def _check_lines(request: Request, lines: GaussianLines, labels: Sequence[str]) -> None:
     if len(set(labels)) < len(labels):
         raise InputError("orbital lists one orbital twice, and a stack has one line for each.")
-    if len(request.energies.values) > 1:
-        raise InputError(f"A simulated stack takes one {request.energies.key}.")
-    if lines.slices * request.exposure.pixels**2 > _MOST_SIMULATED:
+    if lines.pump:
+        lines.pump.lifetimes_of(labels)
+    if request.task.ranks and len(request.energies.values) > 1:
+        raise InputError(f"task={request.task.name} takes one {request.energies.key}.")
+    if lines.slices * lines.frames * request.exposure.pixels**2 > _MOST_SIMULATED:
         raise InputError(
-            f"The stack would have {lines.slices:,} slices of {request.exposure.pixels}² pixels, "
-            f"over the limit of {_MOST_SIMULATED:,} values. Raise spectrum.width, or lower "
-            "detector.pixels."
+            f"The stack would have {lines.slices * lines.frames:,} slices of "
+            f"{request.exposure.pixels}² pixels, over the limit of {_MOST_SIMULATED:,} values. "
+            "Raise spectrum.width, or lower detector.pixels."
         )

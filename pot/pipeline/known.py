@@ -26,7 +26,7 @@ class Known:
     shown: dict[str, Level]  # those of them that a simulated map shows
     lines: dict[str, float]  # their kinetic energies, in a simulated stack
     maps: tuple[MapFit, ...]  # simulated ones
-    stack: EnergyStack | None
+    stacks: list[EnergyStack]
     metrics: dict[str, float]
     notes: list[str]
 
@@ -37,7 +37,10 @@ class Known:
         truth = Truth(self.levels, self.maps, inputs.reference.shape(result, inputs.measured))
         if not result.level_fits:
             return truth
-        return _for_a_stack(replace(truth, levels=self.shown, lines=self.lines), request, inputs)
+        truth = replace(
+            truth, levels=self.shown, lines=self.lines, lifetimes=_lifetimes(request, inputs)
+        )
+        return _for_a_stack(truth, request, inputs)
 
 
 def named(result: Result, request: Request, inputs: Inputs) -> Result:
@@ -60,10 +63,13 @@ def known_of(
     if lines:  # the highest first, as a fit gives them
         levels = {label: levels[label] for label in sorted(lines, key=lambda one: -lines[one])}
     shown = {key: level if request.reference.summed else level[:1] for key, level in levels.items()}
-    own = list(lines.values()) or energies
+    # Each orbital has one shot for each stack.
+    count = len(inputs.shots) // len(lines) if lines else 0
+    own = [line - energies[0] + e for line in lines.values() for e in energies[:count]] or energies
     maps, metrics, notes = _simulated(request, inputs, own, shown, map_function)
-    stack, maps = _stacked(request, inputs, maps, energies[0])
-    return Known(levels, shown, lines, maps, stack, metrics, notes)
+    made = [_stacked(request, inputs, maps[i::count], energies[i], i) for i in range(count)]
+    maps = tuple(one for _, cuts in made for one in cuts) or maps
+    return Known(levels, shown, lines, maps, [stack for stack, _ in made], metrics, notes)
 
 
 def _true_levels(request: Request, inputs: Inputs) -> dict[str, Level]:
@@ -77,8 +83,13 @@ def _true_levels(request: Request, inputs: Inputs) -> dict[str, Level]:
 
 def _true_lines(request: Request, inputs: Inputs, energy: float) -> dict[str, float]:
     """The kinetic energy of each orbital of a simulated stack; else empty."""
-    pairs = zip(inputs.shots, request.lines.offsets if request.lines else (), strict=False)
-    return {shot.label: energy + offset for shot, offset in pairs}
+    pairs = zip(inputs.labels, request.lines.offsets if request.lines else (), strict=False)
+    return {label: energy + offset for label, offset in pairs}
+
+
+def _lifetimes(request: Request, inputs: Inputs) -> dict[str, float]:
+    pump = request.lines and request.lines.pump
+    return pump.lifetimes_of(inputs.labels) if pump else {}
 
 
 def _simulated(
@@ -101,7 +112,8 @@ def _simulated(
     for index, (shot, energy) in enumerate(zip(inputs.shots, energies, strict=True)):
         level, instrument = emitters[shot.label], shot.instrument
         generator = np.random.default_rng([request.seed, index])
-        maps.append(simulate_map(forward, level, energy, instrument, exposure, generator))
+        made = simulate_map(forward, level, energy, instrument, exposure, generator)
+        maps.append(replace(made, number=index))
         photon = request.energies.photon(shot, reference, energy)
         pixels = exposure.grid(energy, instrument)
         intensity = cross_section(forward, level, pixels, instrument, photon)
@@ -112,17 +124,18 @@ def _simulated(
 
 
 def _stacked(
-    request: Request, inputs: Inputs, maps: tuple[MapFit, ...], energy: float
-) -> tuple[EnergyStack | None, tuple[MapFit, ...]]:
-    """The stack of these simulated maps, if one is asked for; and the maps, the highest first."""
-    if request.lines is None:
-        return None, maps
-    kinetic, generator = request.lines.axis(energy), np.random.default_rng([request.seed, 0])
-    inside = request.exposure.grid(kinetic[0], inputs.shots[0].instrument).mask
+    request: Request, inputs: Inputs, maps: Sequence[MapFit], energy: float, number: int
+) -> tuple[EnergyStack, tuple[MapFit, ...]]:
+    """The stack of these simulated maps; and the maps as cut from it, the highest first."""
+    lines, exposure = request.lines, request.exposure
+    assert lines is not None
+    kinetic, generator = lines.axis(energy), np.random.default_rng([request.seed, number])
+    inside = exposure.grid(kinetic[0], inputs.shots[number].instrument).mask
     ordered = sorted(maps, key=lambda one: -(one.measured.kinetic_energy or 0))
-    return simulate_stack(
-        ordered, kinetic, request.lines.width, inside, request.exposure, generator
-    )
+    ordered, fillings = [replace(one, number=number) for one in ordered], np.ones((1, len(maps)))
+    if lines.pump:
+        fillings = lines.pump.fillings([one.label for one in ordered], _lifetimes(request, inputs))
+    return simulate_stack(ordered, kinetic, lines, fillings, inside, exposure, generator)
 
 
 def _for_a_stack(truth: Truth, request: Request, inputs: Inputs) -> Truth:

@@ -1,14 +1,18 @@
 """Settings, read once, into the record that each step takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from itertools import chain
 
+import numpy as np
+
+from pot.errors import InputError
 from pot.formats.maps.stack import Hints
 from pot.inference.data.experiment import CALIBRATION, Options
 from pot.inference.stack.data.options import StackOptions
 from pot.physics.molecules import xtb
 from pot.physics.photoemission.either_wave import EitherWave
-from pot.physics.photoemission.energy_stack import ABOVE_FERMI, BINDING
+from pot.physics.photoemission.energy_stack import ABOVE_FERMI, BINDING, EnergyStack
 from pot.physics.photoemission.final_state import FinalState, PlaneWave
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.momentum_map import MomentumMap
@@ -17,12 +21,15 @@ from pot.pipeline.sources.energies import Energies
 from pot.pipeline.sources.maps import MapSource
 from pot.pipeline.sources.molecule import MoleculeSource
 from pot.pipeline.sources.reference import ReferenceSource
+from pot.pipeline.sources.series import along_the_file
 from pot.pipeline.sources.setups import Setups
-from pot.settings.combinations import check_combination, idle_notes, unstated
+from pot.settings.combinations import NO_PHOTON_ENERGY, check_combination, idle_notes, unstated
 from pot.settings.keys import Settings, StructureSettings, as_tuple
 from pot.settings.substrates import domains_on
 from pot.settings.tasks import TASKS, Task
-from pot.tasks.simulate import Exposure, GaussianLines
+from pot.tasks.simulate import Exposure, GaussianLines, Pump
+
+InMemory = Sequence[MomentumMap | EnergyStack]
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class Request:
     notes: tuple[str, ...]  # on keys that have no effect
 
 
-def read_settings(settings: Settings, maps: Sequence[MomentumMap] = ()) -> Request:
+def read_settings(settings: Settings, maps: InMemory = ()) -> Request:
     """Refuses keys that conflict. `maps`, if given, take the place of map.file's."""
     check_combination(settings)
     beam, detector, noise = settings.beam, settings.detector, settings.noise
@@ -86,6 +93,14 @@ def read_settings(settings: Settings, maps: Sequence[MomentumMap] = ()) -> Reque
     )
 
 
+def with_file_axes(request: Request) -> Request:
+    """With the photon energies, or the polarisations, along an axis of its file."""
+    maps, beam, notes = along_the_file(request.task, request.maps, request.energies, request.setups)
+    if not beam.of_photons and (beam.binding, beam.work_function) != (None, None):
+        raise InputError(NO_PHOTON_ENERGY)
+    return replace(request, maps=maps, energies=beam, notes=(*notes, *request.notes))
+
+
 def _molecule(settings: Settings) -> MoleculeSource:
     given = settings.molecule
     # A structure task is to find the bend, so its model is never given it.
@@ -122,22 +137,32 @@ def _reference(settings: Settings, final_state: FinalState) -> ReferenceSource:
     )
 
 
-def _maps(settings: Settings, in_memory: Sequence[MomentumMap]) -> MapSource:
-    given = settings.map
+def _maps(settings: Settings, in_memory: InMemory) -> MapSource:
+    given, task = settings.map, TASKS[settings.task]
+    stacks = tuple(one for one in in_memory if isinstance(one, EnergyStack))
+    maps = (one.maps() if isinstance(one, EnergyStack) else [one] for one in in_memory)
+    whole = task.needs_stack and (len(stacks) > 1 or any(one.delays for one in stacks))
     frame = tuple(given.frame) if isinstance(given.frame, list) else given.frame
     scale = {"binding": BINDING, "E-EF": ABOVE_FERMI}.get(given.energy_axis)
     return MapSource(
         files=as_tuple(given.file),
-        in_memory=tuple(in_memory),
+        in_memory=tuple(chain.from_iterable(maps)),
+        stacks=stacks if whole else (),
         slices=as_tuple(given.slice),
         window=as_tuple(given.energy_window) or None,
         hints=Hints(
-            given.k_max, given.angles, as_tuple(given.normal_emission) or None, frame, scale
+            given.k_max,
+            given.angles,
+            as_tuple(given.normal_emission) or None,
+            frame,
+            scale,
+            task.needs_stack,
+            None if given.delay_unit == "auto" else given.delay_unit,
         ),
         masks=as_tuple(given.mask),
         substrates=as_tuple(given.background_file),
         bin=None if given.bin == "auto" else given.bin,
-        stacked=TASKS[settings.task].takes_stack,
+        stacked=task.takes_stack,
         sifted=_is_raw(settings) and given.outliers == "auto",
     )
 
@@ -148,7 +173,17 @@ def _energies(settings: Settings) -> tuple[Energies, GaussianLines | None]:
     if min(offsets, default=0) > 0:  # they are kinetic energies themselves
         values, offsets = offsets[:1], tuple(one - offsets[0] for one in offsets)
     energies = Energies(values, bool(beam.photon_energy), beam.binding_energy, beam.work_function)
-    return energies, GaussianLines(offsets, settings.spectrum.width) if offsets else None
+    return energies, GaussianLines(
+        offsets, settings.spectrum.width, _pump(settings)
+    ) if offsets else None
+
+
+def _pump(settings: Settings) -> Pump | None:
+    given = settings.spectrum
+    delays, lifetimes = given.delays, as_tuple(given.lifetime)
+    if isinstance(delays, int):  # from well before the pulse until little is left
+        delays = np.linspace(-2.5 * given.pulse, given.pulse + 3 * max(lifetimes), delays).tolist()
+    return None if delays is None else Pump(tuple(sorted(delays)), lifetimes, given.pulse)
 
 
 def _is_raw(settings: Settings) -> bool:

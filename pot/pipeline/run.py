@@ -18,7 +18,7 @@ from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.pipeline.inputs import Inputs, experiment_of, read_inputs
 from pot.pipeline.known import known_of, named
 from pot.pipeline.preflight import check_maps
-from pot.pipeline.request import Request, read_settings
+from pot.pipeline.request import InMemory, Request, read_settings, with_file_axes
 from pot.pipeline.sources.energies import ASSUMED
 from pot.pipeline.sources.maps import Shot
 from pot.settings.keys import Settings
@@ -35,14 +35,14 @@ _FIXED_BASIS = (
 def execute(
     settings: Settings,
     map_function: MapFunction = map,
-    maps: Sequence[MomentumMap] = (),
+    maps: InMemory = (),
     threads: int = 1,
 ) -> Result:
     """Run the task. `map_function` may run independent sub-solves in parallel, and large molecules
     take so many `threads`. `maps`, if given, take the place of map.file's."""
     cores.set(threads)
     with collecting(OrbitalWarning) as doubts:
-        result = _execute(read_settings(settings, maps), map_function)
+        result = _execute(with_file_axes(read_settings(settings, maps)), map_function)
     return replace(result, notes=(*doubts, *result.notes))
 
 
@@ -53,11 +53,11 @@ def _execute(request: Request, map_function: MapFunction) -> Result:
     energies, remarks = request.energies.kinetic(inputs.shots, inputs.reference)
     known = known_of(request, inputs, energies, map_function)
     if request.task.fits:
-        seen, recorded = _recorded(request, inputs, energies, known.maps, known.stack)
+        seen, recorded = _recorded(request, inputs, energies, known.maps, known.stacks)
         result = _fit(request, seen, experiment_of(request, seen, recorded), map_function)
     else:
         result = simulation(known.maps, known.shown, request.reference.basis)
-        result = replace(result, stack=known.stack)
+        result = replace(result, stacks=tuple(known.stacks))
     result = replace(result, metrics=result.metrics | known.metrics)
     result = named(score(result, known.truth(request, inputs, result)), request, inputs)
     return _annotated(result, request, inputs, energies[0], [*remarks, *known.notes])
@@ -65,7 +65,7 @@ def _execute(request: Request, map_function: MapFunction) -> Result:
 
 def check(settings: Settings) -> None:
     """Raise `InputError` for whatever can be seen to be wrong without the long work."""
-    request = read_settings(settings)
+    request = with_file_axes(read_settings(settings))
     with collecting(OrbitalWarning):  # the run itself says these
         _check(request, read_inputs(request, skim=True))
 
@@ -85,15 +85,16 @@ def _recorded(
     inputs: Inputs,
     energies: Sequence[float],
     simulated: Sequence[MapFit],
-    stack: EnergyStack | None,
+    stacks: Sequence[EnergyStack],
 ) -> tuple[Inputs, list[MomentumMap]]:
     """The inputs as a fit may see them, and their maps."""
-    if stack:  # as one shot, which tells neither which orbitals it holds nor how many
-        stack = replace(stack, fermi_level=request.fermi_level)
-        shot = Shot("HOMO", None, stack.summed(), inputs.shots[0].instrument)
-        inputs = replace(inputs, shots=[shot], stack=stack)
-    if inputs.stack:  # its fit does the sifting
-        return inputs, [inputs.stack.summed()]
+    if stacks:  # each as one shot, which tells neither which orbitals it holds nor how many
+        stacks = [replace(stacks[0], fermi_level=request.fermi_level), *stacks[1:]]
+        pairs = zip(stacks, inputs.shots, strict=False)
+        shots = [Shot("HOMO", None, stack.summed(), shot.instrument) for stack, shot in pairs]
+        inputs = replace(inputs, shots=shots, stacks=stacks)
+    if inputs.stacks:  # their fit does the sifting
+        return inputs, [stack.summed() for stack in inputs.stacks]
     return inputs, [one.measured for one in simulated] or [
         request.maps.sift(request.maps.placed(shot.measured, energy), shot, inputs.largest)
         for shot, energy in zip(inputs.shots, energies, strict=True)
@@ -132,9 +133,12 @@ def _annotated(
     )
 
 
-def _calibration(result: Result, inputs: Inputs) -> dict[str, list[dict[str, float]]]:
-    """Each measured map's centre and scale, whether fitted or held."""
+def _calibration(result: Result, inputs: Inputs) -> dict[str, list]:
+    """Each measured map's centre and scale, fitted or held; and its light, if that differs."""
     instruments = result.instruments[: len(inputs.shots)] or [s.instrument for s in inputs.shots]
     names = ("centre_x", "centre_y", "scale")
     found = [{name: getattr(one, name) for name in names} for one in instruments]
-    return {"calibration": found} if inputs.measured else {}
+    lights = [shot.instrument.polarisation for shot in inputs.shots]
+    return ({"calibration": found} if inputs.measured else {}) | (
+        {"polarisations": lights} if len(set(lights)) > 1 else {}
+    )

@@ -13,6 +13,7 @@ from pot.settings.tasks import OWNERS, TASKS
 from pot.settings.validation import KEYS, validate
 
 _DEFAULTS = {method: validate({"method": method}) for method in ("refined", "paper")}
+NO_PHOTON_ENERGY = "beam.binding_energy and beam.work_function need beam.photon_energy."
 NO_BINDING_ENERGY = (
     "beam.work_function needs beam.binding_energy, or a map.file with an axis of binding energy; "
     "without both, the computed ionisation energy stands for their sum."
@@ -57,6 +58,7 @@ def check_combination(settings: Settings) -> None:
     stretched = beam.inner_potential or "beam.inner_potential" in settings.fit
     lines, orbitals = as_tuple(settings.spectrum.energies), as_tuple(settings.orbital)
     sample, automatic = settings.sample, _automatic(settings)
+    delays = settings.spectrum.delays is not None
     domains = domains_on(sample.substrate) if sample.substrate is not None else None
     conflicts = [
         (
@@ -83,6 +85,16 @@ def check_combination(settings: Settings) -> None:
             measured and lines,
             "spectrum.energies are those of a simulated stack. For a map.file, see "
             "map.energy_window and beam.kinetic_energy.",
+        ),
+        (
+            delays and measured,
+            "spectrum.delays are those of a simulated stack. A map.file has its own; see "
+            "map.delay_unit.",
+        ),
+        (
+            delays and task.fits and not task.needs_stack,
+            f"spectrum.delays makes a stack against delay, which task={task.name} does not take. "
+            "Use task=decompose.",
         ),
         (
             lines and task.fits and not task.takes_stack,
@@ -124,8 +136,9 @@ def check_combination(settings: Settings) -> None:
         (len(set(settings.fit)) < len(settings.fit), "fit names a setting twice."),
         (
             beam.photon_energy is None
-            and (beam.binding_energy, beam.work_function) != (None, None),
-            "beam.binding_energy and beam.work_function need beam.photon_energy.",
+            and (beam.binding_energy, beam.work_function) != (None, None)
+            and not measured,  # whose file may have an axis of photon energies
+            NO_PHOTON_ENERGY,
         ),
         (
             beam.work_function is not None and beam.binding_energy is None and not measured,
@@ -247,8 +260,14 @@ def idle_notes(settings: Settings) -> list[str]:
         (not task.seeks_orbitals, "prior solver map.orbitals", f"in task={task.name}"),
         (task.needs_stack, "map.orbitals", f"in task={task.name}; see spectrum.levels"),
         ("spectrum.levels" not in task.keys, "spectrum.levels", "outside task=decompose"),
+        (not task.needs_stack, "map.delay_unit", "outside task=decompose"),
         (not task.takes_stack, "spectrum.fermi_level", f"in task={task.name}"),
         (settings.spectrum.energies is None, "spectrum.width", "without a simulated stack"),
+        (
+            settings.spectrum.delays is None,
+            "spectrum.lifetime spectrum.pulse",
+            "without spectrum.delays",
+        ),
         (_absolute(settings), "beam.kinetic_energy", "beside positive spectrum.energies"),
         (measured, "reference.level", "on a map.file; see map.orbitals"),
         (not task.fits, "map.bin detector.gain", f"in task={task.name}"),

@@ -178,6 +178,7 @@ class MapSettings(Section):
     frame: (
         Index | Literal["sum"] | Annotated[list[Index], Field(min_length=2, max_length=2)] | None
     ) = None
+    delay_unit: Literal["auto", "fs", "ps", "mm"] = "auto"
     # Files, and shapes such as {disc: [kx, ky, radius]}.
     mask: Several[str | dict[str, list[Number] | list[Pair]]] | None = None
     outliers: Literal["auto", "keep"] = "auto"
@@ -193,6 +194,12 @@ class SpectrumSettings(Section):
     # Those of a simulated stack's orbitals. If one is 0 or less, they count from the beam's.
     energies: Several[Number] | None = None
     width: Positive = 0.3
+    # In fs, or how many. A pump then fills those of its orbitals that are empty.
+    delays: (
+        Annotated[Whole, Field(ge=2, le=1000)] | Annotated[list[Number], Field(min_length=2)] | None
+    ) = None
+    lifetime: Several[Positive] = 250.0
+    pulse: Positive = 80.0  # FWHM
 
 
 class NoiseSettings(Section):
@@ -307,14 +314,16 @@ class Settings(Section):
             symmetry = "auto" if self.method == "refined" else "none"
             resolved["prior"] = self.prior.model_copy(update={"symmetry": symmetry})
         task, lines = TASKS[self.task], as_tuple(self.spectrum.energies)
-        if task.needs_stack and self.map.file is None and not lines:
-            count = len(as_tuple(self.orbital) or task.orbitals)
+        pumped = self.spectrum.delays is not None
+        if (task.needs_stack or pumped) and self.map.file is None and not lines:
+            count = len(as_tuple(self.orbital) or task.orbitals) + (pumped and self.orbital is None)
             lines = tuple(_DEFAULT_SPACING * -i for i in range(count))
             resolved["spectrum"] = self.spectrum.model_copy(update={"energies": list(lines)})
         if self.reference.method is None and not (task.needs_stack and self.map.file):
             resolved["reference"] = self.reference.model_copy(update={"method": "hf"})
         if self.orbital is None:
             usual = [f"HOMO-{i}" if i else "HOMO" for i in range(len(lines))] or task.orbitals
+            usual = ["LUMO", *usual][: len(usual)] if pumped else usual
             several = usual[1:] and self.map.file is None and (lines or not self.reference.file)
             resolved["orbital"] = list(usual) if several else usual[0]
         vars(self).update(resolved)

@@ -1,6 +1,6 @@
-"""Every level of a stack."""
+"""Every level of a stack, or of several; against delay, also how each is filled."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,76 +10,170 @@ from pot.inference.data.experiment import Experiment
 from pot.inference.model.search_space import build_space
 from pot.inference.orbital_posterior import OrbitalPosterior, principal
 from pot.inference.refined import any_orbital, reported_level
-from pot.inference.results import LevelFit, Result
+from pot.inference.results import LevelFit, MapFit, Result
 from pot.inference.stack.data.options import StackOptions
-from pot.inference.stack.levels import Level, spans_of, spectrum_of
+from pot.inference.stack.dynamics import dynamics_of, on_the_decay, with_dynamics
+from pot.inference.stack.levels import Level
 from pot.inference.stack.orbitals import Finder
 from pot.inference.stack.report import Report
-from pot.inference.stack.separate import separate
-from pot.inference.verdict import on_the_map, on_the_orbital, worst
+from pot.inference.stack.separate import Span
+from pot.inference.stack.series import Group, Series, series_of
+from pot.inference.verdict import Finding, judged, on_the_map, on_the_orbital, rank, worst
 from pot.physics.photoemission.energy_stack import EnergyStack
 
 _ADVICE = "If the other levels fit, a neighbouring line or scattering is the cause"
 
 
-def decompose(experiment: Experiment, stack: EnergyStack, options: StackOptions) -> Result:
+def decompose(
+    experiment: Experiment, stacks: Sequence[EnergyStack], options: StackOptions
+) -> Result:
     """Hypotheses: any lines, each with any orbital or with none. Question: which?"""
-    hypotheses = any_orbital(experiment, build_space(experiment.molecule, experiment.options))
-    finder = Finder(hypotheses)
-    found = separate(experiment, stack, options, hypotheses, finder.more)
-    report = Report(found)
-    spans = {f"level {i + 1}": span for i, span in enumerate(spans_of(report.levels))}
-    posteriors = finder.posteriors(found, list(spans.values()))
+    finder = Finder(any_orbital(experiment, build_space(experiment.molecule, experiment.options)))
+    series = series_of(experiment, stacks, options, finder)
+    reports = {
+        i: Report(*dict.fromkeys([one.calibrating, *one.both]))
+        for i, one in enumerate(series.stacks)
+        if one.spans or i == series.leader
+    }
+    groups = {f"level {i + 1}": group for i, group in enumerate(series.groups())}
+    errors = {found: series.stacks[i].error for i in reports for found in series.stacks[i].both}
+    posteriors = finder.posteriors([list(group.values()) for group in groups.values()], errors)
+    timed = next((i for i in reports if series.stacks[i].frames), None)
+    shown = {label: group[timed] for label, group in groups.items() if timed in group}
+    dynamics = None if timed is None else dynamics_of(series.stacks[timed], shown)
+    decays = dict(zip(shown, dynamics[0].decays, strict=True)) if dynamics else {}
 
-    pairs = list(zip(spans.values(), posteriors, strict=True))
-    unsure = {level for span, one in pairs if one.bound > ASSUME.poor_fit for level in span}
+    pairs = list(zip(groups.values(), posteriors, strict=True))
+    loose = (span for group, one in pairs if one.bound > ASSUME.poor_fit for span in group.values())
+    unsure = {level for span in loose for level in span.levels}
     maps, rows, findings, vectors = [], [], [], []
-    for label, (span, posterior) in zip(spans, pairs, strict=True):
-        best, rivals = posterior.best, [f for one in span for f in report.rivals(one, weighed=True)]
-        doubts = [f for level in span for f in report.on_the_line(level, unsure - set(span))]
+    for label, (group, posterior) in zip(groups, pairs, strict=True):
+        (number, span), best = next(iter(group.items())), posterior.best
+        rivals, doubts = _doubts(group, reports, unsure)
+        doubts += on_the_decay(decays.get(label), span.pumped)
         findings.append([*rivals, *on_the_orbital(posterior), *on_the_map(best, _ADVICE), *doubts])
-        seen = best.model.experiment.observations[0]
-        maps.append(replace(seen.with_fit(best.point.maps[0]), label=label))
+        fits = zip(group, best.model.experiment.observations, best.point.maps, strict=True)
+        maps.append([replace(seen.with_fit(fit), label=label, number=i) for i, seen, fit in fits])
         said, own = _rows(span, posterior, len(maps), worst(findings[-1]).verdict)
-        rows += [replace(row, mo_error_bound=1.0 if rivals else posterior.bound) for row in said]
+        rows += [
+            replace(
+                _on_one_scale(row, span, series, number),
+                mo_error_bound=1.0 if rivals else posterior.bound,
+            )
+            for row in said
+        ]
         vectors.append(own)
 
     bounds = list({row.line: row.mo_error_bound or 0.0 for row in rows}.values())
-    orbitals = list(map(reported_level, posteriors, spans, _orthogonal(vectors, bounds)))
-    result = report.result(maps, orbitals, rows, findings, spectrum_of(found.lines, dict(spans)))
-    metrics = {"mo_error_bound": max(bounds), "misfit": max(p.best.misfit for p in posteriors)}
+    pumped = [next(iter(group.values())).pumped for group in groups.values()]
+    orbitals = list(map(reported_level, posteriors, groups, _orthogonal(vectors, bounds, pumped)))
+    first = min(reports)
+    spectrum = series.stacks[first].spectrum(
+        {name: group.get(first) for name, group in groups.items()}
+    )
+    ordered: list[MapFit] = [own[0] for own in maps] + [one for own in maps for one in own[1:]]
+    result = reports[series.leader].result(ordered, orbitals, rows, findings, spectrum, reports)
+    result = replace(
+        result,
+        metrics=result.metrics
+        | {"mo_error_bound": max(bounds), "misfit": max(p.best.misfit for p in posteriors)},
+        notes=(*result.notes, *_notes(result, series, groups)),
+        instruments=tuple(one.calibrating.calibration.instrument for one in series.stacks),
+    )
+    if dynamics:
+        result = with_dynamics(result, *dynamics)
+    return judged(result, _on_the_whole(series, options.levels, len(rows)))
+
+
+def _doubts(
+    group: Group, reports: Mapping[int, Report], unsure: set[Level]
+) -> tuple[list[Finding], list[Finding]]:
+    """Its rivals and its other doubts, in the stack that shows it best."""
+
+    def within(number: int) -> tuple[list[Finding], list[Finding]]:
+        report, levels = reports[number], group[number].levels
+        return [f for one in levels for f in report.rivals(one, weighed=True)], [
+            f for one in levels for f in report.on_the_line(one, unsure - set(levels))
+        ]
+
+    return max(
+        map(within, group), key=lambda pair: (not pair[0], min(map(rank, pair[1]), default=9))
+    )
+
+
+def _on_the_whole(series: Series, wanted: int | None, count: int) -> list[Finding]:
+    found = [
+        Finding(
+            "ambiguous", f"Stack {i + 1} shows none of the molecule's levels, and was left out."
+        )
+        for i, one in enumerate(series.stacks)
+        if not one.spans
+    ]
+    if wanted not in (None, count):
+        found.append(Finding("ambiguous", f"spectrum.levels={wanted} could not be met."))
+    return found
+
+
+def _notes(result: Result, series: Series, groups: Mapping[str, Group]) -> list[str]:
     notes = [
         f"{label} is a span of {count} orbitals whose lines the data cannot part. Its bound holds "
         "for the span; only their symmetries can tell them apart."
-        for label, one in zip(spans, orbitals, strict=True)
+        for label, one in zip(groups, result.orbitals, strict=True)
         if (count := len(one.level)) > 1
     ]
-    return replace(result, metrics=result.metrics | metrics, notes=(*result.notes, *notes))
+    if (count := len(series.stacks)) > 1:
+        notes.append(
+            f"{count} stacks were fitted with the same orbitals. Energies, spectrum and "
+            f"fillings are the first one's; stack {series.leader + 1} gave the shared settings."
+        )
+        notes += [
+            f"{label} rests on stack {', '.join(str(i + 1) for i in group)} alone."
+            for label, group in groups.items()
+            if len(group) < count
+        ]
+    return notes
+
+
+def _on_one_scale(row: LevelFit, span: Span, series: Series, number: int) -> LevelFit:
+    """That of the first stack with levels, if this one is from another."""
+    first = next(i for i, one in enumerate(series.stacks) if one.spans)
+    if number == first:
+        return row
+    ours, theirs = (one.lines.spectra.voxels for one in (span.found, series.stacks[first].ground))
+    rise = np.sign(ours.stack.energies[-1] - ours.stack.energies[0])
+    kinetic = ours.energies[0] + rise * (row.energy - ours.stack.energies[0])
+    energy = theirs.stack.on_own_scale(kinetic - series.shift(number) + series.shift(first))
+    return replace(
+        row, energy=energy, share=row.share * theirs.spectrum.sum() / ours.spectrum.sum()
+    )
 
 
 def _rows(
-    span: Sequence[Level], posterior: OrbitalPosterior, line: int, verdict: str
+    span: Span, posterior: OrbitalPosterior, line: int, verdict: str
 ) -> tuple[list[LevelFit], np.ndarray]:
     """One for each orbital, with the line of the template that it is most like; and those
     (functions, orbitals). The highest comes first."""
-    best, templates = posterior.best, span[0].lines.bank.templates
-    shares, counts = principal(best.orbitals())[1], sum(level.area for level in span)
+    best, levels = posterior.best, span.levels
+    shares, counts = principal(best.orbitals())[1], sum(level.area for level in levels)
     parts = [(c.name, (c.columns @ best.point.x[own]).T) for c, own in best.model.components]
     found = []
     for orbital, share in zip(posterior.orbitals.T, shares, strict=True):
-        place = np.argmax(
-            [np.linalg.norm(orbital @ templates[one.template].orbitals) for one in span]
-        )
+        place = np.argmax([np.linalg.norm(orbital @ one.orbital.orbitals) for one in levels])
         name = max(parts, key=lambda part: np.linalg.norm(orbital @ principal(part[1])[0]))[0]
-        row = span[int(place)].row(line, float(share * counts), verdict)
+        row = levels[int(place)].row(line, float(share * counts), verdict)
         found.append((place, replace(row, symmetry=name or None), orbital))
     _, rows, orbitals = zip(*sorted(found, key=lambda one: one[0]), strict=True)
     return list(rows), np.column_stack(orbitals)
 
 
-def _orthogonal(vectors: Sequence[np.ndarray], bounds: Sequence[float]) -> list[np.ndarray]:
-    """Each level's orbitals, without what they have in common with the surer ones."""
-    order = np.argsort(bounds, kind="stable")
-    every = np.linalg.qr(np.hstack([vectors[i] for i in order]))[0]
-    found = np.hsplit(every, np.cumsum([vectors[i].shape[1] for i in order])[:-1])
-    return [found[i] for i in np.argsort(order)]
+def _orthogonal(
+    vectors: Sequence[np.ndarray], bounds: Sequence[float], pumped: Sequence[bool]
+) -> list[np.ndarray]:
+    """Each ground-state level's orbitals, without what they have in common with the surer ones."""
+    found, order = list(vectors), [i for i in np.argsort(bounds, kind="stable") if not pumped[i]]
+    if order:
+        every = np.linalg.qr(np.hstack([vectors[i] for i in order]))[0]
+        parts = np.hsplit(every, np.cumsum([vectors[i].shape[1] for i in order])[:-1])
+        for i, part in zip(order, parts, strict=True):
+            found[i] = part
+    return found

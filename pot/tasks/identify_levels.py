@@ -12,8 +12,8 @@ from pot.inference.model.hypotheses import Hypotheses, descriptions_of
 from pot.inference.model.parameters import ORIENTATION
 from pot.inference.results import Candidate, MapFit, Result
 from pot.inference.stack.data.options import StackOptions
+from pot.inference.stack.data.voxels import voxels_of
 from pot.inference.stack.levels import Level, spectrum_of
-from pot.inference.stack.model.bank import Template
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.lines import BACKGROUNDS
 from pot.inference.stack.report import Report
@@ -29,15 +29,17 @@ def identify_levels(
 ) -> Result:
     """Hypotheses: any lines, each with one of the known levels or with none. Question: which?"""
     hypotheses = Hypotheses(known, descriptions_of(experiment, apart=ORIENTATION), starts=known)
-    report = Report(separate(experiment, stack, options, hypotheses))
+    report = Report(
+        separate(experiment, voxels_of(stack, experiment, options), options, hypotheses)
+    )
     lines, levels = report.lines, {one: list[Level]() for one in known}
     for level in report.levels:
-        levels[cast(KnownLevel, lines.bank.templates[level.template].component)].append(level)
+        levels[cast(KnownLevel, level.orbital.component)].append(level)
     ranking, metrics = _ranking(lines, levels)
 
     maps, orbitals, rows, findings = [], [], [], []
     for level in report.levels:
-        template: Template = lines.bank.templates[level.template]
+        template = level.orbital
         name = ranking[one := cast(KnownLevel, template.component)].name
         maps.append(_map(report, level, name))
         orbitals.append(shown_of(one, template.vector**2, name))

@@ -81,7 +81,12 @@ def with_spacing_error(result: Result, computed: Mapping[str, tuple[str, float]]
     return replace(result, metrics=result.metrics | {"spacing_error": float(error)})
 
 
-def against_truth(result: Result, true: Mapping[str, Level], lines: Mapping[str, float]) -> Result:
+def against_truth(
+    result: Result,
+    true: Mapping[str, Level],
+    lines: Mapping[str, float],
+    lifetimes: Mapping[str, float],
+) -> Result:
     """With the errors of the worst level, when true and found orbitals are paired one to one.
 
     `lines` are a simulated stack's energies. Without them, the stack need not show all of `true`.
@@ -108,6 +113,10 @@ def against_truth(result: Result, true: Mapping[str, Level], lines: Mapping[str,
         metrics["energy_error"] = max(
             abs(rows[i].energy - lines[names[j]]) for i, j in pairs.items()
         )
+        if lifetimes:  # one that is not found is wrong by all of it
+            found = {names[j]: rows[i].lifetime or 0.0 for i, j in pairs.items()}
+            misses = (abs(found.get(name, 0) / true - 1) for name, true in lifetimes.items())
+            metrics["lifetime_error"] = max(misses)
         if len(lines) > 1:  # rounded, so that a report can group runs by it
             metrics["separation"] = float(np.diff(sorted(lines.values())).min().round(6))
         if missed := [name for j, name in enumerate(names) if j not in pairs.values()]:

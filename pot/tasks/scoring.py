@@ -22,6 +22,7 @@ class Truth:
     simulated: tuple[MapFit, ...] = ()
     molecule: Molecule | None = None  # in the model's atom order
     lines: dict[str, float] = field(default_factory=dict)  # a simulated stack's mean energies, eV
+    lifetimes: dict[str, float] = field(default_factory=dict)  # fs, of those that a pump fills
     candidates: OrbitalSet | None = None  # that a stack's levels are named after
 
 
@@ -87,7 +88,7 @@ def _score_stack(result: Result, truth: Truth) -> Result:
         result = matched(result, truth.candidates)
     # Without lines, only a cube says which level is meant; `orbital` is a mere default.
     if truth.levels and (truth.lines or not truth.candidates):
-        result = against_truth(result, truth.levels, truth.lines)
+        result = against_truth(result, truth.levels, truth.lines, truth.lifetimes)
     return result
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle
 
 import numpy as np
 from scipy import constants
@@ -10,7 +11,8 @@ from pot.errors import InputError
 from pot.inference.results import MapFit, OrbitalFit, Result, as_level
 from pot.physics.molecules.basis import labels
 from pot.physics.molecules.orbital import GridOrbital, Orbital, nearest_in_basis
-from pot.physics.photoemission.energy_stack import EnergyStack
+from pot.physics.photoemission.decay import pumped
+from pot.physics.photoemission.energy_stack import Delays, EnergyStack
 from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.measurement import Pixels, Sampling, inside_horizon
@@ -20,6 +22,7 @@ from pot.physics.units import BOHR, HARTREE, wavenumber
 
 _MEGABARN = 100 * BOHR**2  # in one bohr²
 _STEP, _MARGIN = 0.2, 2.5  # between a stack's slices, and beyond its outer lines; in line widths
+_PUMPED = 0.1  # the share of the molecules that a pump excites
 
 
 @dataclass(frozen=True)
@@ -48,11 +51,45 @@ class Exposure:
 
 
 @dataclass(frozen=True)
+class Pump:
+    """It fills a simulated stack's empty orbitals at time 0, and bleaches the highest full one."""
+
+    delays: tuple[float, ...]  # fs, ascending
+    lifetimes: tuple[float, ...]  # one for all empty orbitals, or one for each
+    pulse: float  # FWHM
+
+    def lifetimes_of(self, labels: Sequence[str]) -> dict[str, float]:
+        empty = [label for label in labels if label.startswith("LUMO")]
+        if len(self.lifetimes) not in (1, len(empty)):
+            raise InputError(
+                f"spectrum.lifetime lists {len(self.lifetimes)} values, but orbital {len(empty)} "
+                "empty orbitals. Give one for all, or one for each."
+            )
+        return dict(zip(empty, cycle(self.lifetimes)))
+
+    def fillings(self, labels: Sequence[str], lifetimes: Mapping[str, float]) -> np.ndarray:
+        """(delays, orbitals), for labels that run downwards."""
+        times, found = np.array(self.delays), np.ones((len(self.delays), len(labels)))
+        empty = np.array([label in lifetimes for label in labels])
+        for i in np.flatnonzero(empty).tolist():
+            found[:, i] = _PUMPED * pumped(times, self.pulse, lifetimes[labels[i]])
+        found[:, np.flatnonzero(~empty)[:1]] -= found[:, empty].sum(axis=1, keepdims=True) / max(
+            empty.sum(), 1
+        )
+        return found
+
+
+@dataclass(frozen=True)
 class GaussianLines:
     """The Gaussian lines of a simulated stack, one for each orbital."""
 
     offsets: tuple[float, ...]  # eV above the run's kinetic energy
     width: float  # FWHM, eV
+    pump: Pump | None = None
+
+    @property
+    def frames(self) -> int:
+        return len(self.pump.delays) if self.pump else 1
 
     @property
     def slices(self) -> int:
@@ -73,27 +110,34 @@ class GaussianLines:
 def simulate_stack(
     levels: Sequence[MapFit],
     kinetic: np.ndarray,
-    width: float,
+    lines: GaussianLines,
+    fillings: np.ndarray,
     inside: np.ndarray,
     exposure: Exposure,
     generator: np.random.Generator,
 ) -> tuple[EnergyStack, tuple[MapFit, ...]]:
-    """Σ_j map_j(k) line_j(E) on the pixels `inside`, from the levels' noiseless maps.
+    """Σ_j map_j(k) line_j(E) filling_j(t) on the pixels `inside`, from the levels' noiseless maps
+    and their (frames, levels) fillings.
 
     Also what one would cut out for each level: the sum of the slices within its FWHM.
     """
-    gaps = (kinetic - np.array([[one.measured.kinetic_energy] for one in levels])) / width
-    lines = 0.5 ** ((2 * gaps) ** 2)
-    lines /= lines.sum(axis=1, keepdims=True)
-    recorded, clean = exposure.record(lines.T @ [one.fitted[inside] for one in levels], generator)
-    images = np.full((2, len(kinetic), *inside.shape), np.nan)
-    images[:, :, inside] = recorded, clean
-    cuts = []
+    gaps = (kinetic - np.array([[one.measured.kinetic_energy] for one in levels])) / lines.width
+    curves = 0.5 ** ((2 * gaps) ** 2)
+    curves /= curves.sum(axis=1, keepdims=True)
+    signal = (curves.T * fillings[:, None]) @ [one.fitted[inside] for one in levels]
+    frames = np.full((2, *signal.shape[:2], *inside.shape), np.nan)
+    frames[..., inside] = exposure.record(signal, generator)
+    images, cuts = frames.sum(axis=1), []
     for one, near in zip(levels, np.abs(gaps) < 0.5001, strict=True):
         counted, expected = images[:, near].sum(axis=1)
-        cuts.append(MapFit(replace(one.measured, intensity=counted), expected, one.label))
+        cuts.append(
+            replace(one, measured=replace(one.measured, intensity=counted), fitted=expected)
+        )
     first = levels[0].measured
-    return EnergyStack(first.kx, first.ky, images[0], kinetic, kinetic), tuple(cuts)
+    stack = EnergyStack(first.kx, first.ky, images[0], kinetic, kinetic)
+    if lines.pump:
+        stack = replace(stack, delays=Delays(np.array(lines.pump.delays)), frames=frames[0])
+    return stack, tuple(cuts)
 
 
 def simulate_map(

@@ -21,6 +21,14 @@ _LENGTHS = {
     r"m|met(er|re)s?": 1e-10,
 }
 _ENERGIES = {"ev": 1.0, "mev": 1e-3, "kev": 1e3, "electronvolt": 1.0}
+TIMES = {"as": 1e-3, "fs": 1.0, "ps": 1e3, "ns": 1e6, "s": 1e15}  # in fs
+TRAVELS = {"um": 1e-3, "mm": 1.0}  # of a delay stage, in mm
+_SPELT_OUT = {
+    r"(a|f|p|n|)(?:tto|emto|ico|ano)?sec(?:ond)?s?": r"\1s",
+    r"millimet(?:er|re)s?": "mm",
+    r"μm|micron|micromet(?:er|re)s?": "um",
+}
+_DELAY_NAME = r"delay|pumpprobe|^(t|dt|δt|tau|τ|time)$"
 _NUMBER = r"\d+(?:[.,]\d*)?(?:e[-+]?\d+)?"
 _ANGLE_NAME = r"angle|theta|phi|psi|alpha|beta|polar|azimuth|tilt|deflect|deg|[αβθφϕψ]"
 _MOMENTUM_NAME = r"^[kp][xy12]?$|^[xy]k$|^k[xy]|^k(par|perp|\|\||∥)|momentum|wavevector"
@@ -82,6 +90,28 @@ class Axis:
         return "unknown" if re.fullmatch(generic, name) else "other"
 
     @property
+    def of_photons(self) -> bool:
+        return self.kind == "energy" and bool(re.search(_PHOTON_NAME, _plain(self.name)))
+
+    @property
+    def delay_unit(self) -> str | None:
+        """A key of TIMES or TRAVELS, if its unit is one."""
+        unit = _plain(self.unit)
+        for pattern, short in _SPELT_OUT.items():
+            unit = re.sub(f"^(?:{pattern})$", short, unit)
+        return unit if unit in TIMES | TRAVELS else None
+
+    @property
+    def of_delays(self) -> bool:
+        """Between pump and probe: neither a time of day, nor a place on the sample."""
+        name, unit = _plain(self.name), self.delay_unit
+        if unit in TRAVELS:
+            return bool(re.search(f"stage|{_DELAY_NAME}", name))
+        if unit == "s":
+            return self.values is not None and bool(np.ptp(self.values) < 1e-6)
+        return bool(unit or (re.search(_DELAY_NAME, name) and not _plain(self.unit)))
+
+    @property
     def direction(self) -> str | None:
         """x or y, where the name tells."""
         found = re.search(
@@ -122,7 +152,7 @@ class Axis:
         """Which energy of the electrons it gives, if any. Where the name leaves the sign open,
         the values tell: the occupied states, and so most slices, lie below the Fermi level."""
         name, energies = _plain(self.name), self.electronvolts
-        if self.stated_scale or energies is None or re.search(_PHOTON_NAME, name):
+        if self.stated_scale or energies is None or self.of_photons:
             return self.stated_scale
         if self.kinetic:  # sed also calls it so once it counts from the Fermi level
             return KINETIC if energies.min() > 0 else ABOVE_FERMI
@@ -139,6 +169,13 @@ class Axis:
     @property
     def title(self) -> str:
         return self.name or self.unit or "unnamed"
+
+
+def check_length(axis: Axis, size: int) -> None:
+    if axis.values is not None and axis.values.shape != (size,):
+        raise InputError(
+            f"the axis {axis} has {axis.values.size} values, but the data have {size} along it."
+        )
 
 
 def as_text(value: Any) -> str:
@@ -206,4 +243,8 @@ def _inverse_length(unit: str) -> float | None:
 def _is_unit(text: str) -> bool:
     plain = _plain(text)
     known = plain in _ENERGIES or plain in ("deg", "degree", "degrees", "°", "rad", "mm", "au")
-    return known or (_inverse_length(text) is not None and plain[:1] not in "αβθφψ")
+    return (
+        known
+        or plain in ("fs", "ps", "ns")
+        or (_inverse_length(text) is not None and plain[:1] not in "αβθφψ")
+    )

@@ -32,12 +32,26 @@ class Lazy:
 
 
 def frame_axis(shape: tuple[int, ...], axes: tuple[Axis, ...]) -> int | None:
-    """The dimension of a delay, a temperature or the like, if there is just one."""
+    """The dimension of a delay, a photon energy, a temperature or the like, if there is one."""
     used = [d for d, size in enumerate(shape) if size > 1]
+    if len(used) == 4 and len(found := [d for d in used if axes[d].of_photons]) == 1:
+        return found[0]
     for kinds in (("other",), ("unknown", "pixel")):
         if len(found := [d for d in used if axes[d].kind in kinds]) == 1 and len(used) > 2:
             return found[0]
     return None
+
+
+def on_a_fourth_axis(axis: Axis, size: int) -> str:
+    """What a user can do with a file that has one."""
+    choose = f"Choose along it with map.frame=0 to map.frame={size - 1}"
+    if axis.of_photons:
+        return f"it has a fourth axis, {axis}. {choose}, or fit them all with task=decompose."
+    whole = "" if axis.of_delays else " and map.delay_unit, if it is a delay"
+    return (
+        f"it has a fourth axis, {axis}. {choose}, add up a range with [first,last], or all with "
+        f"sum. Or follow the levels along it with task=decompose{whole}."
+    )
 
 
 def in_frame(
@@ -51,6 +65,8 @@ def in_frame(
     first, last = int(chosen.min()), int(chosen.max())
     if last >= shape[along]:
         raise InputError(f"there is no map.frame={last}: they run from 0 to {shape[along] - 1}.")
+    if last > first and axes[along].of_photons:
+        raise InputError("maps at different photon energies do not add up. Choose one map.frame.")
 
     def read(key: tuple) -> np.ndarray:
         frames = (array[(*key[:along], i, *key[along:])] for i in range(first, last + 1))

@@ -1,17 +1,21 @@
 """A stack of any size, added up into a small one in a single pass over its file."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from pot.errors import InputError
 from pot.physics.parallel import progress
+from pot.physics.photoemission.energy_stack import Delays
 from pot.physics.photoemission.momentum_map import MomentumMap
 
 MOST_A_SIDE, MOST_SLICES = 160, 120  # that merging leaves
-_BLOCK = 2**24  # values that are read at once
+_FEWEST_A_SIDE = 48  # to which many frames may be merged
+_MOST_IN_FRAMES = 2**27  # values, of four bytes
+_BLOCK, _PIECE = 2**24, 2**20  # values that are read at once, and that are added up at once
 _FILLED = 0.75  # the share of a cell that must be measured for the rest to be made up
 
 
@@ -20,15 +24,26 @@ class Series:
     """Slices on one grid, by rising energy on their own scale."""
 
     frame: MomentumMap  # its axes and notes hold for all slices; those of angles are k / |k|
-    intensity: np.ndarray  # (slices, ky, kx)
+    intensity: np.ndarray  # (slices, ky, kx), or with delays (frames, slices, ky, kx)
     energies: np.ndarray  # (slices,), eV
     merged: tuple[int, ...]  # how many slices, rows and columns each value adds up
     stated: float | None  # a kinetic energy for all of them, eV
+    delays: Delays | None = None
 
 
-def pixel_cells(axis: np.ndarray) -> np.ndarray:
+def most_a_side(frames: int, slices: int, pixels: int) -> int:
+    """The pixels that merging may leave, if so many frames are to fit in memory."""
+    if frames * slices * min(pixels, _FEWEST_A_SIDE**2) > _MOST_IN_FRAMES:
+        raise InputError(
+            f"{frames} delays of {slices} slices are too many to hold. Add up neighbouring "
+            "delays, or take fewer slices with map.energy_window."
+        )
+    return min(max(math.isqrt(_MOST_IN_FRAMES // (frames * slices)), _FEWEST_A_SIDE), MOST_A_SIDE)
+
+
+def pixel_cells(axis: np.ndarray, most: int = MOST_A_SIDE) -> np.ndarray:
     """Each pixel's cell, in ascending order; -1 for those at the ends that do not fill one."""
-    size = math.ceil(axis.size / MOST_A_SIDE)
+    size = math.ceil(axis.size / most)
     cells = (axis.argsort().argsort() - axis.size % size // 2) // size
     return np.where(cells < axis.size // size, cells, -1)
 
@@ -65,65 +80,95 @@ def _counts(cells: np.ndarray) -> np.ndarray:
 def add_up(
     array: Any, dimensions: Sequence[int], cells: Sequence[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The sums over the `cells` along the `dimensions` of slices, rows and columns.
+    """The sums over the `cells` along the `dimensions` of (frames,) slices, rows and columns.
 
     Also the sum of the slices on the stored pixels, and the slices' cells without the empty slices.
     """
-    from scipy import sparse
-
-    strides = getattr(array, "strides", -np.arange(len(array.shape)))
-    outer, *inner = order = sorted(range(3), key=lambda i: -strides[dimensions[i]])
-    first, second = (
-        sparse.csr_array(cells[i] == np.arange(cells[i].max() + 1)[:, None], dtype=float)
-        for i in inner
-    )
-    total, seen = np.zeros((2, *(cells[i].max() + 1 for i in order)))
-    whole = np.zeros([cells[i].size for i in order if i])
-    measured, present = np.zeros(whole.shape, "i4"), np.zeros(cells[0].size, bool)
-    chosen, pattern, count = cells[0] >= 0, np.zeros(0), 0.0
-    wanted = np.arange(cells[outer].size) if outer else np.flatnonzero(chosen)
-    for index, stored in _planes(array, [dimensions[i] for i in order], wanted):
+    *_, slices, rows, columns = cells
+    pixels, shape = cell_size(rows) * cell_size(columns), [one.max() + 1 for one in cells]
+    total = np.zeros(shape, "f4" if len(cells) > 3 else "f8")
+    seen = np.zeros(shape, np.min_scalar_type(pixels * cell_size(slices)))
+    whole, measured = np.zeros((2, rows.size, columns.size))
+    present, along = np.zeros(slices.size, bool), len(cells) - 3
+    for spans, stored in _blocks(array, dimensions, slices >= 0):
         finite = np.isfinite(stored)
-        plane = np.where(finite, stored, np.float64(0))
-        if not np.array_equal(finite, pattern):
-            pattern, count = finite, (second @ (first @ finite).T).T
-        if (cell := cells[outer][index]) >= 0:
-            total[cell] += (second @ (first @ plane).T).T
-            seen[cell] += count
-        if outer == 0:
-            whole += plane
-            measured += finite
-            present[index] = finite.any()
-        else:
-            plane, finite = (np.moveaxis(one, inner.index(0), 0) for one in (plane, finite))
-            whole[index], measured[index] = chosen @ plane, finite[chosen].sum(axis=0)
-            present |= finite.any(axis=1)
-    total, seen = (one.transpose(np.argsort(order)) for one in (total, seen))
+        present[spans[along]] |= finite.any(axis=(*range(along), -2, -1))
+        values = np.where(finite, stored, total.dtype.type(0))
+        for block, sums, plane in (
+            (values, total, whole),
+            (finite.astype(seen.dtype), seen, measured),
+        ):
+            block, own = _in_cells(block, slices[spans[along]], along)
+            plane[spans[-2:]] += block.sum(axis=tuple(range(along + 1)), dtype=float)
+            block, own_rows = _in_cells(block, rows[spans[-2]], along + 1)
+            block, own_columns = _in_cells(block, columns[spans[-1]], along + 2)
+            places: tuple = (*spans[:along], *np.ix_(own, own_rows, own_columns))
+            sums[places] += block
     # A pixel that some slices lack must not look dark.
     whole *= measured.max() / np.where(measured, measured, np.nan)
-    kept, pixels = np.where(present, cells[0], -1), cell_size(cells[1]) * cell_size(cells[2])
-    expected = pixels * np.bincount(kept[kept >= 0], minlength=len(total))[:, None, None]
-    usable = (seen > 0) & (seen >= _FILLED * expected)
-    sums = total * (pixels * cell_size(cells[0]) / np.where(usable, seen, np.nan))
-    # Counts stay whole where a part was made up, so that they are still recognised as counts.
-    sums = np.rint(sums) if np.array_equal(total, np.rint(total)) else sums
-    return sums, whole if order.index(1) < order.index(2) else whole.T, kept
+    kept = np.where(present, slices, -1)
+    expected = pixels * np.bincount(kept[kept >= 0], minlength=shape[along])[:, None, None]
+    for frame in np.ndindex(*shape[:along]):
+        sums, count = total[frame], seen[frame]
+        counted, usable = np.array_equal(sums, np.rint(sums)), count >= _FILLED * expected.clip(1)
+        sums *= pixels * cell_size(slices) / np.where(usable, count, np.nan)
+        if counted:  # they stay whole where a part was made up, to be recognised as counts
+            np.rint(sums, out=sums)
+    return total, whole, kept
 
 
-def _planes(
-    array: Any, dimensions: Sequence[int], indices: np.ndarray
-) -> Iterator[tuple[int, np.ndarray]]:
-    """Some planes along the first of these dimensions, in the file's order."""
-    shape, first = array.shape, dimensions[0]
-    blocks = indices // max(_BLOCK * shape[first] // math.prod(shape[d] for d in dimensions), 1)
-    for block in np.unique(blocks):
-        own = indices[blocks == block]
-        if blocks[0] != blocks[-1]:
-            progress.info(f"Reading the stack: {np.mean(blocks < block):.0%}")
-        key: list = [slice(None) if d in dimensions else 0 for d in range(len(shape))]
-        key[first] = slice(own[0], own[-1] + 1)
-        values = np.asarray(array[tuple(key)]).transpose(np.argsort(np.argsort(dimensions)))
-        yield from ((index, values[index - own[0]]) for index in own)
+def _in_cells(block: np.ndarray, cells: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """Its sums over the cells along one axis, and which cells those are."""
+    order = np.argsort(cells, kind="stable")[np.count_nonzero(cells < 0) :]
+    own, starts, counts = np.unique(cells[order], return_index=True, return_counts=True)
+    # In the order of its memory, since to take from a transposed array first copies it.
+    stored = np.argsort(np.negative(block.strides), kind="stable")
+    block, axis = block.transpose(stored), int(np.flatnonzero(stored == axis)[0])
+    found = block.take(order[starts], axis)
+    for i in range(1, counts.max(initial=0)):
+        more = slice(None) if i < counts.min() else counts > i
+        found[(slice(None),) * axis + (more,)] += block.take(order[starts[more] + i], axis)
+    return found.transpose(np.argsort(stored)), own
+
+
+def _blocks(
+    array: Any, dimensions: Sequence[int], chosen: np.ndarray
+) -> Iterator[tuple[tuple[slice, ...], np.ndarray]]:
+    """The parts that hold a `chosen` slice, in the file's order. Each has its spans and its axes
+    in the order of the `dimensions`."""
+    strides = getattr(array, "strides", -np.arange(len(array.shape)))
+    order = sorted(range(len(dimensions)), key=lambda i: -strides[dimensions[i]])
+    whole = tuple(slice(0, array.shape[d]) for d in dimensions)
+    parts = [one for one in _cut(whole, order, _BLOCK) if chosen[one[-3]].any()]
+    for number, part in enumerate(parts):
+        if parts[1:]:
+            progress.info(f"Reading the stack: {number / len(parts):.0%}")
+        spans = dict(zip(dimensions, part, strict=True))
+        values = np.asarray(array[tuple(spans.get(d, 0) for d in range(len(array.shape)))])
+        values = values.transpose(np.argsort(np.argsort(dimensions)))
+        for piece in _cut(part, order, _PIECE):
+            pairs = zip(piece, part, strict=True)
+            yield piece, values[tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)]
+
+
+def _cut(spans: tuple[slice, ...], order: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:
+    """Into parts of at most so many values, along the first axes of this order."""
+    size, own = math.prod(one.stop - one.start for one in spans), spans[order[0]]
+    step = most * (own.stop - own.start) // size
+    for start in range(own.start, own.stop, max(step, 1)):
+        span = slice(start, min(start + max(step, 1), own.stop))
+        part = (*spans[: order[0]], span, *spans[order[0] + 1 :])
+        yield from [part] if step else _cut(part, order[1:], most)
+
+
+def each_plane(
+    change: Callable[[np.ndarray], np.ndarray], planes: np.ndarray, shape: tuple[int, int]
+) -> np.ndarray:
+    """With every map changed into one of this shape."""
+    found = np.empty(planes.shape[:-2] + shape, planes.dtype)
+    for index in np.ndindex(planes.shape[:-2]):
+        found[index] = change(planes[index])
+    return found
 
 
 def covering(fine: MomentumMap, coarse: MomentumMap) -> np.ndarray:
@@ -143,4 +188,6 @@ def without_empty(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The cells that hold a measured slice, and the mean energies of those."""
     filled = np.unique(kept[kept >= 0])
-    return sums[filled], centres(energies, kept)[filled] if filled.size else energies[:0]
+    if filled.size < sums.shape[-3]:
+        sums = sums.take(filled, axis=-3)
+    return sums, centres(energies, kept)[filled] if filled.size else energies[:0]

@@ -13,8 +13,9 @@ import numpy as np
 from pot.errors import InputError, suggest
 from pot.formats.maps import readers
 from pot.formats.maps.angles import MEANINGS
+from pot.formats.maps.axes import Axis, check_length
 from pot.formats.maps.format import Format, Source
-from pot.formats.maps.frames import Frame
+from pot.formats.maps.frames import Frame, frame_axis
 from pot.formats.maps.masks import Mask
 from pot.formats.maps.stack import MAX_VALUES, Hints, Raw, Stack, check_size, stack_of
 from pot.formats.molecules.geometry import atoms_format
@@ -56,6 +57,8 @@ def one_map(stack: Stack, index: int | None, window: tuple[float, float] | None)
         raise InputError("set map.slice or map.energy_window, not both.")
     if window is not None:
         chosen = within(stack, window)
+        if chosen[1:] and stack.axis.of_photons:
+            raise InputError("maps at different photon energies do not add up. Choose map.slice.")
     elif index is None and stack.size > 1:
         other = "" if stack.energies is None else " or map.energy_window=[low,high]"
         other += ", or find all its levels with task=decompose" * (stack.size >= FEWEST_SLICES)
@@ -109,6 +112,22 @@ def open_stack(path: str | Path, hints: Hints) -> Iterator[Stack]:
         )
     with _opened(path) as raw:
         yield raw if isinstance(raw, Stack) else stack_of(raw, hints)
+
+
+def further_axis(path: str | Path) -> tuple[Axis, int, int] | None:
+    """A file's fourth axis, or a third of photon energies; its length; and how many it has."""
+    with _opened(path) as raw:
+        if isinstance(raw, Stack) or not raw.axes:
+            return None
+        shape = tuple(raw.array.shape)
+        used = [d for d, size in enumerate(shape) if size > 1]
+        along = next((d for d in used if raw.axes[d].of_photons), None)
+        if len(used) == 4:
+            along = frame_axis(shape, raw.axes)
+        if along is None or len(used) not in (3, 4):
+            return None
+        check_length(raw.axes[along], shape[along])
+        return raw.axes[along], shape[along], len(used)
 
 
 @contextmanager

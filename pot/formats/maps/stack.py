@@ -9,8 +9,9 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.maps.angles import Angles, angles_of, roles
-from pot.formats.maps.axes import DEEPEST_VALENCE, Axis
-from pot.formats.maps.frames import Frame, frame_axis, in_frame
+from pot.formats.maps.axes import DEEPEST_VALENCE, Axis, check_length
+from pot.formats.maps.delays import delays_of
+from pot.formats.maps.frames import Frame, frame_axis, in_frame, on_a_fourth_axis
 from pot.formats.maps.masks import Mask, without_marks
 from pot.formats.maps.merging import (
     Series,
@@ -18,6 +19,8 @@ from pot.formats.maps.merging import (
     cell_size,
     centres,
     covering,
+    each_plane,
+    most_a_side,
     pixel_cells,
     without_empty,
 )
@@ -58,6 +61,8 @@ class Hints:
     normal_emission: tuple[float, float] | None = None  # degrees
     frame: Frame = None  # along a further axis, such as a delay
     energy_axis: str | None = None  # its scale, in the place of the one that it seems to have
+    delays: bool = False  # whether an axis of delays is kept, if no frame is chosen
+    delay_unit: str | None = None  # in the place of the file's
     blanks: bool = True  # whether a map's own zero-filled regions count as unmeasured
 
 
@@ -77,6 +82,7 @@ class Stack:
     # From the slices' energies and cells, masks, and whether to read the values or take ones.
     merge: Callable[[np.ndarray, np.ndarray, Sequence[Mask], bool], Series] | None = None
     true_zeros: bool = False
+    frames: int = 1  # the delays that `load` adds up and `merge` keeps
 
 
 def check_size(values: int) -> None:
@@ -90,15 +96,17 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
     """Find the two axes of the map and that of the energy, and convert them."""
     shape = tuple(raw.array.shape or ())
     axes = raw.axes or (Axis(),) * len(shape)
-    notes = list(raw.notes)
+    notes, framed, delays = list(raw.notes), raw.array, None
     if hints.frame is not None:
         array, axes, note = in_frame(raw.array, axes, hints.frame)
         raw, shape, notes = replace(raw, array=array), array.shape, [*notes, note]
     elif sum(size > 1 for size in shape) == 4 and (along := frame_axis(shape, axes)) is not None:
-        raise InputError(
-            f"it has a fourth axis, {axes[along]}. Choose along it with map.frame=0 to "
-            f"map.frame={shape[along] - 1}, add up a range with [first,last], or all with sum."
-        )
+        if not (hints.delays and (axes[along].of_delays or hints.delay_unit)):
+            raise InputError(on_a_fourth_axis(axes[along], shape[along]))
+        check_length(axes[along], shape[along])
+        delays, note = delays_of(axes[along], hints.delay_unit)
+        array, axes, _ = in_frame(raw.array, axes, "sum")
+        raw, shape, notes = replace(raw, array=array), array.shape, [*notes, note]
     _check(raw, shape, axes)
     rows, columns, depth, geometry = _angle_dimensions(raw, axes, hints) or (
         *_dimensions(shape, axes, notes),
@@ -139,6 +147,8 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
     kinetic = _is_kinetic(third, raw.kinetic_energy, on_energy)
     downwards = {BINDING: 1, ABOVE_FERMI: -1}.get(third.scale or "")
 
+    frames = delays.times.size if delays else 1
+
     def ascending(stored: np.ndarray) -> np.ndarray:
         return (stored if rows < columns else stored.T)[np.ix_(ky.argsort(), kx.argsort())]
 
@@ -171,9 +181,16 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
         return _on_momenta(found, angles) if angles else found
 
     def merge(own: np.ndarray, groups: np.ndarray, masks: Sequence[Mask], read: bool) -> Series:
-        cells = groups, pixel_cells(ky), pixel_cells(kx)
-        if read:
-            sums, total, kept = add_up(raw.array, (depth or 0, rows, columns), cells)
+        most, dimensions = (
+            most_a_side(frames, groups.max() + 1, pixels),
+            (depth or 0, rows, columns),
+        )
+        cells = groups, pixel_cells(ky, most), pixel_cells(kx, most)
+        if read and delays and along is not None:
+            stored = along, *(d + (d >= along) for d in dimensions)
+            sums, total, kept = add_up(framed, stored, (np.arange(frames), *cells))
+        elif read:
+            sums, total, kept = add_up(raw.array, dimensions, cells)
         else:
             sums, kept = np.ones([one.max() + 1 for one in cells]), groups
             total = np.ones((ky.size, kx.size))
@@ -190,15 +207,26 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
             )
             coarse = replace(angles, first=first, second=second)
             axes = coarse.axes
-            sums = np.reshape(list(map(coarse.resample, sums)), (-1, axes[1].size, axes[0].size))
-        frame = MomentumMap(*axes, sums.sum(axis=0), notes=whole.notes, from_angles=bool(angles))
-        sums[:, covering(whole, frame)] = np.nan
+            sums = each_plane(coarse.resample, sums, (axes[1].size, axes[0].size))
+        summed = sums.sum(axis=tuple(range(sums.ndim - 2)))
+        frame = MomentumMap(*axes, summed, notes=whole.notes, from_angles=bool(angles))
+        sums[..., covering(whole, frame)] = np.nan
         sizes = cell_size(groups), cell_size(cells[1]), cell_size(cells[2])
-        return Series(frame, sums, own, sizes, raw.kinetic_energy)
+        return Series(frame, sums, own, sizes, raw.kinetic_energy, delays if read else None)
 
     size, name = 1 if depth is None else shape[depth], third.name or "energy"
     return Stack(
-        raw.format, size, pixels, load, energies, name, arrange, third, merge, raw.true_zeros
+        raw.format,
+        size,
+        pixels,
+        load,
+        energies,
+        name,
+        arrange,
+        third,
+        merge,
+        raw.true_zeros,
+        frames,
     )
 
 
@@ -223,10 +251,7 @@ def _check(raw: Raw, shape: tuple[int, ...], axes: tuple[Axis, ...]) -> None:
             f"the data have the shape {shape}{names}; a map has two dimensions and a stack three."
         )
     for axis, size in zip(axes, shape, strict=True):
-        if axis.values is not None and axis.values.shape != (size,):
-            raise InputError(
-                f"the axis {axis} has {axis.values.size} values, but the data have {size} along it."
-            )
+        check_length(axis, size)
 
 
 def _angle_dimensions(
@@ -337,7 +362,7 @@ def _is_kinetic(axis: Axis, stated: float | None, notes: list[str]) -> bool:
         return False
     if axis.kinetic and energies.min() > 0:
         return True
-    if stated is not None:
+    if stated is not None or axis.of_photons:
         return False
     if axis.kinetic is None and energies.min() > DEEPEST_VALENCE:
         notes.append(f"The axis {axis} was taken as kinetic energy, judging by its values.")

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,8 @@ from pot.errors import InputError
 from pot.formats.text import read_text, reading
 from pot.inference.results import (
     Candidate,
+    Decay,
+    Dynamics,
     LevelFit,
     MapFit,
     OrbitalFit,
@@ -36,7 +38,11 @@ def write_summary(path: Path, result: Result) -> None:
         "notes": result.notes,
         "metrics": result.metrics,
         "maps": [
-            {"label": one.label, "kinetic_energy": one.measured.kinetic_energy}
+            {
+                "label": one.label,
+                "kinetic_energy": one.measured.kinetic_energy,
+                "number": one.number,
+            }
             for one in result.maps
         ],
         "orbitals": [
@@ -57,6 +63,8 @@ def write_summary(path: Path, result: Result) -> None:
         summary["spectrum"] = asdict(result.spectrum)
     if result.level_fits:
         summary["levels"] = [asdict(row) for row in result.level_fits]
+    if result.dynamics:
+        summary["dynamics"] = asdict(result.dynamics)
     if result.descriptions:
         summary["descriptions"] = [asdict(row) for row in result.descriptions]
     text = json.dumps(_plain(summary), indent=2, ensure_ascii=False, allow_nan=False)
@@ -104,8 +112,9 @@ def result_of(
             fermi_level=stored.get("fermi_level"),
             **{key: _array(stored.get(key)) for key in arrays},
         )
+    numbers = (one.get("number", 0) for one in summary["maps"])
     return Result(
-        maps,
+        tuple(replace(one, number=number) for one, number in zip(maps, numbers, strict=True)),
         orbitals,
         metrics={k: math.nan if v is None else v for k, v in summary["metrics"].items()},
         status=summary["status"],
@@ -118,6 +127,16 @@ def result_of(
         spectrum=spectrum,
         level_fits=tuple(map(_level_fit, summary.get("levels", ()))),
         descriptions=tuple(Setup(**row) for row in summary.get("descriptions", ())),
+        dynamics=_dynamics(summary["dynamics"]) if "dynamics" in summary else None,
+    )
+
+
+def _dynamics(stored: dict[str, Any]) -> Dynamics:
+    return Dynamics(
+        orbitals=tuple(stored["orbitals"]),
+        excited=tuple(stored["excited"]),
+        decays=tuple(one and Decay(**one) for one in stored["decays"]),
+        **{key: _array(stored[key]) for key in ("delays", "fillings", "errors", "changes")},
     )
 
 

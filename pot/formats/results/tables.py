@@ -13,6 +13,7 @@ from pot.formats.maps.readers.npz import suffix
 from pot.formats.text import read_text
 from pot.inference.results import (
     Candidate,
+    Dynamics,
     LevelFit,
     OrbitalFit,
     Scan,
@@ -89,6 +90,7 @@ def levels_in_brief(rows: Sequence[LevelFit]) -> str:
         "bound": cells("mo_error_bound", ".2g"),
         "match": cells("match"),
         "overlap": cells("overlap", ".3f"),
+        "lifetime (fs)": cells("lifetime_text"),
         "verdict": cells("verdict"),
     }
     columns = [[title, *column] for title, column in table.items() if any(column)]
@@ -108,6 +110,15 @@ def write_spectrum(path: Path, spectrum: Spectrum) -> None:
     if spectrum.measured is not None:
         sums = {name: getattr(spectrum, name) for name in ("measured", "background", "fitted")}
         _write(path.with_stem(f"{path.stem}_total"), {"energy": spectrum.energies, **sums})
+
+
+def write_dynamics(path: Path, dynamics: Dynamics) -> None:
+    """The fillings; and in files of the same layout, their standard errors and their curves."""
+    delays = dynamics.delays
+    curves = np.transpose([one.at(delays) if one else delays * np.nan for one in dynamics.decays])
+    for end, table in (("", dynamics.fillings), ("_sigma", dynamics.errors), ("_fit", curves)):
+        columns = dict(zip(dynamics.orbitals, table.T, strict=True))
+        _write(path.with_stem(path.stem + end), {"delay": delays, **columns})
 
 
 def _write(path: Path, columns: Mapping[str, Iterable[Any] | None]) -> None:

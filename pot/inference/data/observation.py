@@ -50,7 +50,7 @@ class Observation:
 
     def with_fit(self, fitted: np.ndarray) -> MapFit:
         image = self.pixels.image(fitted * self.scale)
-        return MapFit(self.map, image, self.label, self.raw)
+        return MapFit(self.map, image, self.label, self.raw, self.number)
 
 
 def observe(

@@ -16,7 +16,7 @@ from pot.inference.search.infer import FULL
 from pot.inference.search.templates import ENOUGH, scan
 from pot.inference.stack.data.voxels import Voxels, normalised
 from pot.inference.stack.levels import levels_of
-from pot.inference.stack.model.bank import Bank, Template, draw, shares_at
+from pot.inference.stack.model.bank import Bank, ExcitedBank, Template, draw, shares_at
 from pot.inference.stack.model.hypothesis import Lines
 from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.instrument import Instrument
@@ -41,6 +41,7 @@ class Calibration:
     gain: np.ndarray  # (pixels,)
     errors: np.ndarray  # θ's
     wanted: int | None = None
+    held: bool = False  # as brighter lines have given it
 
     @property
     def instrument(self) -> Instrument:
@@ -53,7 +54,8 @@ class Calibration:
 
     def bank(self, templates: Sequence[Template], voxels: Voxels) -> Bank:
         maps = draw(self.nodes, self.description, self.theta, templates) * self.gain
-        return Bank(self.nodes, templates, maps, voxels.pooled(maps), self.wanted)
+        kind = ExcitedBank if voxels.pumped else Bank
+        return kind(self.nodes, templates, maps, voxels.pooled(maps), self.wanted)
 
     def experiment_of(
         self, lines: Lines, own: Sequence[int], orbitals: int | None = None, error: float = 0.0
@@ -122,7 +124,7 @@ class Calibration:
         x[(cut := terms.shape[1]) :] /= widths
         if not (levels and x.size):
             return self
-        templates = [lines.bank.templates[level.template] for level in levels]
+        templates = [level.orbital for level in levels]
         shares = shares_at(self.nodes, np.array([level.energy for level in levels]))
         images = np.array([lines.image(level.own.tolist())[1] for level in levels])
         seen = voxels.patterns(voxels.pooled(images))

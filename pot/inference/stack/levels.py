@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.results import LevelFit, Spectrum
+from pot.inference.stack.model.bank import Template
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.lines import AREA, BACKGROUNDS, ERROR, LAG, NUMBERS, SWING, Shapes
 from pot.inference.stack.model.spectra import Spectra
@@ -24,12 +25,15 @@ class Level:
     """The line of one template, with its satellites."""
 
     lines: Lines
-    template: int
+    own: np.ndarray  # which of them
 
-    @cached_property
-    def own(self) -> np.ndarray:
-        """Its lines."""
-        return np.flatnonzero(np.equal(self.lines.chosen, self.template))
+    @property
+    def template(self) -> int:
+        return self.lines.chosen[self.own[0]]
+
+    @property
+    def orbital(self) -> Template:
+        return self.lines.bank.templates[self.template]
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -133,7 +137,7 @@ class Level:
 
 def levels_of(lines: Lines) -> list[Level]:
     """The highest first."""
-    found = [Level(lines, template) for template in set(lines.chosen) - {-1}]
+    found = [Level(lines, own) for own in lines.bank.levels(lines.chosen, lines.energies)]
     return sorted(found, key=lambda level: -level.energy)
 
 

@@ -1,6 +1,7 @@
 """Free orbitals for the lines' maps, by the search and the posterior that a single map has."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,12 +18,13 @@ from pot.inference.search.infer import FULL, Guess, Proposal, Search, Start, inf
 from pot.inference.search.settings import Backgrounds
 from pot.inference.search.templates import ENOUGH
 from pot.inference.stack.calibration import Calibration
-from pot.inference.stack.levels import Level, levels_of, lines_of, spans_of
+from pot.inference.stack.data.voxels import Voxels
+from pot.inference.stack.levels import levels_of, lines_of, spans_of
 from pot.inference.stack.model.bank import Template, odds_of_filling
 from pot.inference.stack.model.hypothesis import Lines
-from pot.inference.stack.model.lines import ERROR
-from pot.inference.stack.separate import Separation
+from pot.inference.stack.separate import Separation, Span
 from pot.physics.parallel import progress, side_by_side
+from pot.physics.photoemission.forward import Forward
 
 _SAME_MAP = 0.99  # cosine
 _AMPLITUDE = 3.0  # nats of an orbital's Occam factor that its line's area pays again
@@ -33,71 +35,94 @@ class Finder:
     """It remembers the peaks of each map that it has searched."""
 
     hypotheses: Hypotheses
-    searched: list[tuple[np.ndarray, list[list[Template]]]] = field(default_factory=list)
+    searched: dict[Voxels, list[tuple[np.ndarray, list[list[Template]]]]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
+    settled: set[Template] = field(default_factory=set)  # by another stack
 
     def more(self, lines: Lines, calibration: Calibration) -> list[Template]:
         """Templates from the peaks of those maps that are new: each level's; each span's, which one
         orbital may explain after all; and each other line's that is more than a trace."""
-        levels = levels_of(lines)
-        groups = [lines_of([level]) for level in levels]
-        groups += [lines_of(span) for span in spans_of(levels) if span[1:]]
-        groups += [[j] for j in lines.unexplained(ASSUME.present / 2)]
-        maps = [_pattern(lines, own) for own in groups]
-        new = [i for i, one in enumerate(maps) if self._nearest(one)[0] < _SAME_MAP]
+        levels, voxels = levels_of(lines), lines.spectra.voxels
+        groups = [[level] for level in levels] + [span for span in spans_of(levels) if span[1:]]
+        own = [lines_of(some) for some in groups if {one.orbital for one in some} - self.settled]
+        own += [[j] for j in lines.unexplained(ASSUME.present / 2)]
+        new = [some for some in own if self._nearest(lines, some)[0] < _SAME_MAP]
 
-        def sought(i: int) -> list[list[Template]]:
-            progress.info(f"Seeking the orbital of map {new.index(i) + 1} of {len(new)}")
-            experiment = calibration.experiment_of(lines, groups[i]).thinned(ENOUGH)
-            chosen = {lines.chosen[j] for j in groups[i]} - {-1}
-            own = [_guess([lines.bank.templates[t]]) for t in sorted(chosen)]
-            first = [_from(own)] * bool(own)
+        def sought(some: list[int]) -> list[list[Template]]:
+            progress.info(f"Seeking the orbital of map {new.index(some) + 1} of {len(new)}")
+            experiment = calibration.experiment_of(lines, some).thinned(ENOUGH)
+            chosen = {lines.chosen[j] for j in some} - {-1}
+            guesses = [_guess([lines.bank.templates[t]]) for t in sorted(chosen)]
+            first = [_from(guesses)] * bool(guesses)
             peaks = seek_orbitals(experiment, self._for(experiment), first, ())[0].peaks
-            return [
-                _templates(peak, self.hypotheses) for peak in peaks if not peak.mostly_background
-            ]
+            lit = (peak for peak in peaks if not peak.mostly_background)
+            return [_templates(peak, self.hypotheses, voxels.pumped) for peak in lit]
 
         found = side_by_side(sought, new, True)
-        self.searched += zip((maps[i] for i in new), found, strict=True)
+        self.searched[voxels] += zip((_pattern(lines, some) for some in new), found, strict=True)
         return [one for peaks in found for peak in peaks[: FULL.kept] for one in peak]
 
     def posteriors(
-        self, found: Separation, spans: Sequence[Sequence[Level]]
+        self, groups: Sequence[Sequence[Span]], errors: Mapping[Separation, float]
     ) -> list[OrbitalPosterior]:
-        """For each span of levels. The less certain give way to the others,
-        since a molecule's orbitals are orthogonal."""
+        """For each group of spans, which shows the same orbitals in several stacks; `errors` are
+        the model's in those. The less certain of the ground state give way to the others, since
+        its orbitals are orthogonal."""
         progress.info("Weighing the orbitals")
-        lines, templates = found.lines, found.lines.bank.templates
-        errors = np.exp(lines.spectra.numbers[:, ERROR])
-        # A flexible orbital can hide the error of one map, but the other levels' show it.
-        error = float(np.median(errors[np.greater_equal(lines.chosen, 0)]))
 
-        def weighed(span: Sequence[Level]) -> OrbitalPosterior:
-            best = [templates[level.template] for level in span]
-            guesses = [_guess(best)]
-            for i, level in enumerate(span):
-                peaks = self._nearest(_pattern(lines, lines_of([level])))[1]
-                others = [peak for peak in peaks if len(peak) == 1]
-                swaps = {t for one in found.without(level.template) for t in one.new}
-                others += [[templates[t]] for t in sorted(swaps)]
-                guesses += [_guess(best[:i] + peak + best[i + 1 :]) for peak in others]
-            wanted = count(guesses[0][0]) if len(best) > 1 else None
-            experiment = found.calibration.experiment_of(lines, lines_of(span), wanted, error)
+        def weighed(spans: Sequence[Span]) -> OrbitalPosterior:
+            choices = dict.fromkeys(one for span in spans for one in self._choices(span))
+            guesses = list(map(_guess, choices))
+            wanted = count(guesses[0][0]) if any(span.levels[1:] for span in spans) else None
+            experiment = _joined(
+                [
+                    one.found.calibration.experiment_of(
+                        one.found.lines, one.own, wanted, errors[one.found]
+                    )
+                    for one in spans
+                ]
+            )
             proposals: list[Proposal] = [_from(guesses), Backgrounds()]
             return OrbitalPosterior(infer(experiment, self._for(experiment), proposals), 0)
 
-        each, settled = side_by_side(weighed, spans, True), list[OrbitalPosterior]()
+        each, settled = side_by_side(weighed, groups, True), list[OrbitalPosterior]()
         for i in np.argsort([one.bound for one in each], kind="stable"):
-            each[i] = _beside(each[i], settled, self.hypotheses)
-            settled.append(each[i])
+            pumped = groups[i][0].pumped
+            each[i] = _beside(each[i], [] if pumped else settled, self.hypotheses, pumped)
+            settled += [each[i]] * (not pumped)
         return each
+
+    def _choices(self, span: Span) -> Iterator[tuple[Template, ...]]:
+        """Its own templates; then each one replaced by another peak of its map, or by a rival."""
+        lines, best = span.found.lines, tuple(level.orbital for level in span.levels)
+        yield best
+        for i, level in enumerate(span.levels):
+            others = [
+                peak[0] for peak in self._nearest(lines, lines_of([level]))[1] if not peak[1:]
+            ]
+            swaps = {t for one in span.found.without(level.template) for t in one.new}
+            others += [lines.bank.templates[t] for t in sorted(swaps)]
+            yield from ((*best[:i], other, *best[i + 1 :]) for other in others)
 
     def _for(self, experiment: Experiment) -> Hypotheses:
         wanted = experiment.options.orbitals
         return replace(self.hypotheses, descriptions=descriptions_of(experiment), orbitals=wanted)
 
-    def _nearest(self, pattern: np.ndarray) -> tuple[float, list[list[Template]]]:
-        found = ((float(np.mean(pattern * old)), peaks) for old, peaks in self.searched)
+    def _nearest(self, lines: Lines, own: Sequence[int]) -> tuple[float, list[list[Template]]]:
+        pattern, searched = _pattern(lines, own), self.searched[lines.spectra.voxels]
+        found = ((float(np.mean(pattern * old)), peaks) for old, peaks in searched)
         return max(found, key=lambda pair: pair[0], default=(0.0, []))
+
+
+def _joined(each: Sequence[Experiment]) -> Experiment:
+    """One with all their maps."""
+    maps = tuple(replace(one.observations[0], number=i) for i, one in enumerate(each))
+    instruments, forward = (
+        tuple(one.instruments[0] for one in each),
+        Forward(each[0].final_state, len(each)),
+    )
+    return replace(each[0], observations=maps, instruments=instruments, forward=forward)
 
 
 def _pattern(lines: Lines, own: Sequence[int]) -> np.ndarray:
@@ -121,7 +146,7 @@ def _from(guesses: Sequence[Guess]) -> Proposal:
     return proposal
 
 
-def _templates(peak: Fit, hypotheses: Hypotheses) -> list[Template]:
+def _templates(peak: Fit, hypotheses: Hypotheses, pumped: bool) -> list[Template]:
     """Its orbitals, each with the odds that fitting it has cost."""
     assert peak.determined
     found = []
@@ -131,13 +156,13 @@ def _templates(peak: Fit, hypotheses: Hypotheses) -> list[Template]:
         shrunk = np.log(variances).sum() - np.linalg.slogdet(root @ root.T)[1]
         odds += (vector**2 @ variances**-1 + shrunk) / 2 - _AMPLITUDE
         energy = one.energy_of(vector)
-        odds += odds_of_filling(hypotheses.simplest, one, energy)
+        odds += odds_of_filling(hypotheses.simplest, one, energy, pumped)
         found.append(Template(one, vector, odds, energy, fitted=True))
     return found
 
 
 def _beside(
-    level: OrbitalPosterior, surer: Sequence[OrbitalPosterior], hypotheses: Hypotheses
+    level: OrbitalPosterior, surer: Sequence[OrbitalPosterior], hypotheses: Hypotheses, pumped: bool
 ) -> OrbitalPosterior:
     """With the odds against each peak's overlaps with the surer levels' peaks, and against
     its being filled."""
@@ -150,7 +175,7 @@ def _beside(
 
     def empty(peak: Fit) -> float:
         parts = ((one, one.energy_of(peak.point.x[span])) for one, span in peak.model.components)
-        return sum(odds_of_filling(hypotheses.simplest, *part) for part in parts)
+        return sum(odds_of_filling(hypotheses.simplest, *part, pumped) for part in parts)
 
     peaks = [
         replace(peak, cost=peak.cost + empty(peak) + sum(odds(peak, other) for other in surer))

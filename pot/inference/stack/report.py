@@ -1,6 +1,6 @@
 """What every task says of a stack: the doubts that its lines leave, the settings, the notes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,25 +9,29 @@ from scipy import special
 
 from pot.errors import InputError
 from pot.inference.assumptions import ASSUME, DOUBT
+from pot.inference.data.experiment import CALIBRATION
 from pot.inference.descriptions import setting_metrics, with_descriptions
 from pot.inference.model.hypotheses import Description
 from pot.inference.model.unstated import Unstated
 from pot.inference.results import LevelFit, MapFit, OrbitalFit, Result, Spectrum
 from pot.inference.search.slips import slips_of
 from pot.inference.stack.calibration import Match
-from pot.inference.stack.levels import Level, fermi_level, levels_of, lines_of
+from pot.inference.stack.levels import Level, fermi_level, lines_of
 from pot.inference.stack.separate import Separation
 from pot.inference.stack.trials import Trial
 from pot.inference.verdict import Finding, judged, worst
 from pot.physics.parallel import progress, side_by_side
+from pot.physics.photoemission.instrument import Instrument
 
 
 class Report:
-    def __init__(self, separation: Separation) -> None:
-        self.found, self.lines = separation, separation.lines
-        self.levels = levels_of(self.lines)
+    def __init__(self, *states: Separation) -> None:
+        """The first of the `states` has given the calibration."""
+        self.found, self.lines = states[0], states[0].lines
+        self._states = {level: one for one in states for s in one.spans for level in s.levels}
+        self.levels = sorted(self._states, key=lambda level: -level.energy)
         if not self.levels:
-            slips = "".join(f" It fits better with {words}." for words in self._proven)
+            slips = "".join(f" It fits better with {words}." for words in self.proven)
             raise InputError(
                 "The stack shows no molecule: no line in it has the map of one of this molecule's "
                 f"orbitals. Check the energy range, the geometry and its orientation.{slips}"
@@ -38,16 +42,12 @@ class Report:
         """For each slip that is not improbable: the nats by which it is more probable than the
         user's description, and the levels to which it gives another template or a closer one."""
         progress.info("Trying other descriptions")
-        fitted, bank = self.found.calibration, self.lines.bank
-        likely = list(
-            dict.fromkeys(
-                [*self.found.likely, *(bank.templates[one.template] for one in self.levels)]
-            )
-        )
+        fitted = self.found.calibration
+        likely = list(dict.fromkeys([*self.found.likely, *(one.orbital for one in self.levels)]))
         given = fitted.description
         given = replace(given, instruments=given.instruments_at(fitted.theta), parameters=())
         slips = slips_of(given, fitted.nodes.options.unstated)
-        maps = [self.lines.image(level.own.tolist())[1] for level in self.levels]
+        maps = [level.lines.image(level.own.tolist())[1] for level in self.levels]
 
         def match(one: Description) -> Match:
             slipped = replace(fitted, description=one, theta=one.mean)
@@ -72,7 +72,10 @@ class Report:
         return dict(zip(self.found.trials, weights.tolist(), strict=True))
 
     def _lost_elsewhere(self, level: Level) -> float:
-        """The probability of the descriptions that put other orbitals at its energy."""
+        """The probability of the descriptions that put other orbitals at its energy. They were
+        weighed on the ground state, so an excited level is as unsure as the least sure of that."""
+        if level.lines is not self.lines:
+            return max(self._lost_elsewhere(one) for one in self.levels if one.lines is self.lines)
 
         def near(trial: Trial) -> set[int]:
             close = np.abs(trial.lines.energies - level.energy) < ASSUME.line_width / 2
@@ -82,16 +85,16 @@ class Report:
         return sum(weight for one, weight in self._trials.items() if near(one) != ours)
 
     @property
-    def _proven(self) -> list[str]:
+    def proven(self) -> list[str]:
         best = sorted(self._slips, key=lambda words: -self._slips[words][0])[:1]
         return [words for words in best if self._slips[words][0] > ASSUME.no_molecule_odds]
 
     def rivals(self, level: Level, weighed: bool = False) -> list[Finding]:
         """Whether its line may as well have another orbital, or none. The posterior of its map
         may have `weighed` those that only take its place."""
-        clashes, found = self.lines.bank.clashes[level.template], []
+        clashes, found = level.lines.bank.clashes[level.template], []
         alike = np.flatnonzero(clashes > (1 - 2 * ASSUME.reliable) * clashes[level.template])
-        for rival in self.found.without(level.template):
+        for rival in self._states[level].without(level.template):
             known = rival.new & set(alike) or (weighed and len(rival.gone) == len(rival.new) == 1)
             if rival.nats < DOUBT and not known:
                 reason = "The stack fits about as well with other orbitals here, or with none."
@@ -112,8 +115,8 @@ class Report:
 
     def on_the_line(self, level: Level, unsure: Iterable[Level] = ()) -> list[Finding]:
         """What else may have bent its energy or its map. `unsure` levels may have any orbital."""
-        lines, own, found = self.lines, level.counts, []
-        doubtful = [*lines.unexplained(0), *lines_of(list(unsure))]
+        lines, own, found = level.lines, level.counts, []
+        doubtful = [*lines.unexplained(0), *lines_of([one for one in unsure if one.lines is lines])]
         if level.energy_sigma > ASSUME.loose_energy / 2:
             reason = "Its energy is loose: another line overlaps it, or the stack ends within it."
             found.append(Finding("ambiguous", reason))
@@ -122,8 +125,9 @@ class Report:
             found.append(Finding("ambiguous", reason))
         if lines.counts[doubtful].sum(axis=0) @ own > own @ own:
             found.append(Finding("ambiguous", "It lies under a brighter line of unknown orbital."))
+        areas = self.lines.areas
         if (
-            share := lines.areas[lines.unexplained(0)].sum() / np.abs(lines.areas).sum()
+            share := areas[self.lines.unexplained(0)].sum() / np.abs(areas).sum()
         ) > ASSUME.unexplained:
             reason = f"No orbital fits {share:.0%} of what the lines hold. Check the molecule."
             found.append(Finding("ambiguous", reason))
@@ -133,9 +137,32 @@ class Report:
 
     def _coincides(self, level: Level, other: Level) -> bool:
         """Whether the two lie at one energy, although they are computed far apart."""
-        ours, theirs = (self.lines.bank.templates[one.template] for one in (level, other))
-        apart = abs(ours.energy - theirs.energy) * (ours.component.part == theirs.component.part)
+        ours, theirs = level.orbital, other.orbital
+        together = ours.component.part == theirs.component.part and level.lines is other.lines
+        apart = abs(ours.energy - theirs.energy) * together
         return abs(level.energy - other.energy) < ASSUME.loose_energy and apart > ASSUME.mixing
+
+    def settings(self, number: int) -> dict[str, float]:
+        """The metrics of what was fitted, if it is the stack of this `number` in a series."""
+        calibration, weight = self.found.calibration, self.lines.spectra.voxels.substrate_weight
+        each = zip(
+            calibration.description.parameters, calibration.theta, calibration.errors, strict=True
+        )
+        fitted = [
+            (
+                replace(p, instruments=(number,)) if number and p.name in CALIBRATION else p,
+                p.folded(at),
+                error,
+            )
+            for p, at, error in each
+        ]
+        found = setting_metrics(fitted, self.instruments, Unstated(calibration.nodes))
+        name = "fit.map.background_weight" + f"_{number + 1}" * (number > 0)
+        return found | ({} if weight is None else {name: weight})
+
+    @property
+    def instruments(self) -> tuple[Instrument, ...]:
+        return self.found.calibration.description.instruments_at(self.found.calibration.theta)
 
     def result(
         self,
@@ -144,31 +171,32 @@ class Report:
         rows: Sequence[LevelFit],
         findings: Sequence[Sequence[Finding]],
         spectrum: Spectrum,
+        series: Mapping[int, "Report"] | None = None,
     ) -> Result:
-        """With one map, one orbital and some findings for each line."""
-        calibration, voxels = self.found.calibration, self.lines.spectra.voxels
-        description, total = calibration.description, sum(row.share for row in rows)
-        settings = zip(description.parameters, calibration.theta, calibration.errors, strict=True)
-        fitted = [(one, one.folded(at), error) for one, at, error in settings]
-        instruments, nodes = description.instruments_at(calibration.theta), calibration.nodes
-        metrics = {"levels": float(len(rows))} | setting_metrics(
-            fitted, instruments, Unstated(nodes)
-        )
-        if voxels.substrate_weight is not None:
-            metrics["fit.map.background_weight"] = voxels.substrate_weight
+        """With one map, one orbital and some findings for each line; further maps may follow. It
+        may be the leader of a `series`, whose stacks are given by their numbers."""
+        calibration, total = self.found.calibration, sum(row.share for row in rows)
+        series, metrics = series or {0: self}, {"levels": float(len(rows))}
+        for number, one in series.items():
+            metrics |= one.settings(number)
+        names = {one: f"Stack {number + 1}: " * (len(series) > 1) for number, one in series.items()}
+        notes = {one: one._notes() for one in names}
+        common = set.intersection(*map(set, notes.values()))
+        raw = series[maps[0].number].lines.spectra.voxels.whole.raw
         result = Result(
-            (replace(maps[0], raw=voxels.whole.raw), *(replace(m, raw=None) for m in maps[1:])),
+            (replace(maps[0], raw=raw), *(replace(m, raw=None) for m in maps[1:])),
             tuple(orbitals),
             metrics,
-            notes=(*voxels.stack.notes, *voxels.notes, *self._notes()),
-            details={"gain": description.gain},
+            notes=tuple(names[one] * (n not in common) + n for one in names for n in notes[one]),
+            details={"gain": calibration.description.gain},
             spectrum=spectrum,
             level_fits=tuple(replace(row, share=row.share / total) for row in rows),
-            instruments=instruments,
+            instruments=self.instruments,
         )
         weighed = [(one.calibration.instrument, weight) for one, weight in self._trials.items()]
-        result = with_descriptions(result, nodes, [(instruments[0], weighed[0][1]), *weighed[1:]])
-        doubts = [(one.label, worst(own)) for one, own in zip(maps, findings, strict=True)]
+        weighed[0] = self.instruments[0], weighed[0][1]
+        result = with_descriptions(result, calibration.nodes, weighed)
+        doubts = [(one.label, worst(own)) for one, own in zip(maps, findings, strict=False)]
         found = [
             replace(f, reason=f"{label}: {f.reason}")
             for label, f in doubts
@@ -178,15 +206,15 @@ class Report:
         found += [Finding("reliable", f"Reliable: {sure} of {len(rows)} orbitals.")]
         # A slip may be behind all other reasons, so it comes first.
         found[:0] = [
-            Finding(worst(found).verdict, f"The stack fits far better with {w}.")
-            for w in self._proven
+            Finding(worst(found).verdict, f"{name}The stack fits far better with {words}.")
+            for one, name in names.items()
+            for words in one.proven
         ]
-        if (wanted := calibration.wanted) not in (None, len(rows)):
-            found.append(Finding("ambiguous", f"spectrum.levels={wanted} could not be met."))
         return judged(result, found)
 
     def _notes(self) -> list[str]:
-        lines, stack, notes = self.lines, self.lines.spectra.voxels.stack, []
+        lines, voxels = self.lines, self.lines.spectra.voxels
+        stack, notes = voxels.stack, [*voxels.stack.notes, *voxels.notes]
         if (fermi := fermi_level(lines)) not in (None, stack.fermi_level):
             notes.append(f"A Fermi edge was fitted at {stack.on_own_scale(fermi):.3f} eV.")
         strong = lines.unexplained(ASSUME.present / 2)

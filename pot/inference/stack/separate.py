@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from pot.inference.data.experiment import Experiment
 from pot.inference.model.hypotheses import Hypotheses
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.data.options import StackOptions
-from pot.inference.stack.data.voxels import Voxels, voxels_of
+from pot.inference.stack.data.voxels import Voxels
+from pot.inference.stack.levels import Level, levels_of, lines_of, spans_of
 from pot.inference.stack.model.bank import Template, at_nodes, templates_in
+from pot.inference.stack.model.change import ChangeSpectra
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.spectra import Spectra
 from pot.inference.stack.search import Beaten, first_lines
-from pot.inference.stack.trials import Trial, trials_of
-from pot.physics.photoemission.energy_stack import EnergyStack
+from pot.inference.stack.trials import Trial, started, trials_of
 
 _ROUNDS = 3
 More = Callable[[Lines, Calibration], list[Template]]
@@ -30,32 +32,75 @@ class Separation:
     likely: Sequence[Template]  # those that were fitted to nothing
     trials: Sequence[Trial]  # the descriptions that were weighed with those; this one's first
 
+    @cached_property
+    def spans(self) -> list["Span"]:
+        return [Span(self, levels) for levels in spans_of(levels_of(self.lines))]
+
     def without(self, template: int) -> list[Beaten]:
         return [one for one in self.beaten if template in one.gone]
 
 
+@dataclass(frozen=True, eq=False)
+class Span:
+    """Levels whose maps the spectra cannot part; mostly one."""
+
+    found: Separation
+    levels: Sequence[Level]
+
+    @property
+    def own(self) -> list[int]:
+        return lines_of(self.levels)
+
+    @property
+    def pumped(self) -> bool:
+        return self.found.lines.spectra.voxels.pumped
+
+    @property
+    def orbitals(self) -> np.ndarray:
+        """Its templates', (functions, orbitals)."""
+        return np.hstack([level.orbital.orbitals for level in self.levels])
+
+    @property
+    def energy(self) -> float:
+        return float(np.mean([level.energy for level in self.levels]))
+
+
 def separate(
     experiment: Experiment,
-    stack: EnergyStack,
+    voxels: Voxels,
     options: StackOptions,
     hypotheses: Hypotheses,
     more: More = lambda *_: [],
+    known: Sequence[Template] = (),
+    ground: Separation | None = None,
 ) -> Separation:
-    """Lines and calibration in turn, while `more` gives templates that suit the lines' maps."""
-    voxels, fullest = voxels_of(stack, experiment, options), hypotheses.descriptions[-1]
-    experiment = replace(experiment, observations=(voxels.whole,))
-    nodes, theta = at_nodes(experiment, *stack.kinetic[[0, -1]]), fullest.mean
-    even = np.ones(voxels.fine.shape[1])
-    calibration = Calibration(nodes, fullest, theta, even, 0 * theta, options.levels)
+    """Lines and calibration in turn, while `more` gives templates that suit the lines' maps.
 
-    edges, modes = _edges(voxels, options), experiment.channels(None, None)[0].modes
+    Another stack may have given some `known` ones, and the `ground` state the calibration.
+    """
+    experiment, fullest = (
+        replace(experiment, observations=(voxels.whole,)),
+        hypotheses.descriptions[-1],
+    )
+    nodes, theta = at_nodes(experiment, *voxels.energies[[0, -1]]), fullest.mean
+    even, modes = np.ones(voxels.fine.shape[1]), experiment.channels(None, None)[0].modes
+    calibration = Calibration(nodes, fullest, theta, even, 0 * theta, options.levels)
+    if ground:
+        calibration = replace(ground.calibration, wanted=None, held=True)
+        modes = ground.lines.spectra.modes
+
+    edges, kind = _edges(voxels, options), ChangeSpectra if voxels.pumped else Spectra
     bank = replace(calibration.bank([], voxels), wanted=None)
-    lines = Lines(Spectra.empty(voxels, modes, edges[0]), bank).fitted().with_edge(edges)
+    lines = Lines(kind.empty(voxels, modes, edges[0]), bank).fitted().with_edge(edges)
     lines = first_lines(lines).with_edge(edges)
 
-    likely = templates_in(hypotheses.simplest)
-    trials = trials_of(lines, calibration, likely, edges)
-    best = trials[0].blurred() if "detector.blur" in experiment.options.unstated else trials[0]
+    likely = [*templates_in(hypotheses.simplest, voxels.pumped), *known]
+    if ground:
+        trials = [started(lines, calibration, likely).sorted_out(edges)]
+    else:
+        trials = trials_of(lines, calibration, likely, edges)
+    blurs = "detector.blur" in experiment.options.unstated and not ground
+    best = trials[0].blurred() if blurs else trials[0]
     for _ in range(_ROUNDS):
         if not (new := more(best.lines, best.calibration)):
             break

@@ -39,6 +39,8 @@ class Trial:
 
     def refitted(self, calibration: Calibration) -> "Trial":
         """The same templates, at the nearest settings that suit them. A gain gets a new chance."""
+        if calibration.held:
+            return self
         gain = calibration.nodes.options.gains[-1]
         description = replace(calibration.description, gain=gain)
         calibration = replace(calibration, description=description).fitted(self.lines)

@@ -50,9 +50,14 @@ def binned_axis(axis: np.ndarray, factor: int) -> tuple[np.ndarray, float]:
 
 
 def binned(image: np.ndarray, inside: np.ndarray, bins: tuple[int, int]) -> np.ndarray:
-    """Sums over blocks. A few dead pixels are made up for; blocks on an edge are dropped."""
-    rows, columns = _blocks(image.shape[0], bins[1]), _blocks(image.shape[1], bins[0])
-    index = rows[:, None, :, None], columns[None, :, None, :]
-    filled = np.isfinite(image[index]).mean(axis=(-2, -1))
-    usable = (filled >= 0.75) & inside[index].all(axis=(-2, -1))
-    return np.nansum(image[index], axis=(-2, -1)) / np.where(usable, filled, np.nan)
+    """Sums over blocks. A few dead pixels are made up for; blocks on an edge are dropped.
+    The image may be a stack of them."""
+    rows, columns = _blocks(image.shape[-2], bins[1]), _blocks(image.shape[-1], bins[0])
+
+    def sums(values: np.ndarray) -> np.ndarray:
+        return values[..., rows.T, :].sum(axis=-3)[..., columns.T].sum(axis=-2)
+
+    finite = np.isfinite(image)
+    filled = sums(finite) / (bins[0] * bins[1])
+    usable = (filled >= 0.75) & (sums(~inside) == 0)
+    return sums(np.where(finite, image, 0)) / np.where(usable, filled, np.nan)

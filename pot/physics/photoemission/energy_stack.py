@@ -11,6 +11,14 @@ KINETIC, BINDING, ABOVE_FERMI = "kinetic energy", "binding energy", "E − E_F" 
 
 
 @dataclass(frozen=True, eq=False)
+class Delays:
+    """Between pump and probe, one for each frame."""
+
+    times: np.ndarray  # fs, from any zero
+    stage: bool = False  # whether they come from a stage's places, which may run either way
+
+
+@dataclass(frozen=True, eq=False)
 class EnergyStack:
     """Maps on one grid, in the order of rising kinetic energy. NaN marks what was not measured."""
 
@@ -23,6 +31,8 @@ class EnergyStack:
     fermi_level: float | None = None  # as a kinetic energy, if the scale or the settings give it
     substrate: np.ndarray | None = None  # like `intensity`: the clean substrate's
     notes: tuple[str, ...] = ()
+    delays: Delays | None = None  # ascending
+    frames: np.ndarray | None = None  # (delays, slices, rows, columns); they add up to `intensity`
 
     def on_own_scale(self, kinetic: float) -> float:
         sign = np.sign(self.energies[-1] - self.energies[0])

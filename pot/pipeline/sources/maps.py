@@ -13,12 +13,14 @@ from pot.formats.maps.stack import Hints, Stack
 from pot.inference.data.observation import Observation, observe
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.photoemission.binning import automatic_bins
+from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.photoemission.outliers import without_outliers
 from pot.pipeline.sources.setups import Setups, paired
 
 WIDEST_SLICE = 3.0  # eV between the neighbours of a stack
+_CLEAR = 8.0  # σ of the noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,10 @@ class MapSource:
     bin: int | None  # None: automatic
     stacked: bool  # whether a file with no slice named stands for all its slices
     sifted: bool  # whether outliers are left out
+    stacks: tuple[
+        EnergyStack, ...
+    ] = ()  # whose maps are those `in_memory`, if maps cannot hold them
+    frames: tuple[int, ...] = ()  # along the file's fourth axis; each is a stack of its own
 
     def read(self) -> list[MomentumMap]:
         if self.in_memory or not self.files:
@@ -94,7 +100,8 @@ class MapSource:
 
     def refuse_file_keys(self) -> None:
         given: dict[str, object] = {"slice": self.slices, "energy_window": self.window}
-        given |= vars(self.hints) | {"angles": self.hints.angles != "auto", "blanks": False}
+        given |= vars(self.hints) | {"angles": self.hints.angles != "auto"}
+        given |= {"blanks": False, "delays": False}
         if not self.files:
             given |= {"mask": self.masks, "background_file": self.substrates}
         for key in filter(given.get, given):
@@ -133,6 +140,26 @@ def _on_substrate(source: MomentumMap, clean: MomentumMap) -> MomentumMap:
         raise InputError("it has no intensity where map.file has been measured.")
     found = source.without(np.isnan(values), "what map.background_file does not cover")
     return replace(found, substrate=values)
+
+
+def refuse_difference(one: MomentumMap) -> None:
+    """Its lobes have either sign. Noise about zero or a background that was taken off has not."""
+    from scipy import ndimage
+
+    measured, width = np.isfinite(one.intensity), max(one.intensity.shape) / 40
+    if not np.any(one.intensity < 0):
+        return
+    image = np.where(measured, one.intensity, 0)
+    smooth = ndimage.gaussian_filter(image, max(width, 1))[measured]
+    noise = np.std(image[measured] - smooth) / (2 * np.sqrt(np.pi) * max(width, 1))
+    level = np.median(smooth)
+    if -smooth.min() > max(smooth.max() / 2, _CLEAR * noise) and abs(level) < -smooth.min() / 3:
+        raise InputError(
+            "The map has negative lobes as well as positive ones, as a dichroism or another "
+            "difference has. That has lost the sum, which holds the orbital. Give the measurements "
+            "themselves, as in 'map.file=[plus.nc,minus.nc]' 'beam.polarisation=[C+,C-]', or the "
+            "stack with all its delays."
+        )
 
 
 def same_axes(one: MomentumMap, other: MomentumMap) -> bool:

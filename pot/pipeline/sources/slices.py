@@ -46,7 +46,7 @@ def read_slices(
                 if energies is None or scale is None:
                     raise _no_axis(f"the {stack.size} slices along {stack.axis} have")
                 cells = _cells(replace(stack, energies=energies), source.window, fewest)
-                read = not skim or stack.size * stack.pixels <= _QUICKLY_READ
+                read = not skim or stack.frames * stack.size * stack.pixels <= _QUICKLY_READ
                 return stack.merge(energies, cells, source.marks(), read), scale
             check_count(stack.size, fewest)
     elif not others:
@@ -99,7 +99,7 @@ def _each(source: MapSource) -> Iterator[tuple[MomentumMap, str, bool]]:
             yield without_marks(given, marks), ABOVE_FERMI * upwards, False
             continue
         progress.info(f"Reading the stack: file {number + 1} of {len(pairs)}")
-        with open_stack(given, replace(source.hints, blanks=False)) as stack:
+        with open_stack(given, replace(source.hints, blanks=False, delays=False)) as stack:
             if index is not None and index >= stack.size:
                 raise InputError(f"there is no map.slice={index}: it holds {contents(stack)}.")
             for own in range(stack.size) if index is None else [index]:

@@ -27,9 +27,13 @@ def read_stack(
         replace(source, window=None).refuse_file_keys()
     listed = beam.values if len(beam.values) > 1 else ()
     if listed and beam.of_photons:
-        raise InputError("A stack is taken at one beam.photon_energy.")
+        raise InputError(
+            "A stack is taken at one beam.photon_energy. For several, task=decompose takes a list "
+            "of stacks in map.file."
+        )
     series, scale = read_slices(source, listed, skim)
     check_count(len(series.energies))
+    series, frames = _over_delays(series)
     kinetic, fermi, notes = _kinetic(series, scale, beam, fermi_level)
     if kinetic.min() <= 0:
         raise InputError(
@@ -50,13 +54,18 @@ def read_stack(
 
     frame = replace(series.frame, intensity=np.ones_like(series.frame.intensity))
     grid = source.placed(frame, float(kinetic.mean()))
-    if frame.from_angles:  # an angle is a larger momentum in a faster slice
-        for name, slices in images.items():
+    order = kinetic.argsort()
+
+    def placed(slices: np.ndarray) -> np.ndarray:
+        if frame.from_angles:  # an angle is a larger momentum in a faster slice
             each = (replace(frame, intensity=image) for image in slices)
             moved = map(MomentumMap.at_energy, each, kinetic)
-            images[name] = np.array([on_grid(one, grid) for one in moved])
-    order = kinetic.argsort()
-    intensity, *substrate = (slices[order] * grid.intensity for slices in images.values())
+            slices = np.array([on_grid(one, grid) for one in moved])
+        return slices[order] * grid.intensity
+
+    intensity, *substrate = map(placed, images.values())
+    for one in () if frames is None else frames:
+        one[:] = placed(one)
     if not np.any(intensity > 0):
         raise InputError("No slice of the map has positive intensity.")
     if max(series.merged) > 1:
@@ -74,7 +83,36 @@ def read_stack(
         fermi if edge else None,
         next(iter(substrate), None),
         (*grid.notes, *notes),
+        series.delays,
+        frames,
     )
+
+
+def _over_delays(series: Series) -> tuple[Series, np.ndarray | None]:
+    """The frames' sum, and the frames by rising delay. A voxel that a few of them lack is made up
+    from the others, and a frame without counts is left out."""
+    if series.delays is None:
+        return series, None
+    frames, times = series.intensity, series.delays.times
+    totals = np.array([np.nansum(one, dtype=float) for one in frames])
+    kept = [i for i in np.argsort(times, kind="stable") if totals[i]]
+    if kept and kept != list(range(len(frames))):
+        frames, times, totals = frames[kept], times[kept], totals[kept]
+    summed, share = np.zeros((2, *frames.shape[1:]))
+    for one, weight in zip(frames, np.abs(totals) / (np.abs(totals).sum() or 1), strict=True):
+        summed += np.nan_to_num(one, posinf=0, neginf=0)
+        share += weight * np.isfinite(one)
+    summed /= np.where(share > 0.5, share.round(9), np.nan)
+    for one, total in zip(frames, totals, strict=True):
+        np.copyto(one, summed * total / (totals.sum() or 1), where=np.isnan(one + summed))
+    notes = (
+        [f"Left out: {empty} delays without counts."]
+        if (empty := len(series.intensity) - len(frames))
+        else []
+    )
+    frame = replace(series.frame, notes=(*series.frame.notes, *notes))
+    delays = replace(series.delays, times=times)
+    return replace(series, frame=frame, intensity=summed, delays=delays), frames
 
 
 def _kinetic(
@@ -133,6 +171,7 @@ def _substrate(
         own = replace(source, files=source.substrates, in_memory=(), masks=())
         try:
             clean, own_scale = read_slices(own, listed, skim, fewest=2)
+            clean = _over_delays(clean)[0]
             check_count(len(clean.energies), 2)
         except NoStackError as error:
             raise NoStackError(f"map.background_file: {error}") from None

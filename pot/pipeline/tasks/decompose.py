@@ -16,6 +16,5 @@ def check(request: Request, inputs: Inputs, experiment: Experiment) -> None:
 def run(
     request: Request, inputs: Inputs, experiment: Experiment, map_function: MapFunction
 ) -> Result:
-    assert inputs.stack is not None
     experiment.prepare(map_function)
-    return decompose(experiment, inputs.stack, request.stack_options)
+    return decompose(experiment, inputs.stacks, request.stack_options)

@@ -19,7 +19,11 @@ def from_named(
     """Pick the intensities, and give each other array the dimension that has its length."""
     labels = {name: Axis.labelled(name, unit=units.get(name, "")) for name in arrays}
     kinds = ("momentum", "angle", "energy")
-    axes = {name: axis for name, axis in labels.items() if axis.kind in kinds or axis.direction}
+    axes = {
+        name: axis
+        for name, axis in labels.items()
+        if axis.kind in kinds or axis.direction or (axis.of_delays and arrays[name].ndim == 1)
+    }
     planes = [name for name in arrays if arrays[name].ndim > 1 and name not in axes]
     named = [name for key in _INTENSITIES for name in planes if name.lower() == key]
     if not named and len(planes) != 1:
@@ -29,10 +33,13 @@ def from_named(
         )
     data = arrays[(named or planes)[0]]
     placed: dict[int, Axis] = {}
-    # Where lengths leave a choice, the order is [slice, k_y, k_x], or [slice, β, α].
-    for name in sorted(
-        axes, key=lambda n: (axes[n].direction or "z", axes[n].kind, angle_rank(axes[n]))
-    ):
+
+    def place(name: str) -> tuple:
+        """Where lengths leave a choice, the order is [frame, slice, k_y or β, k_x or α]."""
+        one = axes[name]
+        return one.direction or "z", one.kind, one.of_photons, angle_rank(one)
+
+    for name in sorted(axes, key=place):
         if arrays[name].size < 2 or np.dtype(arrays[name].dtype).kind not in "fiu":
             continue
         check_size(arrays[name].size)
@@ -55,4 +62,9 @@ def from_named(
     notes = []
     if len(angles) == 2 and data.shape[angles[0]] == data.shape[angles[1]]:
         notes.append(f"The array is square; its rows were taken to run over {found[angles[0]]}.")
+    sizes = [size for size in data.shape if size > 1]
+    framed = [d for d, axis in enumerate(found) if axis.of_delays or axis.of_photons]
+    if any(sizes.count(data.shape[d]) > 1 for d in framed):
+        order = ", ".join(axis.title for axis in found)
+        notes.append(f"Some axes have the same length; their order was taken as [{order}].")
     return Raw(format, data, found, energy, tuple(notes))

@@ -64,7 +64,10 @@ def write_stack(path: Path, stack: EnergyStack) -> None:
         "ky": ("ky", stack.ky, {"units": "1/A"}),
         "kx": ("kx", stack.kx, {"units": "1/A"}),
     }
-    data = xarray.DataArray(stack.intensity, axes, list(axes), "intensity", {"unmeasured": "NaN"})
+    values = stack.intensity if stack.frames is None else stack.frames
+    if stack.delays:
+        axes = {"delay": ("delay", stack.delays.times, {"units": "fs"})} | axes
+    data = xarray.DataArray(values, axes, list(axes), "intensity", {"unmeasured": "NaN"})
     data.to_netcdf(path, engine="h5netcdf", encoding={"intensity": {"zlib": True}})
 
 

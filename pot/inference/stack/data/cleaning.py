@@ -30,6 +30,7 @@ def without_dips(stack: EnergyStack) -> tuple[EnergyStack, tuple[str, ...]]:
         name: getattr(stack, name) for name in ("intensity", "kinetic", "energies", "substrate")
     }
     kept = {name: one[~dips] for name, one in arrays.items() if one is not None}
+    kept |= {} if stack.frames is None else {"frames": stack.frames[:, ~dips]}
     listed = ", ".join(f"{energy:.2f}" for energy in stack.energies[dips])
     return replace(stack, **kept), (
         f"Left out: slices far dimmer than their neighbours, at {listed} eV.",

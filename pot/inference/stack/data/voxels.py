@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -43,6 +44,9 @@ class Voxels:
     substrate_weight: float | None
     small: bool  # whether a dome could draw the molecule's whole map
     notes: tuple[str, ...]
+    kept: np.ndarray  # like the stack's intensity: the voxels that were not sifted out
+    bins: tuple[int, int]  # from those to the pixels
+    pumped: ClassVar[bool] = False  # whether it holds only what a pump has changed
 
     @property
     def energies(self) -> np.ndarray:
@@ -90,9 +94,11 @@ class Voxels:
     def drift(self) -> np.ndarray:
         """The precision of a pedestal's spectrum. Backgrounds and the light's intensity vary in
         ways that no model knows."""
-        heights = np.sqrt(heights_of(self.spectrum))
-        slow = (self.passing**0.5 + 0.02 * np.eye(len(heights))) * np.outer(heights, heights)
-        return np.linalg.inv(self.floor + ASSUME.drift**2 * slow)
+        return self.drifting(heights_of(self.spectrum), ASSUME.drift)
+
+    def drifting(self, heights: np.ndarray, size: float) -> np.ndarray:
+        slow = (self.passing**0.5 + 0.02 * np.eye(len(heights))) * np.outer(heights, heights) ** 0.5
+        return np.linalg.inv(self.floor + size**2 * slow)
 
     @cached_property
     def fine_pedestals(self) -> np.ndarray:
@@ -118,8 +124,11 @@ class Voxels:
     def floor(self) -> np.ndarray:
         """The covariance of a pixel's spectrum about any lines: noise, and their shapes' error."""
         heights = heights_of(self.spectrum)
+        return np.diag(noise_of(self.moments, heights)) + self.shape_errors(heights)
+
+    def shape_errors(self, heights: np.ndarray) -> np.ndarray:
         smooth = np.outer(heights, heights) * (self.passing**4 + 0.1 * np.eye(len(heights)))
-        return np.diag(noise_of(self.moments, heights)) + ASSUME.shape_error**2 * smooth
+        return ASSUME.shape_error**2 * smooth
 
 
 def voxels_of(stack: EnergyStack, experiment: Experiment, options: StackOptions) -> Voxels:
@@ -137,7 +146,7 @@ def voxels_of(stack: EnergyStack, experiment: Experiment, options: StackOptions)
     mask, everywhere = whole.pixels.mask, np.ones(total.shape, bool)
 
     def on_pixels(cube: np.ndarray) -> np.ndarray:
-        return np.array([binned(image, everywhere, bins)[mask] for image in cube])
+        return binned(cube, everywhere, bins)[:, mask]
 
     values = on_pixels(images)
     measured = np.isfinite(values)
@@ -159,7 +168,10 @@ def voxels_of(stack: EnergyStack, experiment: Experiment, options: StackOptions)
         notes += (f"Left out: {hidden:.1%} of the voxels, too sharp (map.outliers) or unmeasured.",)
     small, whole = molecule.diameter <= ASSUME.small_molecule, replace(whole, raw=raw)
     notes += whole.map.notes
-    return Voxels(stack, whole, values, measured, pooling, spectrum, share, small, notes)
+    kept = np.isfinite(images)
+    return Voxels(
+        stack, whole, values, measured, pooling, spectrum, share, small, notes, kept, bins
+    )
 
 
 def _pooling(pixels: Pixels, sigma: float) -> sparse.csr_array:

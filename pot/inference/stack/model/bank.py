@@ -40,10 +40,10 @@ class Template:
         return 2 * self.component.part + bool(self.vector**2 @ (self.component.is_pi - 0.5) > 0)
 
 
-def templates_in(components: Sequence[Component]) -> list[Template]:
+def templates_in(components: Sequence[Component], pumped: bool) -> list[Template]:
     """Each one's likely orbitals."""
     return [
-        Template(one, vector, odds + odds_of_filling(components, one, energy), energy)
+        Template(one, vector, odds + odds_of_filling(components, one, energy, pumped), energy)
         for one in components
         for vector, odds, energy in zip(
             one.templates, one.template_odds, one.template_energies, strict=True
@@ -51,11 +51,14 @@ def templates_in(components: Sequence[Component]) -> list[Template]:
     ]
 
 
-def odds_of_filling(components: Sequence[Component], one: Component, energy: float) -> float:
-    """Nats against electrons in a level of this energy. A metal or a pump fills the LUMO first."""
+def odds_of_filling(
+    components: Sequence[Component], one: Component, energy: float, pumped: bool
+) -> float:
+    """Nats against electrons in a level of this energy. A metal or a pump fills the LUMO first,
+    and a full level can gain none."""
     levels = np.concatenate([c.template_energies for c in components if c.part == one.part])
     below = np.unique(levels[(levels > _SAME_LEVEL) & (levels < energy - _SAME_LEVEL)].round(2))
-    return float(ASSUME.slip_odds * np.log1p(len(below)))
+    return float(ASSUME.slip_odds * (np.log1p(len(below)) + (pumped and energy < _SAME_LEVEL)))
 
 
 def draw(
@@ -131,19 +134,30 @@ class Bank:
         """Nats against these lines. A further one with the same orbital is a satellite."""
         lit = np.array(chosen, int) >= 0
         index, energies = np.array(chosen, int)[lit], energies[lit]
-        levels = {self.templates[i]: energies[index == i].mean() for i in np.unique(index)}
-        count = sum(one.orbitals.shape[1] for one in levels)
-        found = _FORBIDDEN * abs(count - (self.wanted or count)) + _disorder(levels)
+        count = sum(self.templates[i].orbitals.shape[1] for i in np.unique(index))
+        found = _FORBIDDEN * abs(count - (self.wanted or count))
         found += ASSUME.slip_odds * len(index) + ASSUME.foreign_odds * (len(lit) - len(index))
-        if not levels:
+        if not index.size:
             return found
         # Once a molecule shows, a line is more likely its own than not; before, the reverse holds.
         found += ASSUME.foreign_odds - ASSUME.skip_odds
         apart = (energies[:, None] - energies) / (2 * ASSUME.quantum)
-        clashes = self.clashes[np.ix_(index, index)]
+        clashes = self.clashes[np.ix_(index, index)] * self._exclusive(energies[:, None] - energies)
         clashes = np.where(index[:, None] == index, np.minimum(apart**2 / 2, clashes), clashes)
         found += self.own_odds[np.unique(index)].sum() + np.triu(clashes, 1).sum()
-        return float(found + ASSUME.skip_odds * np.log1p(self._skipped(np.unique(index))))
+        return float(found + self._out_of_order(index, energies))
+
+    def levels(self, chosen: Sequence[int], energies: np.ndarray) -> list[np.ndarray]:
+        """The lines of each."""
+        return [np.flatnonzero(np.equal(chosen, t)) for t in set(chosen) - {-1}]
+
+    def _exclusive(self, gaps: np.ndarray) -> np.ndarray | float:
+        """How far lines with these gaps must have orthogonal orbitals."""
+        return 1.0
+
+    def _out_of_order(self, index: np.ndarray, energies: np.ndarray) -> float:
+        levels = {self.templates[i]: energies[index == i].mean() for i in np.unique(index)}
+        return _disorder(levels) + ASSUME.skip_odds * np.log1p(self._skipped(np.unique(index)))
 
     def odds_beside(self, chosen: Sequence[int], energies: np.ndarray, energy: float) -> np.ndarray:
         """Roughly, those against each template for a further line: a guide to proposals."""
@@ -168,6 +182,29 @@ class Bank:
     def _table(self) -> tuple[np.ndarray, ...]:
         rows = ((one.kind, one.energy, not one.fitted) for one in self.templates)
         return tuple(map(np.array, zip(*rows, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class ExcitedBank(Bank):
+    """An exciton has a line for each hole that it can leave. Their energies are the holes', and
+    their orbitals any sums of empty ones, even the same."""
+
+    def levels(self, chosen: Sequence[int], energies: np.ndarray) -> list[np.ndarray]:
+        ordered = (own[np.argsort(energies[own])] for own in super().levels(chosen, energies))
+        cuts = ((own, self._exclusive(np.diff(energies[own])) < 0.1) for own in ordered)
+        return [part for own, far in cuts for part in np.split(own, np.flatnonzero(far) + 1)]
+
+    def odds_beside(self, chosen: Sequence[int], energies: np.ndarray, energy: float) -> np.ndarray:
+        near = self._exclusive(energies - energy)
+        found = self.own_odds + near @ self.clashes[list(chosen)]
+        found[list(chosen)] = ASSUME.slip_odds
+        return found
+
+    def _exclusive(self, gaps: np.ndarray) -> np.ndarray:
+        return np.exp(-((gaps / ASSUME.line_width) ** 2))
+
+    def _out_of_order(self, index: np.ndarray, energies: np.ndarray) -> float:
+        return 0.0
 
 
 def _disorder(levels: dict[Template, float]) -> float:

@@ -54,7 +54,7 @@ class Lines:
         """Each row's map, and the stack's residual, on the pixels."""
         spectra, own = self.spectra, self.bank.patterns(self.chosen, self.energies, fine=True)
         maps = spectra.mixing @ np.vstack([spectra.voxels.fine_pedestals, own])
-        return maps, spectra.voxels.fine - spectra.curves[:, 0].T @ maps
+        return maps, spectra.fine - spectra.curves[:, 0].T @ maps
 
     def image(self, own: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """These lines together, (slices,); and their map as measured, summed over the slices."""

@@ -15,7 +15,6 @@ from scipy import special
 MEAN, SIGMA, LORENTZ, COUPLING, QUANTUM, TAIL, RISE = range(SHAPE := 7)
 AREA, FLAT, DOME, ERROR, SWING, LAG = range(SHAPE, NUMBERS := 13)
 BACKGROUNDS = 4
-FWHM = np.sqrt(8 * np.log(2))  # of a Gaussian, over its σ
 _PADDING = 4.0  # eV between the periodic copies of the stack's range
 
 

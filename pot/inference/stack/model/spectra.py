@@ -28,13 +28,13 @@ from pot.inference.stack.model.lines import (
     DOME,
     ERROR,
     FLAT,
-    FWHM,
     LAG,
     NUMBERS,
     SHAPE,
     SWING,
     Shapes,
 )
+from pot.physics.photoemission.decay import FWHM
 
 _GRAIN_FELT = 0.3  # of a pixel's own noise, since the fit of an orbital evens out the rest
 _MOST_STEPS = 150
@@ -126,9 +126,18 @@ class Spectra:
     def residual(self) -> np.ndarray:
         return self.voxels.values - self.curves[:, 0].T @ self.maps
 
+    @property
+    def fine(self) -> np.ndarray:
+        """(slices, pixels): what the rows are to explain."""
+        return self.voxels.fine
+
     @cached_property
     def _left(self) -> tuple[np.ndarray, ...]:
         """S; the residual's products with the basis; and its pedestals."""
+        return self._less_the_lines
+
+    @cached_property
+    def _less_the_lines(self) -> tuple[np.ndarray, ...]:
         (under, gram, products), model = self._basis, self.curves[:, 0].T @ self.mixing
         left = products - model @ gram
         moments = self.voxels.moments - model @ products.T - left @ model.T
@@ -194,6 +203,10 @@ class Spectra:
     @cached_property
     def cost(self) -> float:
         """-log of likelihood times prior."""
+        return self._plain_cost
+
+    @property
+    def _plain_cost(self) -> float:
         (precision, volume), (mean, stiffness, _) = self._inverse, self.prior
         offset = self.x - mean
         fit = volume + np.vdot(precision, self._left[0])
@@ -282,7 +295,8 @@ class Spectra:
         for name in ("flicker", "stray"):
             found = [replace(best, **{name: size}) for size in _SIZES]
             for one in found:
-                vars(one).update({key: getattr(self, key) for key in ("curves", "_left", "prior")})
+                kept = ("curves", "_less_the_lines", "prior")
+                vars(one).update({key: getattr(self, key) for key in kept})
             best = min(found, key=lambda one: one.cost)
         return best
 

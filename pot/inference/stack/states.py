@@ -1,0 +1,108 @@
+"""One stack's lines: those of its ground state, and those that a pump adds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pot.inference.data.experiment import Experiment
+from pot.inference.model.hypotheses import descriptions_of
+from pot.inference.results import Spectrum
+from pot.inference.stack.data.frames import Frames
+from pot.inference.stack.data.options import StackOptions
+from pot.inference.stack.data.voxels import voxels_of
+from pot.inference.stack.levels import fermi_level, spectrum_of
+from pot.inference.stack.model.bank import Template
+from pot.inference.stack.model.change import Change, ChangeSpectra
+from pot.inference.stack.model.lines import ERROR
+from pot.inference.stack.orbitals import Finder
+from pot.inference.stack.separate import Separation, Span, separate
+from pot.physics.parallel import progress
+from pot.physics.photoemission.energy_stack import EnergyStack
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    ground: Separation
+    excited: Separation | None = None
+    frames: Frames | None = None
+
+    @property
+    def both(self) -> list[Separation]:
+        return [self.ground, *filter(None, [self.excited])]
+
+    @property
+    def calibrating(self) -> Separation:
+        """The ground state, unless the stack shows none of its levels."""
+        return next((one for one in self.both if one.spans), self.ground)
+
+    @property
+    def spans(self) -> list[Span]:
+        """The highest first."""
+        return sorted((span for one in self.both for span in one.spans), key=lambda s: -s.energy)
+
+    @property
+    def error(self) -> float:
+        """The model's, as an RMS share. A flexible orbital can hide that of one map, but the other
+        levels' show it."""
+        lines = self.calibrating.lines
+        errors = np.exp(lines.spectra.numbers[:, ERROR])
+        return float(np.median(errors[np.greater_equal(lines.chosen, 0)]))
+
+    def spectrum(self, spans: Mapping[str, Span | None]) -> Spectrum:
+        """With a column for each name. If a pump acts, that of the frames which it has changed."""
+
+        def of(found: Separation) -> Spectrum:
+            own = {name: s.levels if s and s.found is found else () for name, s in spans.items()}
+            return spectrum_of(found.lines, own)
+
+        before = of(self.ground)
+        if self.excited is None:
+            return before
+        after, spectra = of(self.excited), self.excited.lines.spectra
+        assert isinstance(spectra, ChangeSpectra) and before.measured is not None
+        weights = before.weights + after.weights
+        for i, span in enumerate(spans.values()):
+            weights[:, i] += spectra.echo_counts[span.own].sum(0) if span and not span.pumped else 0
+        fitted = after.fitted + before.fitted - before.measured
+        return replace(
+            before,
+            weights=weights,
+            errors=np.hypot(before.errors, after.errors),  # type: ignore[arg-type]
+            measured=after.measured,
+            background=fitted - weights.sum(axis=1),
+        )
+
+
+def states_of(
+    experiment: Experiment,
+    stack: EnergyStack,
+    options: StackOptions,
+    finder: Finder,
+    known: Sequence[Template] = (),
+) -> States:
+    """The ground state is bright, so it gives the calibration for what a pump adds."""
+    voxels = voxels_of(stack, experiment, options)
+    hypotheses = replace(finder.hypotheses, descriptions=descriptions_of(experiment))
+    frames = None if stack.frames is None else Frames.of(voxels)
+
+    def ground_with(levels: int | None) -> Separation:
+        own, resting = replace(options, levels=levels), frames.ground if frames else voxels
+        return separate(experiment, resting, own, hypotheses, finder.more, known)
+
+    if frames is None or not frames.rank:
+        return States(ground_with(options.levels), None, frames)
+
+    def pumped_from(ground: Separation) -> States:
+        progress.info("Seeking what the pump has filled")
+        change = Change.of(frames, ground.lines, fermi_level(ground.lines))
+        free, held = replace(options, levels=None), ground if ground.spans else None
+        return States(
+            ground, separate(experiment, change, free, hypotheses, finder.more, known, held), frames
+        )
+
+    found = pumped_from(ground_with(None))
+    before, excited = (sum(s.orbitals.shape[1] for s in one.spans) for one in found.both)
+    if options.levels and excited < options.levels != before + excited:
+        return pumped_from(ground_with(options.levels - excited))
+    return found
