@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from pot.figures.maps import RESIDUAL
 from pot.figures.orbitals import draw_top_view, top_view_shape
 from pot.figures.spectrum import axis_name
-from pot.figures.style import GREY, LEVEL_COLOURS, new_figure
+from pot.figures.style import LEVEL_COLOURS, new_figure
 from pot.inference.results import Decay, Dynamics, Result
 
 _WIDTH, _PANEL, _ORBITAL = 7.2, 2.0, 2.0  # inches
@@ -28,8 +28,8 @@ def dynamics_figure(result: Result, *, orbitals: bool = True) -> Figure:
     shown = [(name, one) for name in dynamics.excited for one in fits[name].level]
     shown = shown[: _MOST_ORBITALS * orbitals]
     kinds = {
-        "filling, over its peak": list(dynamics.excited),
-        "filling, over that at rest": [n for n in dynamics.orbitals if n not in dynamics.excited],
+        "filling / peak": list(dynamics.excited),
+        "filling / unpumped": [n for n in dynamics.orbitals if n not in dynamics.excited],
     }
     kinds = {title: names for title, names in kinds.items() if names}
     upper = _PANEL * (1.2 + len(kinds))
@@ -42,7 +42,9 @@ def dynamics_figure(result: Result, *, orbitals: bool = True) -> Figure:
         1 + len(kinds), sharex=True, height_ratios=[1.2] + [1] * len(kinds)
     )
 
-    times, frames = np.unique(dynamics.delays, return_inverse=True)
+    pulse = dynamics.pulse
+    zero = pulse.time_zero if pulse and pulse.time_zero > dynamics.delays[0] else 0.0
+    times, frames = np.unique(dynamics.delays - zero, return_inverse=True)
     changes = np.array([dynamics.changes[frames == i].mean(axis=0) for i in range(len(times))])
     changes /= np.max(spectrum.measured if spectrum.measured is not None else 1) / 100
     reach = np.abs(changes).max() or 1
@@ -51,9 +53,7 @@ def dynamics_figure(result: Result, *, orbitals: bool = True) -> Figure:
     )
     first.set(ylabel=axis_name(spectrum))
     first.yaxis.set_inverted(result.upward < 0)
-    top.colorbar(
-        mesh, cax=first.inset_axes((1.02, 0, 0.025, 1)), label="change (% of the spectrum's peak)"
-    )
+    top.colorbar(mesh, cax=first.inset_axes((1.02, 0, 0.025, 1)), label="change (% of the peak)")
     for label, energy in {labels[row.line - 1]: row.energy for row in result.level_fits}.items():
         first.plot(
             0,
@@ -65,7 +65,7 @@ def dynamics_figure(result: Result, *, orbitals: bool = True) -> Figure:
         )
     for axes, (title, names) in zip(others, kinds.items(), strict=True):
         for name in names:
-            _draw_filling(axes, dynamics, name, colours[name])
+            _draw_filling(axes, dynamics, name, colours[name], zero)
         axes.set(ylabel=title)
         axes.spines[["top", "right"]].set_visible(False)
         axes.legend(
@@ -75,6 +75,8 @@ def dynamics_figure(result: Result, *, orbitals: bool = True) -> Figure:
             fontsize=8.5,
             ncols=len(names) // 9 + 1,
         )
+    where = f"delay after time zero, which lies at {zero:z.0f} fs".replace("-", "−")
+    others[-1].set(xlabel=f"{where if zero else 'delay'} (fs)")
     _scale_delays(others[-1], times)
     for part in bottom:
         slots = part.subplots(1, max(len(shown), 3), squeeze=False).ravel()
@@ -86,16 +88,16 @@ def dynamics_figure(result: Result, *, orbitals: bool = True) -> Figure:
     return figure
 
 
-def _draw_filling(axes: Axes, dynamics: Dynamics, name: str, colour: str) -> None:
+def _draw_filling(axes: Axes, dynamics: Dynamics, name: str, colour: str, zero: float) -> None:
     i, delays = dynamics.orbitals.index(name), dynamics.delays
     decay = dynamics.decays[i]
     look: dict = {"color": colour, "ms": 3.5, "elinewidth": 0.8, "label": name + _about(decay)}
-    axes.errorbar(delays, dynamics.fillings[:, i], dynamics.errors[:, i], fmt="o", **look)
+    axes.errorbar(delays - zero, dynamics.fillings[:, i], dynamics.errors[:, i], fmt="o", **look)
     if decay:
         dense = np.interp(np.linspace(0, len(delays) - 1, 600), np.arange(len(delays)), delays)
-        axes.plot(dense, decay.at(dense), "-" if decay.exponential else ":", color=colour, lw=1.2)
-        if decay.height > 0:
-            axes.axvline(decay.time_zero, color=GREY, ls="--", lw=0.6, zorder=0)
+        axes.plot(
+            dense - zero, decay.at(dense), "-" if decay.exponential else ":", color=colour, lw=1.2
+        )
 
 
 def _about(decay: Decay | None) -> str:
@@ -108,7 +110,6 @@ def _about(decay: Decay | None) -> str:
 def _scale_delays(axes: Axes, times: np.ndarray) -> None:
     """Linear where the steps are shortest, and logarithmic far from there if they grow."""
     steps = np.diff(times)
-    axes.set(xlabel="delay (fs)")
     if np.ptp(times) > max(_EVEN, 4 * len(times)) * np.quantile(steps, 0.25):
         near = np.abs(times[:-1][steps <= np.quantile(steps, 0.25)]).max() + steps.min()
         axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(near)), linscale=2)

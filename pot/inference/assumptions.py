@@ -87,9 +87,11 @@ class Assumptions:
     skip_odds: float = 3.0  # times log(1 + the computed levels that a stack skips)
 
     # A stack against delay
-    bleach: float = 0.3  # σ of the share by which a pump changes a line; of its shift over its σ
+    full_odds: float = 10.0  # against a line that the pump adds being a full level's
     pumped_drift: float = 0.2  # as `drift`, over the largest change: hot electrons have no map
-    pumped_counts: float = 0.02  # σ of the share by which it changes the counts; more needs proof
+    pumped_counts: float = (
+        0.02  # scatter of the frames' counts up to which their trend is the pump's
+    )
     decay_spread: float = 1.5  # σ of the logarithm of a lifetime, and of a pulse's width
 
     # The verdict

@@ -202,6 +202,12 @@ class Dynamics:
     decays: tuple[Decay | None, ...]  # None for one that does not change
     changes: np.ndarray  # (delays, slices): each frame's spectrum less the ground state's
 
+    @property
+    def pulse(self) -> Decay | None:
+        """The curve of a filled level that best shows time zero and the pulse's width."""
+        filled = (one for one in self.decays if one and one.height > 0)
+        return min(filled, key=lambda d: (not d.exponential, d.time_zero_sigma), default=None)
+
 
 @dataclass(frozen=True)
 class Setup:

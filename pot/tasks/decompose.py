@@ -36,8 +36,7 @@ def decompose(
         if one.spans or i == series.leader
     }
     groups = {f"level {i + 1}": group for i, group in enumerate(series.groups())}
-    errors = {found: series.stacks[i].error for i in reports for found in series.stacks[i].both}
-    posteriors = finder.posteriors([list(group.values()) for group in groups.values()], errors)
+    posteriors = finder.posteriors([list(group.values()) for group in groups.values()])
     timed = next((i for i in reports if series.stacks[i].frames), None)
     shown = {label: group[timed] for label, group in groups.items() if timed in group}
     dynamics = None if timed is None else dynamics_of(series.stacks[timed], shown)

@@ -131,7 +131,7 @@ def with_dynamics(result: Result, dynamics: Dynamics, notes: Sequence[str]) -> R
         )
         rows.append(replace(row, **known))
         metrics = known | metrics
-    if first := next(iter(filled.values()), None):
+    if first := dynamics.pulse:
         metrics |= {"time_zero": first.time_zero, "time_zero_sigma": first.time_zero_sigma}
         metrics |= {"pulse_width": first.pulse, "pulse_width_sigma": first.pulse_sigma}
     elif any(dynamics.decays) or dynamics.excited:
@@ -155,10 +155,7 @@ def with_dynamics(result: Result, dynamics: Dynamics, notes: Sequence[str]) -> R
             remarks.append(f"No lifetime is given for {label}: its decay {why}.")
         if shared[1:] and label == shared[0]:
             remarks.append(f"One decay fits {' and '.join(shared)}, as it does an exciton's lines.")
-        if (
-            first
-            and abs(one.time_zero - first.time_zero) > one.time_zero_sigma + first.time_zero_sigma
-        ):
+        if first and one.time_zero - first.time_zero > first.pulse / 2 + one.time_zero_sigma:
             remarks.append(
                 f"The rise of {label} is at {one.time_zero:.0f} fs; it may be fed by another level."
             )

@@ -181,6 +181,7 @@ def _changes(decay: Decay, least: float) -> bool:
 def _alone(data: Fillings, level: int) -> Curves:
     """From the best of many starts, since the pulse may fall between any two delays."""
     times, (mean, _) = np.unique(data.times), data.prior
+    times = np.append(times[0] - 2 * (times[1] - times[0]), times)  # or before the first
     steps = np.diff(times)
     starts = [
         Curves(data, ((level,),), np.array([time + step / 2, np.log(step), mean[2] + longer]))

@@ -1,8 +1,9 @@
 """Free orbitals for the lines' maps, by the search and the posterior that a single map has."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,9 +21,9 @@ from pot.inference.search.templates import ENOUGH
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.data.voxels import Voxels
 from pot.inference.stack.levels import levels_of, lines_of, spans_of
-from pot.inference.stack.model.bank import Template, odds_of_filling
+from pot.inference.stack.model.bank import Template, for_a_pump, odds_of_filling
 from pot.inference.stack.model.hypothesis import Lines
-from pot.inference.stack.separate import Separation, Span
+from pot.inference.stack.separate import Span
 from pot.physics.parallel import progress, side_by_side
 from pot.physics.photoemission.forward import Forward
 
@@ -55,20 +56,19 @@ class Finder:
             chosen = {lines.chosen[j] for j in some} - {-1}
             guesses = [_guess([lines.bank.templates[t]]) for t in sorted(chosen)]
             first = [_from(guesses)] * bool(guesses)
-            peaks = seek_orbitals(experiment, self._for(experiment), first, ())[0].peaks
+            peaks = seek_orbitals(experiment, self.among(experiment, voxels.pumped), first, ())[
+                0
+            ].peaks
             lit = (peak for peak in peaks if not peak.mostly_background)
-            return [_templates(peak, self.hypotheses, voxels.pumped) for peak in lit]
+            return [_templates(peak, self.hypotheses) for peak in lit]
 
         found = side_by_side(sought, new, True)
         self.searched[voxels] += zip((_pattern(lines, some) for some in new), found, strict=True)
         return [one for peaks in found for peak in peaks[: FULL.kept] for one in peak]
 
-    def posteriors(
-        self, groups: Sequence[Sequence[Span]], errors: Mapping[Separation, float]
-    ) -> list[OrbitalPosterior]:
-        """For each group of spans, which shows the same orbitals in several stacks; `errors` are
-        the model's in those. The less certain of the ground state give way to the others, since
-        its orbitals are orthogonal."""
+    def posteriors(self, groups: Sequence[Sequence[Span]]) -> list[OrbitalPosterior]:
+        """For each group of spans, which shows the same orbitals in several stacks. The less
+        certain of the ground state give way to the others, since its orbitals are orthogonal."""
         progress.info("Weighing the orbitals")
 
         def weighed(spans: Sequence[Span]) -> OrbitalPosterior:
@@ -78,18 +78,19 @@ class Finder:
             experiment = _joined(
                 [
                     one.found.calibration.experiment_of(
-                        one.found.lines, one.own, wanted, errors[one.found]
+                        one.found.lines, one.own, wanted, one.found.error
                     )
                     for one in spans
                 ]
             )
             proposals: list[Proposal] = [_from(guesses), Backgrounds()]
-            return OrbitalPosterior(infer(experiment, self._for(experiment), proposals), 0)
+            hypotheses = self.among(experiment, spans[0].pumped)
+            return OrbitalPosterior(infer(experiment, hypotheses, proposals), 0)
 
         each, settled = side_by_side(weighed, groups, True), list[OrbitalPosterior]()
         for i in np.argsort([one.bound for one in each], kind="stable"):
             pumped = groups[i][0].pumped
-            each[i] = _beside(each[i], [] if pumped else settled, self.hypotheses, pumped)
+            each[i] = _beside(each[i], [] if pumped else settled, self.hypotheses)
             settled += [each[i]] * (not pumped)
         return each
 
@@ -105,9 +106,13 @@ class Finder:
             others += [lines.bank.templates[t] for t in sorted(swaps)]
             yield from ((*best[:i], other, *best[i + 1 :]) for other in others)
 
-    def _for(self, experiment: Experiment) -> Hypotheses:
-        wanted = experiment.options.orbitals
-        return replace(self.hypotheses, descriptions=descriptions_of(experiment), orbitals=wanted)
+    def among(self, experiment: Experiment, pumped: bool) -> Hypotheses:
+        own, wanted = self._pumped if pumped else self.hypotheses, experiment.options.orbitals
+        return replace(own, descriptions=descriptions_of(experiment), orbitals=wanted)
+
+    @cached_property
+    def _pumped(self) -> Hypotheses:
+        return for_a_pump(self.hypotheses)
 
     def _nearest(self, lines: Lines, own: Sequence[int]) -> tuple[float, list[list[Template]]]:
         pattern, searched = _pattern(lines, own), self.searched[lines.spectra.voxels]
@@ -146,7 +151,7 @@ def _from(guesses: Sequence[Guess]) -> Proposal:
     return proposal
 
 
-def _templates(peak: Fit, hypotheses: Hypotheses, pumped: bool) -> list[Template]:
+def _templates(peak: Fit, hypotheses: Hypotheses) -> list[Template]:
     """Its orbitals, each with the odds that fitting it has cost."""
     assert peak.determined
     found = []
@@ -156,13 +161,13 @@ def _templates(peak: Fit, hypotheses: Hypotheses, pumped: bool) -> list[Template
         shrunk = np.log(variances).sum() - np.linalg.slogdet(root @ root.T)[1]
         odds += (vector**2 @ variances**-1 + shrunk) / 2 - _AMPLITUDE
         energy = one.energy_of(vector)
-        odds += odds_of_filling(hypotheses.simplest, one, energy, pumped)
+        odds += odds_of_filling(hypotheses.simplest, one, energy)
         found.append(Template(one, vector, odds, energy, fitted=True))
     return found
 
 
 def _beside(
-    level: OrbitalPosterior, surer: Sequence[OrbitalPosterior], hypotheses: Hypotheses, pumped: bool
+    level: OrbitalPosterior, surer: Sequence[OrbitalPosterior], hypotheses: Hypotheses
 ) -> OrbitalPosterior:
     """With the odds against each peak's overlaps with the surer levels' peaks, and against
     its being filled."""
@@ -175,7 +180,7 @@ def _beside(
 
     def empty(peak: Fit) -> float:
         parts = ((one, one.energy_of(peak.point.x[span])) for one, span in peak.model.components)
-        return sum(odds_of_filling(hypotheses.simplest, *part, pumped) for part in parts)
+        return sum(odds_of_filling(hypotheses.simplest, *part) for part in parts)
 
     peaks = [
         replace(peak, cost=peak.cost + empty(peak) + sum(odds(peak, other) for other in surer))

@@ -16,6 +16,7 @@ from pot.inference.stack.levels import Level, levels_of, lines_of, spans_of
 from pot.inference.stack.model.bank import Template, at_nodes, templates_in
 from pot.inference.stack.model.change import ChangeSpectra
 from pot.inference.stack.model.hypothesis import Lines
+from pot.inference.stack.model.lines import ERROR
 from pot.inference.stack.model.spectra import Spectra
 from pot.inference.stack.search import Beaten, first_lines
 from pot.inference.stack.trials import Trial, started, trials_of
@@ -31,10 +32,19 @@ class Separation:
     beaten: Sequence[Beaten]
     likely: Sequence[Template]  # those that were fitted to nothing
     trials: Sequence[Trial]  # the descriptions that were weighed with those; this one's first
+    ground: "Separation | None" = None  # that has given the calibration
 
     @cached_property
     def spans(self) -> list["Span"]:
         return [Span(self, levels) for levels in spans_of(levels_of(self.lines))]
+
+    @property
+    def error(self) -> float:
+        """The model's, as an RMS share. A flexible orbital can hide that of one map, but the other
+        levels' show it."""
+        errors = np.exp(self.lines.spectra.numbers[:, ERROR])
+        own = float(np.median(errors[np.greater_equal(self.lines.chosen, 0)]))
+        return max(own, self.ground.error) if self.ground else own
 
     def without(self, template: int) -> list[Beaten]:
         return [one for one in self.beaten if template in one.gone]
@@ -94,7 +104,7 @@ def separate(
     lines = Lines(kind.empty(voxels, modes, edges[0]), bank).fitted().with_edge(edges)
     lines = first_lines(lines).with_edge(edges)
 
-    likely = [*templates_in(hypotheses.simplest, voxels.pumped), *known]
+    likely = [*templates_in(hypotheses.simplest), *known]
     if ground:
         trials = [started(lines, calibration, likely).sorted_out(edges)]
     else:
@@ -105,7 +115,7 @@ def separate(
         if not (new := more(best.lines, best.calibration)):
             break
         best = best.sorted_out(edges, new)
-    return Separation(best.lines, best.calibration, best.beaten, likely, trials)
+    return Separation(best.lines, best.calibration, best.beaten, likely, trials, ground)
 
 
 def _edges(voxels: Voxels, options: StackOptions) -> list[np.ndarray]:

@@ -6,15 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pot.inference.data.experiment import Experiment
-from pot.inference.model.hypotheses import descriptions_of
 from pot.inference.results import Spectrum
 from pot.inference.stack.data.frames import Frames
 from pot.inference.stack.data.options import StackOptions
-from pot.inference.stack.data.voxels import voxels_of
+from pot.inference.stack.data.voxels import Voxels, voxels_of
 from pot.inference.stack.levels import fermi_level, spectrum_of
 from pot.inference.stack.model.bank import Template
 from pot.inference.stack.model.change import Change, ChangeSpectra
-from pot.inference.stack.model.lines import ERROR
 from pot.inference.stack.orbitals import Finder
 from pot.inference.stack.separate import Separation, Span, separate
 from pot.physics.parallel import progress
@@ -40,14 +38,6 @@ class States:
     def spans(self) -> list[Span]:
         """The highest first."""
         return sorted((span for one in self.both for span in one.spans), key=lambda s: -s.energy)
-
-    @property
-    def error(self) -> float:
-        """The model's, as an RMS share. A flexible orbital can hide that of one map, but the other
-        levels' show it."""
-        lines = self.calibrating.lines
-        errors = np.exp(lines.spectra.numbers[:, ERROR])
-        return float(np.median(errors[np.greater_equal(lines.chosen, 0)]))
 
     def spectrum(self, spans: Mapping[str, Span | None]) -> Spectrum:
         """With a column for each name. If a pump acts, that of the frames which it has changed."""
@@ -83,26 +73,24 @@ def states_of(
 ) -> States:
     """The ground state is bright, so it gives the calibration for what a pump adds."""
     voxels = voxels_of(stack, experiment, options)
-    hypotheses = replace(finder.hypotheses, descriptions=descriptions_of(experiment))
     frames = None if stack.frames is None else Frames.of(voxels)
 
-    def ground_with(levels: int | None) -> Separation:
-        own, resting = replace(options, levels=levels), frames.ground if frames else voxels
-        return separate(experiment, resting, own, hypotheses, finder.more, known)
+    def separated(part: Voxels, levels: int | None, ground: Separation | None = None) -> Separation:
+        hypotheses, own = finder.among(experiment, part.pumped), replace(options, levels=levels)
+        usable = [one for one in known if one.component in hypotheses.components]
+        return separate(experiment, part, own, hypotheses, finder.more, usable, ground)
 
     if frames is None or not frames.rank:
-        return States(ground_with(options.levels), None, frames)
+        return States(separated(voxels, options.levels), None, frames)
 
-    def pumped_from(ground: Separation) -> States:
+    def with_ground(levels: int | None) -> States:
+        ground = separated(frames.ground, levels)
         progress.info("Seeking what the pump has filled")
         change = Change.of(frames, ground.lines, fermi_level(ground.lines))
-        free, held = replace(options, levels=None), ground if ground.spans else None
-        return States(
-            ground, separate(experiment, change, free, hypotheses, finder.more, known, held), frames
-        )
+        return States(ground, separated(change, None, ground if ground.spans else None), frames)
 
-    found = pumped_from(ground_with(None))
+    found = with_ground(None)
     before, excited = (sum(s.orbitals.shape[1] for s in one.spans) for one in found.both)
     if options.levels and excited < options.levels != before + excited:
-        return pumped_from(ground_with(options.levels - excited))
+        return with_ground(options.levels - excited)
     return found

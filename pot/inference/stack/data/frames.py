@@ -99,7 +99,7 @@ class Frames:
         columns = counts[:, None] * np.column_stack([counts**0, places])
         even = columns @ np.linalg.lstsq(columns, counts**0)[0]
         scatter = np.sum((even - 1) ** 2) / max(len(counts) - columns.shape[1], TINY) / len(counts)
-        trust = 1 / (1 + scatter / ASSUME.pumped_counts**2) if self.rank + 1 < len(counts) else 0
+        trust = np.exp(-scatter / ASSUME.pumped_counts**2) * (self.rank + 1 < len(counts))
         found = trust * even.clip(1e-3) / len(counts) + (1 - trust) * counts
         return found / found.sum()
 
@@ -118,16 +118,9 @@ class Frames:
             variance = (1 / shares[some].sum() + 1 / shares[other]) * self.noise / self._cells
             return bool(gap @ gap < (_CLEAR**2 + self.rank) * variance)
 
-        order, spectra = list(range(len(shares))), self.values.sum(axis=2, dtype=float)
-        means = spectra @ self.voxels.energies / (spectra.sum(axis=1) + TINY)
-        means = (
-            places
-            @ np.linalg.lstsq(
-                places * self._counts[:, None] ** 0.5,
-                means * self._counts**0.5 - (means @ self._counts) * self._counts**0.5,
-            )[0]
-        )
-        if not alike([0], order[-1]) and means[-1] < means[0]:
+        order, ends = list(range(len(shares))), self.values[[0, -1]].sum(axis=2, dtype=float)
+        first, last = ends @ self.voxels.energies / (ends.sum(axis=1) + TINY)
+        if last < first and not alike([0], order[-1]):
             order.reverse()
         count = next((i for i in range(1, len(order)) if not alike(order[:i], order[i])), None)
         return np.array(order[:count])

@@ -9,7 +9,7 @@ import numpy as np
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.components import Component
-from pot.inference.model.hypotheses import Description
+from pot.inference.model.hypotheses import Description, Hypotheses
 from pot.inference.model.maps import intensities
 from pot.inference.stack.data.voxels import normalised
 
@@ -40,10 +40,10 @@ class Template:
         return 2 * self.component.part + bool(self.vector**2 @ (self.component.is_pi - 0.5) > 0)
 
 
-def templates_in(components: Sequence[Component], pumped: bool) -> list[Template]:
+def templates_in(components: Sequence[Component]) -> list[Template]:
     """Each one's likely orbitals."""
     return [
-        Template(one, vector, odds + odds_of_filling(components, one, energy, pumped), energy)
+        Template(one, vector, odds + odds_of_filling(components, one, energy), energy)
         for one in components
         for vector, odds, energy in zip(
             one.templates, one.template_odds, one.template_energies, strict=True
@@ -51,14 +51,27 @@ def templates_in(components: Sequence[Component], pumped: bool) -> list[Template
     ]
 
 
-def odds_of_filling(
-    components: Sequence[Component], one: Component, energy: float, pumped: bool
-) -> float:
-    """Nats against electrons in a level of this energy. A metal or a pump fills the LUMO first,
-    and a full level can gain none."""
+def odds_of_filling(components: Sequence[Component], one: Component, energy: float) -> float:
+    """Nats against electrons in a level of this energy. A metal or a pump fills the LUMO first."""
     levels = np.concatenate([c.template_energies for c in components if c.part == one.part])
     below = np.unique(levels[(levels > _SAME_LEVEL) & (levels < energy - _SAME_LEVEL)].round(2))
-    return float(ASSUME.slip_odds * (np.log1p(len(below)) + (pumped and energy < _SAME_LEVEL)))
+    return float(ASSUME.slip_odds * np.log1p(len(below)))
+
+
+def for_a_pump(hypotheses: Hypotheses) -> Hypotheses:
+    """With the odds against a full level, which shows in the change only as a replica."""
+    pumped = {
+        one: replace(
+            one,
+            template_odds=one.template_odds
+            + ASSUME.full_odds * (one.template_energies < _SAME_LEVEL),
+        )
+        for one in (*hypotheses.components, *hypotheses.starts)
+    }
+    components, starts = (
+        tuple(map(pumped.__getitem__, some)) for some in (hypotheses.components, hypotheses.starts)
+    )
+    return replace(hypotheses, components=components, starts=starts)
 
 
 def draw(

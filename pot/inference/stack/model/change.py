@@ -25,7 +25,7 @@ class Change(Voxels):
     """The pumped stack less the ground state. Its `spectrum` is the pumped one."""
 
     ground: Voxels
-    echo_curves: np.ndarray  # (lines, 3, slices), each about as high as its line
+    echo_curves: np.ndarray  # (lines, 3, slices), of the largest change's size, their prior's σ
     echo_maps: np.ndarray  # (lines, pixels)
     pumped = True
 
@@ -45,6 +45,8 @@ class Change(Voxels):
             [image / (line.sum() + TINY) for line, image in images], (-1, len(change.T))
         )
         curves = ground.spectra.curves[BACKGROUNDS:] * widths
+        heights = np.sqrt(np.mean(before.pooled(maps) ** 2, axis=1)) * curves[:, 0].max(axis=1)
+        curves *= size / (heights[:, None, None] + TINY)
         return cls(**own, ground=before, echo_curves=curves, echo_maps=maps)
 
     @cached_property
@@ -93,10 +95,10 @@ class ChangeSpectra(Spectra):
         fisher = weighted @ flat.T * gram[np.ix_(owners, owners)]
         fisher += pulled @ flat.T * (under @ under.T)[np.ix_(owners, owners)]
         pull = np.sum(weighted * products.T[owners] + pulled * (under @ smooth.T)[owners], axis=1)
-        sizes = np.linalg.solve(fisher + np.eye(len(flat)) / ASSUME.bleach**2, pull)
+        sizes = np.linalg.solve(fisher + np.eye(len(flat)), pull)
         echo = np.einsum("jc,jce->ej", sizes.reshape(-1, 3), curves)
         moments = moments - echo @ products.T - (products - echo @ gram) @ echo.T
-        odds = float(sizes @ sizes) / (2 * ASSUME.bleach**2)
+        odds = float(sizes @ sizes) / 2
         return echo, odds, (moments, left - echo @ across, smooth - echo @ under)
 
     @cached_property
