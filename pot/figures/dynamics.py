@@ -14,7 +14,7 @@ from pot.inference.results import Decay, Dynamics, Result
 
 _WIDTH, _PANEL, _ORBITAL = 7.2, 2.0, 2.0  # inches
 _MOST_ORBITALS = 4
-_EVEN = 30  # steps of the shortest kind, beyond which late delays are drawn closer together
+_MOST_TICKS = 11
 
 
 def dynamics_figure(result: Result, *, orbitals: bool = True) -> Figure:
@@ -75,8 +75,8 @@ def dynamics_figure(result: Result, *, orbitals: bool = True) -> Figure:
             fontsize=8.5,
             ncols=len(names) // 9 + 1,
         )
-    where = f"delay after time zero, which lies at {zero:z.0f} fs".replace("-", "−")
-    others[-1].set(xlabel=f"{where if zero else 'delay'} (fs)")
+    where = f"delay after time zero (fs), which lies at {zero:z.0f} fs".replace("-", "−")
+    others[-1].set(xlabel=where if zero else "delay (fs)")
     _scale_delays(others[-1], times)
     for part in bottom:
         slots = part.subplots(1, max(len(shown), 3), squeeze=False).ravel()
@@ -108,9 +108,16 @@ def _about(decay: Decay | None) -> str:
 
 
 def _scale_delays(axes: Axes, times: np.ndarray) -> None:
-    """Linear where the steps are shortest, and logarithmic far from there if they grow."""
+    """If the steps grow away from zero, the axis turns logarithmic there."""
     steps = np.diff(times)
-    if np.ptp(times) > max(_EVEN, 4 * len(times)) * np.quantile(steps, 0.25):
-        near = np.abs(times[:-1][steps <= np.quantile(steps, 0.25)]).max() + steps.min()
-        axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(near)), linscale=2)
+    if np.ptp(times) > 2 * len(times) * (usual := np.quantile(steps, 0.25)):
+        width = max(4 * usual, np.abs(times[steps.argmin()]))
+        axes.set_xscale("asinh", linear_width=width)
+        ticks, room = [0.0], np.ptp(np.arcsinh(times / width)) / _MOST_TICKS
+        for tick in np.outer(10.0 ** np.arange(13), (1, 3)).flat:
+            if np.arcsinh(tick / width) - np.arcsinh(ticks[-1] / width) > room:
+                ticks.append(tick)
+        axes.set_xticks([*np.negative(ticks[:0:-1]), *ticks])
+        axes.xaxis.set_major_formatter(lambda tick, _: f"{tick:g}".replace("-", "−"))
+        axes.minorticks_off()
     axes.set_xlim(times[0] - steps[0] / 2, times[-1] + steps[-1] / 2)

@@ -51,7 +51,9 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
     if full and not result.level_fits:
         save(fits_figure(result.maps, model), folder / "maps.png")
     else:
-        write_thumbnail(result.maps, folder / "maps.png", model)
+        labels = [one.label for one in result.maps]
+        by_level = sorted(result.maps, key=lambda one: labels.index(one.label))
+        write_thumbnail(by_level if result.level_fits else result.maps, folder / "maps.png", model)
     points = _STACK_POINTS if len(result.level_fits) > 1 else POINTS
     for index, fit in enumerate(result.orbitals):
         end = suffix(index)

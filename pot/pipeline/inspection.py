@@ -42,6 +42,7 @@ _KEYS = (
     "map.normal_emission",
     "map.mask",
     "map.frame",
+    "map.delay_unit",
     "beam.kinetic_energy",
     "molecule.select",
 )
@@ -88,8 +89,9 @@ def inspect_file(
 def _map(file: Path, source: MapSource, energy: float | None, calibrated: bool = True) -> Findings:
     index, marks = next(iter(source.slices), None), source.marks()
     try:
-        with open_stack(file, source.hints) as stack:
+        with open_stack(file, replace(source.hints, delays=True)) as stack:
             facts = [("Format", stack.format)] + [("Stack", contents(stack))] * (stack.size > 1)
+            facts += [("Delays", f"{stack.frames}, of which the sum is shown")] * (stack.frames > 1)
             if index is None and not source.window:
                 tried = range(0, stack.size, stack.size // 32 + 1)
                 index = max(tried, key=lambda i: np.nansum(stack.load([i]).intensity))
@@ -120,6 +122,8 @@ def _map(file: Path, source: MapSource, energy: float | None, calibrated: bool =
     if energy is not None:
         horizon = wavenumber(energy) if calibrated else None
         stated = f"{energy:.5g} eV, horizon at {wavenumber(energy):.3g} 1/Å"
+    elif stack.axis.of_photons:
+        stated = "follows from the photon energy; see beam.binding_energy and beam.work_function"
     facts += [("Kinetic energy", stated), ("Intensity", _intensities(one.intensity))]
     centre = symmetry_centre(one) if calibrated else None
     facts += _instrument(file)

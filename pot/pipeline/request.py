@@ -242,4 +242,5 @@ def _options(settings: Settings) -> Options:
         orbitals=None if count == "auto" or TASKS[settings.task].takes_stack else count,
         fit=tuple(key for key in dict.fromkeys([*settings.fit, *unknown]) if key not in sought),
         unstated=sought,
+        dichroic=bool({"s", "C+", "C-"} & set(as_tuple(settings.beam.polarisation))),
     )

@@ -310,6 +310,15 @@ def idle_notes(settings: Settings) -> list[str]:
     for idle, listed, why in rules:
         if idle and (keys := _changed(settings, listed.split())):
             notes.append(f"{', '.join(keys)} had no effect {why}.")
+    if (
+        measured
+        and beam.final_state == "plane"
+        and {"C+", "C-"} <= set(as_tuple(beam.polarisation))
+    ):
+        notes.append(
+            "The plane wave has no dichroism but that of beam.damping. To fit it, set "
+            "beam.final_state=scattered."
+        )
     if measured and beam.final_state == "scattered" and analyser == "none":
         notes.append(
             "A scattered wave depends on the light, which was taken to be polarised along each "

@@ -46,6 +46,9 @@ class Options:
     orbitals: int | None  # how many add up in a map; None: the map decides
     fit: tuple[str, ...]  # settings such as "sample.theta"
     unstated: frozenset[str] = frozenset()  # settings that are `auto`, such as "sample.rotations"
+    dichroic: bool = (
+        False  # whether some light is s or circular, of which a plane wave knows little
+    )
 
     @property
     def adapted(self) -> bool:

@@ -157,6 +157,7 @@ def _scattered(search: Search) -> list[Start]:
     best = search.best
     close = [fit for fit in search.peaks if _behind(fit, best) < DOUBT]
     fails = best.misfit > ASSUME.plane_wave_error or any(map(_is_sigma, close))
+    fails = fails or search.experiment.options.dichroic
     if not Unstated(search.experiment).may_scatter or best.within_noise or not fails:
         return []
     given = search.hypotheses.descriptions[-1].changed(scattered=True)

@@ -91,7 +91,7 @@ def trials_of(
     trials = _ranked(
         side_by_side(lambda one: one.sorted_out(edges), _close(trials, unstated), True)
     )
-    if unstated.may_scatter and _plane_wave_fails(trials[0].lines):
+    if unstated.may_scatter and (nodes.options.dichroic or _plane_wave_fails(trials[0].lines)):
         trials = _ranked([*trials, _scattered(trials[0]).sorted_out(edges)])
     for key in (key for key in SMEARING if key in unstated):
         trials = _ranked([*trials, *_smeared(trials[0], unstated, key)])
