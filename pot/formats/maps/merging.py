@@ -86,13 +86,19 @@ def add_up(
     """
     *_, slices, rows, columns = cells
     pixels, shape = cell_size(rows) * cell_size(columns), [one.max() + 1 for one in cells]
-    total = np.zeros(shape, "f4" if len(cells) > 3 else "f8")
-    seen = np.zeros(shape, np.min_scalar_type(pixels * cell_size(slices)))
+    strides = getattr(array, "strides", -np.arange(len(array.shape)))
+    order = sorted(range(len(cells)), key=lambda i: -strides[dimensions[i]])
+    kinds = "f4" if len(cells) > 3 else "f8", np.min_scalar_type(pixels * cell_size(slices))
+    # Laid out as the file is, so that nothing has to be transposed on the way.
+    total, seen = (
+        np.zeros(np.take(shape, order), one).transpose(np.argsort(order)) for one in kinds
+    )
     whole, measured = np.zeros((2, rows.size, columns.size))
     present, along = np.zeros(slices.size, bool), len(cells) - 3
-    for spans, stored in _blocks(array, dimensions, slices >= 0):
+    for spans, stored in _blocks(array, dimensions, order, slices >= 0):
         finite = np.isfinite(stored)
-        present[spans[along]] |= finite.any(axis=(*range(along), -2, -1))
+        if not present[spans[along]].all():
+            present[spans[along]] |= finite.any(axis=(*range(along), -2, -1))
         values = np.where(finite, stored, total.dtype.type(0))
         for block, sums, plane in (
             (values, total, whole),
@@ -102,12 +108,12 @@ def add_up(
             plane[spans[-2:]] += block.sum(axis=tuple(range(along + 1)), dtype=float)
             block, own_rows = _in_cells(block, rows[spans[-2]], along + 1)
             block, own_columns = _in_cells(block, columns[spans[-1]], along + 2)
-            places: tuple = (*spans[:along], *np.ix_(own, own_rows, own_columns))
-            sums[places] += block
+            sums[(*spans[:along], own, own_rows, own_columns)] += block
     # A pixel that some slices lack must not look dark.
     whole *= measured.max() / np.where(measured, measured, np.nan)
     kept = np.where(present, slices, -1)
     expected = pixels * np.bincount(kept[kept >= 0], minlength=shape[along])[:, None, None]
+    total, seen = np.ascontiguousarray(total), np.ascontiguousarray(seen)
     for frame in np.ndindex(*shape[:along]):
         sums, count = total[frame], seen[frame]
         counted, usable = np.array_equal(sums, np.rint(sums)), count >= _FILLED * expected.clip(1)
@@ -117,27 +123,29 @@ def add_up(
     return total, whole, kept
 
 
-def _in_cells(block: np.ndarray, cells: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
-    """Its sums over the cells along one axis, and which cells those are."""
+def _in_cells(block: np.ndarray, cells: np.ndarray, axis: int) -> tuple[np.ndarray, slice]:
+    """Its sums over the cells along one axis, and the range of those cells."""
+    if cells.max() < 0:
+        return block.take([], axis), slice(0)
     order = np.argsort(cells, kind="stable")[np.count_nonzero(cells < 0) :]
-    own, starts, counts = np.unique(cells[order], return_index=True, return_counts=True)
+    counts = np.bincount(cells[order] - (first := cells[order[0]]))
+    starts = np.cumsum(counts) - counts
     # In the order of its memory, since to take from a transposed array first copies it.
     stored = np.argsort(np.negative(block.strides), kind="stable")
     block, axis = block.transpose(stored), int(np.flatnonzero(stored == axis)[0])
     found = block.take(order[starts], axis)
-    for i in range(1, counts.max(initial=0)):
+    found[(slice(None),) * axis + (counts == 0,)] = 0
+    for i in range(1, counts.max()):
         more = slice(None) if i < counts.min() else counts > i
         found[(slice(None),) * axis + (more,)] += block.take(order[starts[more] + i], axis)
-    return found.transpose(np.argsort(stored)), own
+    return found.transpose(np.argsort(stored)), slice(first, first + len(counts))
 
 
 def _blocks(
-    array: Any, dimensions: Sequence[int], chosen: np.ndarray
+    array: Any, dimensions: Sequence[int], order: Sequence[int], chosen: np.ndarray
 ) -> Iterator[tuple[tuple[slice, ...], np.ndarray]]:
-    """The parts that hold a `chosen` slice, in the file's order. Each has its spans and its axes
+    """The parts that hold a `chosen` slice, in the file's `order`. Each has its spans and its axes
     in the order of the `dimensions`."""
-    strides = getattr(array, "strides", -np.arange(len(array.shape)))
-    order = sorted(range(len(dimensions)), key=lambda i: -strides[dimensions[i]])
     whole = tuple(slice(0, array.shape[d]) for d in dimensions)
     parts = [one for one in _cut(whole, order, _BLOCK) if chosen[one[-3]].any()]
     for number, part in enumerate(parts):
