@@ -27,7 +27,10 @@ def blown_up(stack: xarray.DataArray) -> xarray.DataArray:
     times, sizes, shapes = np.linalg.svd(changes.values.reshape(len(stack), -1), False)
     filling = np.interp(axes["delay"], stack["delay"], times[:, 0] * sizes[0])
     others = {name: axis for name, axis in axes.items() if name != "delay"}
-    rest, change = (one.interp(others).values for one in (first, first.copy(data=shapes[0].reshape(first.shape))))
+    rest, change = (
+        one.interp(others).values
+        for one in (first, first.copy(data=shapes[0].reshape(first.shape)))
+    )
     values, generator = np.zeros(list(SIZES.values()), "f4"), np.random.default_rng(0)
     for frame, share in zip(values, filling, strict=True):
         mean = (rest + share * change).clip(0) * first.size / rest.size
@@ -53,11 +56,9 @@ def main(file: str, geometry: str) -> None:
             load = f"import time, xarray; t = time.time(); xarray.load_dataarray({str(path)!r})"
             reading = float(measured("-c", f"{load}; print(time.time() - t)")[2].split()[-1])
             seconds, memory, lifetimes = decomposed(path)
-            print(
-                f"Delay {place}: {memory:.2f} GB; {(seconds - reading) / one:.2f} times one delay's "
-                f"stack beside the reading, which takes {reading / one:.2f}; lifetimes {lifetimes}",
-                flush=True,
-            )
+            print(f"Delay {place}: {memory:.2f} GB; lifetimes {lifetimes}")
+            print(f"  Less the loading, {(seconds - reading) / one:.2f} times one delay's stack")
+            print(f"  The loading takes {reading / one:.2f} of that stack's time", flush=True)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,11 @@ def scored(file: Path, settings: dict) -> dict:
     task = getattr(pot, settings.pop("task", "decompose"))
     result = task(molecule=file.with_suffix(".xyz"), map=file, **settings)
     rows, ours = result.level_fits, [one.orbital for fit in result.orbitals for one in fit.level]
-    found = {"stack": file.stem, "rows": len(rows), "lifetimes": sum(bool(r.lifetime) for r in rows)}
+    found = {
+        "stack": file.stem,
+        "rows": len(rows),
+        "lifetimes": sum(bool(r.lifetime) for r in rows),
+    }
     i = int(np.argmin([abs(row.energy - truth["energy"][0]) for row in rows]))
     if "lifetime" in truth and abs(rows[i].energy - truth["energy"][0]) < FOUND:
         row, true = rows[i], Orbital(known.basis, known.coefficients[:, known.energies.argmax()])

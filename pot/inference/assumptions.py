@@ -92,7 +92,8 @@ class Assumptions:
     pumped_counts: float = (
         0.02  # scatter of the frames' counts up to which their trend is the pump's
     )
-    decay_spread: float = 1.5  # σ of the logarithm of a lifetime, and of a pulse's width
+    pulse_spread: float = 1.5  # σ of the logarithm of the pulse's width, about the delays' step
+    lifetime_spread: float = 3.0  # the same for a lifetime, about a quarter of their range
 
     # The verdict
     confidence: float = 0.95  # the probability of the bound, and of all that is called certain

@@ -178,7 +178,7 @@ class Decay:
     @property
     def resolved(self) -> bool:
         """Whether the delays say more of the lifetime than a limit."""
-        return self.lifetime_sigma < self.lifetime / 2 and not self.follows_pulse
+        return self.lifetime_sigma < self.lifetime / 3 and not self.follows_pulse
 
     @property
     def lifetime_text(self) -> str:

@@ -156,8 +156,10 @@ task=decompose map.file=two.npz orbital=[HOMO,LUMO] | spectrum.levels says how m
 task=decompose map.file=two.npz spectrum.energies=30 | those of a simulated stack
 task=decompose orbital=[HOMO,4] | one orbital twice
 task=decompose orbital=HOMO spectrum.energies=[30,31] | go in pairs
-task=decompose beam.kinetic_energy=[30,40] | takes one beam.kinetic_energy
-task=decompose sample.psi=[0,30] | sample.psi cannot be a list
+task=identify spectrum.energies=[0,-1] beam.kinetic_energy=[30,40] | takes one beam.kinetic_energy
+task=decompose spectrum.delays=8 spectrum.lifetime=[100,200] | one for each
+task=identify spectrum.delays=8 | against delay
+spectrum.delays=1 | spectrum.delays
 task=decompose spectrum.width=0.00001 | Raise spectrum.width
 task=simulate spectrum.energies=[0,-60] | would begin at a kinetic energy of -5.75
 task=simulate spectrum.energies=30 beam.photon_energy=40 | as in [0,-0.5]

@@ -271,7 +271,7 @@ def test_a_stack_need_not_fit_in_memory(kind):
         (array(), {"sample.psi": [0, 1]}, "one instrument"),
         (array(0 * COUNTS), {}, "No slice of the map has positive"),
         (array(np.nan * COUNTS), {}, "only 0 slices"),
-        (array(name="photon_energy"), {}, "no energy axis"),
+        (array(name="photon_energy"), {}, "one map for each photon energy"),
         (array().drop_vars("Ekin").rename(Ekin="z"), {}, "no energy axis"),
         (array(energies=ENERGIES.round()), {}, "repeated"),
         (array(energies=20 + 5 * np.arange(7)), {}, "too far apart"),

@@ -30,7 +30,7 @@ _SPELT_OUT = {
 }
 _DELAY_NAME = r"delay|pumpprobe|^(t|dt|δt|tau|τ|time)$"
 _NUMBER = r"\d+(?:[.,]\d*)?(?:e[-+]?\d+)?"
-_ANGLE_NAME = r"angle|theta|phi|psi|alpha|beta|polar|azimuth|tilt|deflect|deg|[αβθφϕψ]"
+_ANGLE_NAME = r"angle|theta|phi|psi|alpha|beta|polar(?!i[sz])|azimuth|tilt|deflect|deg|[αβθφϕψ]"
 _MOMENTUM_NAME = r"^[kp][xy12]?$|^[xy]k$|^k[xy]|^k(par|perp|\|\||∥)|momentum|wavevector"
 _KINETIC_NAME = r"kinetic|ekin|^(ek|ke|kinenergy)$"
 _PHOTON_NAME = r"photon|excit|^(hv|hnu|hν)$"

@@ -146,12 +146,12 @@ def with_dynamics(result: Result, dynamics: Dynamics, notes: Sequence[str]) -> R
                 "rough one. Look at dynamics.png."
             )
         if not one.resolved:
-            short = one.lifetime < np.ptp(dynamics.delays) / 4
             why = (
-                "is too quick for the pulse and the delays' steps"
-                if short
+                "is lost in the noise"
+                if one.lifetime < np.ptp(dynamics.delays)
                 else "outlasts the delays"
             )
+            why = "is too quick for the pulse" if one.follows_pulse else why
             remarks.append(f"No lifetime is given for {label}: its decay {why}.")
         if shared[1:] and label == shared[0]:
             remarks.append(f"One decay fits {' and '.join(shared)}, as it does an exciton's lines.")

@@ -42,18 +42,15 @@ class Fillings:
         """Mean and σ of time zero, and of the logarithms of the pulse's width and of a lifetime."""
         span, step = np.ptp(self.times), np.quantile(np.diff(np.unique(self.times)), 0.25)
         mean = np.array([self.times.mean(), np.log(step), np.log(span / 4)])
-        return mean, np.array([span, ASSUME.decay_spread, ASSUME.decay_spread])
+        return mean, np.array([span, ASSUME.pulse_spread, ASSUME.lifetime_spread])
 
     def linear(self, level: int, curve: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """The best base and height; the weighted residuals; and the height's standard error."""
-        weights = self.weights[level]
-        columns, values = (
-            weights[:, None] * np.column_stack([curve**0, curve]),
-            weights * self.values[level],
-        )
-        inverse = np.linalg.pinv(columns.T @ columns, hermitian=True)
-        found = inverse @ (values @ columns)
-        return found, values - columns @ found, float(np.sqrt(inverse[1, 1]))
+        values, weights = self.values[level], self.weights[level]
+        means = np.array([values, curve]) @ weights**2 / (weights @ weights)
+        values, curve = (values - means[0]) * weights, (curve - means[1]) * weights
+        height = curve @ values / (size := curve @ curve + TINY)
+        return np.array([means[0] - height * means[1], height]), values - height * curve, size**-0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +81,7 @@ class Curves:
 
     def fitted(self) -> "Curves":
         mean, sigma = self._prior
-        bounds = mean - 4 * sigma, mean + 4 * sigma
+        bounds = mean - 3 * sigma, mean + 3 * sigma
         found = optimize.least_squares(
             self.residuals, self.x.clip(*bounds), bounds=bounds, x_scale="jac"
         )
@@ -134,7 +131,7 @@ class Curves:
                 lifetime_sigma=float(lifetimes[i] * errors[2 + i]),
                 base=float(linear[0]),
                 height=float(linear[1]),
-                height_sigma=error * self.excess**0.5,
+                height_sigma=float(error * self.excess**0.5),
                 exponential=exponential,
             )
         return found
@@ -145,24 +142,24 @@ def decays_of(
 ) -> tuple[int, list[Decay | None]]:
     """1, or -1 if the delays run backwards, which has these odds against it. Then each level's
     curve, if it changes by more than the `least`. A bleached one has a negative height."""
-    found = []
+    varying = [i for i, size in enumerate(least) if np.ptp(data.values[i]) > size]
+    ways = {}
     for sign in (1, -1):
         own = Fillings(sign * data.times, data.values, data.errors)
-        each = [_alone(own, level) for level in range(len(least))]
-        found.append((each, sign))
-    clear = [
-        level
-        for level, size in enumerate(least)
-        if any(_changes(each[level].decays()[level], size) for each, _ in found)
-    ]
+        ways[sign] = {i: _alone(own, i) for i in varying}
+    # Where neither way fits, the scatter says how much a better fit is worth.
+    scatter = {
+        i: min(each[i].excess for each in ways.values())
+        for i in varying
+        if any(_changes(each[i].decays()[i], least[i]) for each in ways.values())
+    }
 
-    def cost(pair: tuple[list[Curves], int]) -> float:
-        scatter = [min(each[i].excess for each, _ in found) for i in clear]
-        nats = np.divide([pair[0][i].neg_log_evidence for i in clear], scatter)
-        return float(nats.sum() + backwards * (pair[1] < 0))
+    def cost(sign: int) -> float:
+        nats = (ways[sign][i].neg_log_evidence / excess for i, excess in scatter.items())
+        return sum(nats) + backwards * (sign < 0)
 
-    each, sign = min(found, key=cost)
-    decays = {i: one for i in clear if _changes(one := each[i].decays()[i], least[i])}
+    each = ways[sign := min(ways, key=cost)]
+    decays = {i: one for i in scatter if _changes(one := each[i].decays()[i], least[i])}
     filled = [each[i] for i, one in decays.items() if one.height > 0 and one.exponential]
     for curves in _shared(filled):
         decays |= curves.decays()

@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ import pot
 from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.data.voxels import normalised, voxels_of
 from pot.inference.stack.model import lines
+from pot.inference.stack.model.change import Change, ChangeSpectra
 from pot.inference.stack.model.spectra import Spectra, usual_line
 from pot.pipeline.inputs import experiment_of, read_inputs
 from pot.pipeline.request import read_settings
@@ -74,3 +75,24 @@ def test_pooling_lessens_white_noise_by_its_grain(voxels):
     assert np.median(1 / np.var(voxels.pooled(noise) / even, axis=0)) == pytest.approx(
         voxels.grain, rel=0.1
     )
+
+
+def test_echoes_leave_the_residual_and_the_gradient_that_they_are_said_to(voxels):
+    generator = np.random.default_rng(0)
+    numbers = usual_line() + generator.normal(0, 0.1, (2, lines.NUMBERS))
+    numbers[:, lines.MEAN] = [30.05, 29.8]
+    curves = Spectra.empty(voxels, 20.0, np.zeros(0)).shapes.lines(numbers) * [[1], [0.1], [0.01]]
+    own = {one.name: getattr(voxels, one.name) for one in fields(voxels)}
+    change = Change(**own, ground=voxels, echo_curves=curves / 3, echo_maps=voxels.fine[[14, 8]])
+    spectra = ChangeSpectra.empty(change, 20.0, np.zeros(0))
+    spectra = spectra.with_lines(numbers[:1], normalised(voxels.values[[20]] ** 2))
+
+    left = change.pooled(spectra.fine) - spectra.curves[:, 0].T @ spectra.maps
+    np.testing.assert_allclose(spectra.residual, left, atol=1e-9)
+    assert np.abs(spectra.fine - change.fine).max() > 0.1 * change.fine.max()
+    left -= left @ change.pedestals.T @ change.pedestals / left.shape[1]
+    np.testing.assert_allclose(spectra._left[0], left @ left.T / left.shape[1], atol=1e-9)
+    free, gradient, _ = spectra.derivatives(np.ones(5, bool))
+    steps = 1e-6 * np.eye(len(free))[free]
+    ends = [[spectra.at(spectra.x + s * step).cost for s in (1, -1)] for step in steps]
+    np.testing.assert_allclose(gradient, np.array(ends) @ [5e5, -5e5], rtol=2e-3, atol=2e-2)
