@@ -18,10 +18,12 @@ if TYPE_CHECKING:
         reconstruct,
         simulate,
     )
+    from pot.pipeline.result import Result
 
 __all__ = [
     "InputError",
     "MomentumMap",
+    "Result",
     "analyse",
     "decompose",
     "discriminate",
@@ -34,6 +36,7 @@ __all__ = [
 ]
 _HOMES = {
     "MomentumMap": "physics.photoemission.momentum_map",
+    "Result": "pipeline.result",
     "read_map": "formats.maps.read",
     "load_runs": "harness.tracking.frame",
 }

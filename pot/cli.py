@@ -46,6 +46,9 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "name": {"nargs": "?", "metavar": "NAME|FILE", "help": "leave out to list the studies"},
     "source": {"metavar": "RUN_ID|config.yaml", "help": "the start of an id is enough"},
     "experiment": {"nargs": "?", "help": "by default the one with the latest run"},
+    "--run": {"metavar": "RUN_ID", "help": "this run only"},
+    "identifier": {"metavar": "ID", "help": "of a run or a sweep; its start is enough"},
+    "archive": {"type": Path, "metavar": "FILE", "help": "a zip file"},
     "--sweep": {"metavar": "RUN_ID", "help": "this sweep only"},
     "--port": {"type": int, "help": "by default the first free one from 5000"},
     "file": {"type": Path},
@@ -66,12 +69,17 @@ _COMMANDS = {
     ),
     "study": ("a named study, then its report", "name overrides -cd --dry-run --force --out"),
     "rerun": ("run a snapshot again and say whether it matches", "source overrides"),
-    "report": ("tables and figures from tracked runs", "experiment --out --sweep --uri"),
+    "report": ("the pages of tracked runs, as files", "experiment --out --sweep --run --uri"),
     "inspect": (
         "how a map, geometry or orbital file is read",
         "file overrides --picture --k-max --slice",
     ),
-    "ui": ("the MLflow UI for this store, on 127.0.0.1", "--port --sweep --uri"),
+    "ui": ("the pages of this store and MLflow's UI, on 127.0.0.1", "--port --sweep --uri"),
+    "export": (
+        "a run or a sweep with its inputs and pages, as one file",
+        "identifier archive --uri",
+    ),
+    "import": ("add such a file's runs to this store", "archive --uri"),
 }
 # Options that may also be given as the config keys they stand for.
 _KEYS = {"tracking.uri": "--uri", "map.k_max": "--k-max", "map.slice": "--slice"}
@@ -144,7 +152,7 @@ def _dispatch(argv: list[str]) -> int:
         return 0
     from pot.harness import commands
 
-    return getattr(commands, command)(**options)
+    return getattr(commands, "import_" if command == "import" else command)(**options)
 
 
 def _reading_keys(overrides: list[str], k_max: float | None, slice: int | None) -> dict[str, Any]:

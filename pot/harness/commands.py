@@ -15,13 +15,13 @@ from pot.harness.planning.plan import Plan, plan_command
 from pot.harness.planning.snapshot import FILE_NAME, read_snapshot
 from pot.harness.planning.studies import builtin_studies, plan_study
 from pot.harness.planning.study_file import read_study
-from pot.harness.reporting.links import address, page
+from pot.harness.reporting.links import address, mlflow_address, own_page, page
 from pot.harness.reporting.terminal import print_found, print_part, print_run, print_table
 from pot.harness.running.pending import recover
 from pot.harness.running.rerun import compare, plan_rerun
 from pot.harness.running.runner import Summary, preflight, refusals, run_plan
 from pot.harness.tracking.database import open_store
-from pot.harness.tracking.logbook import MAX_TAG
+from pot.harness.tracking.logbook import MAX_TAG, Row
 from pot.harness.tracking.store import RefusalError, Store, StoredRun
 from pot.settings.builtin import EXPERIMENTS
 
@@ -107,16 +107,22 @@ def rerun(source: str, overrides: Sequence[str]) -> int:
         return code
 
 
-def report(experiment: str | None, out: Path | None, sweep: str | None, uri: str | None) -> int:
-    """The report on an experiment, or on one of its sweeps."""
+def report(
+    experiment: str | None,
+    out: Path | None,
+    sweep: str | None,
+    uri: str | None,
+    run: str | None = None,
+) -> int:
+    """The report on an experiment, or on one of its sweeps or runs."""
     store = open_store(uri)
     recover(store)
-    _report(store, experiment, sweep, out)
+    _report(store, experiment, sweep, out, run)
     return 0
 
 
 def ui(port: int | None, uri: str | None, sweep: str | None = None) -> int:
-    """MLflow's UI, until Ctrl-C."""
+    """The pages and MLflow's UI, until Ctrl-C."""
     from pot.harness.reporting.dashboard import serve  # with pandas, which a run does not need
 
     store = open_store(uri)
@@ -124,10 +130,44 @@ def ui(port: int | None, uri: str | None, sweep: str | None = None) -> int:
     return serve(store, port, sweep)
 
 
-def _report(store: Store, experiment: str | None, sweep: str | None, out: Path | None) -> None:
+def export(identifier: str, archive: Path, uri: str | None) -> int:
+    """A run or a sweep, to a file."""
+    from pot.harness import exchange
+
+    store = open_store(uri)
+    recover(store)
+    count = exchange.export(store, identifier, archive := archive.expanduser())
+    say(f"{archive} holds {count} run{'s' * (count != 1)}. `pot import` adds it to a store.")
+    say("Once it is unpacked, pages/report.html shows it without pot.")
+    return 0
+
+
+def import_(archive: Path, uri: str | None) -> int:
+    """Such a file's runs, to the store."""
+    from pot.harness.exchange import import_archive
+
+    store, head, new, old = import_archive(archive.expanduser(), uri)
+    there = f"; {old} {'were' if old > 1 else 'was'} there already" * bool(old)
+    say(f"Added {new} run{'s' * (new != 1)} to {store.name}{there}.")
+    _say_page(store, head, bool(uri))
+    return 0
+
+
+def _say_page(store: Store, run: StoredRun | Row, elsewhere: bool) -> None:
+    where = f" --uri {shlex.quote(store.name)}" * elsewhere
+    say(f"Its page, while `pot ui{where}` runs: {address(store)}{own_page(run)}")
+
+
+def _report(
+    store: Store,
+    experiment: str | None,
+    sweep: str | None,
+    out: Path | None,
+    run: str | None = None,
+) -> None:
     from pot.harness.reporting.report import write_report
 
-    say(f"Report: {write_report(store, experiment, sweep, out)}")
+    say(f"Report: {write_report(store, experiment, sweep, out, run)}")
 
 
 def _list(plan: Plan) -> int:
@@ -163,12 +203,14 @@ def _conclude(plan: Plan, summary: Summary) -> int:
         say("Nothing was left to do; --force runs it again.")
     name = plan.tracking.experiment
     where = f" --uri {shlex.quote(summary.store.name)}" if plan.tracking.uri else ""
-    report = f", or `pot report {shlex.quote(name)}{where}`" if plan.sweep else ""
-    report = "" if plan.about else report  # a study writes its own
-    say(f"Tracked in experiment '{name}' of {summary.store.name}. See `pot ui{where}`{report}.")
+    report = f" `pot report {shlex.quote(name)}{where}` writes its pages to files."
+    report *= bool(plan.sweep and not plan.about)  # a study writes its own
+    store = summary.store
+    say(f"Tracked in experiment '{name}' of {store.name}.{report}")
+    _say_page(store, summary.sweep or next(iter(rows.values())), bool(plan.tracking.uri))
     if summary.sweep:
         view = page(summary.experiment, summary.sweep)
-        say(f"This sweep in the UI: {address(summary.store)}{view}")
+        say(f"In MLflow's UI: {mlflow_address(store, address(store))}{view}")
     elif not plan.sweep:
         print_found(*rows.values())
     return 0 if summary.succeeded(plan) else 1

@@ -1,19 +1,18 @@
 """The tasks as Python functions, without Hydra or MLflow."""
 
-import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from pot.errors import InputError
-from pot.inference.results import Result
+from pot.inference import results
 from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.pipeline.analysis import analysis
+from pot.pipeline.objects import as_files
 from pot.pipeline.request import InMemory
+from pot.pipeline.result import Result
 from pot.pipeline.run import execute
 from pot.settings.builtin import builtin_molecules
 from pot.settings.keys import as_tuple
@@ -36,7 +35,8 @@ def reconstruct(**settings: Any) -> Result:
         reconstruct(molecule="water", noise={"T": 1e4}, seed=1)
         reconstruct(molecule="own.xyz", map="own.hdf5", beam={"kinetic_energy": 30})
 
-    `map` may also be a `MomentumMap`, a list of them, or the `stack` of a simulation.
+    `map` may also be an xarray `DataArray`, a `MomentumMap`, the `stack` of a simulation, or a list
+    of one of those kinds. `molecule` may be ASE's `Atoms` or PySCF's `Mole`.
     """
     return _run("reconstruct", settings)
 
@@ -70,7 +70,12 @@ def analyse(**settings: Any) -> Result:
 def _run(task: str | None, given: dict[str, Any]) -> Result:
     if task and given.get("task", task) != task:
         raise InputError(f"pot.{task} takes no task={given['task']!r}.")
-    flat = {_full_key(key, value): value for key, value in flatten(_plain(given)).items()}
+    with as_files(given) as plain:
+        return Result(**vars(_executed(task, plain)))
+
+
+def _executed(task: str | None, given: dict[str, Any]) -> results.Result:
+    flat = {_full_key(key, value): value for key, value in flatten(given).items()}
     if file := flat.get("molecule.file"):
         flat.setdefault("molecule.name", Path(str(file)).stem)
     if maps := _maps_in_memory(flat.get("map.file")):
@@ -97,17 +102,7 @@ def _maps_in_memory(source: Any) -> InMemory:
         return items
     if not all(isinstance(item, str) for item in items):
         raise InputError(
-            "Give the maps all as files, or all as pot.MomentumMap(kx, ky, intensity, "
-            "kinetic_energy)."
+            "Give the maps all as files or xarray DataArrays, or all as pot.MomentumMap(kx, ky, "
+            "intensity, kinetic_energy)."
         )
     return []
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -33,7 +33,7 @@ def decompose(
     reports = {
         i: Report(*dict.fromkeys([one.calibrating, *one.both]))
         for i, one in enumerate(series.stacks)
-        if one.spans or i == series.leader
+        if i in series.shifts
     }
     groups = {f"level {i + 1}": group for i, group in enumerate(series.groups())}
     posteriors = finder.posteriors([list(group.values()) for group in groups.values()])
@@ -101,13 +101,9 @@ def _doubts(
 
 
 def _on_the_whole(series: Series, wanted: int | None, count: int) -> list[Finding]:
-    found = [
-        Finding(
-            "ambiguous", f"Stack {i + 1} shows none of the molecule's levels, and was left out."
-        )
-        for i, one in enumerate(series.stacks)
-        if not one.spans
-    ]
+    reason = "Stack {} was left out: it shows none of stack {}'s orbitals. Run it alone."
+    apart = (i for i in range(len(series.stacks)) if i not in series.shifts)
+    found = [Finding("ambiguous", reason.format(i + 1, series.leader + 1)) for i in apart]
     if wanted not in (None, count):
         found.append(Finding("ambiguous", f"spectrum.levels={wanted} could not be met."))
     return found
@@ -120,7 +116,7 @@ def _notes(result: Result, series: Series, groups: Mapping[str, Group]) -> list[
         for label, one in zip(groups, result.orbitals, strict=True)
         if (count := len(one.level)) > 1
     ]
-    if (count := len(series.stacks)) > 1:
+    if (count := len(series.shifts)) > 1:
         notes.append(
             f"{count} stacks were fitted with the same orbitals. Energies, spectrum and "
             f"fillings are the first one's; stack {series.leader + 1} gave the shared settings."
@@ -135,13 +131,13 @@ def _notes(result: Result, series: Series, groups: Mapping[str, Group]) -> list[
 
 def _on_one_scale(row: LevelFit, span: Span, series: Series, number: int) -> LevelFit:
     """That of the first stack with levels, if this one is from another."""
-    first = next(i for i, one in enumerate(series.stacks) if one.spans)
+    first = min(series.shifts)
     if number == first:
         return row
     ours, theirs = (one.lines.spectra.voxels for one in (span.found, series.stacks[first].ground))
     rise = np.sign(ours.stack.energies[-1] - ours.stack.energies[0])
     kinetic = ours.energies[0] + rise * (row.energy - ours.stack.energies[0])
-    energy = theirs.stack.on_own_scale(kinetic - series.shift(number) + series.shift(first))
+    energy = theirs.stack.on_own_scale(kinetic - series.shifts[number] + series.shifts[first])
     return replace(
         row, energy=energy, share=row.share * theirs.spectrum.sum() / ours.spectrum.sum()
     )

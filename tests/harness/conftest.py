@@ -1,6 +1,7 @@
 """The `pot` command in an empty folder, with real workers, a real store and real physics."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -15,7 +16,9 @@ import pytest
 from filelock import FileLock
 
 from pot.cli import main
+from pot.harness.reporting.pages.server import application
 from pot.harness.tracking.database import open_store
+from pot.harness.tracking.frame import load_runs
 
 
 @pytest.fixture(scope="session")
@@ -87,6 +90,42 @@ def port():
         return probe.getsockname()[1]
 
 
+@pytest.fixture
+def ui(spawn, port):
+    """Start `pot ui`. Returns its process, and the two links that it prints: ours and MLflow's."""
+
+    def start(*arguments):
+        process = spawn("ui", "--port", str(port), *arguments)
+        return process, *re.findall(r"http://\S+", process.stdout.readline())
+
+    return start
+
+
+@pytest.fixture(scope="session")
+def has_all_pages(tmp_path_factory):
+    """Check that a store's first page leads to all its runs, and that each shows its result."""
+
+    def check(uri=None):
+        client = application(open_store(uri), tmp_path_factory.mktemp("pages")).test_client()
+        todo, seen = ["/pot/"], {}
+        while todo:
+            answer = client.get(link := todo.pop())
+            assert answer.status_code == 200 and "cannot be read" not in answer.text, link
+            seen[link] = answer.text
+            found = re.findall(r'href="(/pot/(?:run|sweep)/\w+)"', answer.text)
+            todo += set(found) - {*seen, *todo}
+        runs = load_runs(uri=uri)
+        for run in runs.itertuples():
+            page = seen[f"/pot/run/{run.run_id}"]
+            assert ('id="scene"' in page and 'id="methods"' in page) == (run.status == "FINISHED")
+        run = runs.query("status == 'FINISHED'").run_id.iloc[0]
+        assert client.get(f"/pot/figure/{run}/maps.pdf").data.startswith(b"%PDF")
+        with client.get(f"/pot/file/{run}/config.yaml") as answer:
+            assert b"format_version" in answer.data
+
+    return check
+
+
 @pytest.fixture(scope="session")
 def get():
     """The status and text of a local server's answer; 0 if there is none."""
@@ -147,8 +186,6 @@ def undisturbed(common_folder, empty_store, quick):
         return runs[["status", "mo_error", "tvd", "objective"]].to_dict("index")
 
     def check(runs):
-        from pot.harness.tracking.frame import load_runs
-
         assert len(runs) == 6
         assert numbers(runs) == numbers(load_runs(uri=uri))
 

@@ -74,8 +74,8 @@ def write_records(path: Path, records: Sequence[Candidate | LevelFit | Setup]) -
     _write(path, {name: [row[name] for row in rows] for name in rows[0]})
 
 
-def levels_in_brief(rows: Sequence[LevelFit]) -> str:
-    """levels.csv as rounded, aligned text, without its empty columns."""
+def levels_table(rows: Sequence[LevelFit]) -> dict[str, list[str]]:
+    """levels.csv as rounded texts, without its empty columns."""
 
     def cells(name: str, form: str = "") -> list[str]:
         values = (getattr(row, name) for row in rows)
@@ -93,7 +93,12 @@ def levels_in_brief(rows: Sequence[LevelFit]) -> str:
         "lifetime (fs)": cells("lifetime_text"),
         "verdict": cells("verdict"),
     }
-    columns = [[title, *column] for title, column in table.items() if any(column)]
+    return {title: column for title, column in table.items() if any(column)}
+
+
+def levels_in_brief(rows: Sequence[LevelFit]) -> str:
+    """That table, aligned."""
+    columns = [[title, *column] for title, column in levels_table(rows).items()]
     padded = ([cell.ljust(max(map(len, column))) for cell in column] for column in columns)
     return "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))
 

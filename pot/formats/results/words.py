@@ -11,7 +11,7 @@ def found_in_words(result: Result) -> str:
         return ""
     first, *others = result.descriptions
     close = [one for one in others if one.probability >= _WORTH_A_WORD][:_RUNNERS_UP]
-    lines = [f"Found: {_answer(result)}.", f"  {first.probability:4.0%}  {_sentence(first)}"]
+    lines = [f"Found: {_answer(result)}.", f"  {first.probability:4.0%}  {setup_in_words(first)}"]
     if close:
         return "\n".join([*lines, "Runners-up:", *(f"  {_beside(one, first)}" for one in close)])
     return "\n".join([*lines, "No other description of the measurement comes close."])
@@ -25,13 +25,13 @@ def _answer(result: Result) -> str:
 
 
 def _beside(one: Setup, first: Setup) -> str:
-    words = _sentence(one)
-    if words == _sentence(first):
+    words = setup_in_words(one)
+    if words == setup_in_words(first):
         words = "The same, with the molecules turned over or tilted about another axis."
     return f"{one.probability:4.0%}  {words}"
 
 
-def _sentence(one: Setup) -> str:
+def setup_in_words(one: Setup) -> str:
     lie = f"tilted by {one.tilt:.0f}°" if round(one.tilt) else "flat"
     parts = [
         f"The molecules lie {lie}, with the long axis at {one.turn:z.0f}° to k_x, {_domains(one)}"

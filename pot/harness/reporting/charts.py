@@ -1,7 +1,8 @@
 """Which figures a section of a report gets."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ class Chart:
 
     name: str
     caption: str
-    figure: Figure | None
+    draw: Callable[[], Figure] | None
 
 
 def charts(found: Findings) -> Iterator[Chart]:
@@ -45,7 +46,7 @@ def charts(found: Findings) -> Iterator[Chart]:
     for spec in suited if section.figures is None else section.figures:
         yield _draw(spec, runs, axes, found, left)
     if left:
-        figure = published_figure(pd.DataFrame(map(vars, left)), section.credit)
+        figure = partial(published_figure, pd.DataFrame(map(vars, left)), section.credit)
         yield Chart("published values", f"These runs beside {section.credit}", figure)
 
 
@@ -53,10 +54,10 @@ def _search(found: Findings, goal: Goal) -> Iterator[Chart]:
     space = space_of(found.section)
     keys = {key: space[key].log for key in list(found.shares or space)[:MAX_AXES]}
     name = f"{goal.metric} over {' and '.join(list(keys)[:2])}"
-    figure = landscape_figure(found.table, keys, goal.metric, goal.sign > 0)
+    figure = partial(landscape_figure, found.table, keys, goal.metric, goal.sign > 0)
     yield Chart(name, f"{name}, and trial by trial. A dot is a trial's median.", figure)
     if len(keys) > 1:
-        figure = slices_figure(found.table, keys, goal.metric, found.shares)
+        figure = partial(slices_figure, found.table, keys, goal.metric, found.shares)
         caption = "Each searched setting, whatever the others were. Crosses are failed trials."
         yield Chart(f"{goal.metric} against each setting", caption, figure)
 
@@ -99,7 +100,7 @@ def _draw(
     scatter = x not in KEYS or x == "seed"
     if spec.colour:
         how = f"Medians{over}." if pooled else ""
-        return Chart(name, f"{name}. {how}", heat_map(runs, x, ys[0], spec.colour))
+        return Chart(name, f"{name}. {how}", partial(heat_map, runs, x, ys[0], spec.colour))
     if scatter or not pd.api.types.is_numeric_dtype(runs[x]):
         how = "A dot for each run."
     else:
@@ -111,5 +112,5 @@ def _draw(
         if scatter or runs.loc[own, x].nunique() == 1:
             marks.append(Mark(one.quantity, one.theirs, own))
             left[:] = [other for other in left if other is not one]
-    figure = sweep_figure(runs, x, ys, hue, scatter, marks, section.source or "published")
+    figure = partial(sweep_figure, runs, x, ys, hue, scatter, marks, section.source or "published")
     return Chart(name, f"{name}. {how}", figure)

@@ -8,9 +8,8 @@ from typing import Any
 import pandas as pd
 
 from pot.errors import InputError
-from pot.harness.planning.jobs import PLUMBING
 from pot.harness.planning.study_file import FigureSpec, Published
-from pot.harness.tracking.frame import INFO, frame_of
+from pot.harness.tracking.frame import INFO, frame_from, frame_of
 from pot.harness.tracking.logbook import SWEEP, find_run, read_manifest
 from pot.harness.tracking.store import Store, StoredRun
 from pot.settings.validation import KEYS
@@ -32,6 +31,7 @@ class Section:
     source: str = ""
     published: list[Published] = field(default_factory=list)
     search: dict[str, Any] = field(default_factory=dict)  # as from `Search.record`
+    related: bool = True  # whether its runs were made to be compared
 
     @property
     def credit(self) -> str:
@@ -74,8 +74,16 @@ class Contents:
     sweeps: list[StoredRun]  # newest first
 
 
-def gather(store: Store, experiment: str | None, sweep: str | None) -> Contents:
-    """A section for each part of each sweep, newest first, then one for the remaining runs."""
+def gather(
+    store: Store, experiment: str | None, sweep: str | None, run: str | None = None
+) -> Contents:
+    """A section for each part of each sweep, newest first, then one for the remaining runs. Or
+    those of one `sweep`, or one for a single `run`."""
+    if run and sweep:
+        raise InputError("Give --sweep or --run, not both.")
+    if run:
+        name, stored = find_run(store, run)
+        return Contents(name, stored.name, "", [_apart("Runs", frame_from([(stored, name)]))], [])
     if sweep:
         experiment, chosen = find_run(store, sweep, sweep=True)
     experiments = store.experiments(experiment)
@@ -86,22 +94,23 @@ def gather(store: Store, experiment: str | None, sweep: str | None) -> Contents:
 
     about = {}
     sections: list[Section] = []
-    for run in sweeps:
-        about = read_manifest(store, run)
-        sections += _parts(about, runs, run.run_id)
+    for one in sweeps:
+        about = read_manifest(store, one)
+        sections += _parts(about, runs, one.run_id)
     shown = {run_id for section in sections for run_id in section.runs["run_id"]}
     if not sweep and len(rest := runs[~runs["run_id"].isin(shown)]):
-        title = "Other runs" if sections else "Runs"
-        sections.append(Section(title, _with_state(rest), _varied(rest)))
+        sections.append(_apart("Other runs" if sections else "Runs", rest))
     if not sections:
         raise InputError(f"The experiment '{name}' has no runs.")
     about = about if len(sweeps) == 1 else {}
     return Contents(name, about.get("title", name), about.get("description", ""), sections, sweeps)
 
 
-def sections_of(store: Store, experiment: str, sweep: StoredRun) -> list[Section]:
+def sections_of(
+    store: Store, experiment: str, sweep: StoredRun, manifest: dict[str, Any] | None = None
+) -> list[Section]:
     """Those of one sweep."""
-    manifest = read_manifest(store, sweep)
+    manifest = read_manifest(store, sweep) if manifest is None else manifest
     keys = {key for part in manifest.get("parts", ()) for key in part["jobs"]}
     runs = frame_of(store, {experiment: ""}, keys)
     return list(_parts(manifest, runs, sweep.run_id))
@@ -128,7 +137,7 @@ def _parts(manifest: dict[str, Any], runs: pd.DataFrame, sweep: str) -> Iterator
         own["name"] = list(part["jobs"].values())
         yield Section(
             part["title"],
-            _with_state(own),
+            with_state(own),
             part["swept"],
             f"{part['description']} {f'Changed on the command line: {changes}' * bool(changes)}",
             part.get("figures") and [FigureSpec(**spec) for spec in part["figures"]],
@@ -138,7 +147,7 @@ def _parts(manifest: dict[str, Any], runs: pd.DataFrame, sweep: str) -> Iterator
         )
 
 
-def _with_state(runs: pd.DataFrame) -> pd.DataFrame:
+def with_state(runs: pd.DataFrame) -> pd.DataFrame:
     state = pd.Series("failed", runs.index)
     state[runs["status"] == "FINISHED"] = "unconverged"
     state[runs["solver_status"] == "optimal"] = "finished"
@@ -146,6 +155,6 @@ def _with_state(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(state=state)
 
 
-def _varied(runs: pd.DataFrame) -> list[str]:
-    keys = [key for key in runs if key in KEYS and not key.startswith(PLUMBING)]
-    return [key for key in keys if runs[key].map(repr).nunique() > 1]
+def _apart(title: str, runs: pd.DataFrame) -> Section:
+    """Single runs, the newest first."""
+    return Section(title, with_state(runs[::-1]), [], related=False)

@@ -1,6 +1,5 @@
 """A finished sweep's parent run: what was found, its figure and table, and its saved view."""
 
-import re
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,14 +10,15 @@ from pot.figures.style import save
 from pot.harness.planning.hashes import digest
 from pot.harness.reporting.charts import charts
 from pot.harness.reporting.findings import Findings, findings_of
-from pot.harness.reporting.links import page
+from pot.harness.reporting.links import own_page, page
 from pot.harness.reporting.sections import sections_of, write_csv
 from pot.harness.reporting.terminal import headline
 from pot.harness.reporting.views import save_view
+from pot.harness.tracking.description import as_markdown
 from pot.harness.tracking.logbook import MAX_TAG, offer, storable
-from pot.harness.tracking.store import Store, StoredRun
+from pot.harness.tracking.store import NOTE, Store, StoredRun
 
-_NOTE, _NOTED = "mlflow.note.content", "pot.note_digest"
+_NOTED = "pot.note_digest"
 _MAX_ROWS = 10
 
 
@@ -34,9 +34,9 @@ def summarise(store: Store, experiment: str, sweep: StoredRun) -> str:
             findings_of(section, lambda run: store.download(run.run_id, run.artifacts, scratch))
             for section in sections
         ]
-        figures = (chart.figure for one in found for chart in charts(one))
-        if figure := next(filter(None, figures), None):
-            save(figure, files / "summary.png")
+        drawings = (chart.draw for one in found for chart in charts(one))
+        if draw := next(filter(None, drawings), None):
+            save(draw(), files / "summary.png")
         write_csv(pd.concat(_table(one) for one in found), files / "summary.csv")
         offer(store, sweep, files)
 
@@ -45,9 +45,9 @@ def summarise(store: Store, experiment: str, sweep: StoredRun) -> str:
         tags[f"best.{goal.metric}"] = f"{found[0].table[goal.metric][0]:.6g}"
         tags["best.command"] = found[0].command
     # A description that its user has edited stays theirs.
-    if _NOTE not in sweep.tags or digest(sweep.tags[_NOTE]) == sweep.tags.get(_NOTED):
-        tags[_NOTE] = _note(found, page(experiment, sweep))
-        tags[_NOTED] = digest(tags[_NOTE])
+    if NOTE not in sweep.tags or digest(sweep.tags[NOTE]) == sweep.tags.get(_NOTED):
+        tags[NOTE] = _note(found, page(experiment, sweep), own_page(sweep))
+        tags[_NOTED] = digest(tags[NOTE])
     store.tag(sweep.run_id, {key: text for key, text in tags.items() if len(text) <= MAX_TAG})
     return "\n\n".join(_told(one, titled=len(found) > 1) for one in found)
 
@@ -70,14 +70,15 @@ def _table(found: Findings) -> pd.DataFrame:
     return table.assign(runs=list(map(len, groups)), failed=failed)
 
 
-def _note(found: Sequence[Findings], link: str) -> str:
+def _note(found: Sequence[Findings], link: str, ours: str) -> str:
     """Markdown of as many sections as a tag can hold."""
 
     def plain(value: object) -> str:
         text = f"{value:.4g}" if isinstance(value, float) else str(value)
-        return re.sub(r"[\\`*_|<>\[\]]", r"\\\g<0>", text)
+        return as_markdown(text)
 
-    note = f"[Runs and charts]({link}). The artifacts hold summary.png and summary.csv."
+    note = f"[Runs and charts]({link}), and [its page]({ours}) under `pot ui`. "
+    note += "The artifacts hold summary.png and summary.csv."
     for one in found:
         table = _table(one).drop(columns="section").head(_MAX_ROWS)
         rows = [map(plain, table), ["---"] * table.shape[1]]

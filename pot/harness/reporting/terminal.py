@@ -11,24 +11,11 @@ from rich.table import Table
 
 from pot.harness.console import say, terminal
 from pot.harness.planning.plan import Part
+from pot.harness.tracking.description import HEADLINE
 from pot.harness.tracking.logbook import Row
 from pot.harness.tracking.store import local_folder
 
 MAX_ROWS = 60
-HEADLINE = (
-    "spacing_error",
-    "mo_error",
-    "energy_error",
-    "lifetime_error",
-    "levels",
-    "lifetime",
-    "mo_error_bound",
-    "tvd",
-    "r_squared",
-    "h_estimate",
-    "h_sigma",
-    "height_error_max",
-)
 
 
 def telling(found: Collection[str], swept: Collection[str]) -> set[str]:

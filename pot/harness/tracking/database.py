@@ -31,11 +31,13 @@ from pot.harness.tracking.store import (
 )
 
 HOME = Path("pot-store")
+_HEAD = "run_uuid, artifact_uri, name, status, start_time, end_time"
+_VALUE = "CASE WHEN NOT is_nan THEN value END"
 
 
 def open_store(uri: str | None = None, create: bool = False) -> Store:
     """The store at `uri`, else at MLFLOW_TRACKING_URI, else in the working folder."""
-    uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{HOME}/mlflow.db"
+    uri = uri or _default()
     if not (file := _sqlite_file(uri)):
         # PostgreSQL's own tools take both names, and SQLAlchemy only the longer.
         uri = re.sub("^postgres://", "postgresql://", uri)
@@ -60,6 +62,16 @@ def open_store(uri: str | None = None, create: bool = False) -> Store:
         return Store(store.uri, file.with_suffix(""))
     store.follow_move()
     return store
+
+
+def is_default(store: Store) -> bool:
+    """Whether a command in this folder finds it without being told."""
+    file = _sqlite_file(uri := _default())
+    return store.uri == (f"sqlite:///{file}" if file else uri)
+
+
+def _default() -> str:
+    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{HOME}/mlflow.db"
 
 
 class SqliteStore(Store):
@@ -108,25 +120,56 @@ class SqliteStore(Store):
                         db.execute(f"UPDATE {change} WHERE experiment_id = :id", moved)
 
     def runs(
-        self, experiment: str, tag: str = "pot.key", values: Collection[str] | None = None
+        self,
+        experiment: str,
+        tag: str = "pot.key",
+        values: Collection[str] | None = None,
+        without: str = "",
     ) -> Iterator[StoredRun]:
         with self._db() as db:
-
-            def pairs(table: str, run: str, value: str = "value") -> dict[str, Any]:
-                query = f"SELECT key, {value} FROM {table} WHERE run_uuid = ?"
-                return dict(db.execute(query, (run,)))
-
-            for value, run, uri, name, status, start, end in db.execute(
-                "SELECT value, run_uuid, artifact_uri, name, status, start_time, end_time "
-                "FROM runs JOIN tags USING (run_uuid) WHERE key = ? AND experiment_id = ? "
-                "AND lifecycle_stage = 'active' ORDER BY start_time DESC",
-                (tag, int(experiment)),
+            for value, *head in db.execute(
+                f"SELECT value, {_HEAD} FROM runs JOIN tags USING (run_uuid) WHERE key = ? "
+                "AND experiment_id = ? AND lifecycle_stage = 'active' AND NOT EXISTS "
+                "(SELECT 1 FROM tags WHERE key = ? AND run_uuid = runs.run_uuid) "
+                "ORDER BY start_time DESC",
+                (tag, int(experiment), without),
             ).fetchall():
                 if values is None or value in values:
-                    found = pairs("latest_metrics", run, "CASE WHEN NOT is_nan THEN value END")
-                    metrics = {key: math.nan if y is None else y for key, y in found.items()}
-                    params, tags = pairs("params", run), pairs("tags", run)
-                    yield StoredRun(name, status, start, end, params, tags, metrics, run, uri)
+                    yield _read(db, *head)
+
+    def get(self, run_id: str) -> tuple[str, StoredRun] | None:
+        with self._db() as db:
+            query = f"SELECT experiment_id, {_HEAD} FROM runs WHERE run_uuid = ?"
+            found = db.execute(f"{query} AND lifecycle_stage = 'active'", (run_id,)).fetchone()
+            return found and (str(found[0]), _read(db, *found[1:]))
+
+    def points(self, run: StoredRun) -> list[Point]:
+        with self._db() as db:
+            query = f"SELECT key, step, {_VALUE} FROM metrics WHERE run_uuid = ?"
+            rows = db.execute(f"{query} ORDER BY key, step, timestamp", (run.run_id,))
+            found = {(key, step): y for key, step, y in rows}
+        return [(key, step, math.nan if y is None else y) for (key, step), y in found.items()]
+
+    def measure(self, metrics: Mapping[str, Mapping[str, float]]) -> None:
+        now = time.time_ns() // 10**6
+        rows = [(run, key, now, y) for run, own in metrics.items() for key, y in own.items()]
+        with self._db() as db:
+            for table in ("metrics", "latest_metrics"):
+                db.executemany(
+                    f"INSERT OR REPLACE INTO {table} (run_uuid, key, timestamp, value, step, "
+                    "is_nan) VALUES (?, ?, ?, ?, 0, 0)",
+                    rows,
+                )
+
+    def activity(self, experiment: str) -> object:
+        with self._db() as db:
+            query = "SELECT count(*) FROM runs WHERE experiment_id = ?"
+            return db.execute(query, (int(experiment),)).fetchone()[0]
+
+    def has_experiment_tag(self, experiment: str, key: str) -> bool:
+        with self._db() as db:
+            query = "SELECT 1 FROM experiment_tags WHERE experiment_id = ? AND key = ?"
+            return bool(db.execute(query, (int(experiment), key)).fetchone())
 
     def add(
         self, experiment: str, run: StoredRun, points: Sequence[Point], files: Path | None
@@ -163,6 +206,13 @@ class SqliteStore(Store):
                 "source_type": "UNKNOWN",
             } | dict.fromkeys(("source_name", "entry_point_name", "source_version"), "")
             insert("runs", ", ".join(fields), [tuple(fields.values())])
+            # Whoever imports a run that they have deleted wants it back.
+            db.execute(
+                "UPDATE runs SET lifecycle_stage = 'active', deleted_time = NULL, "
+                "experiment_id = ?, artifact_uri = ? "
+                "WHERE run_uuid = ? AND lifecycle_stage = 'deleted'",
+                (int(experiment), run.artifact_uri, run_id),
+            )
             insert("params", "key, value", run.params.items())
             insert("tags", "key, value", (run.tags | {"mlflow.runName": run.name}).items())
             rows = [(key, step, stamp, y if y == y else 0, y != y) for key, step, y in points]
@@ -213,6 +263,18 @@ class SqliteStore(Store):
         uri = f"{self.file.as_uri()}?mode=rw"
         with self.errors(), closing(sqlite3.connect(uri, timeout=60, uri=True)) as db, db:
             yield db
+
+
+def _read(
+    db: sqlite3.Connection, run: str, uri: str, name: str, status: str, start: int, end: int | None
+) -> StoredRun:
+    def pairs(table: str, value: str = "value") -> dict[str, Any]:
+        return dict(db.execute(f"SELECT key, {value} FROM {table} WHERE run_uuid = ?", (run,)))
+
+    metrics = {
+        key: math.nan if y is None else y for key, y in pairs("latest_metrics", _VALUE).items()
+    }
+    return StoredRun(name, status, start, end, pairs("params"), pairs("tags"), metrics, run, uri)
 
 
 def _sqlite_file(uri: str) -> Path | None:

@@ -1,13 +1,14 @@
 """Tracked runs as a data frame."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from itertools import starmap
 from typing import Any
 
 import pandas as pd
 
 from pot.harness.tracking.database import open_store
 from pot.harness.tracking.outcome import param_value
-from pot.harness.tracking.store import Store, StoredRun, local_folder
+from pot.harness.tracking.store import LOG10, Store, StoredRun, local_folder
 from pot.settings.validation import KEYS
 
 _TAGS = {
@@ -39,11 +40,15 @@ def frame_of(
     store: Store, experiments: Mapping[str, str], keys: Collection[str] | None = None
 ) -> pd.DataFrame:
     """The frame of `load_runs`, for experiments given by id and name, or some jobs of them."""
-    rows = [
-        _row(run, name)
-        for number, name in experiments.items()
-        for run in store.runs(number, values=keys)
-    ]
+    pairs = experiments.items()
+    return frame_from(
+        (run, name) for number, name in pairs for run in store.runs(number, values=keys)
+    )
+
+
+def frame_from(runs: Iterable[tuple[StoredRun, str]]) -> pd.DataFrame:
+    """The same for these runs, each with its experiment's name."""
+    rows = list(starmap(_row, runs))
     found = {key for row in rows for key in row}
     known = [*INFO, *(key for key in KEYS if key in found)]
     frame = pd.DataFrame(rows, columns=[*known, *sorted(found.difference(known))])
@@ -54,7 +59,11 @@ def frame_of(
 def _row(run: StoredRun, experiment: str) -> dict[str, Any]:
     curves = run.tags.get("pot.curves", "").split()  # whose last point is no result
     return {
-        **{key: value for key, value in run.metrics.items() if key not in curves},
+        **{
+            key: value
+            for key, value in run.metrics.items()
+            if key not in curves and not key.startswith(LOG10)
+        },
         **{key: param_value(key, text) for key, text in run.params.items()},
         **{column: run.tags.get(tag) for column, tag in _TAGS.items()},
         "run_id": run.run_id,

@@ -17,7 +17,7 @@ from typing import Any
 from pot.errors import InputError
 from pot.harness.console import warn
 from pot.harness.tracking.outcome import Outcome
-from pot.harness.tracking.store import ATTEMPT, Point, RefusalError, Store, StoredRun
+from pot.harness.tracking.store import ATTEMPT, LOG10, NOTE, Point, RefusalError, Store, StoredRun
 from pot.settings.validation import KEYS
 
 MANIFEST = "sweep.json"
@@ -54,7 +54,9 @@ class Row:
         told = {tag: run.tags[f"pot.{tag}"] for tag in _TOLD if f"pot.{tag}" in run.tags}
         curves = run.tags.get("pot.curves", "").split()
         found = {
-            sys.intern(k): y for k, y in run.metrics.items() if k not in KEYS and k not in curves
+            sys.intern(k): y
+            for k, y in run.metrics.items()
+            if k not in KEYS and k not in curves and not k.startswith(LOG10)
         }
         return cls(run.run_id, run.name, run.status, run.artifact_uri, told, found)
 
@@ -63,7 +65,7 @@ def log_outcome(store: Store, experiment: str, folder: Path | None, outcome: Out
     """Log an outcome with the files in its folder, or complete what an earlier try began."""
     tags = {key: storable(value)[:MAX_TAG] for key, value in _signed(outcome.tags).items()}
     if "pot.error" in tags:
-        tags["mlflow.note.content"] = tags["pot.error"]
+        tags.setdefault(NOTE, tags["pot.error"])
     if curves := sorted(outcome.curves.keys() - outcome.metrics.keys()):
         tags["pot.curves"] = " ".join(curves)
     params = {key: storable(value)[:6000] for key, value in outcome.params.items()}
@@ -80,7 +82,7 @@ def log_outcome(store: Store, experiment: str, folder: Path | None, outcome: Out
 def log_refusal(store: Store, experiment: str, outcome: Outcome, reason: str) -> Row:
     """Put a failure without files or curves in the place of a run that the store will not take."""
     attempt = outcome.tags[ATTEMPT]
-    tags = outcome.tags | {ATTEMPT: attempt[::-1], "pot.error": reason}
+    tags = outcome.tags | {ATTEMPT: attempt[::-1], "pot.error": reason, NOTE: reason}
     stub = replace(outcome, status="FAILED", tags=tags, curves={})
     with suppress(RefusalError):
         for begun in list(store.runs(experiment, ATTEMPT, [attempt])):
@@ -132,14 +134,24 @@ def close_sweep(store: Store, experiment: str, key: str, status: str) -> None:
 
 def find_run(store: Store, prefix: str, sweep: bool = False) -> tuple[str, StoredRun]:
     """The one run or sweep whose id starts with `prefix`, and the name of its experiment."""
-    found = [
-        (name, run)
-        for number, name in store.experiments().items()
-        for run in store.runs(number, SWEEP if sweep else "pot.key")
-        if run.run_id.startswith(prefix)
-    ]
+    kind = (SWEEP, "sweep") if sweep else ("pot.key", "single run")
+    experiment, run = _find(store, prefix, *kind)
+    return store.experiments()[experiment], run
+
+
+def find_any(store: Store, prefix: str) -> tuple[str, StoredRun]:
+    """The same for either, after its experiment's id."""
+    return _find(store, prefix, ATTEMPT, "run or sweep")
+
+
+def _find(store: Store, prefix: str, tag: str, kind: str) -> tuple[str, StoredRun]:
+    if re.fullmatch("[0-9a-f]{32}", prefix):
+        found = [one for one in [store.get(prefix)] if one and tag in one[1].tags]
+    else:
+        every = ((number, run) for number in store.experiments() for run in store.runs(number, tag))
+        found = [(number, run) for number, run in every if run.run_id.startswith(prefix)]
     if len(found) != 1:
-        which = f"{'More than one' if found else 'No'} {'sweep' if sweep else 'single run'}"
+        which = f"{'More than one' if found else 'No'} {kind}"
         raise InputError(f"{which} in {store.name} has an id that starts with {prefix}.")
     return found[0]
 

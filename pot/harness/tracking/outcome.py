@@ -6,11 +6,14 @@ import shutil
 import time
 import uuid
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from pot.harness.planning.jobs import PLUMBING, Job, is_path
+from pot.harness.tracking.description import describe
 from pot.harness.tracking.provenance import provenance_tags
+from pot.harness.tracking.store import NOTE
 from pot.settings.keys import FILE_KEYS, as_tuple
 from pot.settings.validation import TEXT_KEYS
 
@@ -84,6 +87,7 @@ class Outcome:
 
     def publish(self, order: Order) -> None:
         """Move the draft into place in one step."""
+        self.tags[NOTE] = describe(self.tags, self.metrics)
         (order.draft / "outcome.json").write_text(json.dumps(asdict(self)))
         order.draft.rename(order.folder)
 
@@ -98,12 +102,19 @@ def _param(value: Any) -> str:
 
 def param_value(key: str, text: str) -> Any:
     """A logged param as the value that it stands for."""
+    return _parsed(key, text) if text.startswith(("[", "{")) else _scalar(key, text)
+
+
+def _parsed(key: str, text: str) -> Any:
     if key in TEXT_KEYS and text != "null" and not text.startswith("["):
         return text
     try:
         return json.loads(text)
     except ValueError:
         return text
+
+
+_scalar = lru_cache(2**14)(_parsed)  # a sweep's runs share most of their values
 
 
 def link_or_copy(source: str | Path, target: str | Path) -> None:

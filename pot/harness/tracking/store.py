@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import textwrap
+import time
 import uuid
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -27,6 +28,8 @@ QUIET_MLFLOW = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
 ATTEMPT = "pot.attempt"  # the tag by which a half-logged run is found again
+NOTE = "mlflow.note.content"  # a run's Description. In it, the attempt stands for the run's id
+LOG10 = "log10."  # in front of a metric's name: its logarithm, for MLflow's charts
 _FINAL = (400, 403, 413, 414, 415, 422)
 
 Point = tuple[str, int, float]  # a metric's key, step and value
@@ -155,18 +158,53 @@ class Store:
         return max(starts, key=starts.__getitem__)
 
     def runs(
-        self, experiment: str, tag: str = "pot.key", values: Collection[str] | None = None
+        self,
+        experiment: str,
+        tag: str = "pot.key",
+        values: Collection[str] | None = None,
+        without: str = "",
     ) -> Iterator[StoredRun]:
-        """The live runs that have this tag, with one of `values` if given; newest first."""
+        """The live runs that have this tag, with one of `values` if given, and are `without`
+        another; newest first."""
         few = values is not None and len(values) < 10
         for test in [f"= '{value}'" for value in values or ()] if few else ["!= ''"]:
             query = f"tags.{tag} {test}"
             for run in self._pages("search_runs", [experiment], query, max_results=200):
-                info, data = run.info, run.data
-                if values is None or data.tags[tag] in values:
-                    head = (info.run_name, info.status, info.start_time, info.end_time)
-                    body = (data.params, data.tags, data.metrics)
-                    yield StoredRun(*head, *body, info.run_id, info.artifact_uri)
+                tags = run.data.tags
+                if (values is None or tags[tag] in values) and without not in tags:
+                    yield _stored(run)
+
+    def get(self, run_id: str) -> tuple[str, StoredRun] | None:
+        """The live run of this whole id, after its experiment's."""
+        with self.errors():
+            try:
+                run = self.client.get_run(run_id)
+            except Exception as error:
+                if getattr(error, "error_code", "") == "RESOURCE_DOES_NOT_EXIST":
+                    return None
+                raise
+        live = run.info.lifecycle_stage == "active"
+        return (run.info.experiment_id, _stored(run)) if live else None
+
+    def points(self, run: StoredRun) -> list[Point]:
+        """All of a run's metrics, with the steps of its curves."""
+        curves = run.tags.get("pot.curves", "").split()
+        found = [(key, 0, y) for key, y in run.metrics.items() if key not in curves]
+        with self.errors():
+            for key in curves:
+                found += [
+                    (key, m.step, m.value) for m in self.client.get_metric_history(run.run_id, key)
+                ]
+        return found
+
+    def measure(self, metrics: Mapping[str, Mapping[str, float]]) -> None:
+        """Give some runs, by their ids, further metrics."""
+        with self.errors():
+            client, now = self.client, time.time_ns() // 10**6
+            from mlflow.entities import Metric
+
+            for run_id, own in metrics.items():
+                client.log_batch(run_id, [Metric(key, y, now, 0) for key, y in own.items()])
 
     def add(
         self, experiment: str, run: StoredRun, points: Sequence[Point], files: Path | None
@@ -174,13 +212,15 @@ class Store:
         """Log a run, or complete what an earlier try began. Returns it with its id."""
         with self.errors():
             client = self.client
-            from mlflow.entities import Metric, Param
+            from mlflow.entities import Metric, Param, RunTag
 
             begun = next(self.runs(experiment, ATTEMPT, [run.tags[ATTEMPT]]), None)
             info = begun or client.create_run(experiment, run.start, run.tags, run.name).info
             run = run._replace(run_id=info.run_id, artifact_uri=info.artifact_uri)
             metrics = [Metric(key, y, run.end or run.start, step) for key, step, y in points]
-            client.log_batch(run.run_id, metrics, [Param(*item) for item in run.params.items()])
+            note = run.tags.get(NOTE, "").replace(run.tags[ATTEMPT], run.run_id)
+            params = [Param(*item) for item in run.params.items()]
+            client.log_batch(run.run_id, metrics, params, [RunTag(NOTE, note)] * bool(note))
         if files:
             self.attach(run, files)
         if run.end:
@@ -220,6 +260,29 @@ class Store:
         with self.errors():
             return any(file.path == name for file in self.client.list_artifacts(run.run_id))
 
+    def files(self, run: StoredRun, inside: str = "") -> dict[str, int]:
+        """A run's artifacts, with their sizes in bytes."""
+        if folder := local_folder(run.artifact_uri):
+            paths = sorted(path for path in folder.rglob("*") if path.is_file())
+            return {path.relative_to(folder).as_posix(): path.stat().st_size for path in paths}
+        found: dict[str, int] = {}
+        with self.errors():
+            for one in self.client.list_artifacts(run.run_id, inside or None):
+                found |= self.files(run, one.path) if one.is_dir else {one.path: one.file_size or 0}
+        return found
+
+    def activity(self, experiment: str) -> object:
+        """Something that changes as runs are logged, and is quick to ask for."""
+        with self.errors():
+            found = self.client.search_runs(
+                [experiment], "", max_results=1, order_by=["attributes.end_time DESC"]
+            )
+        return [run.info.run_id for run in found]
+
+    def has_experiment_tag(self, experiment: str, key: str) -> bool:
+        with self.errors():
+            return key in self.client.get_experiment(experiment).tags
+
     def download(self, run_id: str, artifact_uri: str, scratch: Path, name: str = "") -> Path:
         """A run's artifact, or all of them: in place if local, else copied to `scratch`."""
         if folder := local_folder(artifact_uri):
@@ -239,6 +302,12 @@ class Store:
             yield from page
             if not (token := page.token):
                 return
+
+
+def _stored(run: Any) -> StoredRun:
+    info, data = run.info, run.data
+    head = (info.run_name, info.status, info.start_time, info.end_time)
+    return StoredRun(*head, data.params, data.tags, data.metrics, info.run_id, info.artifact_uri)
 
 
 def _is_final(error: Exception) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,26 +25,35 @@ class Series:
     stacks: Sequence[States]
     leader: int  # the one that has shown how the molecules lie
 
-    def shift(self, number: int) -> float:
+    def _shift(self, number: int) -> float | None:
         """eV by which a stack's levels lie above the leader's: as the orbitals that they share do.
-        The Fermi levels or the files' scales would hide an error of the photon energy."""
+        The Fermi levels or the files' scales would hide an error of the photon energy. None if it
+        has no levels, or nothing ties them to the leader's."""
+        if not self.stacks[number].spans:
+            return None
         ours, theirs = self.stacks[number], self.stacks[self.leader]
         gaps = np.array(
             [a.energy - b.energy for a in ours.spans for b in theirs.spans if _alike(a, b)]
         )
         edges = [fermi_level(one.ground.lines) for one in (ours, theirs)]
-        expected = 0.0
+        expected = None
         if edges[0] is not None and edges[1] is not None:
             expected = edges[0] - edges[1]
             gaps = gaps[np.abs(gaps - expected) < ASSUME.mixing]
         return float(np.quantile(gaps, 0.5, method="nearest")) if gaps.size else expected
 
+    @cached_property
+    def shifts(self) -> dict[int, float]:
+        """Those of the stacks that take part."""
+        found = {i: self._shift(i) for i in range(len(self.stacks))} | {self.leader: 0.0}
+        return {i: shift for i, shift in found.items() if shift is not None}
+
     def groups(self) -> list[Group]:
         """The highest first. They go by energy, so that maps which contradict each other meet in
         one fit. A span that holds more or fewer orbitals than its group is left out."""
         found: list[tuple[float, Group]] = []
-        for number in dict.fromkeys([self.leader, *range(len(self.stacks))]):
-            shift, spans = self.shift(number), self.stacks[number].spans
+        for number in dict.fromkeys([self.leader, *self.shifts]):
+            shift, spans = self.shifts[number], self.stacks[number].spans
             known = [(energy, next(iter(group.values())), group) for energy, group in found]
             for span in spans:
                 gaps = {

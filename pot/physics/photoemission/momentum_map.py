@@ -1,5 +1,6 @@
 """Photoelectron intensity over parallel momentum."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -26,6 +27,7 @@ class MomentumMap:
     binding_energy: float | None = None  # eV below the Fermi level, where its stack's scale tells
 
     def __post_init__(self) -> None:
+        self._follow_names()
         for name in ("kx", "ky", "intensity"):
             object.__setattr__(self, name, np.asarray(getattr(self, name), dtype=float))
         for axis in (self.kx, self.ky):
@@ -38,6 +40,18 @@ class MomentumMap:
                 f"A map with {self.ky.size} ky and {self.kx.size} kx values needs intensities of "
                 f"that shape, not {self.intensity.shape}."
             )
+
+    def _follow_names(self) -> None:
+        """xarray's arrays say which axis is which, and in which unit."""
+        x, y = (getattr(self, name) for name in ("kx", "ky"))
+        for unit in (str(getattr(axis, "attrs", {}).get("units", "")) for axis in (x, y)):
+            if re.search(r"nm|bohr|deg|rad|°", unit):
+                raise InputError(
+                    f"A MomentumMap's axes are in 1/Å, not {unit}. Pass the DataArray as the map."
+                )
+        names = getattr(x, "dims", ("kx",)) + getattr(y, "dims", ("ky",))
+        if getattr(self.intensity, "dims", None) == names:
+            object.__setattr__(self, "intensity", self.intensity.T)
 
     @property
     def step(self) -> float:

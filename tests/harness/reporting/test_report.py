@@ -7,10 +7,13 @@ import shutil
 import statistics
 from html.parser import HTMLParser
 from pathlib import Path
+from urllib.parse import unquote
 
+import numpy as np
 import pytest
 from PIL import Image
 
+from pot import simulate as pot_simulate
 from pot.harness.reporting.charts import charts
 from pot.harness.reporting.findings import findings_of
 from pot.harness.reporting.sections import gather
@@ -38,11 +41,13 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.sources, self.rows, self.text = set(), [], [], ""
+        self.links = []
         self.feed(Path(path).read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
-        self.sources += [value for name, value in attributes if name in ("src", "href")]
+        self.sources += [value for name, value in attributes if (tag, name) == ("img", "src")]
+        self.links += [v for name, v in attributes if name in ("src", "href") and v[:5] != "data:"]
         self.rows += [[]] * (tag == "tr")
 
     def handle_data(self, text):
@@ -58,7 +63,9 @@ def test_a_study_ends_in_a_report_that_hides_nothing(pot, mlflow_runs):
     page, runs = Page(out / "report.html"), load_runs("=mine")
 
     assert "<script>alert(1)</script>" in page.text
-    assert "script" not in page.tags
+    assert "<script>" not in (out / "report.html").read_text("utf-8")
+    assert all((out / unquote(link)).exists() for link in page.links if link[0] != "#")
+    assert {f"runs/{run}.html" for run in runs["run_id"]} <= set(page.links)
     for part in ("3 finished", "1 failed", "1 unconverged", runs["error"].dropna().item()):
         assert part in page.text
     assert "no metric 'mo_eror'. Did you mean 'mo_error'?" in page.text
@@ -98,6 +105,22 @@ def test_any_sweep_is_reported_even_with_runs_or_files_missing(pot, swept):
     ]
 
 
+def test_single_runs_are_not_compared_and_keep_their_spectra(pot, quick):
+    pot("run", *quick, "molecule=nitrogen", "tracking.artifacts=light")
+    images = [pot_simulate(molecule="water", orbital=o).maps[0].measured for o in (4, 3)]
+    arrays = {"kx": images[0].kx, "ky": images[0].ky, "kinetic_energy": [55.1, 54.9]}
+    np.savez("分子.npz", intensity=[one.intensity for one in images], **arrays)
+    pot("run", "task=identify", "molecule=water", "map.file='分子.npz'", "tracking.artifacts=light")
+    assert "Glyph" not in pot("report", "--out", "sent")
+    text = Page("sent/report.html").text
+    assert "分子.npz" in text and "What was found" not in text
+    assert any(Path("sent/figures").glob("*-spectrum.pdf"))
+
+    run = load_runs()["run_id"][0]
+    assert f"/runs/{run}.html" in pot("report", "--run", run[:8], "--out", "sent")
+    assert [path.stem for path in Path("sent/runs").iterdir()] == [run]
+
+
 @pytest.mark.parametrize(
     ("columns", "expected"),
     [
@@ -115,4 +138,4 @@ def test_figures_suit_what_was_swept(swept, columns, expected):
     drawn = list(charts(findings_of(section, None)))
     found = ["and" if " and " in one.name else one.name.split(" against ")[1] for one in drawn]
     assert sorted(found) == sorted(expected)
-    assert all(one.figure for one in drawn)
+    assert all(one.draw() for one in drawn)

@@ -45,7 +45,7 @@ def database(port, until):
                 server.send_signal(3)
 
 
-def test_a_sweep_in_postgresql(pot, database, undisturbed):
+def test_a_sweep_in_postgresql(pot, database, undisturbed, has_all_pages):
     def tables():
         with psycopg.connect(database) as db:
             return db.execute(
@@ -60,6 +60,7 @@ def test_a_sweep_in_postgresql(pot, database, undisturbed):
     assert "The lowest median mo_error" in said
     assert "6 already done" in pot(*sweep)
     undisturbed.check(runs := load_runs(uri=database.replace("postgresql:", "postgres:")))
+    has_all_pages(database)
     assert "matches" in pot("rerun", runs["run_id"][0], sweep[-1], "tracking.artifacts=light")
 
     # As MLflow 2.22 would have left it: with that revision, and without a newer table.

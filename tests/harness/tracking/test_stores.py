@@ -221,6 +221,20 @@ def test_a_server_that_goes_away_for_a_while(pot, server, until, undisturbed, ml
 
 
 @pytest.mark.slow
+def test_a_sweep_goes_to_a_server_and_back_and_has_its_pages(pot, server, swept, has_all_pages):
+    pot("export", load_runs()["sweep"][0], "there.zip")
+    for said in ("Added 6 runs", "6 were there already"):
+        assert said in pot("import", "there.zip", "--uri", server.uri)
+    swept.check(runs := load_runs(uri=server.uri))
+    has_all_pages(server.uri)
+    _, run = open_store(server.uri).get(runs["run_id"][0])
+    assert f"pot rerun {run.run_id}" in run.tags["mlflow.note.content"]
+
+    pot("export", runs["sweep"][0], "back.zip", "--uri", server.uri)
+    assert "Added 0 runs" in pot("import", "back.zip")
+
+
+@pytest.mark.slow
 def test_a_run_that_is_refused_for_good_is_set_aside(pot, server, quick, mlflow_runs):
     """A proxy that limits uploads, as nginx does: one molecule's file is too large for it."""
     water = (CONF / "molecule" / "water.xyz").read_text()

@@ -1,0 +1,1 @@
+"""pot's own pages. One code draws them for the server of `pot ui` and for `pot report`'s files."""

@@ -1,0 +1,53 @@
+// Tables that sort by a click on a heading, and whose ticks are remembered.
+"use strict";
+
+function sortTable(table, column, sign) {
+  const keyOf = (row) => {
+    const text = row.cells[column].dataset.value ?? row.cells[column].textContent;
+    return row.cells[column].textContent === "" ? null : isNaN(Number(text)) ? text : Number(text);
+  };
+  const collator = new Intl.Collator(undefined, { numeric: true });
+  const rows = [...table.tBodies[0].rows].map((row) => [keyOf(row), row]);
+  rows.sort(([a], [b]) => {
+    if (a === null || b === null) return (a === null) - (b === null);
+    return sign * (typeof a === "number" && typeof b === "number" ? a - b : collator.compare(a, b));
+  });
+  table.tBodies[0].replaceChildren(...rows.map(([, row]) => row));
+  for (const heading of table.tHead.rows[0].cells) {
+    heading.ariaSort = heading.cellIndex !== column ? null : sign > 0 ? "ascending" : "descending";
+  }
+}
+
+function prepareTables() {
+  for (const table of document.querySelectorAll("table.sortable")) {
+    for (const heading of table.tHead.rows[0].cells) {
+      const name = heading.textContent;
+      if (!name) continue;
+      heading.replaceChildren();
+      add(heading, "button", { type: "button", textContent: name }).onclick = () => {
+        const sign = heading.ariaSort === "ascending" ? -1 : 1;
+        remember(table.id, (sign < 0 ? "-" : "") + name);
+        sortTable(table, heading.cellIndex, sign);
+      };
+      const wanted = [`-${name}`, "", name].indexOf(chosen(table.id)) - 1;
+      if (Math.abs(wanted) === 1) sortTable(table, heading.cellIndex, wanted);
+    }
+  }
+  const boxes = [...document.querySelectorAll("input[name=run]")];
+  const ticked = new Set(chosen("ticked")?.split(" "));
+  for (const box of boxes) box.checked = ticked.has(box.value);
+  const update = () => {
+    for (const form of document.forms) {
+      const button = form.querySelector("p > button");
+      if (button) button.disabled = form.querySelectorAll(":checked").length < 2;
+    }
+  };
+  document.onchange = (event) => {
+    if (event.target.name !== "run") return;
+    remember("ticked", boxes.filter((box) => box.checked).map((box) => box.value).join(" "));
+    update();
+  };
+  update();
+}
+
+prepareTables();

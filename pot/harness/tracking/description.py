@@ -1,0 +1,44 @@
+"""A run's Description, which MLflow shows first on its page."""
+
+import re
+from collections.abc import Mapping
+
+from pot.harness.tracking.store import ATTEMPT
+
+# The metrics that say most of a run, in that order.
+HEADLINE = (
+    "spacing_error",
+    "mo_error",
+    "energy_error",
+    "lifetime_error",
+    "levels",
+    "lifetime",
+    "mo_error_bound",
+    "tvd",
+    "r_squared",
+    "h_estimate",
+    "h_sigma",
+    "height_error_max",
+)
+_MOST_SAID = 3000  # characters, so that a tag also holds the rest
+
+
+def describe(tags: Mapping[str, str], metrics: Mapping[str, float]) -> str:
+    """Markdown: the verdict or the failure, the main figures, and the way to repeat it."""
+    run, failed = tags[ATTEMPT], "pot.error" in tags
+    verdict = "failed" if failed else tags.get("pot.verdict", "finished")
+    said = as_markdown(tags.get("pot.error", tags.get("pot.reasons", "")))[:_MOST_SAID]
+    figures = ", ".join(f"`{key}` = {metrics[key]:.3g}" for key in HEADLINE if key in metrics)
+    blocks = [
+        f"**{as_markdown(verdict)}**" + f": {figures}" * bool(figures),
+        "\n".join(f"- {line}" for line in said.splitlines()),
+        f"To repeat it: `pot rerun {run}`. Under `pot ui`, [its page](pot/run/{run}) has "
+        "the orbital to turn, and all else.",
+        "" if failed else f"![The map and its fit](get-artifact?path=maps.png&run_uuid={run})",
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def as_markdown(text: str) -> str:
+    """A user's text, which must stay text."""
+    return re.sub(r"[\\`*_|<>\[\]]", r"\\\g<0>", text)
