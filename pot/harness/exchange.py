@@ -31,7 +31,7 @@ _PARENT = ("pot.sweep", "mlflow.parentRunId")
 _LOCAL = ("pot.replaces", "pot.in.", "pot.summarised")  # tags that speak of one store's other runs
 
 _Id = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{32}$")]
-_Key = Annotated[str, StringConstraints(pattern=r"^[\w./ :-]{1,250}$")]
+_Key = Annotated[str, StringConstraints(pattern=r"^[\w./ :-]+$", max_length=250)]
 _Text = Annotated[str, StringConstraints(max_length=max(MAX_TAG, 6000))]
 _Time = Annotated[int, Field(ge=0, lt=2**43)]
 

@@ -36,6 +36,8 @@ class Goal(NamedTuple):
 
 def goal_of(section: Section) -> Goal | None:
     """What was searched for, or else the most telling metric that the runs have."""
+    if not section.metrics:  # none of its runs has ended yet
+        return None
     if search := section.search:
         goal = Goal(search["minimise"] or search["maximise"], 1 if search["minimise"] else -1)
         return goal if goal.metric in section.metrics else None

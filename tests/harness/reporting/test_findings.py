@@ -96,7 +96,7 @@ def test_published_values_are_drawn():
         Published(label="all", values={"mo_error": 0.9}),
     ]
     runs = section("noise.T=10,100", lambda run: 1 / run["noise.T"], published=published)
-    lines, beside = (chart.figure.axes[0].lines for chart in charts(findings_of(runs, None)))
+    lines, beside = (chart.draw().axes[0].lines for chart in charts(findings_of(runs, None)))
     assert lines[-1].get_xydata().tolist() == [[100, 0.7]]
     assert [line.get_xdata()[0] for line in beside] == pytest.approx([0.055, 0.9])
 

@@ -47,11 +47,13 @@ def column(page, title):
     return page.locator(f"table.runs td:nth-child({place})").all_inner_texts()
 
 
-def click_on(page, part):
+def click_on(page, part, below=0):
     """Plotly lays a sheet over its marks, which takes the mouse's events."""
     part.scroll_into_view_if_needed()
     box = part.bounding_box()
-    page.mouse.move(x := box["x"] + box["width"] / 2, y := box["y"] + box["height"] / 2, steps=3)
+    page.mouse.move(
+        x := box["x"] + box["width"] / 2, y := box["y"] + box["height"] / 2 + below, steps=3
+    )
     page.wait_for_timeout(200)
     page.mouse.click(x, y)
 
@@ -161,7 +163,7 @@ def test_a_stacks_page_works_from_disk_without_a_network(pot, page, faults):
     page.locator("#isovalue").fill("-0.5")
     assert np.ptp(lobes()[0][0]) > 1.1 * size
 
-    click_on(page, page.locator("#spectrum .js-fill").nth(4))
+    click_on(page, page.locator("#spectrum .annotation-text", has_text="level 2"), below=90)
     for _ in range(2):
         expect(page.locator("#maps h3")).to_have_text(re.compile("level 2, 54 eV"))
         expect(page.locator("#orbitals h3").last).to_have_text("Reference: HOMO-1")
