@@ -51,17 +51,20 @@ def goal_of(section: Section) -> Goal | None:
 def typed(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs that were run. Settings are numbers if all are; else the text that a user types."""
     runs = runs[runs["state"] != "not run"].infer_objects()
+    keys = [key for key in runs if key in KEYS]
     texts = {
-        key: _labels(key, runs[key].tolist())
-        for key in runs
-        if key in KEYS and (runs[key].hasnans or runs[key].dtype.kind not in "if")
+        key: _labels(key, column.to_numpy(object, na_value=None).tolist())
+        for key, column in runs[keys].items()
+        if column.dtype.kind not in "if" or column.hasnans
     }
     return runs.assign(**texts)
 
 
 def _labels(key: str, values: list[object]) -> list[str]:
+    if values and values.count(values[0]) == len(values):  # as most settings of a sweep are
+        return [label(key, values[0])] * len(values)
     distinct = {repr(value): value for value in values}  # as lists have no hash
-    texts = {name: label(key, None if pd.isna(v) is True else v) for name, v in distinct.items()}
+    texts = {name: label(key, v) for name, v in distinct.items()}
     return [texts[repr(value)] for value in values]
 
 

@@ -39,7 +39,7 @@ function prepareTables() {
   const update = () => {
     for (const form of document.forms) {
       const button = form.querySelector("p > button");
-      if (button) button.disabled = form.querySelectorAll(":checked").length < 2;
+      if (button) button.disabled = form.querySelectorAll("[name=run]:checked").length < 2;
     }
   };
   document.onchange = (event) => {
