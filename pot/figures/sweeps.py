@@ -27,6 +27,8 @@ _LABELS = {
     "mo_error_bound": "95 % bound on the MO-error",
     "r_squared": "R²",
     "intensity": "intensity (Mb)",
+    "cross_section": "cross-section (Mb)",
+    "asymmetry": "asymmetry β",
     "h_estimate": "estimated bend (Å)",
     "h_sigma": "error bar of the bend (Å)",
     "height_error_max": "largest height error (Å)",
@@ -45,7 +47,7 @@ _LABELS = {
     "solver.name": "solver",
 }
 # Shares and estimates: a value near 0 is no reason for a logarithmic axis.
-_LINEAR = ("coverage", "r_squared", "rank_one_fraction", "h_estimate", "fit.", "levels")
+_LINEAR = ("coverage", "r_squared", "rank_one_fraction", "h_estimate", "fit.", "levels", "asym")
 _VERDICTS = {"reliable": "#029e73", "ambiguous": "#de8f05", "poor_fit": "#b2182b"}
 _DIAMOND: dict[str, Any] = {"marker": "D", "ls": "", "mfc": "none", "mec": "k", "mew": 1.3, "ms": 7}
 

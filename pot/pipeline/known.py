@@ -10,6 +10,7 @@ from pot.formats.maps.readers.npz import suffix
 from pot.inference.results import MapFit, Result
 from pot.physics.molecules.scf import compute_orbitals
 from pot.physics.parallel import MapFunction
+from pot.physics.photoemission.cross_section import averaged_over_orientations
 from pot.physics.photoemission.energy_stack import EnergyStack
 from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.scattered_wave import COPY_BASIS
@@ -118,6 +119,11 @@ def _simulated(
         pixels = exposure.grid(energy, instrument)
         intensity = cross_section(forward, level, pixels, instrument, photon)
         metrics[f"intensity{suffix(index)}"] = intensity
+        metrics[f"cross_section{suffix(index)}"], metrics[f"asymmetry{suffix(index)}"] = (
+            averaged_over_orientations(
+                forward, level, energy, photon, instrument.scattering_strength
+            )
+        )
     copied = any(emitters[label][0] is not level[0] for label, level in levels.items())
     note = f"The scattered map is that of the cube's best {COPY_BASIS} copy."
     return tuple(maps), metrics, [note] * copied

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from itertools import cycle
 
 import numpy as np
-from scipy import constants
 
 from pot.errors import InputError
 from pot.inference.results import MapFit, OrbitalFit, Result, as_level
 from pot.physics.molecules.basis import labels
 from pot.physics.molecules.orbital import GridOrbital, Orbital, nearest_in_basis
+from pot.physics.photoemission.cross_section import golden_rule
 from pot.physics.photoemission.decay import pumped
 from pot.physics.photoemission.energy_stack import Delays, EnergyStack
 from pot.physics.photoemission.forward import Forward
@@ -18,9 +18,8 @@ from pot.physics.photoemission.instrument import Instrument
 from pot.physics.photoemission.measurement import Pixels, Sampling, inside_horizon
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.photoemission.noise import draw_counts
-from pot.physics.units import BOHR, HARTREE, wavenumber
+from pot.physics.units import BOHR, wavenumber
 
-_MEGABARN = 100 * BOHR**2  # in one bohr²
 _STEP, _MARGIN = 0.2, 2.5  # between a stack's slices, and beyond its outer lines; in line widths
 _PUMPED = 0.1  # the share of the molecules that a pump excites
 
@@ -172,7 +171,7 @@ def cross_section(
     k = wavenumber(pixels.kinetic_energy) * BOHR
     unit = k if instrument.analyser == "none" else BOHR  # of e·k
     squares = areas @ _summed(forward, orbitals, samples) * unit**2
-    return float(constants.alpha * k * squares * HARTREE / (2 * np.pi * photon_energy) * _MEGABARN)
+    return golden_rule(squares, pixels.kinetic_energy, photon_energy)
 
 
 def _summed(

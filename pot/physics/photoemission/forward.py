@@ -65,7 +65,7 @@ class Forward:
     ) -> tuple[Sampling, np.ndarray]:
         """A sampling of the directions that the detector covers, and their solid angles."""
         energy = pixels.kinetic_energy
-        degree = _band_limit(energy, instrument, diameter)
+        degree = band_limit(energy, instrument, diameter)
         k, areas = solid_angles(pixels, instrument, degree)
         return self.final_state.sampling(k, energy, instrument, degree), areas
 
@@ -74,7 +74,7 @@ class Forward:
         points, weights = count_directions(pixels, instrument)
         copies = self.final_state.copies(instrument)
         if instrument.spread:
-            degree = _band_limit(pixels.kinetic_energy, instrument, diameter)
+            degree = band_limit(pixels.kinetic_energy, instrument, diameter)
             return copies * 2.0 * degree**2, weights + copies * 36 * points
         points *= copies * len(instrument.domains())
         return points, weights + points
@@ -88,7 +88,7 @@ class Forward:
         instrument: Instrument,
     ) -> np.ndarray:
         """(momenta, orbitals): the intensities at (n, 3) laboratory momenta, without a detector."""
-        degree = _band_limit(energy, instrument, atoms_of(basis).diameter)
+        degree = band_limit(energy, instrument, atoms_of(basis).diameter)
         samples = self.final_state.sampling(k, energy, instrument, degree)
         rows = self.final_state.rows(basis, samples)(np.zeros((basis.natm, 3)))
         return samples.intensity((orbitals.T @ rows.T.view(float)).view(complex).T)
@@ -109,7 +109,7 @@ def _sampling(
 ) -> Sampling:
     """Domains are averaged under the light, and the result is blurred."""
     (k, blurring), energy = directions(pixels, instrument), pixels.kinetic_energy
-    degree = _band_limit(energy, instrument, diameter)
+    degree = band_limit(energy, instrument, diameter)
     return final_state.sampling(k, energy, instrument, degree).through(blurring)
 
 
@@ -124,7 +124,7 @@ def _with_phases(
     return (rows.T * np.exp(-1j * (distinct @ k.T))[np.repeat(index.ravel(), counts)]).T
 
 
-def _band_limit(energy: float, instrument: Instrument, diameter: float) -> int:
+def band_limit(energy: float, instrument: Instrument, diameter: float) -> int:
     """The highest degree of spherical harmonics that the intensity holds."""
     return int(wavenumber(energy + instrument.inner_potential) * diameter * 1.05) + 10
 
