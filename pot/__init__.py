@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         discriminate,
         estimate,
         identify,
+        plan,
         reconstruct,
         simulate,
     )
@@ -30,6 +31,7 @@ __all__ = [
     "estimate",
     "identify",
     "load_runs",
+    "plan",
     "read_map",
     "reconstruct",
     "simulate",

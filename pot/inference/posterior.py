@@ -58,7 +58,12 @@ class Posterior:
         found[shape.up_or_down_unknown & (found @ found[0] < 0)] *= -1
         between = self.weights @ (found - found[0]) ** 2
         imitated = self.false_bend / (1 + shape.relative)  # half a bend lies on either side
-        return np.sqrt(self._widths(centring) ** 2 + between + imitated**2)
+        return np.sqrt(self.shape_widths**2 + between + imitated**2)
+
+    @cached_property
+    def shape_widths(self) -> np.ndarray:
+        """The first of those three parts."""
+        return self._widths(self.centring)
 
     @cached_property
     def centring(self) -> np.ndarray:

@@ -63,11 +63,14 @@ class Weights:
         """Of the background with this signal on it."""
         return r_squared(self.seen.values, self.seen.values - self._target + signal)
 
-    def shares_and_errors(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-        """Of each level in the fitted map, whose gain and settings are uncertain too."""
+    def shares_and_errors(
+        self, fit: Fit, noise: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Of each level in the fitted map, whose gain and settings are uncertain too. `noise` is
+        each pixel's standard deviation, if that is not to be taken from the residual."""
         model, own = fit.model, slice(fit.model.gains[0].start, None)
         widths = prior_of(model, np.zeros(0)).precision.diagonal()[own] ** -0.5
-        drawn = self._draws(fit.point.jacobians[0][:, own] * widths)
+        drawn = self._draws(fit.point.jacobians[0][:, own] * widths, noise)
         shares = shares_of(self.together @ self.members)
         return shares, np.sqrt(np.mean((shares_of(drawn) - shares) ** 2, axis=0))
 
@@ -77,15 +80,18 @@ class Weights:
         errors = np.sqrt(np.mean((drawn - found) ** 2, axis=0))
         return self.seen.scale * len(self.maps) * np.array([found, errors])
 
-    def _draws(self, slopes: np.ndarray) -> np.ndarray:
-        """(draws, levels). Each refits a perturbed map, so that no weight is ever negative.
-        `slopes` are the map's along other parameters, for one σ of their priors."""
-        residual, size = self._target - self.maps @ self.together, slopes.shape[1]
+    def _pixel_errors(self) -> np.ndarray:
+        residual = self._target - self.maps @ self.together
         fitted = self.seen.values - residual
         likelihood = likelihood_of(self.channel, fitted).measured_by(fitted, len(self.members))
         # Bright pixels are noisier than dark ones, and the model's error does not average out.
         inflation = max(likelihood.inflated(fitted, fitted).inflation, 1.0)
-        widths = np.sqrt(inflation * (residual**2 + TINY**0.5))
+        return np.sqrt(inflation * (residual**2 + TINY**0.5))
+
+    def _draws(self, slopes: np.ndarray, noise: np.ndarray | None = None) -> np.ndarray:
+        """(draws, levels). Each refits a perturbed map, so that no weight is ever negative.
+        `slopes` are the map's along other parameters, for one σ of their priors."""
+        widths, size = self._pixel_errors() if noise is None else noise, slopes.shape[1]
         design = np.column_stack([self.channel.detrended(slopes), self.maps])
         pull = np.sqrt(np.mean(widths**2))
         axes, triangle = np.linalg.qr(np.vstack([design, pull * np.eye(size, design.shape[1])]))

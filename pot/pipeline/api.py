@@ -61,6 +61,11 @@ def decompose(**settings: Any) -> Result:
     return _run("decompose", settings)
 
 
+def plan(**settings: Any) -> Result:
+    """The counts and minutes that a goal needs: `result.metrics`, and in words `result.reasons`."""
+    return _run("plan", settings)
+
+
 def analyse(**settings: Any) -> Result:
     """`pot analyse`: a map is reconstructed and a stack decomposed, and what neither the file nor a
     keyword states of the measurement is found: `result.descriptions`."""

@@ -11,6 +11,7 @@ from pyscf import gto
 
 from pot.figures.dichroism import dichroism_figure, opposed
 from pot.figures.maps import fits_figure, map_figure, write_thumbnail
+from pot.figures.plan import plan_figure
 from pot.figures.ranking import ranking_figure
 from pot.figures.spectrum import spectrum_figure
 from pot.figures.style import save
@@ -77,6 +78,8 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
             )
     if result.structure is not None:
         _write_structure(result.structure, result.metrics, folder)
+    if full and "plan" in result.details:
+        save(plan_figure(result.details["plan"], result.metrics), folder / "plan.png")
     if result.descriptions:
         tables.write_records(folder / "descriptions.csv", result.descriptions)
     if result.ranking:

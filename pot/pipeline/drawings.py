@@ -10,6 +10,7 @@ from pot.figures.dynamics import dynamics_figure
 from pot.figures.levels import levels_figure
 from pot.figures.maps import fits_figure
 from pot.figures.orbitals import orbitals_figure
+from pot.figures.plan import plan_figure
 from pot.figures.ranking import ranking_figure
 from pot.figures.spectrum import spectrum_figure
 from pot.figures.structure import scan_figure, structure_figure
@@ -29,6 +30,8 @@ def model_of(result: Result) -> str:
 def drawings_of(result: Result) -> dict[str, Callable[[], Figure]]:
     """By name, the most telling first."""
     found: dict[str, Callable[[], Figure]] = {}
+    if "plan" in result.details:
+        found["plan"] = partial(plan_figure, result.details["plan"], result.metrics)
     if result.level_fits:
         found["spectrum"] = partial(levels_figure, result)
     else:

@@ -153,7 +153,7 @@ def _read(request: Request, skim: bool) -> Inputs:
     values = () if stacks else energies.values  # a stack has taken them in
     if request.lines:
         _check_lines(request, request.lines, labels)
-    elif task.ranks and max(len(labels), len(values)) > 1:
+    elif task.ranks and not task.plans and max(len(labels), len(values)) > 1:
         raise InputError(f"task={task.name} takes one orbital and one energy.")
     setups, layer = request.setups, []
     if task.ranks:

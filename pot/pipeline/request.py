@@ -27,6 +27,7 @@ from pot.settings.combinations import NO_PHOTON_ENERGY, check_combination, idle_
 from pot.settings.keys import Settings, StructureSettings, as_tuple
 from pot.settings.substrates import domains_on
 from pot.settings.tasks import TASKS, Task
+from pot.tasks.plan.aim import Aim
 from pot.tasks.simulate import Exposure, GaussianLines, Pump
 
 InMemory = Sequence[MomentumMap | EnergyStack]
@@ -51,6 +52,7 @@ class Request:
     stack_options: StackOptions
     final_state: FinalState
     structure: StructureSettings
+    aim: Aim | None  # of a plan
     notes: tuple[str, ...]  # on keys that have no effect
 
 
@@ -58,7 +60,7 @@ def read_settings(settings: Settings, maps: InMemory = ()) -> Request:
     """Refuses keys that conflict. `maps`, if given, take the place of map.file's."""
     check_combination(settings)
     beam, detector, noise = settings.beam, settings.detector, settings.noise
-    task, spectrum, maps_given = TASKS[settings.task], settings.spectrum, _maps(settings, maps)
+    task, spectrum, maps_given = settings.traits, settings.spectrum, _maps(settings, maps)
     energies, lines = _energies(settings)
     # One of each, so that simulation and fit share what is solved.
     final_states: dict[str, FinalState] = {
@@ -89,6 +91,7 @@ def read_settings(settings: Settings, maps: InMemory = ()) -> Request:
         ),
         final_state=final_states[beam.final_state],
         structure=settings.structure,
+        aim=Aim(**settings.plan.model_dump()) if task.plans else None,
         notes=tuple(idle_notes(settings)),
     )
 
@@ -104,7 +107,7 @@ def with_file_axes(request: Request) -> Request:
 def _molecule(settings: Settings) -> MoleculeSource:
     given = settings.molecule
     # A structure task is to find the bend, so its model is never given it.
-    bend = 0.0 if TASKS[settings.task].finds_shape else given.bend
+    bend = 0.0 if settings.traits.finds_shape else given.bend
     models, others = as_tuple(settings.structure.files), as_tuple(given.others)
     return MoleculeSource(
         given.name,
@@ -131,7 +134,7 @@ def _reference(settings: Settings, final_state: FinalState) -> ReferenceSource:
         bend=settings.molecule.bend if given.bend is None else given.bend,
         shape_given=(given.file, given.geometry, given.bend) != (None, None, None),
         summed=given.level == "sum",
-        valence_only=TASKS[settings.task].seeks_orbitals and settings.method == "refined",
+        valence_only=settings.traits.seeks_orbitals and settings.method == "refined",
         candidates=as_tuple(given.candidates),
         final_state=final_state,
     )

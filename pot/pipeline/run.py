@@ -51,6 +51,9 @@ def _execute(request: Request, map_function: MapFunction) -> Result:
     _check(request, inputs)
 
     energies, remarks = request.energies.kinetic(inputs.shots, inputs.reference)
+    if request.task.plans:
+        result = _steps(request).run(request, inputs, energies, map_function)
+        return _annotated(result, request, inputs, energies[0], remarks)
     known = known_of(request, inputs, energies, map_function)
     if request.task.fits:
         seen, recorded = _recorded(request, inputs, energies, known.maps, known.stacks)
@@ -77,7 +80,8 @@ def _check(request: Request, inputs: Inputs) -> None:
 
 
 def _steps(request: Request) -> ModuleType:
-    return import_module(f"pot.pipeline.tasks.{request.task.name}")
+    folder = "" if request.task.plans else "tasks."  # only a plan may know the truth
+    return import_module(f"pot.pipeline.{folder}{request.task.name}")
 
 
 def _recorded(

@@ -8,6 +8,7 @@ from functools import reduce
 
 from pot.errors import InputError
 from pot.settings.keys import FINDABLE, Settings, as_tuple
+from pot.settings.plans import check_plan
 from pot.settings.substrates import domains_on
 from pot.settings.tasks import OWNERS, TASKS
 from pot.settings.validation import KEYS, validate
@@ -51,7 +52,9 @@ def _can_find(settings: Settings) -> bool:
 
 def check_combination(settings: Settings) -> None:
     """Raise `InputError` for the first conflict."""
-    task, beam, measured = TASKS[settings.task], settings.beam, settings.map.file is not None
+    if settings.traits.plans:
+        check_plan(settings)
+    task, beam, measured = settings.traits, settings.beam, settings.map.file is not None
     reference, paper = settings.reference, settings.method == "paper" and not task.ranks
     truths = [key for key in ("file", "geometry", "bend") if getattr(reference, key) is not None]
     lights = [light for light in as_tuple(beam.polarisation) if light != "p"]
@@ -216,7 +219,7 @@ def _needed_to_fit(settings: Settings) -> dict[str, tuple[bool, str]]:
 
 def idle_notes(settings: Settings) -> list[str]:
     """A note for the keys that were changed to no effect."""
-    task, measured = TASKS[settings.task], settings.map.file is not None
+    task, measured = settings.traits, settings.map.file is not None
     analyser, beam = settings.detector.analyser, settings.beam
     from_file = settings.reference.file is not None
     computes = not from_file and (
@@ -303,6 +306,8 @@ def idle_notes(settings: Settings) -> list[str]:
             "unless task=discriminate compares bends",
         ),
         ("structure.anchors" not in task.keys, "structure.anchors", "outside task=estimate"),
+        (not task.plans, "plan", "outside task=plan"),
+        (task.plans, "noise.T seed", "on a plan, which finds the counts and draws none"),
         (lattice, "prior.symmetry", "on the paper's lattice"),
         (not lattice, "structure.heights", "outside task=estimate method=paper"),
     ]

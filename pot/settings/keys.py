@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from pot.settings.tasks import TASKS
+from pot.settings.tasks import GOALS, TASKS, Task
 from pot.solvers.backends import SOLVERS
 
 DEFAULT_KINETIC_ENERGY = 55.0
@@ -241,6 +241,14 @@ class StructureSettings(Section):
     anchors: str | Annotated[list[Count], Field(min_length=1)] | None = None
 
 
+class PlanSettings(Section):
+    goal: Literal[*GOALS] = "orbital"  # type: ignore[valid-type]
+    # None: the goal's own default.
+    precision: Positive | None = None
+    # Photoelectrons a second for a cross-section of 1 Mb.
+    rate: Annotated[Number, Field(ge=1e-9, le=1e15)] = 100.0
+
+
 class TrackingSettings(Section):
     uri: str | None = None
     experiment: Annotated[str, Field(min_length=1, max_length=200)] = "pot"
@@ -295,9 +303,15 @@ class Settings(Section):
     solver: SolverSettings = SolverSettings()
     prior: PriorSettings = PriorSettings()
     structure: StructureSettings = StructureSettings()
+    plan: PlanSettings = PlanSettings()
     tracking: TrackingSettings = TrackingSettings()
     runner: RunnerSettings = RunnerSettings()
     search: SearchSettings = SearchSettings()
+
+    @property
+    def traits(self) -> Task:
+        """The task's row; a plan's depends on its goal."""
+        return GOALS[self.plan.goal].task if TASKS[self.task].plans else TASKS[self.task]
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:
@@ -313,7 +327,7 @@ class Settings(Section):
         if self.prior.symmetry is None:
             symmetry = "auto" if self.method == "refined" else "none"
             resolved["prior"] = self.prior.model_copy(update={"symmetry": symmetry})
-        task, lines = TASKS[self.task], as_tuple(self.spectrum.energies)
+        task, lines = self.traits, as_tuple(self.spectrum.energies)
         pumped = self.spectrum.delays is not None
         if (task.needs_stack or pumped) and self.map.file is None and not lines:
             count = len(as_tuple(self.orbital) or task.orbitals) + (pumped and self.orbital is None)
@@ -326,5 +340,8 @@ class Settings(Section):
             usual = ["LUMO", *usual][: len(usual)] if pumped else usual
             several = usual[1:] and self.map.file is None and (lines or not self.reference.file)
             resolved["orbital"] = list(usual) if several else usual[0]
+        if task.plans and self.plan.precision is None:
+            precision = GOALS[self.plan.goal].precision
+            resolved["plan"] = self.plan.model_copy(update={"precision": precision})
         vars(self).update(resolved)
         return self

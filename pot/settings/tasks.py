@@ -1,9 +1,9 @@
 """The table of tasks. All code outside a task asks its row here, and never its name.
 
-A task that fits has a module of its name in `pot.pipeline.tasks`.
+A task that fits has a module of its name in `pot.pipeline.tasks`; a plan's is `pot.pipeline.plan`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class Task:
     takes_stack: bool = False  # whether it fits all slices of a stack together
     needs_stack: bool = False  # whether a single map will not do
     finds_shape: bool = False
+    plans: bool = False  # whether it says what another task would need; see `Goal`
     keys: tuple[str, ...] = ()  # those that no other task reads
     orbitals: tuple[str, ...] = ("HOMO",)  # those that are simulated for it by default
 
@@ -49,6 +50,33 @@ TASKS = {
             keys=("spectrum.levels",),
             orbitals=("HOMO", "HOMO-1", "HOMO-2"),
         ),
+        Task(
+            "plan", "Without noise", plans=True, keys=("plan.goal", "plan.precision", "plan.rate")
+        ),
     )
 }
 OWNERS = {key: task for task in TASKS.values() for key in task.keys}
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a plan can be made for."""
+
+    task: Task  # the plan's row, with the traits and keys of the task that would reach the goal
+    precision: float  # the default
+
+
+_PLAN = TASKS["plan"]
+GOALS = {
+    "orbital": Goal(_PLAN, 0.01),
+    "separate": Goal(
+        replace(
+            _PLAN,
+            ranks=True,
+            keys=(*_PLAN.keys, "reference.candidates"),
+            orbitals=("HOMO", "HOMO-1"),
+        ),
+        0.05,
+    ),
+    "bend": Goal(replace(_PLAN, finds_shape=True, keys=(*_PLAN.keys, "structure.h_grid")), 0.05),
+}

@@ -15,6 +15,7 @@ from pot.inference.model.likelihood import Likelihood, rough_likelihood
 from pot.inference.model.maps import Model
 from pot.inference.model.search_space import build_space
 from pot.inference.paper import paper_result, solve_paper
+from pot.inference.posterior import Posterior
 from pot.inference.refined import SLIPS, any_orbital, orbital_result, seek_orbitals
 from pot.inference.results import Result, Scan, StructureFit, mean_tvd
 from pot.inference.search.infer import Start, infer
@@ -59,8 +60,10 @@ def solved_for_bends(experiment: Experiment, bends: np.ndarray) -> Experiment:
     return experiment.solved_for(np.array(shapes))
 
 
-def _refined_bend(experiment: Experiment, bends: np.ndarray, map_function: MapFunction) -> Bend:
-    """Hypotheses: any orbital, on a molecule with any bend. Question: the bend, and its error."""
+def seek_bend(
+    experiment: Experiment, bends: np.ndarray, map_function: MapFunction
+) -> tuple[Posterior, list[Convex], Hypotheses]:
+    """Hypotheses: any orbital, on a molecule with any bend."""
     flat, flips = experiment.molecule, up_or_down_unknown(experiment)
     precision = np.eye(1) / ASSUME.sought_height**2
     shape = Shape(flat.bend_profile()[None, :, None] * UP, precision, up_or_down_unknown=flips)
@@ -72,9 +75,13 @@ def _refined_bend(experiment: Experiment, bends: np.ndarray, map_function: MapFu
         starts = np.append(starts, -starts[::2] if bends[0] * bends[-1] >= 0 else [])
     side = np.sign(bends[0] + bends[-1]) or 1
     first = shapes_from(list(starts[:, None]), lambda at: flips and at[0] * side < 0, map_function)
-    posterior, convex = seek_orbitals(experiment, hypotheses, [first])
+    return *seek_orbitals(experiment, hypotheses, [first]), hypotheses
 
-    result = orbital_result(posterior, convex)
+
+def _refined_bend(experiment: Experiment, bends: np.ndarray, map_function: MapFunction) -> Bend:
+    """Question: the bend, and its error."""
+    posterior, convex, _ = seek_bend(experiment, bends, map_function)
+    result, flat = orbital_result(posterior, convex), experiment.molecule
     (height,), (sigma,) = posterior.best.amplitudes.tolist(), posterior.shape_errors.tolist()
     cure = cure_for_loose(posterior, sigma / 2, "a bend")
     loose = f"The map fixes the bend only to ±{sigma:.2f} Å. {cure}"

@@ -73,6 +73,13 @@ def candidates_of(
     return tuple(found)
 
 
+def seek_levels(experiment: Experiment, known: tuple[KnownLevel, ...]) -> Posterior:
+    hypotheses = Hypotheses(known, descriptions_of(experiment, apart=ORIENTATION), starts=known)
+    turns: list[Proposal] = [Backgrounds(), mixtures] * 2
+    experiment, proposals = with_unstated(experiment, hypotheses, [single_levels], turns)
+    return infer(experiment, hypotheses, [*proposals, slips])
+
+
 def identify(
     experiment: Experiment, known: tuple[KnownLevel, ...], stack: Sequence[Observation] = ()
 ) -> Result:
@@ -80,11 +87,7 @@ def identify(
 
     The weights of all of them, also across a `stack`, are then read off at the result's settings.
     """
-    hypotheses = Hypotheses(known, descriptions_of(experiment, apart=ORIENTATION), starts=known)
-    turns: list[Proposal] = [Backgrounds(), mixtures] * 2
-    experiment, proposals = with_unstated(experiment, hypotheses, [single_levels], turns)
-    posterior = infer(experiment, hypotheses, [*proposals, slips])
-
+    posterior = seek_levels(experiment, known)
     best = posterior.best
     weights = Weights.at(best, known, experiment.observations[0])
     ranking, partners = _ranked(posterior, known, weights)

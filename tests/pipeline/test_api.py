@@ -97,6 +97,7 @@ def test_the_metrics_of_a_run_are_documented():
     results = [
         pot.identify(**small, fit=["detector.blur"]),
         pot.discriminate(**small, structure={"h_grid": [0, 0.2]}),
+        pot.plan(**small),
         pot.estimate(**small, method="paper", structure={"heights": [0, 0.2]}),
     ]
     names = {re.sub(r"\..*", ".<key>", name) for result in results for name in result.metrics}

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import pot
+from pot.physics.metrics import r_squared
 from pot.pipeline.artifacts import write_artifacts
 from pot.settings.tasks import TASKS
 from pot.settings.validation import KEYS
@@ -18,14 +19,15 @@ each_task = pytest.mark.parametrize("task", TASKS.values(), ids=list(TASKS))
 @each_task
 @pytest.mark.parametrize("method", ["refined", "paper"])
 def test_it_runs_from_python_and_writes_its_files(task, method, tmp_path):
-    if task.needs_stack and method == "paper":
+    if (task.needs_stack or task.plans) and method == "paper":
         with pytest.raises(pot.InputError, match="needs method=refined"):
             getattr(pot, task.name)(**SMALL, method=method)
         return
     result = getattr(pot, task.name)(**SMALL, method=method)
     write_artifacts(result, tmp_path, full=False)
     assert task.name in json.dumps(json.loads((tmp_path / "result.json").read_text("utf-8")))
-    assert result.metrics["r_squared"] > 0.9
+    assert all(r_squared(one.measured.intensity, one.fitted) > 0.9 for one in result.maps)
+    assert task.plans or result.metrics["r_squared"] > 0.9
     assert len(result.maps) == len(task.orbitals)
     assert (result.structure is not None, bool(result.ranking)) == (task.finds_shape, task.ranks)
     judged = task.ranks or (task.fits and method == "refined")

@@ -23,7 +23,7 @@ from pot.inference.data.channel import Channel
 
 _NU = ASSUME.tails
 _MEAN_LOSS = (_NU + 1) / 2 * (special.digamma((_NU + 1) / 2) - special.digamma(_NU / 2))
-_SPARSE = 0.2  # of the mean; if one count is more, the noise is too far from a bell for Student's t
+SPARSE = 0.2  # of the mean; if one count is more, the noise is too far from a bell for Student's t
 _ROUNDING = 1e-5  # relative noise that is always assumed
 SIGNIFICANT = 3.0  # standard deviations from which a statistic is more than chance
 _FLOORS = (0.02, 0.1, 0.5, 3.0, 100.0)  # from counting noise to noise that is the same everywhere
@@ -241,7 +241,7 @@ class Student(Likelihood):
 
 def rough_likelihood(channel: Channel) -> Likelihood:
     """A forgiving one, for fits that start far from the answer."""
-    if (unit := channel.unit or 0.0) > _SPARSE:
+    if (unit := channel.unit or 0.0) > SPARSE:
         return Poisson(channel, unit)
     # Negative pixels show how much noise there is without any signal.
     return Student(channel, 0.25, floor=_FLOORS[0] + unit - 20 * channel.data.clip(max=0).mean())
@@ -250,7 +250,7 @@ def rough_likelihood(channel: Channel) -> Likelihood:
 def likelihood_of(channel: Channel, fitted: np.ndarray) -> Likelihood:
     """The one whose form suits this fit's residuals."""
     counts = Poisson(channel, channel.unit or 0.0)
-    if counts.scale and (counts.scale > _SPARSE or counts.dispersion(fitted) == 1):
+    if counts.scale and (counts.scale > SPARSE or counts.dispersion(fitted) == 1):
         return counts
     forms = product(_FLOORS, (False, True))
     found = (Student(channel, floor=f, grazing=g).scaled(fitted) for f, g in forms)

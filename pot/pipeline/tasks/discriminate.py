@@ -22,7 +22,7 @@ def check(request: Request, inputs: Inputs, experiment: Experiment) -> None:
         check_search(request, replace(experiment, molecule=molecule))
     if not inputs.models:
         check_lies_flat(inputs.molecule)
-        bends = _bends(request.structure.h_grid)
+        bends = bends_of(request.structure.h_grid)
         inputs.molecule.bent(np.abs(bends).max())
         check_search(request, solved_for_bends(experiment, bends))
 
@@ -32,10 +32,10 @@ def run(
 ) -> Result:
     if inputs.models:
         return compare_geometries(experiment, inputs.models, map_function)
-    return compare_bends(experiment, _bends(request.structure.h_grid), map_function)
+    return compare_bends(experiment, bends_of(request.structure.h_grid), map_function)
 
 
-def _bends(grid: list[float] | Range) -> np.ndarray:
+def bends_of(grid: list[float] | Range) -> np.ndarray:
     if isinstance(grid, Range):
         steps = (grid.stop - grid.start) / grid.step
         if steps >= _MOST_MODELS:
