@@ -1,7 +1,7 @@
 title: The photon energy
 description: >-
-  The intensity says where an orbital is bright, and only the scattered wave gets that right. A higher
-  energy also widens the horizon, and spreads the same counts over more of the map.
+  Where an orbital is bright, which only the scattered wave gets right. The errors are for equal counts
+  at every energy, however long those take: to choose an energy, use the study beamtime.
 set:
   molecule: acetamide
   detector.analyser: toroidal
@@ -13,5 +13,5 @@ sweep:
   method: [paper, refined]
   seed: range(5)
 figures:
-  - {x: beam.photon_energy, y: intensity, hue: beam.final_state}
+  - {x: beam.photon_energy, y: [intensity, cross_section, asymmetry], hue: beam.final_state}
   - {x: beam.photon_energy, y: [mo_error, tvd], hue: method}

@@ -32,6 +32,9 @@ _LABELS = {
     "h_estimate": "estimated bend (Å)",
     "h_sigma": "error bar of the bend (Å)",
     "height_error_max": "largest height error (Å)",
+    "counts_needed": "counts needed",
+    "floor": "floor of the error",
+    "beam.incidence": "beam.incidence (°)",
     "levels": "levels found",
     "energy_error": "largest error of an energy (eV)",
     "spacing_error": "RMS error of the spacings (eV)",
@@ -129,36 +132,54 @@ def finish_axes(axes: Axes, x: str, y: str) -> None:
     sns.despine(ax=axes)
 
 
-def heat_map(runs: pd.DataFrame, x: str, y: str, metric: str) -> Figure:
-    """The median of a metric for each pair of values of two settings."""
+def heat_map(runs: pd.DataFrame, x: str, y: str, metric: str, panel: str | None = None) -> Figure:
+    """The median of a metric for each pair of values of two settings; side by side and in the
+    same colours for each value of a third."""
     cells = [runs[key].fillna("null") if runs[key].hasnans else runs[key] for key in (y, x)]
     rows, columns = (_names(_sorted(cell)).unique() for cell in cells)
-    groups = runs.groupby([_names(cell) for cell in cells])
-    table = groups[metric].median().unstack().reindex(index=rows[::-1], columns=columns)
-    size = np.clip([2.6 + 0.85 * len(columns), 1.4 + 0.5 * len(rows)], [5, 2.8], [12, 9])
-    figure = new_figure(*size)
-    axes = figure.subplots()
-    wide = is_wide(table.stack().rename(metric))
-    sns.heatmap(
-        table.clip(lower=FLOOR) if wide else table,
-        ax=axes,
-        norm=LogNorm() if wide else Normalize(),
-        cmap="mako_r",
-        annot=table if max(table.shape) <= 12 else False,
-        fmt=".2g",
-        linewidths=0.5,
-        cbar_kws={"label": axis_label(metric)},
-    )
-    for (row, column), states in groups["state"]:
-        counts = states[states != "finished"].value_counts()
-        if len(counts):
-            place = (table.columns.get_loc(column) + 0.5, table.index.get_loc(row) + 0.95)
-            text = ", ".join(f"{count} {state}" for state, count in counts.items())
-            box = {"color": "white", "pad": 0.8}
-            axes.text(*place, text, size=6, color="#b2182b", ha="center", va="bottom", bbox=box)
-    axes.set(xlabel=axis_label(x), ylabel=axis_label(y))
-    axes.tick_params(axis="y", labelrotation=0)
+    parts = runs.groupby(_names(runs[panel]), sort=False) if panel else [("", runs)]
+    groups = {name: own.groupby([_names(cell) for cell in cells]) for name, own in parts}
+    tables = [
+        own[metric].median().unstack().reindex(index=rows[::-1], columns=columns)
+        for own in groups.values()
+    ]
+    height = 1.4 + 0.5 * len(rows)
+    size = np.clip([2.6 + 0.85 * len(columns) * len(groups), height], [5, 2.8], [12, 9])
+    figure, values = new_figure(*size), pd.concat(tables).stack().rename(metric)
+    wide, every = is_wide(values), figure.subplots(1, len(groups), squeeze=False)[0]
+    norm = (LogNorm if wide else Normalize)(*floored(values).agg(["min", "max"]))
+    for axes, (name, own), table in zip(every, groups.items(), tables, strict=True):
+        sns.heatmap(
+            table.clip(lower=FLOOR) if wide else table,
+            ax=axes,
+            vmin=norm.vmin,  # or seaborn looks for them, also in a panel without values
+            vmax=norm.vmax,
+            norm=norm,
+            cmap="mako_r",
+            annot=table if max(table.shape) <= 12 else False,
+            fmt=".2g",
+            linewidths=0.5,
+            cbar=False,
+        )
+        for (row, column), cell in own:
+            if text := ", ".join(f"{count} {state}" for state, count in _troubles(cell).items()):
+                text = "out of reach" if text == f"{len(cell)} out of reach" else text
+                place = (table.columns.get_loc(column) + 0.5, table.index.get_loc(row) + 0.95)
+                look = {"size": 6, "color": "#b2182b", "bbox": {"color": "white", "pad": 0.8}}
+                axes.text(*place, text, ha="center", va="bottom", **look)
+        axes.set(xlabel=axis_label(x), ylabel=axis_label(y) * (axes is every[0]))
+        axes.set_title(f"{axis_label(panel)} = {name}" if panel else "", size="medium")
+        axes.tick_params(axis="y", labelrotation=0)
+    figure.colorbar(every[0].collections[0], ax=every, label=axis_label(metric), pad=0.02)
     return figure
+
+
+def _troubles(runs: pd.DataFrame) -> pd.Series:
+    """How many runs failed, did not converge, or planned for a goal that they cannot reach."""
+    states = runs["state"]
+    if "verdict" in runs:
+        states = states.mask(runs["verdict"] == "out_of_reach", "out of reach")
+    return states[states != "finished"].value_counts()
 
 
 def _spread(axes: Axes, data: pd.DataFrame, x: str, hue: str | None, crowded: bool) -> None:
@@ -195,7 +216,7 @@ def _legend(
     figure: Figure, runs: pd.DataFrame, hue: str | None, palette: dict[str, Any], source: str
 ) -> None:
     entries = {name: Line2D([], [], color=c, marker="o", ls="") for name, c in palette.items()}
-    for state, count in runs["state"][runs["state"] != "finished"].value_counts().items():
+    for state, count in _troubles(runs).items():
         marker = "x" if state == "unconverged" else ""
         entries[f"{count} {state}"] = Line2D([], [], color="k", marker=marker, ls="")
     if source:

@@ -54,6 +54,16 @@ def test_heat_map_cells_are_medians_in_ascending_order(runs):
     assert {text.get_text(): text.get_position()[0] for text in axes.texts}["1 failed"] == 3.5
 
 
+def test_a_third_setting_gets_panels_in_the_same_colours(runs):
+    runs = runs.assign(seed=[0, 1, 2] * 6 + [3], state="finished", verdict=None)
+    runs.loc[18, "verdict"] = "out_of_reach"
+    *panels, _ = heat_map(runs, "x", "who", "error", "seed").axes
+    cells = [axes.collections[0].get_array().filled(np.nan) for axes in panels]
+    np.testing.assert_allclose([one[1, 0] for one in cells], [1, 10, 100, np.nan])
+    assert {axes.collections[0].get_clim() for axes in panels} == {(1, 400)}
+    assert [text.get_text() for text in panels[3].texts] == ["out of reach"]
+
+
 def test_shares_keep_a_linear_axis(runs):
     shares = runs.assign(coverage=runs["error"] / runs["error"].max())
     figure = sweep_figure(shares, "x", ["error", "coverage"], None)

@@ -15,7 +15,8 @@ class _Strict(BaseModel):
 
 
 class FigureSpec(_Strict):
-    """Metrics `y` against a setting or metric `x`; with `colour`, a heat map over two settings."""
+    """Metrics `y` against a setting or metric `x`; with `colour`, a heat map over two settings,
+    and a panel for each `hue`."""
 
     x: str
     y: str | list[str]

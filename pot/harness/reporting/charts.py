@@ -75,7 +75,9 @@ def _choose(runs: pd.DataFrame, axes: list[str], section: Section) -> Iterator[F
         hues.sort(key=lambda key: key.startswith(CHOICES))  # A median of two methods is neither's.
         yield FigureSpec(x=x, y=metrics, hue=hues[-1] if hues else None)
     if len(axes) > 1:
-        yield FigureSpec(x=axes[0], y=axes[1], colour=metrics[0])
+        # A median over plans would be no setting's, so a third key gets panels.
+        panels = "floor" in metrics and len(axes) > 2 and runs[axes[-1]].nunique() <= MAX_AXES
+        yield FigureSpec(x=axes[0], y=axes[1], hue=axes[-1] if panels else None, colour=metrics[0])
 
 
 def _draw(
@@ -89,6 +91,8 @@ def _draw(
     name = f"{', '.join(values)} against {f'{x} and {ys[0]}' if spec.colour else x}"
     for key in filter(None, [x, hue, *ys, spec.colour]):
         known = section.metrics if key in values else list(runs)
+        if key not in known and key in ("minutes", "counts_needed") and "floor" in section.metrics:
+            return Chart(name, f"No figure of {name}: the goal is out of reach everywhere.", None)
         if key not in known:
             cause = f"these runs have no metric '{key}'. {suggest(key, section.metrics)}"
             return Chart(name, f"No figure of {name}: {cause}", None)
@@ -100,7 +104,7 @@ def _draw(
     scatter = x not in KEYS or x == "seed"
     if spec.colour:
         how = f"Medians{over}." if pooled else ""
-        return Chart(name, f"{name}. {how}", partial(heat_map, runs, x, ys[0], spec.colour))
+        return Chart(name, f"{name}. {how}", partial(heat_map, runs, x, ys[0], spec.colour, hue))
     if scatter or not pd.api.types.is_numeric_dtype(runs[x]):
         how = "A dot for each run."
     else:

@@ -46,7 +46,7 @@ class Findings:
     def sentences(self) -> list[str]:
         said = []
         if self.goal and len(self.table) and pd.notna(self.table[self.goal.metric][0]):
-            said += [*map(_paired, self.pairs)]
+            said += [*_planned(self), *map(_paired, self.pairs)]
             said += (_search if self.section.search else _sweep)(self, self.goal)
             said += _doubts(self, self.goal) if self.best else ()
         return [*said, *_ranges(self.section), *_published(self), *_trust(self.section)]
@@ -123,6 +123,14 @@ def _sweep(found: Findings, goal: Goal) -> Iterator[str]:
             yield f"What moves the median, the most first: {'; '.join(spans)}."
 
 
+def _planned(found: Findings) -> Iterator[str]:
+    """The best plan's own answer."""
+    run = found.section.runs.loc[found.table["runs"][0][0]]
+    if "floor" in found.section.metrics and pd.notna(run["floor"]):
+        where = f"The best plan is at {assignments(found.best)}. " * bool(found.best)
+        yield where + run["reasons"].replace("\n", " ")
+
+
 def _search(found: Findings, goal: Goal) -> Iterator[str]:
     table, name, search = found.table, goal.metric, found.section.search
     count, inner = len(table), len(table["runs"][0])
@@ -147,7 +155,7 @@ def _search(found: Findings, goal: Goal) -> Iterator[str]:
 
 def _doubts(found: Findings, goal: Goal) -> Iterator[str]:
     verdicts = found.section.runs.loc[found.table["runs"][0], "verdict"].dropna()
-    if doubtful := sorted(set(verdicts) - {"reliable"}):
+    if doubtful := sorted(set(verdicts) - {"reliable", "within_reach"}):
         which = "The verdict" if verdicts.nunique() == 1 else "A verdict"
         yield f"{which} at the best setting is {' or '.join(doubtful)}: read its reasons first."
     if goal.metric in ("tvd", "r_squared"):

@@ -15,6 +15,8 @@ from pot.settings.validation import KEYS
 
 # In order of preference; 1 if lower is better.
 _GOALS = {
+    "minutes": 1,
+    "floor": 1,
     "height_error_max": 1,
     "spacing_error": 1,
     "mo_error": 1,

@@ -1,5 +1,6 @@
 """A run's result and a sweep's table, as a command prints them."""
 
+import math
 import statistics
 import textwrap
 from collections import Counter
@@ -27,10 +28,12 @@ def telling(found: Collection[str], swept: Collection[str]) -> set[str]:
 
 def headline(found: Collection[str], swept: Collection[str]) -> list[str]:
     """The metrics that a sweep is about. Those of a fit crowd the intensity out, unless the
-    energy is what was swept."""
+    energy is what was swept. A plan's minutes hold it already."""
     keys = [key for key in HEADLINE if key in telling(found, swept)]
     by_energy = "beam.photon_energy" in swept or "beam.kinetic_energy" in swept
-    return ["intensity"] * ("intensity" in found and (by_energy or not keys)) + keys
+    leads = "floor" not in keys and (by_energy or not keys)
+    yields = ["intensity", *["cross_section", "asymmetry"] * ("mo_error" not in found)]
+    return [key for key in yields if key in found and leads] + keys
 
 
 def print_run(row: Row) -> None:
@@ -38,7 +41,7 @@ def print_run(row: Row) -> None:
     say(f"{row.name}: {row.status} (run {row.run_id})")
     width = max(map(len, row.metrics), default=0)
     for key in sorted(row.metrics, key=lambda key: (key not in HEADLINE, key)):
-        say(f"  {key:<{width}}  {row.metrics[key]:.4g}")
+        say(f"  {key:<{width}}  {_shown(row.metrics[key], [row], '.4g')}")
     if "levels" in row.tags:
         say(f"\n{textwrap.indent(row.tags['levels'], '  ')}\n")
     if (status := row.tags.get("status", "optimal")) != "optimal":
@@ -109,4 +112,10 @@ def _tally(states: Iterable[str]) -> str:
 
 def _median(group: list[Row], key: str) -> str:
     values = [row.metrics[key] for row in group if key in row.metrics]
-    return f"{statistics.median(values):.3g}" if values else ""
+    return _shown(statistics.median(values), group, ".3g") if values else ""
+
+
+def _shown(value: float, rows: Sequence[Row], form: str) -> str:
+    """The store keeps a plan's infinite counts as NaN."""
+    never = math.isnan(value) and any(row.tags.get("verdict") == "out_of_reach" for row in rows)
+    return "∞" if never else format(value, form)

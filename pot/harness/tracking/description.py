@@ -7,6 +7,9 @@ from pot.harness.tracking.store import ATTEMPT
 
 # The metrics that say most of a run, in that order.
 HEADLINE = (
+    "minutes",
+    "counts_needed",
+    "floor",
     "spacing_error",
     "mo_error",
     "energy_error",
