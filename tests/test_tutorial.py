@@ -13,6 +13,20 @@ TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("page", "files"), [("delays", ["dynamics.png"]), ("series", ["levels.csv", "dichroism.png"])]
+)
+def test_a_pages_first_example_runs(page, files, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    code = re.search(r"```sh\n(.*?)```", TUTORIAL.with_stem(page).read_text("utf-8"), re.DOTALL)[1]
+    for line in code.replace("\\\n", "").splitlines():
+        command(*shlex.split(line)[1:])
+    for run, file in zip(pot.load_runs().itertuples(), files, strict=True):
+        assert run.mo_error < 0.01 and Path(run.artifacts, file).stat().st_size
+        assert page != "delays" or run.lifetime == pytest.approx(300, rel=0.05)
+
+
+@pytest.mark.slow
 def test_the_tutorial_runs_and_says_what_happens(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```(python|sh)\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL)

@@ -49,6 +49,14 @@ def test_stacks_that_contradict_each_other_are_not_reliable():
     assert list(result.levels.verdict) in (["poor_fit"], ["ambiguous"])
 
 
+@pytest.mark.slow
+def test_a_stack_that_nothing_ties_to_the_others_is_left_out():
+    stacks = [stack("HOMO", 30, 2e6)[0], stack("HOMO-1", 40, 1e6)[0]]
+    result = pot.decompose(molecule="acetamide", map=stacks, **LIGHT)
+    assert (list(result.levels.energy.round()), result.verdict) == ([30], "ambiguous")
+    assert "Stack 2 was left out" in result.reasons[0]
+
+
 def test_the_dichroism_is_taken_on_true_axes_and_at_equal_counts(tmp_path):
     keys = {"molecule": "water", "beam.polarisation": ["C-", "C+"], "beam.kinetic_energy": 30}
     minus, plus = (one.measured for one in pot.simulate(**keys, **LIGHT).maps)

@@ -16,7 +16,7 @@ from pot.harness.reporting.pairs import CHOICES
 from pot.harness.reporting.published import Beside
 from pot.harness.reporting.scores import Goal, axes_in, space_of, typed
 from pot.harness.reporting.sections import Section
-from pot.harness.reporting.terminal import headline
+from pot.harness.tracking.description import headline
 from pot.settings.validation import KEYS
 
 MAX_HUES = 8

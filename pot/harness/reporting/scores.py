@@ -8,8 +8,8 @@ import pandas as pd
 from pot.harness.planning.jobs import label
 from pot.harness.planning.space import Interval
 from pot.harness.reporting.sections import Section
-from pot.harness.reporting.terminal import telling
 from pot.harness.running.trials import importance, loss
+from pot.harness.tracking.description import telling
 from pot.settings.tasks import TASKS
 from pot.settings.validation import KEYS
 

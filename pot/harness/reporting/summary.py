@@ -12,9 +12,8 @@ from pot.harness.reporting.charts import charts
 from pot.harness.reporting.findings import Findings, findings_of
 from pot.harness.reporting.links import own_page, page
 from pot.harness.reporting.sections import sections_of, write_csv
-from pot.harness.reporting.terminal import headline
 from pot.harness.reporting.views import save_view
-from pot.harness.tracking.description import as_markdown
+from pot.harness.tracking.description import as_markdown, headline
 from pot.harness.tracking.logbook import MAX_TAG, offer, storable
 from pot.harness.tracking.store import NOTE, Store, StoredRun
 

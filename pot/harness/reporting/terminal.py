@@ -4,7 +4,7 @@ import math
 import statistics
 import textwrap
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from rich import box
@@ -12,28 +12,11 @@ from rich.table import Table
 
 from pot.harness.console import say, terminal
 from pot.harness.planning.plan import Part
-from pot.harness.tracking.description import HEADLINE
+from pot.harness.tracking.description import HEADLINE, headline
 from pot.harness.tracking.logbook import Row
 from pot.harness.tracking.store import local_folder
 
 MAX_ROWS = 60
-
-
-def telling(found: Collection[str], swept: Collection[str]) -> set[str]:
-    """These metrics; but a simulated stack's spacings are made up, so `spacing_error` says
-    something there only where calculations are compared."""
-    made_up = "energy_error" in found and not any(key.startswith("reference.") for key in swept)
-    return {key for key in found if not (made_up and key == "spacing_error")}
-
-
-def headline(found: Collection[str], swept: Collection[str]) -> list[str]:
-    """The metrics that a sweep is about. Those of a fit crowd the intensity out, unless the
-    energy is what was swept. A plan's minutes hold it already."""
-    keys = [key for key in HEADLINE if key in telling(found, swept)]
-    by_energy = "beam.photon_energy" in swept or "beam.kinetic_energy" in swept
-    leads = "floor" not in keys and (by_energy or not keys)
-    yields = ["intensity", *["cross_section", "asymmetry"] * ("mo_error" not in found)]
-    return [key for key in yields if key in found and leads] + keys
 
 
 def print_run(row: Row) -> None:

@@ -16,7 +16,7 @@ from pot.figures.sweeps import is_wide
 from pot.harness.reporting.links import page, view_key
 from pot.harness.reporting.scores import axes_in, goal_of, space_of, typed
 from pot.harness.reporting.sections import Section, sections_of
-from pot.harness.reporting.terminal import headline
+from pot.harness.tracking.description import headline
 from pot.harness.tracking.store import LOG10, Store, StoredRun, StoreError
 
 _SECTION = "sweep"

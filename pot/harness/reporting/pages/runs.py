@@ -15,7 +15,7 @@ from pot.harness.reporting.pages.methods import Methods
 from pot.harness.reporting.pages.scenes import scene_of
 from pot.harness.reporting.pages.site import Drawing, Site, render
 from pot.harness.tracking.database import is_default
-from pot.harness.tracking.description import HEADLINE
+from pot.harness.tracking.description import HEADLINE, headline
 from pot.harness.tracking.logbook import Row
 from pot.harness.tracking.outcome import param_value
 from pot.harness.tracking.store import StoredRun
@@ -100,7 +100,7 @@ def run_html(run: Run) -> str:
         site,
         title=stored.name,
         run=run,
-        headline=[key for key in HEADLINE if key in run.row.metrics],
+        headline=headline(run.row.metrics, ()),
         scene=result and scene_of(result),
         levels=result and result.level_fits and levels_table(result.level_fits),
         pictures=pictures,

@@ -1,5 +1,6 @@
 """A sweep's page, which a report has for all its sweeps; and the list of sweeps and runs."""
 
+import re
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -13,11 +14,10 @@ from pot.harness.reporting.charts import charts
 from pot.harness.reporting.findings import Findings, findings_of
 from pot.harness.reporting.links import page
 from pot.harness.reporting.pages.runs import Run
-from pot.harness.reporting.pages.site import Site, plain, render
+from pot.harness.reporting.pages.site import Site, cell, plain, render
 from pot.harness.reporting.scores import axes_in, space_of, typed
 from pot.harness.reporting.sections import Contents, Section
-from pot.harness.reporting.terminal import headline
-from pot.harness.tracking.description import HEADLINE
+from pot.harness.tracking.description import headline
 from pot.harness.tracking.logbook import SWEEP
 from pot.pipeline.artifacts import read_result
 from pot.pipeline.drawings import drawings_of
@@ -29,27 +29,12 @@ _MOST_COLOURS = 10
 
 
 def index_html(site: Site, everything: bool = False) -> str:
-    store, rows = site.store, list[dict[str, Any]]()
-    for number, name in store.experiments().items():
-        for stored in (*store.runs(number, SWEEP), *store.runs(number, without="pot.sweep")):
-            run, is_sweep = Run(site, number, stored), SWEEP in stored.tags
-            figures = (
-                f"{key} {run.row.metrics[key]:.3g}" for key in HEADLINE if key in run.row.metrics
-            )
-            found = stored.tags.get("pot.findings", "").partition(". ")[0].rpartition(":\n")[2]
-            rows.append(
-                {
-                    "run": stored,
-                    "link": (site.sweep if is_sweep else site.run)(stored.run_id),
-                    "kind": "sweep" if is_sweep else run.settings.get("task", ""),
-                    "experiment": name,
-                    "state": "with failures" if is_sweep and run.state == "failed" else run.state,
-                    "when": time.strftime("%Y-%m-%d %H:%M", time.localtime(stored.start / 1000)),
-                    "about": found.partition("\n")[0]
-                    or stored.tags.get("pot.error")
-                    or ", ".join(list(figures)[:2]),
-                }
-            )
+    store = site.store
+    rows = [
+        _listed(Run(site, number, stored), name)
+        for number, name in store.experiments().items()
+        for stored in (*store.runs(number, SWEEP), *store.runs(number, without="pot.sweep"))
+    ]
     rows.sort(key=lambda row: -row["run"].start)
     shown = rows if everything else rows[:_LISTED]
     link = site.mlflow(page(store.latest()) if rows else "#/")
@@ -61,6 +46,33 @@ def index_html(site: Site, everything: bool = False) -> str:
         more=len(rows) - len(shown),
         mlflow=link,
     )
+
+
+def _listed(run: Run, experiment: str) -> dict[str, Any]:
+    stored, metrics = run.stored, run.row.metrics
+    row = {
+        "run": stored,
+        "experiment": experiment,
+        "when": time.strftime("%Y-%m-%d %H:%M", time.localtime(stored.start / 1000)),
+    }
+    if SWEEP in stored.tags:
+        # Its first sentence, which in a study comes after a section's title.
+        found = re.sub(r"^.*:\n", "", stored.tags.get("pot.findings", ""))
+        state = "with failures" if run.state == "failed" else run.state
+        about = re.split(r"\. |\n", found)[0]
+        return row | {
+            "link": run.site.sweep(stored.run_id),
+            "kind": "sweep",
+            "state": state,
+            "about": about,
+        }
+    figures = ", ".join(f"{key} {cell(metrics[key])}" for key in headline(metrics, ())[:2])
+    return row | {
+        "link": run.site.run(stored.run_id),
+        "kind": run.settings.get("task", ""),
+        "state": run.state,
+        "about": stored.tags.get("pot.error", figures),
+    }
 
 
 def sweep_html(site: Site, contents: Contents, stamp: str = "", mlflow: str = "") -> str:
