@@ -51,9 +51,9 @@ def describe(tags: Mapping[str, str], metrics: Mapping[str, float]) -> str:
     figures = ", ".join(f"`{key}` = {metrics[key]:.3g}" for key in headline(metrics, ()))
     blocks = [
         f"**{as_markdown(verdict)}**" + f": {figures}" * bool(figures),
-        "\n".join(f"- {line}" for line in said.splitlines()),
         f"To repeat it: `pot rerun {run}`. Under `pot ui`, [its page](pot/run/{run}) has "
         "the orbital to turn, and all else.",
+        "\n".join(f"- {line}" for line in said.splitlines()),
         "" if failed else f"![The map and its fit](get-artifact?path=maps.png&run_uuid={run})",
     ]
     return "\n\n".join(filter(None, blocks))
