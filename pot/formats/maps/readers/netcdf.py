@@ -1,8 +1,10 @@
 """netCDF files as xarray writes them."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pot.errors import InputError
 from pot.formats.maps.axes import Axis, stated_energy, stated_numbers
@@ -10,6 +12,9 @@ from pot.formats.maps.format import Format, Source
 from pot.formats.maps.frames import Lazy
 from pot.formats.maps.stack import Raw
 from pot.physics.photoemission.energy_stack import EnergyStack
+
+if TYPE_CHECKING:
+    import xarray
 
 
 def is_netcdf(file: Any) -> bool:
@@ -34,6 +39,22 @@ def read_netcdf(engine: str, source: Source) -> Raw:
             "Name it 'intensity'."
         )
     data = planes[next(iter(usual or planes))]
+    singles = {str(name): one.values for name, one in dataset.variables.items() if one.size == 1}
+    raw = replace(from_xarray(data, {**dataset.attrs, **data.attrs, **singles}), format="netCDF")
+    if engine != "scipy" or raw.array.shape != data.shape:
+        return raw
+
+    def read(key: Any) -> Any:
+        with opened() as anew:  # scipy maps the file, whose pages count as memory until it closes
+            return anew[data.name].variable[key].values
+
+    return replace(raw, array=Lazy(data.shape, data.dtype, read))
+
+
+def from_xarray(data: "xarray.DataArray", metadata: Mapping[str, Any] | None = None) -> Raw:
+    """An array with its coordinates. `metadata` adds to its attributes and single coordinates."""
+    singles = {str(name): one.values for name, one in data.coords.items() if one.size == 1}
+    metadata = {**data.attrs, **singles, **(metadata or {})}
     for name, coordinate in data.coords.items():  # what `sel` leaves of an energy axis
         if coordinate.ndim == 0 and _axis(name, coordinate).kind == "energy":
             data = data.expand_dims(name)
@@ -42,18 +63,9 @@ def read_netcdf(engine: str, source: Source) -> Raw:
         _axis(name, data[name]) if name in data.coords else Axis.labelled(name)
         for name in data.dims
     )
-    singles = {str(name): one.values for name, one in dataset.variables.items() if one.size == 1}
-    metadata = {**dataset.attrs, **data.attrs, **singles}
-    energy = stated_energy(metadata)
-
-    def read(key: Any) -> Any:
-        if engine != "scipy" or data.shape != dataset[data.name].shape:
-            return data.variable[key].values
-        with opened() as anew:  # scipy maps the file, whose pages count as memory until it closes
-            return anew[data.name].variable[key].values
-
-    array, marked = Lazy(data.shape, data.dtype, read), str(metadata.get("unmeasured")) == "NaN"
-    return Raw("netCDF", array, axes, energy, true_zeros=marked, stated=stated_numbers(metadata))
+    array = Lazy(data.shape, data.dtype, lambda key: data.variable[key].values)
+    energy, marked = stated_energy(metadata), str(metadata.get("unmeasured")) == "NaN"
+    return Raw("xarray", array, axes, energy, true_zeros=marked, stated=stated_numbers(metadata))
 
 
 def write_stack(path: Path, stack: EnergyStack) -> None:
