@@ -25,6 +25,8 @@ _MEDDLING = re.compile(r"SQUEUE_|SCANCEL_|SCONTROL_|SBATCH_(WAIT|CLUSTERS|ARRAY_
 _OURS = re.compile(
     r"-[aJoeMWQ]|--(array|job-name|output|error|clusters?|wait|wrap|test-only|quiet)(=|$)"
 )
+# sbatch refuses these beside ours, where it otherwise lets the later option hold.
+_RIVALS = {"mem": "--mem-per-", "cpus-per-task": "--cpus-per-g"}
 
 
 def ask(*command: str) -> subprocess.CompletedProcess[str]:
@@ -98,6 +100,9 @@ def _requests(settings: RunnerSettings) -> list[str]:
         "cpus-per-task": 1,
         "export": "ALL",
     }
+    for name, rival in _RIVALS.items():
+        if any(word.startswith(rival) for word in own):
+            del ours[name]
     return [*(f"--{name}={value}" for name, value in ours.items() if value), *own]
 
 

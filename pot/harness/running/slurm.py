@@ -24,6 +24,11 @@ _HOPELESS = {
     r"InvalidQOS|QOSNotAllowed|InvalidAccount|AccountNotAllowed": "Check runner.qos and .account",
     r"(QOS|Assoc)(Max.*PerJob|Min).*|DependencyNeverSatisfied": "Check runner.sbatch",
 }
+# Slurm's reasons, then its other errors. From 25.05 a time stands in the place of "slurmstepd".
+_ENDINGS = (
+    r"\*\*\* (JOB|STEP) .*(CANCELLED|FAILED)|oom[-_]kill|Exceeded (job|step) memory",
+    r"slurmstepd|^\[\d{4}-[^]]*\] error: ",
+)
 
 
 class Queued(NamedTuple):
@@ -57,10 +62,17 @@ def run(orders: Sequence[Order], tell: Callable[[str], None]) -> Iterator[Path]:
         for order in lost or (list(waiting.values()) if len(waiting) == before else []):
             log = logs[order.job.key]
             detail = log.read_text(errors="replace")[-4000:] if log.exists() else ""
-            said = [line for line in detail.splitlines() if "slurmstepd" in line]
-            cause = (said or detail.splitlines() or ["it left no log"])[-1].strip()
-            fail(order, f"The Slurm job ended before this run did: {cause}", start, detail)
+            fail(order, f"The Slurm job ended before this run did: {cause(detail)}", start, detail)
             yield waiting.pop(order.job.key).folder
+
+
+def cause(log: str) -> str:
+    """The line of a job's log that best says why it ended."""
+    lines = [line.strip() for line in log.splitlines() if line.strip()]
+    for pattern in _ENDINGS:
+        if said := [line for line in lines if re.search(pattern, line)]:
+            return said[-1]
+    return lines[-1] if lines else "it left no log"
 
 
 def queue(session: Path) -> list[Queued]:
