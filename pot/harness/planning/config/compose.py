@@ -147,7 +147,11 @@ class Composer:
             config = OmegaConf.create(nest(DEFAULTS | flat))
             resolved: Any = OmegaConf.to_container(config, resolve=True)
         except OmegaConfBaseException as error:
-            raise InputError(f"Cannot resolve ${{...}}: {str(error).splitlines()[0]}") from None
+            cause = str(error).splitlines()[0].rstrip(".")
+            raise InputError(
+                f"Cannot resolve ${{...}} in {error.full_key or 'a setting'}: {cause}. Where the "
+                r"characters themselves are meant, as in a file's name, write \${ for ${."
+            ) from None
         return {key: value for key, value in flatten(resolved).items() if key in flat}
 
 

@@ -67,7 +67,7 @@ def parse_values(key: str, text: str, groups: Groups) -> list[Any]:
     if match := _LOGRANGE.fullmatch(text.strip()):
         return _logrange(key, match[1])
     if key in FILE_KEYS and os.path.lexists(os.path.expanduser(text)):  # noqa: PTH111
-        return [text]
+        return [text.replace("${", r"\${")]  # the name of a file is not interpolated
     if key in TEXT_KEYS and key.startswith("runner.") and text[0] not in "'\"":
         return [None if text == "null" else text]  # never swept, and Slurm's lists have commas
     shapes = key == "map.mask" and "{" in text

@@ -9,6 +9,9 @@ from pathlib import Path
 import pytest
 import yaml
 
+from pot.errors import InputError
+from pot.harness.planning.config.compose import Composer
+
 CONFIGS = {
     "config": "defaults: [{molecule: water}, {noise: high}, {basis: sto-3g}, _self_]\n"
     "beam: {incidence: 30}",
@@ -155,3 +158,12 @@ def test_tab_completion_in_bash(configs, line, expected):
     path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     said = subprocess.check_output(["bash", "-c", script, line], env=os.environ | path, text=True)
     assert said.splitlines() == expected
+
+
+def test_a_files_name_may_look_like_an_interpolation(pot):
+    Path("${x}.xyz").write_text("2\n\nN 0 0 0\nN 1.1 0 0\n")
+    for typed in ("${x}.xyz", r"\${x}.xyz"):
+        said = pot("run", "--cfg", "job", f"molecule.file={typed}")
+        assert Path(yaml.safe_load(said)["molecule"]["file"]).name == "${x}.xyz"
+    with pytest.raises(InputError, match=r"in map\.file.*'y' not found.*write \\\$\{ for"):
+        Composer()({"map.file": ["${y}.h5"]})
