@@ -148,7 +148,7 @@ def _read(request: Request, skim: bool) -> Inputs:
         )
 
     labels, energies = [reference.label(name) for name in request.orbitals], request.energies
-    if len(set(labels)) > 1 and len(reference.cubes) == 1:
+    if len(set(labels)) > 1 and reference.lone:
         raise InputError("reference.file holds one orbital, so orbital cannot be a list.")
     values = () if stacks else energies.values  # a stack has taken them in
     if request.lines:

@@ -11,6 +11,7 @@ from pyscf import gto
 from pot.errors import InputError
 from pot.formats.molecules.atoms import check_count, element, molecule_of
 from pot.formats.molecules.cube_repairs import (
+    are_nuclear,
     centred,
     check_elements,
     length_unit,
@@ -110,10 +111,13 @@ def _header(text: str, path: Path) -> _Header:
     for _ in range(check_count(abs(counts[0]))):
         with expecting("an atomic number, a charge and x, y, z", lines, row := next(rows)) as line:
             symbol, charge, x, y, z = line.split()
-            if symbol != "0":  # a ghost atom, as is one that alone has no charge
+            if symbol != "0":  # a ghost atom
                 listed.append((element(symbol), [number(x), number(y), number(z)]))
                 charges.append(number(charge))
-    atoms = [atom for atom, q in zip(listed, charges, strict=True) if q or not any(charges)]
+    nuclear = are_nuclear([gto.charge(symbol) for symbol, _ in listed], charges)
+    atoms = [atom for atom, q in zip(listed, charges, strict=True) if q or not nuclear]
+    if ghosts := len(listed) - len(atoms):
+        warn(path, f"{ghosts} of its atoms have no nuclear charge, and were left out as ghosts.")
     check_count(len(atoms))
     numbers, positions = (
         np.array([gto.charge(s) for s, _ in atoms]),
@@ -122,7 +126,7 @@ def _header(text: str, path: Path) -> _Header:
     stated = 1.0 if min(counts[1:]) < 0 else BOHR  # a negative number of points means Å
     unit = length_unit(numbers, positions, stated, path)
     grid, molecule = np.array(vectors) * unit, molecule_of(atoms, unit)
-    if not any(charges) or charges == list(numbers):
+    if not nuclear or charges == list(numbers):
         check_elements(molecule)
     if 0 in counts or not np.isfinite(grid).all() or abs(np.linalg.det(grid[1:])) < 1e-12:
         raise InputError("the grid's three axes span no volume.")

@@ -16,6 +16,17 @@ from pot.physics.units import BOHR
 _SHORTEST_BOND = (0.7, 1.2)  # over the covalent radii's sum, in any molecule
 
 
+def are_nuclear(numbers: list[int], charges: list[float]) -> bool:
+    """Whether the atoms' second column holds the charges of nuclei, less any core's electrons.
+
+    Only then does a zero mark a ghost. Other programs put zeros or partial charges there.
+    """
+    cores = [(z, z - q) for z, q in zip(numbers, charges, strict=True) if q]
+    return bool(cores) and all(
+        0 <= core < z and core % 1 == 0 and (z > 18 or core in (0, 2, 10)) for z, core in cores
+    )
+
+
 def length_unit(numbers: np.ndarray, positions: np.ndarray, stated: float, path: Path) -> float:
     """In Å: the stated one, unless only the other gives the atoms a bond's distance."""
     other = BOHR if stated == 1 else 1.0

@@ -8,8 +8,10 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.molecules.atoms import element, molecule_of, with_state
-from pot.formats.molecules.molden_basis import CARTESIAN, Shell, orbitals_in
+from pot.formats.molecules.molden_basis import CARTESIAN, Shell, check_degree, orbitals_in
+from pot.formats.molecules.occupations import UNORDERED, have_no_order
 from pot.formats.text import number
+from pot.formats.warning import warn
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import OrbitalSet
 from pot.physics.units import BOHR, HARTREE
@@ -70,9 +72,7 @@ def parse_fchk(text: str, path: Path) -> OrbitalSet:
     for kind, atom, end, size in zip(
         types, entries.whole("Shell to atom map"), ends, sizes, strict=True
     ):
-        own, degree = slice(end - size, end), abs(kind)
-        if degree >= len(CARTESIAN):
-            raise InputError("its basis goes beyond g functions. Give a cube of the orbital.")
+        own, degree = slice(end - size, end), check_degree(abs(kind))
         shells.append(Shell(atom - 1, 0 if kind == -1 else degree, exponents[own], weights[own]))
         ranks = list(range(2 * degree + 1 if kind < 0 else len(CARTESIAN[degree].split())))
         if kind == -1:  # s and p together
@@ -91,6 +91,8 @@ def parse_fchk(text: str, path: Path) -> OrbitalSet:
     pure = {-kind for kind in types if kind < -1}
     matrix = listed.reshape(len(energies), -1).T[order]
     centres, molecule = _centres(entries), _molecule(entries, path)
-    return orbitals_in(
-        molecule, centres, shells, pure, matrix, energies * HARTREE, occupations, path
-    )
+    if unordered := have_no_order(energies, occupations):
+        warn(path, UNORDERED)
+    energies = energies * HARTREE * (not unordered)
+    found = orbitals_in(molecule, centres, shells, pure, matrix, energies, occupations, path)
+    return replace(found, natural=unordered)

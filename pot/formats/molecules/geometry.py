@@ -46,7 +46,12 @@ FORMATS = {
         parse_molden_geometry, _marked(r"^\s*\[(molden format|atoms)\]"), (".molden",), parse_molden
     ),
     "SDF": Format(parse_sdf, _marked(r"\d\s*V[23]000\s*$"), (".sdf", ".mol", ".sd")),
-    "fchk": Format(parse_fchk_geometry, _marked(r"^Number of atoms\s+I\s"), orbital_set=parse_fchk),
+    "fchk": Format(
+        parse_fchk_geometry,
+        _marked(r"^(Number of atoms|Atomic numbers)\s+I\s", _LONG_HEAD),
+        (".fchk", ".fch"),
+        parse_fchk,
+    ),
     "XYZ": Format(parse_xyz, None, (".xyz", ".extxyz")),
     "mol2": _program(programs.parse_mol2, r"^\s*@<TRIPOS>ATOM"),
     "Turbomole": _program(programs.parse_turbomole, r"^[ \t]*\$coord"),

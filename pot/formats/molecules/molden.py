@@ -1,25 +1,42 @@
 """Molden files: their syntax. What each program means by the numbers is in molden_basis.py."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 from pyscf import gto
 
-from pot.errors import InputError
+from pot.errors import InputError, collecting
 from pot.formats.molecules.atoms import element, molecule_of
-from pot.formats.molecules.molden_basis import Centres, Shell, check_functions, listing, orbitals_in
+from pot.formats.molecules.molden_basis import (
+    Centres,
+    Shell,
+    check_degree,
+    check_functions,
+    listing,
+    orbitals_in,
+)
+from pot.formats.molecules.occupations import (
+    UNORDERED,
+    are_numbers,
+    have_no_order,
+    holds_cores,
+    holds_lowest_valence,
+)
 from pot.formats.text import expecting, number
-from pot.formats.warning import warn
+from pot.formats.warning import FormatWarning, warn
 from pot.physics.molecules.functions import core_shells
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import Orbital, OrbitalSet
 from pot.physics.units import BOHR, HARTREE
 
 _DEEPEST_VALENCE = -2.5  # hartree
+_MOST_CHARGE = 4.5  # occupations further from neutral are those of a partial list
 _MEASURED = "measured levels, which need not be orthogonal"  # a line under the file's heading
 
 
@@ -46,6 +63,10 @@ class _Sections:
             elif line.strip()[:1] not in ("", "#"):
                 rows.append(index)
 
+    @cached_property
+    def orbitals(self) -> list[_Listed]:
+        return _orbitals(self)
+
     def required(self, name: str) -> list[int]:
         if not self.rows.get(name.lower()):
             raise InputError(f"this Molden file has no [{name}] section.")
@@ -54,10 +75,7 @@ class _Sections:
 
 def parse_molden_geometry(text: str, path: Path) -> Molecule:
     """The atoms, with the charge and spin that the occupations imply where they are complete."""
-    sections = _Sections(text)
-    molecule, cores, _ = _atoms(sections)
-    listed = _orbitals(sections) if sections.rows.get("mo") else []
-    molecule = _with_electrons(molecule, cores, listed)
+    molecule = _with_electrons(_Sections(text), path)
     if molecule.charge or molecule.unpaired:
         state = f"charge {molecule.charge:+d} with {molecule.unpaired} unpaired electrons"
         warn(path, f"its occupations give {state}.")
@@ -65,41 +83,43 @@ def parse_molden_geometry(text: str, path: Path) -> Molecule:
 
 
 def parse_molden(text: str, path: Path) -> OrbitalSet:
-    """The majority spin's orbitals, lowest energy first; natural orbitals in the file's order."""
+    """The majority spin's orbitals, lowest energy first; without energies, in the file's order."""
     sections = _Sections(text)
-    molecule, cores, centres = _atoms(sections)
-    shells, listed = _shells(sections, len(centres[0])), _orbitals(sections)
-    molecule = _with_electrons(molecule, cores, listed)
+    return _orbital_set(sections, _with_electrons(sections, path), path)
+
+
+def _orbital_set(sections: _Sections, molecule: Molecule, path: Path) -> OrbitalSet:
+    centres = _atoms(sections)[2]
+    shells, listed = _shells(sections, len(centres[0])), sections.orbitals
     alpha, beta = _by_spin(listed)
     if alpha and beta:
         name = "beta" if _electrons(beta) > _electrons(alpha) + 1e-3 else "alpha"
         listed = beta if name == "beta" else alpha
         warn(path, f"holds both spins; the {name} orbitals were taken.")
-    if natural := _is_natural(listed):
-        warn(path, "holds natural orbitals, which have no energies.")
+    numbered = are_numbers(_column(listed, "ene"))
+    measured = any(_MEASURED in line for line in sections.lines[:9])
+    # A run's own files hold singly occupied orbitals of one spin, at zero or at measured energies.
+    ours = not beta and np.all(_column(listed, "occ") == 1)
+    ours = ours and (measured or not _column(listed, "ene").any())
+    if unordered := not ours and have_no_order(_column(listed, "ene"), _column(listed, "occ")):
+        warn(path, UNORDERED)
     else:
-        listed.sort(key=lambda orbital: orbital.keys.get("ene", 0.0))
+        listed = sorted(listed, key=lambda orbital: orbital.keys.get("ene", 0.0))
     size = check_functions(max(max(orbital.coefficients) for orbital in listed))
     check_functions(len(listed))
     matrix = np.zeros((size, len(listed)))
     for column, orbital in zip(matrix.T, listed, strict=True):
         column[np.array(list(orbital.coefficients)) - 1] = list(orbital.coefficients.values())
-    energies, occupations = _column(listed, "ene") * HARTREE * (not natural), _column(listed, "occ")
-    pure, orthogonal = _pure(sections), _MEASURED not in text
+    energies = _column(listed, "ene") * HARTREE * (not (unordered or numbered))
+    pure, occupations = _pure(sections), _column(listed, "occ")
     found = orbitals_in(
-        molecule, centres, shells, pure, matrix, energies, occupations, path, orthogonal
+        molecule, centres, shells, pure, matrix, energies, occupations, path, not measured
     )
-    return replace(found, natural=natural)
+    return replace(found, natural=unordered)
 
 
 def _column(listed: list[_Listed], key: str) -> np.ndarray:
     return np.array([orbital.keys.get(key, 0.0) for orbital in listed])
-
-
-def _is_natural(listed: list[_Listed]) -> bool:
-    """Whether the occupations stand in the energies' place."""
-    energies, occupations = _column(listed, "ene"), _column(listed, "occ")
-    return bool(occupations.any() and np.allclose(np.abs(energies), occupations, atol=1e-3))
 
 
 def _atoms(sections: _Sections) -> tuple[Molecule, int, Centres]:
@@ -144,7 +164,7 @@ def _shells(sections: _Sections, atoms: int) -> list[Shell]:
             if name.isdigit():
                 atom = range(atoms).index(int(name) - 1)
                 continue
-            degrees = [0, 1] if name == "sp" else [list("spdfg").index(name)]
+            degrees = [0, 1] if name == "sp" else [check_degree(list("spdfghijkl").index(name))]
             count, scale = int(rest[0]), (number(rest[1]) if rest[1:] else 0.0) or 1.0
             if count < 1:
                 raise ValueError(count)
@@ -198,17 +218,30 @@ def _electrons(listed: list[_Listed]) -> float:
     return sum(orbital.keys.get("occ", 0.0) for orbital in listed)
 
 
-def _with_electrons(molecule: Molecule, cores: int, listed: list[_Listed]) -> Molecule:
-    """Occupations far from neutral mean a partial list of orbitals, and leave the molecule be."""
+def _with_electrons(sections: _Sections, path: Path) -> Molecule:
+    """The molecule with the charge and spin of its occupations, unless the list is partial."""
+    molecule, cores, _ = _atoms(sections)
+    listed = sections.orbitals if sections.rows.get("mo") else []
     alpha, beta = _by_spin(listed)
+    if not (beta or any(orbital.keys.get("occ", 0.0) > 1.01 for orbital in alpha)):
+        return molecule
+
+    def spans(test: Callable[[OrbitalSet], bool]) -> bool:
+        with suppress(InputError), collecting(FormatWarning):  # told if the orbitals are asked for
+            return test(_orbital_set(sections, molecule, path))
+        return False
+
+    # Too few electrons are those of a cation, or of a list that begins higher up.
     charge = molecule.electrons - cores - _electrons(listed)
-    lowest = _column(listed, "ene").min(initial=0)
-    if _DEEPEST_VALENCE < lowest < 0 and not _is_natural(listed):  # the cores were not written
+    deep = _column(listed, "ene").min() < _DEEPEST_VALENCE
+    if charge > 0.5 and not (charge < _MOST_CHARGE and (deep if cores else spans(holds_cores))):
         shells = (enumerate(core_shells(symbol)) for symbol in molecule.symbols)
         inner = sum((4 * degree + 2) * count for each in shells for degree, count in each)
-        charge = min(charge, charge - max(inner - cores, 0), key=abs)
-    paired = any(orbital.keys.get("occ", 0.0) > 1.01 for orbital in alpha)
-    if not (beta or paired) or not abs(charge) < 4.5 or abs(charge - round(charge)) > 0.01:
+        charge = charge if deep else min(charge, charge - max(inner - cores, 0), key=abs)
+        if 0.5 < charge < _MOST_CHARGE and (deep or not spans(holds_lowest_valence)):
+            warn(path, "it lacks the lowest orbitals, so the molecule was taken to be neutral.")
+            return molecule
+    if not abs(charge) < _MOST_CHARGE or abs(charge - round(charge)) > 0.01:
         return molecule
     single = sum(abs(orbital.keys.get("occ", 0.0) - 1) < 1e-3 for orbital in alpha)
     spin = round(abs(_electrons(alpha) - _electrons(beta))) if beta else single

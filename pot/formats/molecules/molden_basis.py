@@ -19,6 +19,7 @@ from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import OrbitalSet
 
 TOLERANCE = 2e-3  # on the overlaps of orbitals; files printed with six decimals stay below it
+_MOST_ROUNDED = 0.1  # that rounding may add to it, for empty orbitals with large coefficients
 MAX_FUNCTIONS = 5000
 _GHOSTLY = 0.02  # the MO-error that an orbital may lose with the ghost atoms
 
@@ -56,11 +57,12 @@ def _odd_factorials(powers: list[int]) -> int:
     return math.prod(math.prod(range(1, 2 * power, 2)) for power in powers)
 
 
+_RAW_PRIMITIVES = "the primitives' norms in their weights, as several programs write them"
 _CONVENTIONS = (
     _Convention(""),
     _Convention("ORCA's normalisation and signs", raw_primitives=True, flipped=True),
     _Convention("ORCA's signs", flipped=True),
-    _Convention("the primitives' normalisation of Psi4 before 1.0", raw_primitives=True),
+    _Convention(_RAW_PRIMITIVES, raw_primitives=True),
     _Convention(
         "the Cartesian normalisation of Psi4 up to 1.3",
         cartesian=lambda powers: (_odd_factorials(powers) / _odd_factorials([sum(powers)])) ** 0.5,
@@ -72,6 +74,12 @@ _CONVENTIONS = (
     _Convention("CFOUR's Cartesian normalisation", cartesian=lambda p: _odd_factorials(p) ** 0.5),
     _Convention("unnormalised contractions", raw_contractions=True),
 )
+
+
+def check_degree(degree: int) -> int:
+    if degree >= len(CARTESIAN):
+        raise InputError("its basis goes beyond g functions. Give a cube of the orbital.")
+    return degree
 
 
 def check_functions(count: int) -> int:
@@ -95,7 +103,17 @@ def orbitals_in(
     check_functions(sum(2 * shell.degree + 1 for shell in shells))
     symbols, positions = centres
     carriers = replace(molecule, symbols=tuple(s or "He" for s in symbols), positions=positions)
-    basis, coefficients, repair = _interpret(carriers, shells, pure, matrix, orthogonal)
+    digits, errors = _rounding(matrix)
+    try:
+        basis, coefficients, repair = _interpret(carriers, shells, pure, matrix, errors, orthogonal)
+    except _SkewError as error:
+        cause = "The file is damaged or cut short"
+        cause += f", or its {digits} digits are too few (see CP2K's NDIGITS)" * bool(digits)
+        raise InputError(f"{error} {cause}; a cube file of the orbital will do instead.") from None
+    if digits:
+        norms = np.sum(coefficients * (basis.intor("int1e_ovlp") @ coefficients), axis=0)
+        coefficients = coefficients / np.sqrt(norms)
+        warn(path, f"its coefficients are rounded to {digits} digits, and were normalised anew.")
     if repair:
         warn(path, f"the orbitals are orthonormal only with {repair}, and were read so.")
     if all(symbols):
@@ -113,13 +131,36 @@ def orbitals_in(
     return OrbitalSet(real, coefficients[:, kept] / norms[kept], energies[kept], occupations[kept])
 
 
+class _SkewError(InputError):
+    """No convention makes the orbitals orthonormal."""
+
+
+def _rounding(matrix: np.ndarray) -> tuple[int, np.ndarray | None]:
+    """The digits after the point, if they are so few as to matter, and each coefficient's error.
+
+    CP2K writes three, with an exponent, and leaves out what is below 0.001.
+    """
+    scales = 10 ** np.floor(np.log10(np.where(matrix, np.abs(matrix), 1)) + 1e-9)
+    for digits in (3, 4):
+        for scale in (np.ones_like(scales), scales):
+            if np.abs(matrix / scale - np.round(matrix / scale, digits)).max() < 1e-11:
+                return digits, scale * 10.0**-digits / 2
+    return 0, None
+
+
 def _interpret(
-    molecule: Molecule, shells: list[Shell], pure: set[int], matrix: np.ndarray, orthogonal: bool
+    molecule: Molecule,
+    shells: list[Shell],
+    pure: set[int],
+    matrix: np.ndarray,
+    errors: np.ndarray | None,
+    orthogonal: bool,
 ) -> tuple[gto.Mole, np.ndarray, str]:
     """A PySCF basis, the orbitals' coefficients in it, and the name of the repair they needed.
 
     `pure` holds the angular momenta declared spherical; `matrix` is (functions, orbitals) in the
     file's order, without any trailing rows of zeros. Unless `orthogonal`, only norms are checked.
+    The `errors` of a coarsely rounded matrix widen the tolerance by what they explain.
     """
     degrees = {shell.degree for shell in shells if shell.degree > 1}
     layouts = {"": pure & degrees}
@@ -135,22 +176,29 @@ def _interpret(
     trials = []
     for layout, spherical in layouts.items():
         for convention in _CONVENTIONS:
+            if convention.flipped and max(spherical, default=0) < 3:
+                continue  # no sign would show that it is ORCA's
             basis, transform = _basis(molecule, shells, spherical, convention)
             coefficients = transform[:, : len(matrix)] @ matrix
-            overlaps = coefficients.T @ basis.intor("int1e_ovlp") @ coefficients
+            duals = basis.intor("int1e_ovlp") @ coefficients
+            overlaps = coefficients.T @ duals
             overlaps = overlaps if orthogonal else np.diag(overlaps.diagonal())
-            miss = np.nan_to_num(np.abs(overlaps - np.eye(len(overlaps))), nan=np.inf).max()
+            misses = np.nan_to_num(np.abs(overlaps - np.eye(len(overlaps))), nan=np.inf)
+            allowed = TOLERANCE
+            if errors is not None:
+                variances = errors.T**2 @ (transform[:, : len(matrix)].T @ duals) ** 2
+                allowed += np.minimum(4 * np.sqrt(variances + variances.T), _MOST_ROUNDED)
+            excess = np.nan_to_num(misses / allowed, nan=np.inf).max()
             repair = " and ".join(filter(None, (layout, convention.name)))
-            if miss < TOLERANCE / 100:
+            if excess < 0.01:
                 return basis, coefficients, repair
-            trials.append((miss, basis, coefficients, repair))
-    least = min(trial[0] for trial in trials)
-    if least > TOLERANCE:
-        raise InputError(
-            f"the orbitals miss orthonormality by {least:.2g} under every known convention. "
-            "The file is damaged or cut short; a cube file of the orbital will do instead."
+            trials.append((excess, misses.max(), basis, coefficients, repair))
+    least, miss = min(trial[:2] for trial in trials)
+    if least > 1:
+        raise _SkewError(
+            f"the orbitals miss orthonormality by {miss:.2g} under every known convention."
         )
-    return next(trial[1:] for trial in trials if trial[0] <= 2 * least)
+    return next(trial[2:] for trial in trials if trial[0] <= 2 * least)
 
 
 def listing(basis: gto.Mole, coefficients: np.ndarray) -> tuple[list[Shell], np.ndarray]:

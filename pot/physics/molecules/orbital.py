@@ -79,7 +79,7 @@ class OrbitalSet:
     coefficients: np.ndarray  # (basis.nao, orbitals)
     energies: np.ndarray  # (orbitals,), eV
     occupations: np.ndarray  # (orbitals,)
-    natural: bool = False  # then there are no energies, and no HOMO
+    natural: bool = False  # or localised, or otherwise without energies; then there is no HOMO
 
     def __post_init__(self) -> None:
         if self.coefficients.shape != (self.basis.nao, len(self.energies)):

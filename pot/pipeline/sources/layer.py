@@ -33,7 +33,10 @@ def read_layer(
         raise InputError(f"task=identify takes one map, so {wrong[0]} cannot be a list.")
     molecules = [(name, molecule, own), *map(_read, others)]
     if any(orbitals and orbitals.natural for *_, orbitals in molecules):
-        raise InputError("Natural orbitals have no levels, so task=identify cannot rank them.")
+        raise InputError(
+            "Natural orbitals and others without energies have no levels, so task=identify cannot "
+            "rank them. Save canonical orbitals."
+        )
     rows = paired({"molecule with molecule.others": molecules, setups.key: setups.instruments()})
     layer = []
     for (title, *atoms), instrument in rows:

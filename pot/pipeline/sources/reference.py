@@ -103,6 +103,11 @@ class Reference:
             return self.molden.basis
         return build_basis(self.molecule, COPY_BASIS if self.cubes else self.source.basis)
 
+    @property
+    def lone(self) -> bool:
+        """Whether the file holds one orbital, which then goes by any name."""
+        return len(self.molden.energies if self.molden else self.cubes) == 1
+
     def _extent(self) -> tuple[int, int]:
         """The HOMO's index, and the number of orbitals."""
         if self.molden:
@@ -114,16 +119,18 @@ class Reference:
         """The orbital's usual name, if there is such an orbital."""
         if self.cubes:
             self.cube(tidy_name(name))
+        if self.cubes or self.lone:
             return tidy_name(name)
         homo, count = self._extent()
-        index = orbital_index(name, homo, count)
         if self.molden and self.molden.natural:
-            if not str(name).strip().isdecimal():
+            if not tidy_name(name).isdecimal() or int(tidy_name(name)) >= count:
                 raise InputError(
-                    f"reference.file holds natural orbitals, so there is no {name}. Choose one "
-                    f"with orbital=0 to orbital={count - 1}, in the file's order."
+                    "reference.file holds orbitals without energies, such as localised or natural "
+                    f"orbitals, so there is no {name}. Choose one with orbital=0 to "
+                    f"orbital={count - 1}, in the file's order, or save canonical orbitals."
                 )
-            return str(index)
+            return tidy_name(name)
+        index = orbital_index(name, homo, count)
         # A Molden file need not list the cores.
         if self.source.valence_only and not self.molden and index < core_count(self.gaussians):
             raise InputError(
@@ -145,6 +152,8 @@ class Reference:
     def _find(self, label: str) -> tuple[OrbitalSet, int]:
         source = self.source
         orbitals = self.molden or compute_orbitals(self.molecule, source.method, source.basis)
+        if self.lone:
+            return orbitals, 0
         return orbitals, orbital_index(label, orbitals.homo, len(orbitals.energies))
 
     def level(self, label: str) -> Level:
