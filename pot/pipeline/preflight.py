@@ -31,12 +31,14 @@ from pot.solvers.backends import memory_needed
 
 _LEAST_REACH = 0.3  # 1/Å; the lobes of valence orbitals lie at 1 to 2
 _FEWEST_COUNTS = 10
+_MOST_FITTED, _MOST_COMPUTED = 150, 300  # atoms; docs/files.md has the times
 _MOST_BLUR = 1.0  # 1/Å; as wide as those lobes
 _BYTES_A_MOMENTUM, _BYTES_A_WEIGHT, _BYTES_AN_AMPLITUDE = 150, 40, 48
 
 
 def check_maps(request: Request, inputs: Inputs) -> Experiment:
     """What every task needs of its maps. Returns the experiment; simulated maps are stand-ins."""
+    _check_atoms(request, inputs)
     maps = [_stand_in(request, inputs, shot) for shot in inputs.shots]
     experiment, reference = experiment_of(request, inputs, maps), inputs.reference
     if not inputs.measured:
@@ -108,6 +110,20 @@ def check_lies_flat(molecule: Molecule) -> None:
 def check_final_state(final_state: FinalState, bases: Sequence[gto.Mole]) -> None:
     advice = "Use a smaller basis, fewer energies or bends, or the plane wave."
     _check_memory(final_state.memory(bases), "The scattered waves", advice)
+
+
+def _check_atoms(request: Request, inputs: Inputs) -> None:
+    fitted = [*inputs.geometries, *(species.molecule for species in inputs.layer)]
+    computed = [] if inputs.measured or request.reference.file else [inputs.reference.molecule]
+    for what, most, molecules in (
+        ("a fit", _MOST_FITTED, fitted * request.task.fits),
+        ("a calculation of orbitals", _MOST_COMPUTED, computed),
+    ):
+        if (atoms := max((len(one.symbols) for one in molecules), default=0)) > most:
+            raise InputError(
+                f"The molecule has {atoms:,} atoms, and {what} takes at most {most}. Take one "
+                "molecule or its conjugated part with molecule.select."
+            )
 
 
 def _stand_in(request: Request, inputs: Inputs, shot: Shot) -> MomentumMap:

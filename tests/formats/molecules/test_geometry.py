@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import pot
 from pot.errors import InputError
 from pot.formats.molecules.geometry import read_geometry, write_xyz
 from pot.formats.warning import FormatWarning
@@ -118,3 +119,11 @@ def test_choices_are_told(read, text, note, charge):
 def test_bad_geometries_are_refused_with_their_cause(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize(("task", "atoms"), [(pot.reconstruct, 152), (pot.simulate, 302)])
+def test_more_atoms_than_a_task_can_finish_are_refused(tmp_path, task, atoms):
+    chain = "".join(f"C {1.3 * n} {0.4 * (n % 2)} 0\n" for n in range(atoms))
+    (path := tmp_path / "a.xyz").write_text(f"{atoms}\n\n{chain}")
+    with pytest.raises(InputError, match=rf"{atoms} atoms.*at most {atoms - 2}.*molecule\.select"):
+        task(molecule=path)
