@@ -9,6 +9,7 @@ from pathlib import Path
 from pot.errors import InputError, either, suggest
 
 MAX_TEXT_BYTES = 256 * 2**20
+MAX_FILES = 20_000
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -23,16 +24,16 @@ _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}$)")
 
 
 @contextmanager
-def reading(given: str | Path) -> Iterator[Path]:
+def reading(given: str | Path, *, folders: bool = False) -> Iterator[Path]:
     """The path of a file that exists; whatever goes wrong with it is told with its name."""
     path = Path(given).expanduser()
     try:
-        if path.is_dir():
+        if path.is_dir() and not folders:
             raise InputError("this is a folder, not a file.")
         if not path.exists():
             others = [p.name for p in path.parent.glob(f"*{path.suffix}") if p.is_file()]
             raise InputError(f"no such file. {suggest(path.name, others) if others else ''}")
-        if not path.is_file() or not path.stat().st_size:
+        if not (path.is_dir() or (path.is_file() and path.stat().st_size)):
             raise InputError("the file is empty.")
         yield path
     except InputError as error:
@@ -40,6 +41,16 @@ def reading(given: str | Path) -> Iterator[Path]:
         raise type(error)(f"{path}: {message}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}.") from None
+
+
+def files_in(folder: Path) -> list[Path]:
+    """What counts of a folder that is an input: its own files, without hidden ones."""
+    files = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
+    if not 0 < len(files) <= MAX_FILES:
+        raise InputError(
+            f"{folder}: the folder holds {len(files):,} files, not 1 to {MAX_FILES:,}."
+        )
+    return files
 
 
 def read_text(

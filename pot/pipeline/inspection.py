@@ -15,9 +15,9 @@ from pot.figures.maps import map_figure
 from pot.figures.orbitals import molecule_figure, orbitals_figure
 from pot.figures.style import save
 from pot.formats.maps.instrument import stated_instrument
+from pot.formats.maps.layout import NoAxesError
 from pot.formats.maps.masks import without_marks
 from pot.formats.maps.read import contents, holds_atoms, one_map, open_stack
-from pot.formats.maps.stack import NoAxesError
 from pot.formats.molecules.fragments import Selection
 from pot.formats.molecules.geometry import geometry_format, read_geometry
 from pot.formats.molecules.orbitals import ORBITAL_SETS, read_orbitals
@@ -40,6 +40,8 @@ _KEYS = (
     "map.k_max",
     "map.angles",
     "map.normal_emission",
+    "map.transpose",
+    "map.energy_axis",
     "map.mask",
     "map.frame",
     "map.delay_unit",
@@ -64,7 +66,7 @@ def inspect_file(
         raise InputError("pot inspect shows one slice at one energy.")
     index, energy = next(iter(request.maps.slices), None), next(iter(request.energies.values), None)
     picture = Path(picture).expanduser()
-    with reading(path) as file:
+    with reading(path, folders=True) as file:
         atoms = holds_atoms(file)
     if picture.suffix.lower() not in _PICTURES:
         raise InputError(f"The picture's name must end in {', '.join(_PICTURES)}: {picture}")

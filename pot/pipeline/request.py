@@ -161,6 +161,7 @@ def _maps(settings: Settings, in_memory: InMemory) -> MapSource:
             scale,
             task.needs_stack,
             None if given.delay_unit == "auto" else given.delay_unit,
+            transpose=given.transpose,
         ),
         masks=as_tuple(given.mask),
         substrates=as_tuple(given.background_file),

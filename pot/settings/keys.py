@@ -174,6 +174,7 @@ class MapSettings(Section):
     k_max: Positive | None = None
     angles: Literal["auto", "polar", "xy", "type1", "type2", "type1da", "type2da"] = "auto"
     normal_emission: Pair | None = None
+    transpose: bool = False
     # Along a fourth axis, such as a delay: one frame, the sum of all, or of the first to the last.
     frame: (
         Index | Literal["sum"] | Annotated[list[Index], Field(min_length=2, max_length=2)] | None

@@ -27,6 +27,17 @@ MEANINGS = {
     "type1da": "α and β of Ishida and Shin's type I with a deflector",
     "type2da": "α and β of Ishida and Shin's type II with a deflector",
 }
+# What a name says of an angle's place, by falling weight. The first match in each row counts.
+_RANKS = (
+    (("angular0", -20), ("angular1", 20)),  # NXmpes_arpes
+    (
+        ("alpha|α|slit|^yscale|nonenergy|dispers", -5),  # "Y-Scale" is the slit of Scienta's SES
+        ("beta|β|defl|shift|azi|polar|tilt|rotat|elevat|manip|sample", 5),  # scanned, step by step
+        ("scienta|analy[sz]er|detector", -5),
+    ),
+    (("^x|x$", -1), ("^y|y$", 1)),
+    (("0$", 0.1), ("1$", 0.2), ("2$", 0.3)),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,26 +147,31 @@ class Angles:
 
 
 def roles(
-    rows: Axis, columns: Axis, geometry: str, stated: Mapping[str, float]
-) -> tuple[str, bool]:
-    """The geometry, and whether the rows hold its first angle, which only names can tell."""
+    rows: Axis, columns: Axis, geometry: str, stated: Mapping[str, float], slit: str = ""
+) -> tuple[str, bool | None]:
+    """The geometry, and whether the rows hold its first angle; None if the names do not tell.
+
+    `slit` names the axis that the format has along the slit, which the four types call α.
+    """
     if geometry == "auto" and stated.get("configuration") in (1, 2, 3, 4):
         geometry = _TYPES[int(stated["configuration"]) - 1]
     around = [_azimuth_score(axis) for axis in (rows, columns)]
+    ranks = [angle_rank(axis) for axis in (rows, columns)]
     if geometry == "polar" or (geometry == "auto" and max(around) >= 2):
-        return "polar", around[1] > around[0]
-    if geometry == "auto":
+        geometry, ranks = "polar", [*map(float, around)] if around[0] != around[1] else ranks
+    elif geometry == "auto":
         geometry = "type1da" if re.search("(?i)alpha|α", rows.name + columns.name) else "xy"
-    return geometry, angle_rank(rows) < angle_rank(columns)
+    elif geometry in _TYPES and slit and slit in (rows.name, columns.name):
+        return geometry, rows.name == slit
+    return geometry, None if ranks[0] == ranks[1] else ranks[0] < ranks[1]
 
 
-def angle_rank(axis: Axis) -> int:
-    """-1 if the name is that of a first angle, 1 of a second, and else 0."""
+def angle_rank(axis: Axis) -> float:
+    """Of two angles, the first has the lower; 0 if the name does not tell."""
     name = re.sub(r"[\W_]", "", axis.name.lower())
-    for pattern, rank in (("^x|x$|alpha|α|slit", -1), ("^y|y$|beta|β|deflect|azi", 1)):
-        if re.search(pattern, name):
-            return rank
-    return 0
+    return sum(
+        next((rank for pattern, rank in signs if re.search(pattern, name)), 0) for signs in _RANKS
+    )
 
 
 def _azimuth_score(axis: Axis) -> int:
@@ -183,13 +199,13 @@ def angles_of(
     if geometry in _TYPES:  # as erlab saves the manipulator's angles and their zeros
         delta, xi, chi, beta = np.radians(
             [
-                stated.get("delta_offset", stated.get("delta", 0)),
+                stated.get("delta_offset", 0),  # `delta` is a motor's reading, which erlab ignores
                 *(stated.get(name, 0) - stated.get(f"{name}_offset", 0) for name in ("xi", "chi")),
                 stated.get("beta_offset", 0),
             ]
         )
         grid = _mounted(grid, delta, xi, chi, beta)
-        if normal is None and any((delta, xi, chi, beta)):
+        if normal is None and any((*grid.offsets, *grid.turns)):
             note += " The sample's angles in the file were applied; see map.normal_emission."
     if normal is not None:
         grid = _aimed(grid, *np.radians(normal))

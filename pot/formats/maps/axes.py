@@ -49,10 +49,14 @@ class Axis:
 
     @classmethod
     def labelled(cls, label: Any, values: Any = None, unit: Any = "") -> "Axis":
-        """An axis whose label may include the unit: 'kx (1/nm)', 'kx / Å⁻¹', 'kx_invA', 'deg'."""
+        """An axis whose label may include the unit: 'kx (1/nm)', 'kx / Å⁻¹', 'kx_invA', 'deg',
+        'deg (theta_y)'."""
         name, unit = as_text(label), as_text(unit)
         if not name:
             name, unit = unit, ""
+        first = re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]", name)
+        if first and _is_unit(first[1]) and not _is_unit(first[2]):  # as SPECS's Prodigy has it
+            name, unit = first[2], unit or first[1]
         if _is_unit(name):
             name, unit = "", unit or name
         splits = [(name[: m.start()], name[m.start() :]) for m in re.finditer(r"[(\[ _/,]", name)]

@@ -1,7 +1,7 @@
 """What a module in `readers` declares, in its tuple `FORMATS`, for `read` to find."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,11 +12,12 @@ from pot.formats.maps.stack import Raw, Stack
 
 @dataclass(frozen=True)
 class Source:
-    """A file that is being read."""
+    """A file or a folder that is being read."""
 
     path: Path
     files: ExitStack  # holds what must stay open until the maps are loaded
     text: str  # empty for a binary file
+    open: Callable[[Path], AbstractContextManager[Raw | Stack]]  # another file, of any format
 
     @cached_property
     def hdf5(self) -> Any:

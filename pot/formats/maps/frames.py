@@ -31,6 +31,19 @@ class Lazy:
         return self.read(key)
 
 
+def piled(counts: tuple[int, ...], shape: tuple[int, ...], part: Callable[[int], Any]) -> Lazy:
+    """Arrays of one `shape`, numbered through leading dimensions of these `counts`."""
+    numbers = np.arange(math.prod(counts)).reshape(counts)
+
+    def read(key: Any) -> np.ndarray:
+        key = () if key is ... else key
+        taken, inner = np.asarray(numbers[key[: len(counts)]]), key[len(counts) :]
+        parts = np.array([part(int(number))[inner] for number in taken.flat], dtype=float)
+        return parts.reshape(taken.shape + parts.shape[1:])
+
+    return Lazy((*counts, *shape), np.dtype(float), read)
+
+
 def frame_axis(shape: tuple[int, ...], axes: tuple[Axis, ...]) -> int | None:
     """The dimension of a delay, a photon energy, a temperature or the like, if there is one."""
     used = [d for d, size in enumerate(shape) if size > 1]

@@ -5,12 +5,14 @@ format ties the map's k_x and k_y to the laboratory, so neither the light's azim
 handedness on the map is ever given.
 """
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pot.formats.maps.axes import Axis, as_text
+from pot.formats.maps.layout import checked_by_horizon
 from pot.formats.maps.readers.hdf5 import datasets, small, unit_of
 from pot.formats.maps.readers.nexus import data_groups, read_nexus
 from pot.formats.maps.stack import Raw
@@ -49,6 +51,7 @@ def _nexus(file: Any, groups: list[Any]) -> Stated:
     if len(entries) > 1:
         return {}
     entry, raw = file[entries.pop() or "/"], read_nexus(groups)
+    raw = replace(raw, axes=checked_by_horizon(raw.array, raw.axes)[0])
     instrument = _member(entry, "NXinstrument")
     analyser = _member(instrument, "NXelectronanalyzer", "NXelectronanalyser")
     if (beam := instrument.get("beam_probe")) is None:

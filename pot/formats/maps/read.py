@@ -17,7 +17,7 @@ from pot.formats.maps.axes import Axis, check_length
 from pot.formats.maps.format import Format, Source
 from pot.formats.maps.frames import Frame, frame_axis
 from pot.formats.maps.masks import Mask
-from pot.formats.maps.stack import MAX_VALUES, Hints, Raw, Stack, check_size, stack_of
+from pot.formats.maps.stack import MAX_VALUES, TRANSPOSED, Hints, Raw, Stack, check_size, stack_of
 from pot.formats.molecules.geometry import atoms_format
 from pot.formats.text import read_text, reading
 from pot.physics.photoemission.energy_stack import FEWEST_SLICES
@@ -28,7 +28,9 @@ FORMATS: dict[str, Format] = {
     for module in iter_modules(readers.__path__, f"{readers.__name__}.")
     for one in getattr(import_module(module.name), "FORMATS", ())
 }
-_BINARY = {name: one for name, one in FORMATS.items() if name != "text" and not one.within}
+_BINARY = {
+    name: one for name, one in FORMATS.items() if name not in ("text", "folder") and not one.within
+}
 
 
 def read_map(
@@ -40,15 +42,17 @@ def read_map(
     angles: str = "auto",
     normal_emission: tuple[float, float] | None = None,
     frame: Frame = None,
+    transpose: bool = False,
 ) -> MomentumMap:
     """One map: the file's only one, a slice counted from 0, or the sum over an energy window.
 
     `energy_window` is in eV on the file's own scale, ends included. `k_max` is the half-range in
     1/Å for a file without axes, whose rows are k_y and columns k_x, both ascending. `angles` and
     `normal_emission` are for a file with angles as axes, and `frame` for one with a fourth axis;
-    docs/files.md explains them.
+    docs/files.md explains them. `transpose` exchanges the two axes as read.
     """
-    with open_stack(path, Hints(k_max, angles, normal_emission, frame)) as stack:
+    hints = Hints(k_max, angles, normal_emission, frame, transpose=transpose)
+    with open_stack(path, hints) as stack:
         return one_map(stack, slice, energy_window)
 
 
@@ -111,7 +115,19 @@ def open_stack(path: str | Path, hints: Hints) -> Iterator[Stack]:
             f"map.angles cannot be '{hints.angles}'. {suggest(hints.angles, MEANINGS)}"
         )
     with _opened(path) as raw:
-        yield raw if isinstance(raw, Stack) else stack_of(raw, hints)
+        if isinstance(raw, Stack):
+            yield _transposed(raw) if hints.transpose else raw
+        else:
+            yield stack_of(raw, hints)
+
+
+def _transposed(stack: Stack) -> Stack:
+    def load(indices: list[int]) -> MomentumMap:
+        one = stack.load(indices)
+        notes = (*one.notes, TRANSPOSED)
+        return replace(one, kx=one.ky, ky=one.kx, intensity=one.intensity.T, notes=notes)
+
+    return replace(stack, load=load, arrange=np.transpose)
 
 
 def further_axis(path: str | Path) -> tuple[Axis, int, int] | None:
@@ -132,10 +148,11 @@ def further_axis(path: str | Path) -> tuple[Axis, int, int] | None:
 
 @contextmanager
 def _opened(path: str | Path) -> Iterator[Raw | Stack]:
-    with reading(path) as file, ExitStack() as files:
+    with reading(path, folders=True) as file, ExitStack() as files:
         kind = binary_format(file)
         try:
-            source = Source(file, files, "" if kind else read_text(file, binary_formats=_BINARY))
+            text = "" if kind else read_text(file, binary_formats=_BINARY)
+            source = Source(file, files, text, _opened)
             yield _layout(source, kind or "text").read(source)
         except InputError:
             raise
@@ -146,6 +163,8 @@ def _opened(path: str | Path) -> Iterator[Raw | Stack]:
 
 def binary_format(path: Path) -> str | None:
     """The kind of container, by its first bytes; None for text."""
+    if path.is_dir():
+        return "folder"
     with path.open("rb") as file:
         head = file.read(64)
     named = [one for one in _BINARY.values() if path.suffix.lower() in one.suffixes]

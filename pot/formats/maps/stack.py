@@ -9,9 +9,16 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.maps.angles import Angles, angles_of, roles
-from pot.formats.maps.axes import DEEPEST_VALENCE, Axis, check_length
+from pot.formats.maps.axes import Axis, check_length
 from pot.formats.maps.delays import delays_of
 from pot.formats.maps.frames import Frame, frame_axis, in_frame, on_a_fourth_axis
+from pot.formats.maps.layout import (
+    OWN_AXES,
+    checked_by_horizon,
+    is_kinetic,
+    map_dimensions,
+    momenta_of,
+)
 from pot.formats.maps.masks import Mask, without_marks
 from pot.formats.maps.merging import (
     Series,
@@ -31,12 +38,8 @@ from pot.physics.units import wavenumber
 
 MAX_PIXELS = 4096**2  # in one map
 MAX_VALUES = 2**27  # held in memory at once: 1 GB
-LARGEST_MOMENTUM = 10.0  # 1/Å, or 380 eV; half of it for an axis with neither name nor unit
-_OWN_AXES = "map.k_max was not used: the file has its own axes."
-
-
-class NoAxesError(InputError):
-    """The map is readable, but needs map.k_max."""
+TRANSPOSED = "map.transpose exchanged the two axes."
+_SLOW = 4.0  # eV; a "kinetic" energy below it may well count from the Fermi level
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,10 @@ class Raw:
     notes: tuple[str, ...] = ()
     true_zeros: bool = False  # the file says that it marks unmeasured pixels by NaN alone
     stated: Mapping[str, float] = field(default_factory=dict)  # single numbers, by name
+    fermi_level: float | None = None  # its kinetic energy in eV, for an axis that counts from it
+    slit: str = ""  # the name of the angle along the slit, where that name does not say so
+    leading: bool = False  # where names do not tell, the first angle is the earlier dimension
+    square: bool = False  # which axis belongs to which of the map's two dimensions was a guess
 
 
 @dataclass(frozen=True)
@@ -64,6 +71,7 @@ class Hints:
     delays: bool = False  # whether an axis of delays is kept, if no frame is chosen
     delay_unit: str | None = None  # in the place of the file's
     blanks: bool = True  # whether a map's own zero-filled regions count as unmeasured
+    transpose: bool = False  # the map's two axes change places
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +104,8 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
     """Find the two axes of the map and that of the energy, and convert them."""
     shape = tuple(raw.array.shape or ())
     axes = raw.axes or (Axis(),) * len(shape)
-    notes, framed, delays = list(raw.notes), raw.array, None
+    axes, remarks = checked_by_horizon(raw.array, axes)
+    notes, framed, delays = [*raw.notes, *remarks], raw.array, None
     if hints.frame is not None:
         array, axes, note = in_frame(raw.array, axes, hints.frame)
         raw, shape, notes = replace(raw, array=array), array.shape, [*notes, note]
@@ -108,10 +117,16 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
         array, axes, _ = in_frame(raw.array, axes, "sum")
         raw, shape, notes = replace(raw, array=array), array.shape, [*notes, note]
     _check(raw, shape, axes)
-    rows, columns, depth, geometry = _angle_dimensions(raw, axes, hints) or (
-        *_dimensions(shape, axes, notes),
+    rows, columns, depth, geometry = _angle_dimensions(raw, axes, hints, notes) or (
+        *map_dimensions(shape, axes, notes),
         None,
     )
+    if hints.transpose:
+        if raw.square:  # the values of k_x stay those of k_x, on the other dimension
+            other = {rows: columns, columns: rows}
+            axes = tuple(axes[other.get(d, d)] for d in range(len(axes)))
+        rows, columns = columns, rows
+        notes.append(TRANSPOSED)
     if (pixels := shape[rows] * shape[columns]) > MAX_PIXELS:
         raise InputError(
             f"{shape[rows]} x {shape[columns]} pixels are over the limit of 4096 x 4096 for a map."
@@ -131,11 +146,11 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
     if geometry:
         angles, note = angles_of(geometry, plane, hints.normal_emission, raw.stated)
         kx, ky = (axis.degrees for axis in plane)
-        notes += [note] + [_OWN_AXES] * (hints.k_max is not None)
+        notes += [note] + [OWN_AXES] * (hints.k_max is not None)
     elif hints.angles != "auto" or hints.normal_emission:
         raise InputError("map.angles and map.normal_emission are for a file with two angle axes.")
     else:
-        kx, ky = _momenta(plane, (shape[columns], shape[rows]), hints.k_max, notes)
+        kx, ky = momenta_of(plane, (shape[columns], shape[rows]), hints.k_max, notes)
     single = [axis for axis, n in zip(axes, shape, strict=True) if n == 1 and axis.kind == "energy"]
     third = axes[depth] if depth is not None else single[0] if single else Axis()
     energies = third.electronvolts
@@ -144,8 +159,16 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
     on_energy: list[str] = []
     if hints.energy_axis and energies is not None:
         third = Axis(hints.energy_axis, "eV", energies, stated_scale=hints.energy_axis)
-    kinetic = _is_kinetic(third, raw.kinetic_energy, on_energy)
+    kinetic = is_kinetic(third, raw.fermi_level or raw.kinetic_energy, on_energy)
     downwards = {BINDING: 1, ABOVE_FERMI: -1}.get(third.scale or "")
+    if angles and kinetic and energies is not None and energies.max() < _SLOW:
+        notes.append(f"If the axis {third} counts from the Fermi level, set map.energy_axis=E-EF.")
+
+    def stated(level: float | None) -> float | None:
+        """The kinetic energy at a place on a scale that is not itself kinetic."""
+        if raw.fermi_level is None or level is None or not downwards:
+            return raw.kinetic_energy
+        return raw.fermi_level - downwards * level
 
     frames = delays.times.size if delays else 1
 
@@ -168,7 +191,7 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
         # A pixel that some slices lack is scaled up to the full number.
         total *= len(indices) / np.where(seen > 0, seen, np.nan)
         level = None if energies is None else float(energies[indices].mean())
-        energy = level if kinetic else raw.kinetic_energy
+        energy = level if kinetic else stated(level)
         found = MomentumMap(np.sort(kx), np.sort(ky), total, energy, (*notes, *on_energy), level)
         if downwards and level is not None:
             found = replace(found, binding_energy=downwards * level)
@@ -212,7 +235,8 @@ def stack_of(raw: Raw, hints: Hints) -> Stack:
         frame = MomentumMap(*axes, summed, notes=whole.notes, from_angles=bool(angles))
         sums[..., covering(whole, frame)] = np.nan
         sizes = cell_size(groups), cell_size(cells[1]), cell_size(cells[2])
-        return Series(frame, sums, own, sizes, raw.kinetic_energy, delays if read else None)
+        energy = stated(float(own.mean()) if own.size else None)
+        return Series(frame, sums, own, sizes, energy, delays if read else None)
 
     size, name = 1 if depth is None else shape[depth], third.name or "energy"
     return Stack(
@@ -255,7 +279,7 @@ def _check(raw: Raw, shape: tuple[int, ...], axes: tuple[Axis, ...]) -> None:
 
 
 def _angle_dimensions(
-    raw: Raw, axes: tuple[Axis, ...], hints: Hints
+    raw: Raw, axes: tuple[Axis, ...], hints: Hints, notes: list[str]
 ) -> tuple[int, int, int | None, str] | None:
     """Which dimensions are the second angle, the first and the stack's; and their geometry."""
     used = [dimension for dimension, size in enumerate(raw.array.shape) if size > 1]
@@ -264,108 +288,13 @@ def _angle_dimensions(
         found = [d for d in used if axes[d].kind in ("angle", "unknown", "other")]
     if len(found) != 2:
         return None
-    geometry, swapped = roles(axes[found[0]], axes[found[1]], hints.angles, raw.stated)
+    pair = axes[found[0]], axes[found[1]]
+    geometry, swapped = roles(*pair, hints.angles, raw.stated, raw.slit)
+    if swapped is None:
+        swapped = raw.leading
+        notes.append(
+            "The names do not tell which angle is the first, so that of the "
+            f"{'earlier' if swapped else 'later'} index was taken; map.transpose exchanges them."
+        )
     rows, columns = found[::-1] if swapped else found
     return rows, columns, next((d for d in used if d not in found), None), geometry
-
-
-def _dimensions(
-    shape: tuple[int, ...], axes: tuple[Axis, ...], notes: list[str]
-) -> tuple[int, int, int | None]:
-    """Which dimensions are k_y, k_x and the stack's."""
-    used = [dimension for dimension, size in enumerate(shape) if size > 1]
-    usable = [d for d in used if axes[d].kind in ("momentum", "pixel", "unknown")]
-    if len(usable) < 2:
-        listed = ", ".join(_describe(axes[dimension]) for dimension in used)
-        if len(used) == 2 and any(axes[dimension].kind == "energy" for dimension in used):
-            raise InputError(
-                f"not a momentum map, but a cut against energy: its axes are {listed}. A map "
-                "needs a second direction of emission, from a deflector or a turned sample."
-            )
-        raise InputError(
-            f"not a momentum map: its axes are {listed}. A map needs two angles, or two momenta "
-            "in 1/Å, 1/nm or 1/bohr."
-        )
-    if len(usable) == 3:
-        first, second, last = usable
-        rank = {d: (axes[d].kind == "momentum", bool(axes[d].direction)) for d in usable}
-        if len(set(rank.values())) > 1:
-            usable.remove(min(usable, key=rank.__getitem__))
-        else:
-            stacked_last = shape[first] == shape[second] != shape[last]
-            usable.remove(last if stacked_last else first)
-            notes.append(f"The {'last' if stacked_last else 'first'} index was taken as the slice.")
-    rows, columns = usable
-    if axes[rows].direction and axes[rows].direction == axes[columns].direction:
-        raise InputError(f"both axes are along {axes[rows].direction}; a map needs k_x and k_y.")
-    if axes[rows].direction == "x" or axes[columns].direction == "y":
-        rows, columns = columns, rows
-    elif not (axes[rows].direction or axes[columns].direction) and axes[rows].values is not None:
-        notes.append("The axes are not named kx and ky; rows were taken as k_y, columns as k_x.")
-    return rows, columns, next((d for d in used if d not in usable), None)
-
-
-def _describe(axis: Axis) -> str:
-    return f"{axis} (an {axis.kind})" if axis.kind in ("angle", "energy") else str(axis)
-
-
-def _momenta(
-    axes: tuple[Axis, Axis], sizes: tuple[int, int], k_max: float | None, notes: list[str]
-) -> list[np.ndarray]:
-    """k_x and k_y in 1/Å, in the file's order."""
-    momenta = []
-    for axis, size in zip(axes, sizes, strict=True):
-        values, factor = axis.values, axis.to_inverse_angstrom
-        if values is not None and factor is not None:
-            momenta.append(values * factor)
-            notes += [f"Momenta were converted from {axis.unit} to 1/Å."] * (factor != 1)
-            notes += [_OWN_AXES] * (k_max is not None)
-        elif values is not None and _could_be_momenta(axis, values, k_max):
-            momenta.append(values)
-            notes.append("The axes have no unit and were taken to be in 1/Å.")
-        elif k_max is not None:
-            order = np.arange(size) if values is None else values.argsort().argsort()
-            momenta.append(np.linspace(-k_max, k_max, size)[order])
-            if values is not None:
-                notes.append(f"The file's axes have no unit; map.k_max={k_max:g} replaced them.")
-        else:
-            cause = "the file has no momentum axes"
-            if values is not None and axis.kind != "pixel":
-                cause = f"an axis runs from {values[0]:g} to {values[-1]:g} in no stated unit"
-            raise NoAxesError(
-                f"{cause}. If it is a momentum map centred on k = 0, set map.k_max to its "
-                "half-range in 1/Å."
-            )
-    if any(k[0] > k[-1] for k in momenta):
-        notes.append("A descending axis was reversed, together with the data.")
-    notes[:] = dict.fromkeys(notes)
-    return momenta
-
-
-def _could_be_momenta(axis: Axis, values: np.ndarray, k_max: float | None) -> bool:
-    """Whether values without a unit may be taken as 1/Å."""
-    reach = np.abs(values).max()
-    if axis.kind == "pixel" or reach > LARGEST_MOMENTUM:
-        return False
-    if np.array_equal(values, np.arange(values.size)):
-        return False
-    if axis.kind == "momentum":
-        return True
-    if k_max is not None:
-        return math.isclose(k_max, reach) and values.min() < 0
-    return values.min() < 0 < values.max() and reach <= LARGEST_MOMENTUM / 2
-
-
-def _is_kinetic(axis: Axis, stated: float | None, notes: list[str]) -> bool:
-    energies = axis.electronvolts
-    if energies is None:
-        return False
-    if axis.kinetic and energies.min() > 0:
-        return True
-    if stated is not None or axis.of_photons:
-        return False
-    if axis.kinetic is None and energies.min() > DEEPEST_VALENCE:
-        notes.append(f"The axis {axis} was taken as kinetic energy, judging by its values.")
-        return True
-    notes.append(f"The axis {axis} is not a kinetic energy, so the file does not give one.")
-    return False

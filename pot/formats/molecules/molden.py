@@ -99,7 +99,7 @@ def _orbital_set(sections: _Sections, molecule: Molecule, path: Path) -> Orbital
     numbered = are_numbers(_column(listed, "ene"))
     measured = any(_MEASURED in line for line in sections.lines[:9])
     # A run's own files hold singly occupied orbitals of one spin, at zero or at measured energies.
-    ours = not beta and np.all(_column(listed, "occ") == 1)
+    ours = not beta and set(_column(listed, "occ")) == {1}
     ours = ours and (measured or not _column(listed, "ene").any())
     if unordered := not ours and have_no_order(_column(listed, "ene"), _column(listed, "occ")):
         warn(path, UNORDERED)

@@ -137,6 +137,15 @@ def spreadsheet(path, one):
     pd.DataFrame(one.intensity).to_csv(path, header=False, index=False, **options)
 
 
+def mpes(path, one):
+    data, energies = stacked(one)
+    axes = {"kx": one.kx, "ky": one.ky, "E": energies}
+    if path.suffix == ".mat":
+        return savemat(path, {"binned": data.T} | axes)
+    with h5py.File(path, "w") as file:
+        return file.update({"binned/V": data.T} | {f"axes/{key}": axes[key] for key in axes})
+
+
 # Each format's samples: the writer, and what the file offers: k for axes, E for the energy, S for
 # a stack.
 WRITERS = {
@@ -147,6 +156,8 @@ WRITERS = {
     },
     "NeXus": {"mpes.nxs": (nexus, "kES")},
     "sed": {"sed.h5": (sed, "kES")},
+    "mpes": {"mpes.h5": (mpes, "kES")},
+    "mpes MATLAB": {"mpes.mat": (mpes, "kES")},
     "HDF5": {"plain.h5": (plain_hdf5, "kE")},
     "netCDF-4": {"four.nc": (lambda path, one: netcdf(path, one, "h5netcdf"), "kES")},
     "netCDF": {"three.nc": (lambda path, one: netcdf(path, one, "scipy"), "kE")},
@@ -197,8 +208,22 @@ WRITERS = {
 }
 
 
+# Instruments' own formats hold angles or whole counts, and have their samples in test_exports.py.
+EXPORTS = {"SES zip", "SES folder", "SES text", "MBS text", "MBS krx", "Elmitec", "folder"}
+
+
+@pytest.fixture(params=sorted(EXPORTS))
+def export(request):
+    return request.param
+
+
 @pytest.fixture(
-    params=[(kind, name) for kind in WRITERS | FORMATS for name in WRITERS.get(kind, [None])],
+    params=[
+        (kind, name)
+        for kind in WRITERS | FORMATS
+        if kind not in EXPORTS
+        for name in WRITERS.get(kind, [None])
+    ],
     ids=lambda pair: pair[1] or pair[0],
 )
 def case(request):

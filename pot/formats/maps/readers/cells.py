@@ -89,7 +89,9 @@ def read_cells(text: str) -> Cells:
         inside = first <= n <= last
         if None in row and (inside or _is_damaged(row, width, after=n > last)):
             if n < first or lines[n] not in above.values():  # a header may be repeated
-                raise not_a_number(n, words[n][row.index(None)])
+                texts = [word for word, cell in zip(words[n], row, strict=True) if cell is None]
+                corner = n < first and len(texts) > 1  # may be text, above a matrix's axes
+                raise not_a_number(n, texts[corner])
         elif inside and len(row) != width and (_filled(row[width:]) or len(row) < width):
             raise InputError(f"line {n} has {len(row)} values, but the other rows have {width}.")
     kept = [n for n in rows if first <= n <= last and None not in rows[n]]

@@ -20,6 +20,10 @@ from pot.formats.maps.readers.cells import (
 from pot.formats.maps.stack import Raw, check_size
 from pot.formats.molecules.geometry import atoms_format
 
+_ANGLES = r"(?i)angle|theta|\bdeg|°"
+_RANGES = rf"(?im)^(?=.*({_ANGLES[4:]})).*(min\b|max\b|range|step|scale|axis|rows|columns|\d to )"
+_MOMENTA = r"(?i)momentum|\bk_?[xy]?\b|1/[aån]"
+
 
 def read_table(source: Source) -> Raw:
     if kind := atoms_format(source.text, source.path):
@@ -32,6 +36,15 @@ def read_table(source: Source) -> Raw:
         raw = _columns(cells, noted_energy(heading))
     else:
         raw = _matrix(cells, noted_energy(heading))
+    if not raw.axes and re.search(_ANGLES, heading):
+        if re.search(_RANGES, heading) and not re.search(_MOMENTA, heading):
+            raise InputError(
+                "its heading gives a range of angles, which map.k_max cannot stand for. Frame the "
+                r"matrix with them as a first row and column, with 'theta_y\theta_x (deg)' in the "
+                "corner; or remove the heading if the axes are momenta."
+            )
+        note = "The heading speaks of angles, but the axes were taken as momenta."
+        raw = replace(raw, notes=(*raw.notes, note))
     return replace(raw, axes=tuple(_with_unit(axis, heading) for axis in raw.axes))
 
 
@@ -63,8 +76,22 @@ def _top_row(cells: Cells, axis: bool) -> tuple[str, np.ndarray] | None:
     if axis and _is_axis(row[np.isfinite(row)]):
         return words[start], row
     if np.isfinite(row).sum() >= max(2, width / 2) and not is_comment(cells.above[number]):
+        if axis and _is_axis(cells.values[~cells.empty.all(axis=1), start]):  # text may be a corner
+            raise _uneven(number, words[start + 1 :], row[start + 1 :])
         raise not_a_number(number, words[start])
     return None
+
+
+def _uneven(line: int, words: list[str], values: np.ndarray) -> InputError:
+    """For a top row that is no axis: the cell that is furthest from even steps."""
+    steps = np.diff(values)
+    rest = values - np.arange(values.size) * np.median(np.nan_to_num(steps))
+    off = np.abs(rest - np.median(rest[np.isfinite(rest)]))
+    worst = int(np.nan_to_num(off, nan=np.inf).argmax())
+    return InputError(
+        f"line {line}: {words[worst][:30]!r}, value {worst + 1} of the top row, breaks the even "
+        "steps that the axis needs."
+    )
 
 
 def _trimmed(cells: Cells) -> tuple[np.ndarray, list[str]]:

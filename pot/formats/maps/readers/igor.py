@@ -20,6 +20,7 @@ _SCALE = re.compile(
     r"""(?i)SetScale\s*(/[IP])?\s*([xyzt])\s*,?\s*([^,\s]+)\s*,\s*([^,\s]+)\s*,"""
     r"""\s*(?:"([^"]*)"\s*,?)?\s*('[^']*'|[^;\s]*)"""
 )
+_PRODIGYS_SLIT = "theta_y"  # in the images of SPECS's Prodigy
 
 
 def read_ibw(path: Path) -> Raw:
@@ -63,8 +64,7 @@ def _binary(format: str, wave: dict[str, Any]) -> Raw:
         name = labels[0] if len(labels) == 1 else ""
         values = header["sfB"][dimension] + header["sfA"][dimension] * np.arange(size)
         axes.append(_axis(dimension, name, unit, values))
-    energy = noted_energy(as_text(wave["note"]))
-    return Raw(format, data, tuple(axes), energy, _unscaled(axes))
+    return _raw(format, data, axes, as_text(wave["note"]))
 
 
 def _check_length(path: Path) -> None:
@@ -108,15 +108,16 @@ def parse_itx(text: str) -> Raw:
             scale = np.linspace(start, stop, size, endpoint=mode.upper() == "/I")
             scale = start + stop * np.arange(size) if mode.upper() == "/P" else scale
             axes[dimension] = _axis(dimension, _label(text, dimension), unit, scale)
-    energy = noted_energy(text.replace(found[2], ""))
-    return Raw(
-        "Igor text wave", data, tuple(axes), energy, _first_of(len(waves), name) + _unscaled(axes)
-    )
+    raw = _raw("Igor text wave", data, axes, text.replace(found[2], ""))
+    return replace(raw, notes=_first_of(len(waves), name) + raw.notes)
 
 
-def _unscaled(axes: list[Axis]) -> tuple[str, ...]:
+def _raw(format: str, data: np.ndarray, axes: list[Axis], remarks: str) -> Raw:
     note = "The wave has no scaling, so its rows were taken as k_y. Igor draws them along x."
-    return () if any(axis.values is not None for axis in axes[:2]) else (note,)
+    notes = () if any(axis.values is not None for axis in axes[:2]) else (note,)
+    image = {axis.name if axis.kind == "angle" else axis.kind for axis in axes[:2]}
+    slit = _PRODIGYS_SLIT * (image == {_PRODIGYS_SLIT, "energy"})
+    return Raw(format, data, tuple(axes), noted_energy(remarks), notes, slit=slit, leading=True)
 
 
 def _label(text: str, dimension: int) -> str:

@@ -15,12 +15,20 @@ from pot.formats.maps.stack import Raw, check_size
 
 def read_mat(path: Path) -> Raw:
     """Its numeric variables, and the fields of its structs."""
-    with path.open("rb") as file:
-        variables = _hdf5(path) if b"7.3" in file.read(12) else _classic(path)
-    arrays = {name: np.squeeze(one) for name, one in variables.items()}
-    arrays = {name: one for name, one in arrays.items() if one.dtype.kind in "fiubc"}
+    arrays = numeric_variables(path)
     singles = {name: one for name, one in arrays.items() if one.size == 1}
     return from_named("MATLAB", arrays, {}, stated_energy(singles))
+
+
+def numeric_variables(path: Path) -> dict[str, np.ndarray]:
+    variables = _hdf5(path) if is_hdf5(path) else _classic(path)
+    arrays = {name: np.squeeze(one) for name, one in variables.items()}
+    return {name: one for name, one in arrays.items() if one.dtype.kind in "fiubc"}
+
+
+def is_hdf5(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b"7.3" in file.read(12)
 
 
 def _classic(path: Path) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Containers of named arrays that say nothing of how the arrays belong together."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ def from_named(
         )
     data = arrays[(named or planes)[0]]
     placed: dict[int, Axis] = {}
+    guessed = []
 
     def place(name: str) -> tuple:
         """Where lengths leave a choice, the order is [frame, slice, k_y or β, k_x or α]."""
@@ -55,16 +56,24 @@ def from_named(
         fitting = [dimension for dimension in free if data.shape[dimension] == values.size]
         if fitting:
             placed[fitting[0]] = Axis(label.name, label.unit, values.ravel())
+            guessed += fitting[:1] * (arrays[name].ndim != 2)
         elif label.direction and free:
             raise InputError(f"'{name}' has {values.size} values, but the data are {data.shape}.")
     found = tuple(placed.get(d, Axis()) for d in range(data.ndim))
-    angles = [d for d, axis in enumerate(found) if axis.kind == "angle"]
-    notes = []
-    if len(angles) == 2 and data.shape[angles[0]] == data.shape[angles[1]]:
-        notes.append(f"The array is square; its rows were taken to run over {found[angles[0]]}.")
-    sizes = [size for size in data.shape if size > 1]
-    framed = [d for d, axis in enumerate(found) if axis.of_delays or axis.of_photons]
-    if any(sizes.count(data.shape[d]) > 1 for d in framed):
-        order = ", ".join(axis.title for axis in found)
-        notes.append(f"Some axes have the same length; their order was taken as [{order}].")
-    return Raw(format, data, found, energy, tuple(notes))
+    return beside(format, data, found, energy, guessed)
+
+
+def beside(
+    format: str, data: Any, axes: tuple[Axis, ...], energy: float | None, guessed: Collection[int]
+) -> Raw:
+    """With a note if only their lengths tied the `guessed` axes to the data, and left a choice."""
+    sizes = list(data.shape)
+    open_ = [d for d in guessed if sizes[d] > 1 and sizes.count(sizes[d]) > 1]
+    plane = [d for d in open_ if axes[d].kind in ("momentum", "angle") or axes[d].direction]
+    square = len(plane) == 2 and sizes[plane[0]] == sizes[plane[1]]
+    note = (
+        "Some axes have the same length; their order was taken as "
+        f"[{', '.join(axis.title for axis in axes)}]."
+    )
+    note += f" map.transpose exchanges {' and '.join(axes[d].title for d in plane)}." * square
+    return Raw(format, data, axes, energy, (note,) * bool(open_), square=square)

@@ -10,6 +10,7 @@ from pot.errors import InputError
 from pot.formats.maps.axes import Axis, stated_energy, stated_numbers
 from pot.formats.maps.format import Format, Source
 from pot.formats.maps.frames import Lazy
+from pot.formats.maps.readers.erlab import as_in_erlab
 from pot.formats.maps.stack import Raw
 from pot.physics.photoemission.energy_stack import EnergyStack
 
@@ -65,7 +66,8 @@ def from_xarray(data: "xarray.DataArray", metadata: Mapping[str, Any] | None = N
     )
     array = Lazy(data.shape, data.dtype, lambda key: data.variable[key].values)
     energy, marked = stated_energy(metadata), str(metadata.get("unmeasured")) == "NaN"
-    return Raw("xarray", array, axes, energy, true_zeros=marked, stated=stated_numbers(metadata))
+    raw = Raw("xarray", array, axes, energy, true_zeros=marked, stated=stated_numbers(metadata))
+    return as_in_erlab(raw, [str(name) for name in data.dims])
 
 
 def write_stack(path: Path, stack: EnergyStack) -> None:

@@ -104,7 +104,10 @@ def _axes(group: Any) -> tuple[Axis, ...]:
             telling = axis.direction and axis.kind == "momentum"
             if not (telling or (axis.kind == "energy" and axis.kinetic is not None)):
                 axis = long
-            axis = Axis(axis.name, axis.unit or long.unit, axis.values)
+            # These two names give the order of the angles in NXmpes_arpes.
+            ordered = re.fullmatch("angular[01]", name) and name not in axis.name
+            title = f"{axis.name} {name}".strip() if ordered else axis.name
+            axis = Axis(title, axis.unit or long.unit, axis.values)
         axes[dimension] = axis
     return tuple(axes)
 

@@ -38,7 +38,10 @@ def read_npz(source: Source) -> Raw | Stack:
     large = {name: _streamed(source.files.enter_context(archive.open(name))) for name in members}
     check_size(sum(_announced(archive, member) for member in members if not large[member]))
     if not members:
-        raise InputError("this archive holds no NumPy arrays. Save a spreadsheet as CSV.")
+        raise InputError(
+            "this archive holds neither NumPy arrays nor a map of Scienta's SES. Save a "
+            "spreadsheet as CSV; unpack a series of images, and give their folder."
+        )
     arrays: dict[str, Any] = {}
     skipped = False
     with np.load(source.path, allow_pickle=False) as file:
