@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pot.errors import InputError, suggest
+from pot.formats.text import MAX_FILES, files_in
 from pot.settings.builtin import CONF, PACKAGE
 
 
@@ -26,21 +27,28 @@ def code_version() -> str:
 
 
 def file_hash(path: Path) -> str:
-    """The SHA-256 of an input file."""
+    """The SHA-256 of an input file, or of the names and contents of a folder's files."""
     try:
+        if path.is_dir():
+            listed = [(one.name, _stamped(one)) for one in files_in(path)]
+            return hashlib.sha256(json.dumps(listed).encode()).hexdigest()
         if not path.exists():
             names = [other.name for other in path.parent.glob("*") if other.suffix == path.suffix]
             hint = f" {suggest(path.name, names)}" if names else ""
             raise InputError(f"The file {path} does not exist.{hint}")
-        stat = path.stat()
-        if not path.is_file() or not stat.st_size:
+        if not path.is_file() or not path.stat().st_size:
             raise InputError(f"{path} is {'empty' if path.is_file() else 'not a file'}.")
-        return _hash(path, stat.st_size, stat.st_ctime_ns)
+        return _stamped(path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-@lru_cache(maxsize=256)
+def _stamped(path: Path) -> str:
+    stat = path.stat()
+    return _hash(path, stat.st_size, stat.st_ctime_ns)
+
+
+@lru_cache(maxsize=MAX_FILES)
 def _hash(path: Path, *_stamp: int) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pot.errors import InputError
+from pot.formats.text import files_in
 from pot.harness.planning.hashes import code_version, digest, file_hash
 from pot.settings.builtin import builtin_molecules
-from pot.settings.keys import FILE_KEYS, Settings
+from pot.settings.keys import FILE_KEYS, Settings, as_tuple
 from pot.settings.validation import DEFAULTS, flatten, nest, validate
 
 # Sections that say where, how and why a run is done, and leave its numbers alone.
@@ -52,6 +54,10 @@ def make_job(flat: Mapping[str, Any], folders: Sequence[Path] = ()) -> Job:
     resolved = flatten(settings.model_dump())
     derived += [key for key in _BLANK if flat.get(key) is None and resolved[key] != _BLANK[key]]
 
+    for key in set(FILE_KEYS) - {"map.file", "map.background_file"}:  # before they are hashed
+        for path in as_tuple(resolved[key]):
+            if is_path(key, path) and Path(path).is_dir():
+                raise InputError(f"{path} is not a file, which {key} must be.")
     inputs: dict[str, str] = {}
     named = with_files(
         resolved, lambda path: Path(path).name + inputs.setdefault(path, file_hash(Path(path)))
@@ -80,6 +86,14 @@ def is_path(key: str, value: Any) -> bool:
 def kept_path(path: str, sha: str) -> Path:
     """Where among a run's artifacts the copy of an input file lies."""
     return Path("inputs", sha[:12], Path(path).name)
+
+
+def copy_input(source: Path, target: Path, copy: Callable[[Path, Path], object]) -> None:
+    """A file, or what counts of a folder."""
+    folder = source.is_dir()
+    (target if folder else target.parent).mkdir(parents=True, exist_ok=True)
+    for file in files_in(source) if folder else [source]:
+        copy(file, target / file.name if folder else target)
 
 
 def swept_keys(jobs: Iterable[Job]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -52,8 +53,9 @@ class Snapshot:
             return str(folder / name) if (folder / name).exists() else name
         base = Path(name).name
         for path in (folder / kept_path(name, sha), Path(name), folder / base, Path(base)):
-            if path.is_file() and path.stat().st_size and file_hash(path) == sha:
-                return str(path)
+            with suppress(InputError):  # it is not there, or empty
+                if file_hash(path) == sha:
+                    return str(path)
         state = "has changed since" if Path(name).exists() else "is gone"
         raise InputError(
             f"The snapshot's input {name} {state}. Put the run's inputs folder or the original "

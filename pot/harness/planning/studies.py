@@ -95,7 +95,7 @@ def _axis(heading: str, given: Any, groups: Groups, folder: Path) -> Axis:
         for row in rows:
             if not isinstance(row, list) or len(row) != len(keys):
                 raise InputError(f"Each row of '{heading}' needs {len(keys)} values, not {row!r}.")
-    elif isinstance(given, str) and not (heading in FILE_KEYS and (folder / given).is_file()):
+    elif isinstance(given, str) and not (heading in FILE_KEYS and (folder / given).exists()):
         rows = [[value] for value in parse_values(heading, given, groups)]
     else:
         rows = [[value] for value in (given if isinstance(given, list) else [given])]

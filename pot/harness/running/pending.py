@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from pot.errors import InputError
 from pot.harness.console import warn
 from pot.harness.planning.hashes import file_hash
-from pot.harness.planning.jobs import Job, kept_path
+from pot.harness.planning.jobs import Job, copy_input, kept_path
 from pot.harness.running import slurm
 from pot.harness.tracking.logbook import Row, close_sweep, log_outcome, log_refusal
 from pot.harness.tracking.outcome import Outcome, link_or_copy
@@ -53,8 +53,7 @@ class Session:
         """Copy the input files, which the user is then free to move or edit."""
         for path, sha in {item for job in jobs for item in job.inputs.items()}:
             if not (copy := self.folder / kept_path(path, sha)).exists():
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(path, copy)
+                copy_input(Path(path), copy, shutil.copyfile)
                 if file_hash(copy) != sha:
                     raise InputError(f"{path} changed while it was being read. Run again.")
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from pot.errors import InputError
 from pot.harness.planning.analysis import holding
-from pot.harness.planning.jobs import kept_path, with_files
+from pot.harness.planning.jobs import copy_input, kept_path, with_files
 from pot.harness.planning.snapshot import write_snapshot
 from pot.harness.running.processes import parallel_map
 from pot.harness.tracking.outcome import Order, Outcome, link_or_copy
@@ -123,8 +123,7 @@ def _begin(order: Order) -> Path:
     order.draft.mkdir(exist_ok=True)
     artifacts.mkdir()
     for kept in (kept_path(*item) for item in order.job.inputs.items()):
-        (artifacts / kept).parent.mkdir(parents=True, exist_ok=True)
-        link_or_copy(order.session / kept, artifacts / kept)
+        copy_input(order.session / kept, artifacts / kept, link_or_copy)
     return artifacts
 
 

@@ -38,6 +38,22 @@ def test_a_noisy_run_comes_back_from_its_id_after_its_input_has_gone(pot):
     assert "mine.xyz has changed" in pot("rerun", "config.yaml", code=2)
 
 
+def test_a_folder_of_images_is_kept_and_rerun_like_a_file(pot):
+    Path("scan").mkdir()
+    k = np.linspace(-2, 2, 15)
+    for energy in (29.5, 30.0):
+        np.save(f"scan/a_{energy}eV.npy", energy * np.exp(-(k**2) - k[:, None] ** 2))
+    keys = ["molecule=water", "map.file=scan/", "map.k_max=2", "map.slice=1", LIGHT]
+    pot("run", *keys, "method=paper")
+    (first,) = load_runs().itertuples()
+    assert np.load(Path(first.artifacts, "maps.npz"))["kinetic_energy"] == 30
+    Path("scan/a_29.5eV.npy").rename("scan/a_30.5eV.npy")
+    assert "matches the snapshot" in pot("rerun", first.run_id[:8], LIGHT)
+    shutil.copy(Path(first.artifacts, "config.yaml"), ".")
+    assert "scan has changed" in pot("rerun", "config.yaml", code=2)
+    assert "not a file" in pot("run", "molecule.file=scan", code=2)
+
+
 def test_a_snapshot_alone_is_enough_in_another_folder(pot, undisturbed):
     original = load_runs(uri=undisturbed.uri)[-1:]
     shutil.copy(Path(original["artifacts"].item(), "config.yaml"), ".")
