@@ -1,5 +1,6 @@
 """The formats of analysers and microscopes, written here from their layouts."""
 
+import re
 import struct
 import zipfile
 from dataclasses import replace
@@ -153,6 +154,29 @@ def test_cut_files_are_refused_and_damaged_ones_raise_nothing_else(export, tmp_p
             assert "\n" not in str(error)
         else:  # only what follows the last value may be missing
             assert not cut or np.allclose(found.intensity, whole.intensity, equal_nan=True)
+
+
+@pytest.mark.parametrize("kind", ["MBS text", "SES text"])
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda text: re.sub(r"(?<=\d)\.(?=\d)", ",", text),
+        lambda text: re.sub(r"(?<=\d)\.(?=\d)", ",", text).replace("\t", ";"),
+        lambda text: text.replace("\t", ",").replace("\n", ",,\n"),
+        lambda text: text.replace("\t", "  "),
+        lambda text: re.sub(r"[^\t\n]+", r'"\g<0>"', text),
+        lambda text: text.replace("DATA:\t\n", "").replace("\n", "\t\n\n"),
+        str.upper,
+    ],
+    ids=["commas", "semicolons", "padded", "spaces", "quotes", "blank lines", "capitals"],
+)
+def test_text_that_went_through_an_editor_or_a_spreadsheet(tmp_path, kind, edit):
+    write, options, _ = SAMPLES[kind]
+    expected = read_map(path := write(tmp_path), **options)
+    path.write_text(edit(path.read_text()))
+    found = read_map(path, **options)
+    assert_allclose(found.intensity, expected.intensity)
+    assert_allclose([*found.kx, *found.ky], [*expected.kx, *expected.ky])
 
 
 def test_a_large_ses_map_goes_through_a_temporary_file(tmp_path, monkeypatch):

@@ -22,7 +22,7 @@ from pot.formats.molecules.geometry import atoms_format
 
 _ANGLES = r"(?i)angle|theta|\bdeg|°"
 _RANGES = rf"(?im)^(?=.*({_ANGLES[4:]})).*(min\b|max\b|range|step|scale|axis|rows|columns|\d to )"
-_MOMENTA = r"(?i)momentum|\bk_?[xy]?\b|1/[aån]"
+_MOMENTA = r"(?i)momentum|\bk_?[xy]\b|1/[aån]"
 
 
 def read_table(source: Source) -> Raw:

@@ -18,12 +18,16 @@ from pot.formats.maps.stack import Raw, check_size
 from pot.formats.text import number
 
 _DATA = re.compile(r'(?im)^[ \t",;]*DATA:[ \t",;]*$')
-_SCALE = re.compile(r"(?i)\b(X?ScaleM(in|ult)|Start K\.E\.)")
+_NUMBERS = re.compile(r'(?m)^(?=[ \t"]*[-+\d][-+\d.,;eE \t"]{20,}$)')  # for files without that line
+_SCALE = re.compile(
+    r"(?is)\bXScaleMin\b.*\bYScaleMin\b|\bYScaleMin\b.*\bXScaleMin\b|\bStart K\.E\..*DATA:"
+)
 _ENTRY = re.compile(
     r'(?im)^[ \t",;]*([a-z][a-z. ]*?|\w+)"?[ ]*(?:[\t,;:=]|\s(?=[-+−\d]|\w Ang))(.*)'
 )
 _SLIT, _DEFLECTOR = "Y Angle(Degrees)", "X Angle(Degrees)"  # its names for XScale and YScale
 _MOST_IMAGES, _MOST_HEADER = 100_000, 2**20
+_LONG_HEAD = 20_000  # characters
 _CUT = (
     "not a momentum map, but a cut against energy. A map needs a scan of the deflector: give its "
     ".krx file."
@@ -63,10 +67,9 @@ class _Header:
 
 def read_text(source: Source) -> Raw:
     """Rows run along the slit, which XScale describes, and columns along the deflector."""
-    mark = _DATA.search(source.text)
-    assert mark
-    header = _Header(source.text[: mark.start()])
-    cells = read_cells("\n" * source.text.count("\n", 0, mark.end()) + source.text[mark.end() :])
+    heading = _heading(source.text)
+    header = _Header(heading)
+    cells = read_cells("\n" * heading.count("\n") + source.text[len(heading) :])
     values = cells.values[np.ix_(~cells.empty.all(axis=1), ~cells.empty.all(axis=0))]
     slit = header.angle(len(values), "XScale", _SLIT)
     deflector = header.angle(values.shape[1], "YScale", _DEFLECTOR)
@@ -145,12 +148,17 @@ def _complete(axes: Mapping[str, Axis | None]) -> tuple[Axis, ...]:
     return tuple(filter(None, axes.values()))
 
 
-def _is_text(source: Source) -> object:
-    mark = _DATA.search(source.text[:20_000])
-    return mark and _SCALE.search(source.text[: mark.start()])
+def _heading(text: str) -> str:
+    mark = _DATA.search(text[:_LONG_HEAD]) or _NUMBERS.search(text[:_LONG_HEAD])
+    return text[: mark.end()] if mark else ""
 
 
 FORMATS = (
-    Format("MBS text", read_text, within="text", recognises=_is_text),
+    Format(
+        "MBS text",
+        read_text,
+        within="text",
+        recognises=lambda source: _SCALE.search(_heading(source.text)),
+    ),
     Format("MBS krx", read_krx, suffixes=(".krx",)),
 )
