@@ -22,7 +22,7 @@ def are_nuclear(numbers: list[int], charges: list[float]) -> bool:
     Only then does a zero mark a ghost. Other programs put zeros or partial charges there.
     """
     cores = [(z, z - q) for z, q in zip(numbers, charges, strict=True) if q]
-    return bool(cores) and all(
+    return len(cores) > 1 and all(
         0 <= core < z and core % 1 == 0 and (z > 18 or core in (0, 2, 10)) for z, core in cores
     )
 

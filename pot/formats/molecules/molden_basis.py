@@ -141,6 +141,8 @@ def _rounding(matrix: np.ndarray) -> tuple[int, np.ndarray | None]:
     CP2K writes three, with an exponent, and leaves out what is below 0.001.
     """
     scales = 10 ** np.floor(np.log10(np.where(matrix, np.abs(matrix), 1)) + 1e-9)
+    if np.unique(np.abs(matrix).round(4)).size < 4:  # symmetry alone may make a few round
+        return 0, None
     for digits in (3, 4):
         for scale in (np.ones_like(scales), scales):
             if np.abs(matrix / scale - np.round(matrix / scale, digits)).max() < 1e-11:

@@ -27,7 +27,7 @@ def folder(path, names):
         ("007_29eV 008_30eV", [29, 30], KINETIC),
         ("E-1.5eV E-0.5eV E0.5eV", [-1.5, -0.5, 0.5], ABOVE_FERMI),
         ("a_-1500meV a_-500meV", [-1.5, -0.5], ABOVE_FERMI),
-        ("a_m1.5eV a_m0.5eV", [-1.5, -0.5], ABOVE_FERMI),
+        ("a_m1.5eV a_m0.5eV a_p0.5eV", [-1.5, -0.5, 0.5], ABOVE_FERMI),
         ("E-EF_0.5eV E-EF_1.5eV", [0.5, 1.5], ABOVE_FERMI),
         ("BE0.5eV BE1.5eV", [0.5, 1.5], BINDING),
         ("image9 image10 image11", None, None),

@@ -119,6 +119,12 @@ def test_three_digits_are_enough_and_hide_no_damage(save):
         read_orbitals(save(calculation, edit=rounded))
 
 
+@pytest.mark.filterwarnings("error::pot.formats.warning.FormatWarning")
+def test_a_single_function_is_not_taken_for_rounding(tmp_path, small):
+    write_molden(tmp_path / "own.molden", Orbital(small.mol, np.eye(12)[9]))
+    assert read_orbitals(tmp_path / "own.molden").coefficients[9] == pytest.approx(1)
+
+
 def test_an_h_shell_is_named(save, small):
     path = save(small, edit=lambda text: text.replace("2 0\n", "2 0\n h 1 1.00\n 1.0 1.0\n", 1))
     with pytest.raises(InputError, match=r"beyond g functions\. Give a cube"):

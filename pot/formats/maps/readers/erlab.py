@@ -14,9 +14,10 @@ def as_in_erlab(raw: Raw, dimensions: list[str]) -> Raw:
     """With the angles' scales, and the kinetic energy hv − work function + eV, as of erlab 3.28."""
     stated, axes, notes = raw.stated, dict(zip(dimensions, raw.axes, strict=True)), list(raw.notes)
     given = [stated[key] for key in _WORK_FUNCTIONS if key in stated]
-    if stated.get("configuration") not in (1, 2, 3, 4) and not (given and "hv" in stated):
+    configured = stated.get("configuration") in (1, 2, 3, 4)
+    if not configured and not (given and "hv" in stated):
         return raw
-    for name in ("alpha", "beta"):
+    for name in ("alpha", "beta") * configured:  # PyARPES shares the energies, but has radians
         if (axis := axes.get(name)) is None or axis.values is None:
             continue
         if (scale := stated.get(f"{name}_scale", 1.0)) <= 0:

@@ -17,7 +17,7 @@ from pot.formats.text import files_in, number
 from pot.physics.photoemission.energy_stack import KINETIC
 
 # A hyphen after a word or a digit may only part the name, so `_values` decides on it.
-_NUMBER = re.compile(r"([-+−]|(?<![a-z])m|)(\d+(?:[.,p]\d+)?)", re.I)
+_NUMBER = re.compile(r"([-+−]|(?<![a-z])[mp]|)(\d+(?:[.,p]\d+)?)", re.I)
 _UNIT = re.compile(r"[ _]?(m?eV|fs|ps)(?![a-z])", re.I)
 _WORD = re.compile(r"(?i)(e[-_]?e_?f|e_?kin|e_?b|[a-z]+(?:[ _]?energy)?)[ _=]*$")
 _IMAGES = (".tif", ".tiff", ".dat", ".npy", ".ibw")
@@ -176,7 +176,7 @@ def _refuse_split(files: list[Path], column: tuple[re.Match[str], ...]) -> None:
 
 def _values(column: tuple[re.Match[str], ...], signed: bool) -> np.ndarray:
     """A hyphen that all names have may be no minus; one that only some have is."""
-    minus = np.array([one[1] not in ("", "+") for one in column])
+    minus = np.array([one[1].lower() not in ("", "+", "p") for one in column])
     values = np.array([_magnitude(one) for one in column])
     return np.where(minus & (signed or not minus.all()), -values, values)
 
