@@ -112,8 +112,9 @@ def orbitals_in(
         raise InputError(f"{error} {cause}; a cube file of the orbital will do instead.") from None
     if digits:
         norms = np.sum(coefficients * (basis.intor("int1e_ovlp") @ coefficients), axis=0)
-        coefficients = coefficients / np.sqrt(norms)
-        warn(path, f"its coefficients are rounded to {digits} digits, and were normalised anew.")
+        if np.abs(norms - 1).max() > 1e-8:  # else they are round by symmetry
+            coefficients = coefficients / np.sqrt(norms)
+            warn(path, f"its coefficients are rounded to {digits} digits; they were renormalised.")
     if repair:
         warn(path, f"the orbitals are orthonormal only with {repair}, and were read so.")
     if all(symbols):
@@ -141,8 +142,6 @@ def _rounding(matrix: np.ndarray) -> tuple[int, np.ndarray | None]:
     CP2K writes three, with an exponent, and leaves out what is below 0.001.
     """
     scales = 10 ** np.floor(np.log10(np.where(matrix, np.abs(matrix), 1)) + 1e-9)
-    if np.unique(np.abs(matrix).round(4)).size < 4:  # symmetry alone may make a few round
-        return 0, None
     for digits in (3, 4):
         for scale in (np.ones_like(scales), scales):
             if np.abs(matrix / scale - np.round(matrix / scale, digits)).max() < 1e-11:
