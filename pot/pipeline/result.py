@@ -3,6 +3,8 @@
 import base64
 import html
 import io
+import shutil
+import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
+_SAVED = ".pot-saved"  # lists the files that `save` has written
 _SHOWN = ("minutes", "mo_error", "mo_error_bound", "lifetime", "h_estimate", "h_sigma", "r_squared")
 
 
@@ -34,13 +37,26 @@ class Result(results.Result):
         return legible(drawings[name or next(iter(drawings))]())
 
     def save(self, folder: str | Path) -> Path:
-        """Write the files of a full run, but for its snapshot and its inputs."""
+        """Write the files of a full run, but for its snapshot and its inputs. They replace those
+        that were saved there before, and no others."""
         from pot.pipeline.artifacts import write_artifacts
 
         folder = Path(folder).expanduser()
-        if folder.is_file() or (folder / "result.json").exists():
-            raise InputError(f"{folder} is a file, or holds a result already. Name a new folder.")
-        write_artifacts(self, folder, full=True)
+        listing = folder / _SAVED
+        earlier = set(listing.read_text("utf-8").split()) if listing.is_file() else set()
+        with tempfile.TemporaryDirectory() as draft:
+            write_artifacts(self, Path(draft), full=True)
+            names = sorted(path.name for path in Path(draft).iterdir())
+            taken = [folder / name for name in names if name not in earlier]
+            if taken := [folder] * folder.is_file() or list(filter(Path.exists, taken)):
+                raise InputError(f"{taken[0]} exists already. Save to another folder.")
+            for path in folder.glob("*"):
+                if path.name in earlier:
+                    path.unlink()
+            folder.mkdir(parents=True, exist_ok=True)
+            listing.write_text("\n".join(names), "utf-8")
+            for name in names:
+                shutil.copyfile(Path(draft, name), folder / name)
         return folder
 
     def to_xarray(self) -> "xarray.Dataset":

@@ -61,7 +61,7 @@ def test_ase_and_pyscf_give_the_same_molecule_with_its_charge():
         assert (found.symbols, found.charge) == (("O", "H", "H"), 1)
 
 
-def test_a_result_shows_draws_and_saves_itself(made, tmp_path):
+def test_a_result_shows_and_draws_itself(made):
     assert isinstance(made, pot.Result)
     assert repr(made).startswith("<pot.Result simulate: HOMO-2") and len(repr(made)) < 120
     page = replace(made, notes=("<script>",))._repr_html_()
@@ -69,9 +69,17 @@ def test_a_result_shows_draws_and_saves_itself(made, tmp_path):
     assert made.plot()._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(pot.InputError, match="Did you mean 'orbital'"):
         made.plot("orbitals")
-    assert_array_equal(read_result(made.save(tmp_path / "a")).coefficients, made.coefficients)
-    with pytest.raises(pot.InputError, match="holds a result already"):
-        made.save(tmp_path / "a")
+
+
+@pytest.mark.slow
+def test_saving_again_replaces_its_own_files_and_no_others(stack_result, made, tmp_path):
+    pot.Result(**vars(stack_result([(30, ["HOMO"])]))).save(tmp_path)
+    (tmp_path / "orbital.png").write_text("mine")
+    with pytest.raises(pot.InputError, match=r"orbital\.png exists"):
+        made.save(tmp_path)
+    (tmp_path / "orbital.png").rename(tmp_path / "mine.png")
+    assert_array_equal(read_result(made.save(tmp_path)).coefficients, made.coefficients)
+    assert (tmp_path / "mine.png").exists() and not (tmp_path / "levels.csv").exists()
 
 
 def test_netcdf_holds_maps_on_several_grids_and_a_stacks_tables(stack_result, made, tmp_path):
