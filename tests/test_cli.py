@@ -28,7 +28,9 @@ def test_the_wheel_holds_all_that_a_study_needs(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as packed:
         packed.extractall(tmp_path / "site")
-        assert "pot/harness/reporting/report.html" in packed.namelist()
+        pages = "reporting/pages/templates/sweep.html", "reporting/pages/static/run.js"
+        wanted = {f"pot/harness/{name}" for name in (*pages, "tracking/lead.js")}
+        assert wanted <= set(packed.namelist())
     done = subprocess.run(
         [sys.executable, "-m", "pot", "study", "paper_molecules", "molecule=water", "--dry-run"],
         cwd=tmp_path / "site",

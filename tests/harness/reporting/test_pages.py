@@ -123,6 +123,25 @@ def test_a_failure_is_marked_and_a_single_run_is_found(pot, quick, ui, page, por
     assert not faults
 
 
+def test_a_long_table_sorts_and_ticks_all_its_runs(pot, quick, ui, page, port, faults):
+    link = link_in(pot("run", "-m", *quick, "tracking.artifacts=light", "seed=range(205)"), port)
+    ui()
+    rows = page.locator("table.runs tbody tr:visible")
+    page.goto(link)
+    expect(rows).to_have_count(200)
+    page.get_by_label("Show all 205").check()
+    rows.last.get_by_role("checkbox").check()
+    page.reload()
+    expect(rows).to_have_count(205)
+    expect(rows.last.get_by_role("checkbox")).to_be_checked()
+
+    page.goto(link)
+    page.get_by_role("button", name="seed").click()
+    expect(rows).to_have_count(200)
+    assert column(page, "seed") == list(map(str, range(205)))
+    assert not faults
+
+
 def test_a_running_sweep_is_followed(spawn, stuck, until, ui, page):
     sweep = spawn("run", *stuck.sweep)
     until(lambda: stuck.is_hanging() and len(load_runs()))

@@ -1,7 +1,14 @@
 // Tables that sort by a click on a heading, and whose ticks are remembered.
 "use strict";
 
+// A long table comes with its further rows as text.
+function unfold(table) {
+  const rest = table.querySelector("script");
+  if (rest) rest.outerHTML = rest.textContent;
+}
+
 function sortTable(table, column, sign) {
+  unfold(table);
   const keyOf = (row) => {
     const text = row.cells[column].dataset.value ?? row.cells[column].textContent;
     return row.cells[column].textContent === "" ? null : isNaN(Number(text)) ? text : Number(text);
@@ -19,7 +26,15 @@ function sortTable(table, column, sign) {
 }
 
 function prepareTables() {
+  for (const every of document.querySelectorAll(".every")) {
+    const table = every.form.querySelector("table");
+    const show = () => table.classList.toggle("whole", every.checked) && unfold(table);
+    every.checked = Boolean(chosen(`all-${table.id}`));
+    every.onchange = () => (show(), remember(`all-${table.id}`, every.checked && "yes"));
+    show();
+  }
   for (const table of document.querySelectorAll("table.sortable")) {
+    if (chosen("ticked")) unfold(table);
     for (const heading of table.tHead.rows[0].cells) {
       const name = heading.textContent;
       if (!name) continue;
@@ -33,9 +48,8 @@ function prepareTables() {
       if (Math.abs(wanted) === 1) sortTable(table, heading.cellIndex, wanted);
     }
   }
-  const boxes = [...document.querySelectorAll("input[name=run]")];
   const ticked = new Set(chosen("ticked")?.split(" "));
-  for (const box of boxes) box.checked = ticked.has(box.value);
+  for (const box of document.querySelectorAll("[name=run]")) box.checked = ticked.has(box.value);
   const update = () => {
     for (const form of document.forms) {
       const button = form.querySelector("p > button");
@@ -44,7 +58,7 @@ function prepareTables() {
   };
   document.onchange = (event) => {
     if (event.target.name !== "run") return;
-    remember("ticked", boxes.filter((box) => box.checked).map((box) => box.value).join(" "));
+    remember("ticked", Array.from(document.querySelectorAll("[name=run]:checked"), (box) => box.value).join(" "));
     update();
   };
   update();
