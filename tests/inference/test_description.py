@@ -26,6 +26,7 @@ def measured(molecule, orbital, **settings):
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_setting_that_was_left_out_is_named(molecule, orbital, truth, words, as_it_is):
     image, true = measured(molecule, orbital, **truth)
     given = pot.MomentumMap(image.kx, image.ky, image.intensity, 35)

@@ -105,6 +105,7 @@ def test_the_papers_scan_interpolates_too(acetylene):
     assert result.metrics["h_estimate"] == 0.27
 
 
+@pytest.mark.slow
 def test_heights_are_scattered_at_the_shape_that_is_found(acetylene):
     result = pot.estimate(**acetylene, molecule={"bend": 0.27}, structure={"anchors": "H"})
     assert result.metrics["height_error_max"] < 0.01

@@ -50,6 +50,7 @@ def test_a_slight_bend_that_is_left_unsaid_stays_within_the_bound():
     assert 0.01 < result.metrics["mo_error"] < result.metrics["mo_error_bound"]
 
 
+@pytest.mark.slow
 def test_a_bend_that_is_left_unsaid_is_not_taken_for_a_second_level():
     result = pot.reconstruct(reference={"bend": 0.2}, noise={"T": 1e5})
     assert not result.orbitals[0].partners

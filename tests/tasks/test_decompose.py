@@ -53,6 +53,7 @@ def rows_of(result):
     return [one.orbital for fit in result.orbitals for one in fit.level]
 
 
+@pytest.mark.slow
 def test_levels_a_third_of_their_width_apart_come_back_with_their_energies(tmp_path):
     energies = {"HOMO": 30.0, "HOMO-1": 29.9, "HOMO-2": 29.0}
     signal, true = stacked(energies)
@@ -73,6 +74,7 @@ def test_levels_a_third_of_their_width_apart_come_back_with_their_energies(tmp_p
     np.testing.assert_allclose(result.spectrum.fitted, measured, atol=0.01 * measured.max())
 
 
+@pytest.mark.slow
 def test_levels_under_one_line_are_one_span(tmp_path):
     signal, true = stacked({"HOMO": 29.5, "HOMO-1": 29.5})
     result = pot.decompose(molecule="aniline", map=saved(tmp_path, signal), **TOROIDAL)
@@ -165,6 +167,7 @@ def test_resolved_satellites_belong_to_their_level(tmp_path):
     assert row.energy == pytest.approx(29.59, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_line_whose_map_is_no_orbitals_is_no_level(tmp_path):
     signal, _ = stacked({"HOMO": 30.0})
     spot = np.exp(-((K - 1) ** 2 + (K[:, None] - 0.6) ** 2) / 0.8)
@@ -184,6 +187,7 @@ def test_the_number_of_levels_can_be_given(tmp_path):
     assert result.metrics["levels"] == 2
 
 
+@pytest.mark.slow
 def test_a_turn_is_fitted_once_for_all_levels_and_named_if_it_is_not(tmp_path):
     signal, true = stacked({"HOMO": 30.0, "HOMO-1": 29.5, "HOMO-2": 29.0}, **{"sample.psi": 35})
     given = {"molecule": "aniline", "map": saved(tmp_path, signal), **TOROIDAL}

@@ -94,6 +94,7 @@ def test_a_stack_gives_weights_against_energy(tmp_path, as_it_is):
     np.testing.assert_allclose([weights["HOMO-1"], weights["HOMO"]], [[2, 0], [0, 5]], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_measured_pentacene_map_is_the_homo(data):
     result = pot.identify(
         molecule=data / "orbitals" / "pentacene_HOMO.cube",
@@ -122,6 +123,7 @@ def test_the_range_of_candidates_can_be_chosen():
         pot.identify(**deep, reference={"candidates": ["HOMO-99", "LUMO"]})
 
 
+@pytest.mark.slow
 def test_the_weights_errors_match_their_scatter(as_it_is):
     first, second = clean_map("HOMO"), clean_map("HOMO-1")
     mean, scores = np.nan_to_num(0.6 * first.intensity + 0.4 * second.intensity), []

@@ -78,6 +78,7 @@ def test_minutes_go_by_what_each_light_sends_to_the_detector():
     assert "in each of 2 maps" in plan.reasons[0]
 
 
+@pytest.mark.slow
 def test_the_floor_is_what_a_noiseless_map_leaves_and_nothing_below_it_is_promised(tmp_path):
     given = {**WATER, "orbital": "HOMO-2", "reference.basis": "cc-pvdz"}
     left = pot.reconstruct(**given).metrics["mo_error"]

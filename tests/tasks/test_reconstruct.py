@@ -88,6 +88,7 @@ def test_the_maps_unit_changes_nothing(method):
     np.testing.assert_allclose(scaled.maps[0].fitted, 1.7e6 * plain.maps[0].fitted, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_reference_changes_the_score_only(tmp_path):
     from pot.pipeline.artifacts import write_artifacts
 
@@ -137,6 +138,7 @@ def test_hot_pixels_and_negative_noise_do_not_mislead():
     assert abs(cosine(result.orbital, truth)) > 0.999
 
 
+@pytest.mark.slow
 def test_settings_and_background_are_fitted_with_error_bars():
     true = {"sample": {"theta": 27}, "detector": {"blur": 0.2}}
     source, truth = simulated(molecule="acetamide", noise={"T": 1e6, "background": 0.5}, **true)

@@ -76,6 +76,7 @@ def test_geometry_files_may_have_different_atoms(as_it_is):
     assert result.details["best_model"] == "acetamide.xyz"
 
 
+@pytest.mark.slow
 def test_refined_heights_need_no_bend_model(tmp_path):
     x, y, _ = BENZENE.positions.T
     bowl = BENZENE.raised(0.06 * (x**2 + y**2))

@@ -24,6 +24,7 @@ def test_the_edit_that_hides_the_assistant_is_checked(tmp_path):
     assert not hides_assistant(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_ui_serves_files_to_its_user_alone_and_has_no_assistant(swept, ui, get, port):
     process, ours, theirs = ui()
     root, run = f"http://127.0.0.1:{port}", load_runs()["run_id"][0]

@@ -56,6 +56,7 @@ class Page(HTMLParser):
             self.rows[-1] = [*self.rows[-1], text.strip()]
 
 
+@pytest.mark.slow
 def test_a_study_ends_in_a_report_that_hides_nothing(pot, mlflow_runs):
     Path("=mine.yaml").write_text(STUDY)
     out = Path("pot-reports/mine").absolute()
@@ -105,6 +106,7 @@ def test_any_sweep_is_reported_even_with_runs_or_files_missing(pot, swept):
     ]
 
 
+@pytest.mark.slow
 def test_single_runs_are_not_compared_and_keep_their_spectra(pot, quick):
     pot("run", *quick, "molecule=nitrogen", "tracking.artifacts=light")
     images = [pot_simulate(molecule="water", orbital=o).maps[0].measured for o in (4, 3)]

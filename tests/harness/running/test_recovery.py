@@ -109,6 +109,7 @@ def test_two_first_commands_at_once_share_the_work(spawn, undisturbed, mlflow_ru
     assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 7
 
 
+@pytest.mark.slow
 def test_a_store_that_cannot_grow_loses_nothing(pot, spawn, undisturbed):
     room = (STORE / "mlflow.db").stat().st_size + 40_000
 

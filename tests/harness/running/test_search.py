@@ -77,6 +77,7 @@ def test_a_killed_search_ends_as_an_undisturbed_one(pot, quick, spawn, until, ml
     assert not set(load_runs("other")["key"]) & set(runs["key"])
 
 
+@pytest.mark.slow
 def test_a_study_searches_and_reports(pot):
     Path("mine.yaml").write_text("""
 set:

@@ -45,6 +45,7 @@ def database(port, until):
                 server.send_signal(3)
 
 
+@pytest.mark.slow
 def test_a_sweep_in_postgresql(pot, database, undisturbed, has_all_pages):
     def tables():
         with psycopg.connect(database) as db:
