@@ -151,7 +151,9 @@ def import_archive(file: Path, uri: str | None) -> tuple[Store, StoredRun, int, 
 
 def _add(store: Store, experiment: str, run: _Run, parent: str | None, files: Path) -> StoredRun:
     tags = {
-        key: value for key, value in run.tags.items() if not key.startswith((*_LOCAL, *_PARENT))
+        key: value
+        for key, value in run.tags.items()
+        if key not in _PARENT and not key.startswith(_LOCAL)
     }
     tags |= dict.fromkeys(_PARENT, parent) if parent else {}
     if NOTE in tags:  # its links name the run, which a server gives a new id

@@ -11,7 +11,7 @@ from pot.settings.builtin import CONF
 
 
 def test_a_sweep_is_handed_on_with_its_inputs_and_runs_again(
-    pot, quick, empty_store, monkeypatch, mlflow_runs
+    pot, quick, empty_store, monkeypatch, mlflow_runs, has_all_pages
 ):
     shutil.copy(CONF / "molecule" / "water.xyz", "mine.xyz")
     pot("run", "-m", *quick, "molecule.file=mine.xyz", "orbital=HOMO,HOMO-40,HOMO-1", code=1)
@@ -33,11 +33,13 @@ def test_a_sweep_is_handed_on_with_its_inputs_and_runs_again(
     after, client = load_runs(), open_store().client
     assert after.drop(columns="artifacts").equals(before.drop(columns="artifacts"))
     assert len(mlflow_runs()) == 4
+    has_all_pages()
     assert [m.value for m in client.get_metric_history(before.run_id[0], "history.gap")] == curve
     assert curve
     client.delete_run(after.run_id[0])
     assert "Added 1 run " in pot("import", "../sent.zip")
     assert "matches the snapshot" in pot("rerun", after.run_id[0], "tracking.artifacts=light")
+    assert "holds 3 runs" in pot("export", after.sweep[0][:8], "../onward.zip")
 
 
 def _changed(change):
