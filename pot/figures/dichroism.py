@@ -17,12 +17,11 @@ _NONE = {"centre_x": 0.0, "centre_y": 0.0, "scale": 1.0}
 
 def opposed(result: Result) -> list[tuple[MapFit, MapFit]]:
     """The maps of one orbital at one energy, in C+ and C- or in p and s light."""
-    lights = result.details.get("polarisations")
+    lights = result.details.get("polarisations", ())
     return [
         (a, b)
         for a, b in permutations(result.maps if lights else (), 2)
-        if lights
-        and (lights[a.number], lights[b.number]) in _PAIRS
+        if (lights[a.number], lights[b.number]) in _PAIRS
         and a.label == b.label
         and abs((a.measured.kinetic_energy or 0) - (b.measured.kinetic_energy or 0)) < _SAME_ENERGY
     ]

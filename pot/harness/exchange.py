@@ -64,8 +64,9 @@ def export(store: Store, prefix: str, file: Path) -> int:
     runs, sweep = [head], head.run_id if SWEEP in head.tags else None
     if head.status == "RUNNING":
         raise InputError(f"'{head.name}' is still running. Export it once it has ended.")
+    contents = gather(store, None, sweep, None if sweep else head.run_id)
     if sweep:
-        shown = {one for part in sections_of(store, experiment, head) for one in part.runs.run_id}
+        shown = {one for part in contents.sections for one in part.runs.run_id}
         runs += [one for one in store.runs(experiment) if one.run_id in shown and one.end][::-1]
     file.parent.mkdir(parents=True, exist_ok=True)
     with (
@@ -75,7 +76,6 @@ def export(store: Store, prefix: str, file: Path) -> int:
         scratch, draft = Path(folder), Path(near, "draft.zip")
         with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             packed = [_packed(store, run, archive, scratch) for run in runs]
-            contents = gather(store, None, sweep, None if sweep else head.run_id)
             write_pages(store, contents, pages := scratch / "pages", scratch)
             for path in sorted(one for one in pages.rglob("*") if one.is_file()):
                 archive.write(path, path.relative_to(scratch))

@@ -89,9 +89,7 @@ class Assumptions:
     # A stack against delay
     full_odds: float = 10.0  # against a line that the pump adds being a full level's
     pumped_drift: float = 0.2  # as `drift`, over the largest change: hot electrons have no map
-    pumped_counts: float = (
-        0.02  # scatter of the frames' counts up to which their trend is the pump's
-    )
+    pumped_counts: float = 0.02  # scatter of the frames' counts up to which a trend is the pump's
     pulse_spread: float = 1.5  # σ of the logarithm of the pulse's width, about the delays' step
     lifetime_spread: float = 3.0  # the same for a lifetime, about a quarter of their range
 

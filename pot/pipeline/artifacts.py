@@ -31,7 +31,7 @@ from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.parallel import progress
 from pot.physics.photoemission.momentum_map import MomentumMap
 from pot.physics.units import wavenumber
-from pot.settings.tasks import TASKS, Task
+from pot.settings.tasks import task_in
 
 _ROLES = ("orbital", "reference", "rival")
 _RESULT = "result.json"
@@ -42,19 +42,20 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
     """Everything in the result; `full` adds what is large or slow to make."""
     progress.info("Writing the results")
     folder.mkdir(parents=True, exist_ok=True)
-    task = TASKS.get(result.details.get("task", ""), Task(""))
+    task = task_in(result.details)
     write_summary(folder / _RESULT, result)
     write_npz(folder / "maps.npz", result.maps)
     for index, stack in enumerate(result.stacks):
         write_stack(folder / f"stack{suffix(index)}.nc", stack)
-    model = "Fit" if task.fits else "Noiseless"
     # A stack's many levels are drawn together, in spectrum.png.
     if full and not result.level_fits:
-        save(fits_figure(result.maps, model), folder / "maps.png")
+        save(fits_figure(result.maps, task.model), folder / "maps.png")
     else:
         labels = [one.label for one in result.maps]
         by_level = sorted(result.maps, key=lambda one: labels.index(one.label))
-        write_thumbnail(by_level if result.level_fits else result.maps, folder / "maps.png", model)
+        write_thumbnail(
+            by_level if result.level_fits else result.maps, folder / "maps.png", task.model
+        )
     points = _STACK_POINTS if len(result.level_fits) > 1 else POINTS
     for index, fit in enumerate(result.orbitals):
         end = suffix(index)
@@ -95,7 +96,7 @@ def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
     if result.dynamics:
         _write_dynamics(result, folder, full)
     if full and opposed(result):
-        save(dichroism_figure(result, model), folder / "dichroism.png")
+        save(dichroism_figure(result, task.model), folder / "dichroism.png")
 
 
 def read_result(folder: str | Path) -> Result:

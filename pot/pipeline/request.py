@@ -177,9 +177,8 @@ def _energies(settings: Settings) -> tuple[Energies, GaussianLines | None]:
     if min(offsets, default=0) > 0:  # they are kinetic energies themselves
         values, offsets = offsets[:1], tuple(one - offsets[0] for one in offsets)
     energies = Energies(values, bool(beam.photon_energy), beam.binding_energy, beam.work_function)
-    return energies, GaussianLines(
-        offsets, settings.spectrum.width, _pump(settings)
-    ) if offsets else None
+    lines = GaussianLines(offsets, settings.spectrum.width, _pump(settings)) if offsets else None
+    return energies, lines
 
 
 def _pump(settings: Settings) -> Pump | None:

@@ -3,7 +3,9 @@
 A task that fits has a module of its name in `pot.pipeline.tasks`; a plan's is `pot.pipeline.plan`.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,11 @@ class Task:
     plans: bool = False  # whether it says what another task would need; see `Goal`
     keys: tuple[str, ...] = ()  # those that no other task reads
     orbitals: tuple[str, ...] = ("HOMO",)  # those that are simulated for it by default
+
+    @property
+    def model(self) -> str:
+        """What its maps are set beside, in pictures."""
+        return "Fit" if self.fits else "Noiseless"
 
     @property
     def seeks_orbitals(self) -> bool:
@@ -56,6 +63,11 @@ TASKS = {
     )
 }
 OWNERS = {key: task for task in TASKS.values() for key in task.keys}
+
+
+def task_in(details: Mapping[str, Any]) -> Task:
+    """The one that a result's details name."""
+    return TASKS.get(details.get("task", ""), Task(""))
 
 
 @dataclass(frozen=True)

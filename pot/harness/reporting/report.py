@@ -126,5 +126,5 @@ def _paged(section: Section) -> list[str]:
     """The best runs, or of single runs the newest."""
     runs = section.runs.dropna(subset="run_id")
     if section.related and len(runs) and (goal := goal_of(section)):
-        runs = runs.sort_values(goal.metric, ascending=goal.sign > 0, kind="stable")
+        runs = goal.ranked(runs)
     return runs["run_id"].head(MOST_PAGES).tolist()

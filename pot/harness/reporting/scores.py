@@ -35,6 +35,10 @@ class Goal(NamedTuple):
     def best(self) -> str:
         return "lowest" if self.sign > 0 else "highest"
 
+    def ranked(self, runs: pd.DataFrame) -> pd.DataFrame:
+        """The best first, and failures last."""
+        return runs.sort_values(self.metric, ascending=self.sign > 0, kind="stable")
+
 
 def goal_of(section: Section) -> Goal | None:
     """What was searched for, or else the most telling metric that the runs have."""

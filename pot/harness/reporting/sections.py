@@ -137,7 +137,7 @@ def _parts(manifest: dict[str, Any], runs: pd.DataFrame, sweep: str) -> Iterator
         own["name"] = list(part["jobs"].values())
         yield Section(
             part["title"],
-            with_state(own),
+            _with_state(own),
             part["swept"],
             f"{part['description']} {f'Changed on the command line: {changes}' * bool(changes)}",
             part.get("figures") and [FigureSpec(**spec) for spec in part["figures"]],
@@ -147,7 +147,7 @@ def _parts(manifest: dict[str, Any], runs: pd.DataFrame, sweep: str) -> Iterator
         )
 
 
-def with_state(runs: pd.DataFrame) -> pd.DataFrame:
+def _with_state(runs: pd.DataFrame) -> pd.DataFrame:
     state = pd.Series("failed", runs.index)
     state[runs["status"] == "FINISHED"] = "unconverged"
     state[runs["solver_status"] == "optimal"] = "finished"
@@ -157,4 +157,4 @@ def with_state(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _apart(title: str, runs: pd.DataFrame) -> Section:
     """Single runs, the newest first."""
-    return Section(title, with_state(runs[::-1]), [], related=False)
+    return Section(title, _with_state(runs[::-1]), [], related=False)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pot.harness.tracking.database import open_store
 from pot.harness.tracking.outcome import param_value
-from pot.harness.tracking.store import LOG10, Store, StoredRun, local_folder
+from pot.harness.tracking.store import Store, StoredRun, local_folder
 from pot.settings.validation import KEYS
 
 _TAGS = {
@@ -57,13 +57,8 @@ def frame_from(runs: Iterable[tuple[StoredRun, str]]) -> pd.DataFrame:
 
 
 def _row(run: StoredRun, experiment: str) -> dict[str, Any]:
-    curves = run.tags.get("pot.curves", "").split()  # whose last point is no result
     return {
-        **{
-            key: value
-            for key, value in run.metrics.items()
-            if key not in curves and not key.startswith(LOG10)
-        },
+        **run.results,
         **{key: param_value(key, text) for key, text in run.params.items()},
         **{column: run.tags.get(tag) for column, tag in _TAGS.items()},
         "run_id": run.run_id,

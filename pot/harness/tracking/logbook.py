@@ -17,7 +17,7 @@ from typing import Any
 from pot.errors import InputError
 from pot.harness.console import warn
 from pot.harness.tracking.outcome import Outcome
-from pot.harness.tracking.store import ATTEMPT, LOG10, NOTE, Point, RefusalError, Store, StoredRun
+from pot.harness.tracking.store import ATTEMPT, NOTE, Point, RefusalError, Store, StoredRun
 from pot.settings.validation import KEYS
 
 MANIFEST = "sweep.json"
@@ -52,12 +52,7 @@ class Row:
     @classmethod
     def of(cls, run: StoredRun) -> "Row":
         told = {tag: run.tags[f"pot.{tag}"] for tag in _TOLD if f"pot.{tag}" in run.tags}
-        curves = run.tags.get("pot.curves", "").split()
-        found = {
-            sys.intern(k): y
-            for k, y in run.metrics.items()
-            if k not in KEYS and k not in curves and not k.startswith(LOG10)
-        }
+        found = {sys.intern(k): y for k, y in run.results.items() if k not in KEYS}
         return cls(run.run_id, run.name, run.status, run.artifact_uri, told, found)
 
 

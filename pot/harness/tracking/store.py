@@ -56,6 +56,18 @@ class StoredRun(NamedTuple):
     run_id: str = ""
     artifact_uri: str = ""
 
+    @property
+    def curves(self) -> list[str]:
+        return self.tags.get("pot.curves", "").split()
+
+    @property
+    def results(self) -> dict[str, float]:
+        """Its metrics, without the curves' last points and the logarithms for charts."""
+        curves = self.curves
+        return {
+            k: y for k, y in self.metrics.items() if k not in curves and not k.startswith(LOG10)
+        }
+
 
 def quiet_mlflow() -> None:
     """To be called before MLflow is imported. What the user has set stays."""
@@ -188,7 +200,7 @@ class Store:
 
     def points(self, run: StoredRun) -> list[Point]:
         """All of a run's metrics, with the steps of its curves."""
-        curves = run.tags.get("pot.curves", "").split()
+        curves = run.curves
         found = [(key, 0, y) for key, y in run.metrics.items() if key not in curves]
         with self.errors():
             for key in curves:

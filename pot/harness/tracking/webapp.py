@@ -4,7 +4,6 @@
 application that holds the UI and the store's API. Here that application is served alone.
 """
 
-import logging
 import os
 import re
 import warnings
@@ -66,7 +65,6 @@ def mlflow_application(store: Store) -> Any:
         return None
 
     warnings.filterwarnings("ignore", module="mlflow")
-    logging.getLogger("werkzeug").setLevel(logging.CRITICAL)
     return app
 
 

@@ -46,9 +46,7 @@ class Options:
     orbitals: int | None  # how many add up in a map; None: the map decides
     fit: tuple[str, ...]  # settings such as "sample.theta"
     unstated: frozenset[str] = frozenset()  # settings that are `auto`, such as "sample.rotations"
-    dichroic: bool = (
-        False  # whether some light is s or circular, of which a plane wave knows little
-    )
+    dichroic: bool = False  # whether some light is s or circular, which tests the plane wave
 
     @property
     def adapted(self) -> bool:

@@ -49,9 +49,7 @@ def dynamics_of(states: States, spans: Mapping[str, Span]) -> tuple[Dynamics, li
             f"The frames were scaled to one exposure; theirs differ up to {ratio:.3g}-fold."
         )
     spectra = frames.values.sum(axis=2, dtype=float) / frames.exposures[:, None]
-    rest = (
-        (frames.resting * frames.exposures) @ spectra if frames.rank else frames.total.sum(axis=1)
-    )
+    rest = (frames.resting * frames.exposures) @ spectra
     order = slice(None, None, sign)
     found = Dynamics(
         sign * delays.times[order] + 0.0,
@@ -89,7 +87,7 @@ def _amplitudes(states: States, spans: Sequence[Span]) -> tuple[np.ndarray, np.n
     flat = frames.values.reshape(len(frames.values), -1)
     found = np.transpose([filters @ one for one in flat])
     variances = frames.noise * np.transpose([filters**2 @ np.abs(one) for one in flat])
-    rest = found @ (frames.resting if frames.rank else np.ones(len(flat)))
+    rest = found @ frames.resting
     return found / frames.exposures - rest[:, None], np.sqrt(variances) / frames.exposures
 
 

@@ -56,9 +56,8 @@ class Finder:
             chosen = {lines.chosen[j] for j in some} - {-1}
             guesses = [_guess([lines.bank.templates[t]]) for t in sorted(chosen)]
             first = [_from(guesses)] * bool(guesses)
-            peaks = seek_orbitals(experiment, self.among(experiment, voxels.pumped), first, ())[
-                0
-            ].peaks
+            hypotheses = self.among(experiment, voxels.pumped)
+            peaks = seek_orbitals(experiment, hypotheses, first, ())[0].peaks
             lit = (peak for peak in peaks if not peak.mostly_background)
             return [_templates(peak, self.hypotheses) for peak in lit]
 

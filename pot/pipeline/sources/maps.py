@@ -45,9 +45,7 @@ class MapSource:
     bin: int | None  # None: automatic
     stacked: bool  # whether a file with no slice named stands for all its slices
     sifted: bool  # whether outliers are left out
-    stacks: tuple[
-        EnergyStack, ...
-    ] = ()  # whose maps are those `in_memory`, if maps cannot hold them
+    stacks: tuple[EnergyStack, ...] = ()  # those of `in_memory`, if maps cannot hold them
     frames: tuple[int, ...] = ()  # along the file's fourth axis; each is a stack of its own
 
     def read(self) -> list[MomentumMap]:

@@ -141,6 +141,11 @@ def test_a_long_table_sorts_and_ticks_all_its_runs(pot, quick, ui, page, port, f
     assert column(page, "seed") == list(map(str, range(205)))
     assert not faults
 
+    pot("report", "--out", "report")
+    page.goto(Path(shutil.copy("report/report.html", "mailed.html")).absolute().as_uri())
+    page.get_by_label("Show all 205").check()
+    expect(rows).to_have_count(205)
+
 
 def test_a_running_sweep_is_followed(spawn, stuck, until, ui, page):
     sweep = spawn("run", *stuck.sweep)

@@ -13,7 +13,8 @@ from pot.figures.style import LEVEL_COLOURS, element_colours
 from pot.figures.view import View
 from pot.inference.results import MapFit, Result
 from pot.physics.molecules.orbital import GridOrbital, Orbital
-from pot.pipeline.drawings import model_of, roles_of
+from pot.pipeline.drawings import roles_of
+from pot.settings.tasks import task_in
 
 _POINTS, _PIXELS = 50_000, 128
 _FINEST = 0.18  # Å
@@ -32,12 +33,12 @@ def scene_of(result: Result, first: bool = False) -> dict[str, Any]:
         orbitals |= {f"Partner {j}": one.orbital for j, one in enumerate(fit.partners, 2)}
         label = own[i] if apart and result.level_fits else fit.orbital.label
         items.append(
-            {"label": label, "colour": colour, "maps": list(map(_map, maps)), **volumes(orbitals)}
+            {"label": label, "colour": colour, "maps": list(map(_map, maps)), **_volumes(orbitals)}
         )
-    return {"items": items, "model": model_of(result), "spectrum": _spectrum(result)}
+    return {"items": items, "model": task_in(result.details).model, "spectrum": _spectrum(result)}
 
 
-def volumes(orbitals: Mapping[str, Orbital | GridOrbital]) -> dict[str, Any]:
+def _volumes(orbitals: Mapping[str, Orbital | GridOrbital]) -> dict[str, Any]:
     """On one grid, and at the first one's isovalue."""
     molecules = [one.molecule for one in orbitals.values()]
     turn = View.of(molecules[0]).directions

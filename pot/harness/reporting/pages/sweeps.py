@@ -106,8 +106,8 @@ def _section(site: Site, section: Section, owner: str, number: str, still: bool)
     metrics += [key for key in section.metrics if key.startswith("fit.") and section.related]
     shown = typed(runs)
     swept = [key for key in section.swept if key in shown]
-    if goal := found.goal:  # the best first, and failures last
-        runs = runs.sort_values(goal.metric, ascending=goal.sign > 0, kind="stable")
+    if found.goal:
+        runs = found.goal.ranked(runs)
     table = runs[
         ["run_id", "name", "state", "verdict", "reasons", "error", "solver_status", *metrics]
     ]

@@ -156,7 +156,5 @@ class Frames:
 
     @cached_property
     def ground(self) -> Voxels:
-        if not self.rank:
-            return self.voxels
         voxels, less = self.voxels, self.summed(1 - self.resting)
         return replace(voxels, fine=voxels.fine - less, spectrum=voxels.spectrum - less.sum(axis=1))

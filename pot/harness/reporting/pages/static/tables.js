@@ -28,7 +28,7 @@ function sortTable(table, column, sign) {
 function prepareTables() {
   for (const every of document.querySelectorAll(".every")) {
     const table = every.form.querySelector("table");
-    const show = () => table.classList.toggle("whole", every.checked) && unfold(table);
+    const show = () => every.checked && unfold(table);
     every.checked = Boolean(chosen(`all-${table.id}`));
     every.onchange = () => (show(), remember(`all-${table.id}`, every.checked && "yes"));
     show();
