@@ -17,6 +17,7 @@ import subprocess
 import sys
 import tarfile
 import time
+import zipfile
 from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
@@ -46,6 +47,19 @@ def kill_a_sweep(line):
             process.kill()
             process.wait()
     time.sleep(2)  # for its worker to follow it
+
+
+def export(experiment):
+    """Leave an experiment's sweep in the folder, as export.zip. The pages' scripts and PDFs are
+    left out: they take 2 MB, and an import reads only what the manifest lists."""
+    import pot
+
+    (sweep,) = set(pot.load_runs(experiment)["sweep"])
+    subprocess.run([*POT, "export", sweep, SCRATCH / "whole.zip"], check=True)
+    with zipfile.ZipFile(SCRATCH / "whole.zip") as whole, zipfile.ZipFile("export.zip", "w") as few:
+        for member in whole.infolist():
+            if not member.filename.startswith(("pages/static/", "pages/figures/")):
+                few.writestr(member, whole.read(member))
 
 
 def offered_names(manual):
@@ -91,6 +105,8 @@ def main(commit):
         recipe.write_inputs()
         for line in recipe.RUNS:
             subprocess.run([*POT, *line.split()], check=True)
+        if hasattr(recipe, "EXPORTED"):
+            export(recipe.EXPORTED)
         assert subprocess.run([*POT, *recipe.FAILING.split()]).returncode
         kill_a_sweep(recipe.KILLED)
         shutil.rmtree("pot-reports")

@@ -19,11 +19,22 @@ import yaml
 
 HERE = Path(__file__).parent
 contents = SimpleNamespace(**runpy.run_path(str(HERE / "contents.py")))
-TASKS = {"simulate", "reconstruct", "discriminate", "estimate", "identify"}
+FIRST_TASKS = {"simulate", "reconstruct", "discriminate", "estimate", "identify"}
+TASKS = {
+    "a7ad41b": FIRST_TASKS,
+    "0bfc136": FIRST_TASKS,
+    "2a47061": FIRST_TASKS | {"decompose", "plan"},
+}
 TABLES = {"coefficients.csv", "structure.csv", "scan.csv", "ranking.csv"}
+TABLES |= {"levels.csv", "spectrum_total.csv", "descriptions.csv"}
 RELEASES = sorted(path.parent.name for path in HERE.glob("*/folder.tar.xz"))
+RECIPES = {name: runpy.run_path(str(HERE / name / "recipe.py")) for name in RELEASES}
+SLOW_RERUNS = {("2a47061", "refined")}
 with_searches = pytest.mark.parametrize(
     "release", [name for name in RELEASES if (HERE / name / "search.yaml").exists()], indirect=True
+)
+with_exports = pytest.mark.parametrize(
+    "release", [name for name in RELEASES if "EXPORTED" in RECIPES[name]], indirect=True
 )
 
 
@@ -35,7 +46,7 @@ def release(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("LOGNAME", "user")  # who logs the pending runs
     expected = json.loads(Path("expected.json").read_text())
-    return SimpleNamespace(programs=HERE / request.param, **expected)
+    return SimpleNamespace(name=request.param, programs=HERE / request.param, **expected)
 
 
 def kept(old, new):
@@ -64,7 +75,7 @@ def test_the_store_opens_whole_and_takes_new_runs(release, command):
     frame, logged = contents.frame(), contents.logged()
     assert kept(release.frame, frame) == release.frame
     assert kept(release.logged, logged) == release.logged
-    assert {run["task"] for run in release.frame.values()} == TASKS
+    assert {run["task"] for run in release.frame.values()} == TASKS[release.name]
     assert {run["status"] for run in release.logged.values()} == {"FINISHED", "FAILED", "KILLED"}
     (new,) = frame.keys() - release.frame.keys()
     assert (frame[new]["experiment"], logged[new]["status"]) == ("pot", "FINISHED")
@@ -111,13 +122,53 @@ def test_saved_views_keep_their_links_and_their_runs(release, command):
     assert all(view["runs"] for view in views.values())
 
 
+@with_exports
+def test_an_exported_sweep_is_imported_whole(release, command, tmp_path_factory, monkeypatch):
+    experiment = RECIPES[release.name]["EXPORTED"]
+    runs = {  # without the columns that only other runs fill
+        name: {key: value for key, value in run.items() if value is not None}
+        for name, run in release.frame.items()
+        if run["experiment"] == experiment
+    }
+    (sweep,) = {run["sweep"] for run in runs.values()}
+    logged = {name: release.logged[name] for name in (sweep, *runs)}
+    del logged[sweep]["tags"]["pot.summarised"]  # which speaks of one store alone
+    views = {key: view for key, view in release.views.items() if view["runs"] == sorted(runs)}
+    assert len(runs) > 1 and views
+
+    archive = Path("export.zip").resolve()
+    monkeypatch.chdir(tmp_path_factory.mktemp("elsewhere"))
+    for _ in range(2):  # the second time adds nothing
+        command("import", archive)
+    frame, found = contents.frame(), contents.logged()
+    assert (frame.keys(), found.keys()) == (runs.keys(), logged.keys())
+    assert kept(runs, frame) == runs
+    assert kept(logged, found) == logged
+    assert kept(views, contents.views()) == views
+
+    # The input files came along.
+    name = min(runs)
+    command("rerun", name, "tracking.artifacts=light")
+    (again,) = (run for other, run in contents.frame().items() if other not in runs)
+    old = runs[name]
+    assert again["objective"] == pytest.approx(old["objective"], rel=old["solver.tolerance"])
+
+
 def test_the_study_file_gives_the_same_runs(release, command):
     listed = command("study", "study.yaml", "--dry-run").splitlines()[:-1]
     old = [run["name"] for run in release.frame.values() if run["experiment"] == "study"]
     assert sorted(line for line in listed if not line.startswith("#")) == sorted(old)
 
 
-@pytest.mark.parametrize("method", ["paper", "refined"])
+@pytest.mark.parametrize(
+    ("release", "method"),
+    [
+        pytest.param(name, method, marks=[pytest.mark.slow] * ((name, method) in SLOW_RERUNS))
+        for name in RELEASES
+        for method in ("paper", "refined")
+    ],
+    indirect=["release"],
+)
 def test_snapshots_run_again_and_log_all_that_they_did(release, command, method):
     chosen = {
         name: run
