@@ -1,7 +1,7 @@
 # The groups and their default choices. `pot run --cfg` prints every key with its value.
 defaults:
   - molecule: f4tcnq
-  - basis: sto-3g
+  - basis: auto
   - solver: fast
   - noise: none
   - structure: coarse

@@ -8,7 +8,7 @@ from pot.errors import InputError
 if TYPE_CHECKING:
     from pot.formats.maps.read import read_map
     from pot.harness.tracking.frame import load_runs
-    from pot.physics.photoemission.momentum_map import MomentumMap
+    from pot.physics.photoemission.data.momentum_map import MomentumMap
     from pot.pipeline.api import (
         analyse,
         decompose,
@@ -37,7 +37,7 @@ __all__ = [
     "simulate",
 ]
 _HOMES = {
-    "MomentumMap": "physics.photoemission.momentum_map",
+    "MomentumMap": "physics.photoemission.data.momentum_map",
     "Result": "pipeline.result",
     "read_map": "formats.maps.read",
     "load_runs": "harness.tracking.frame",

@@ -8,8 +8,8 @@ from pot.formats.molecules.geometry import read_geometry
 from pot.inference.search.phaselift import TOTAL
 from pot.physics.molecules.basis import build_basis, labels, transform
 from pot.physics.molecules.scf import compute_orbitals
-from pot.physics.photoemission.measurement import Pixels, inside_horizon
-from pot.physics.photoemission.noise import draw_counts
+from pot.physics.photoemission.detector.noise import draw_counts
+from pot.physics.photoemission.detector.pixels import Pixels, inside_horizon
 from pot.solvers.problem import Operator, Problem
 
 GEOMETRIES = Path(__file__).parents[2] / "conf" / "molecule"

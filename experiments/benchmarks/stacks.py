@@ -19,7 +19,7 @@ from scipy.optimize import linear_sum_assignment
 import pot
 from pot.formats.molecules.geometry import read_geometry
 from pot.formats.molecules.molden import parse_molden
-from pot.inference.results import Setup
+from pot.inference.results import DescriptionRow
 from pot.physics.metrics import cosine
 from pot.physics.molecules.frames import principal_axes
 from pot.physics.molecules.orbital import Orbital
@@ -30,7 +30,7 @@ TURN = 3.0  # degrees
 FOUND, APART, DEGENERATE = 0.25, 0.3, 0.003  # eV
 
 
-def turn_error(found: Setup, geometry: Path, turns: list[float]) -> float:
+def turn_error(found: DescriptionRow, geometry: Path, turns: list[float]) -> float:
     """Degrees from the long axis in any true domain to that in a found one, or the other way."""
     x, y, _ = principal_axes(read_geometry(geometry))[:, 0]
     ours = found.turn + 360 / found.rotations * np.arange(found.rotations)

@@ -21,7 +21,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from pot.figures.style import literal, new_figure
 from pot.inference.results import MapFit
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 
 INTENSITY = colormaps["magma"].with_extremes(bad="#dcdcdc")
 RESIDUAL = colormaps["RdBu_r"].with_extremes(bad="#dcdcdc")

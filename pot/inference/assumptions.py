@@ -16,6 +16,8 @@ class Assumptions:
     faintest: float = 0.1  # a |c|² below any real orbital's, as maps and functions are scaled to 1
     frontier: float = 4.0  # eV from the HOMO; deeper levels overlap too much to be measured often
     frontier_odds: float = 3.0  # how steeply the odds against a level rise beyond that
+    level_error: float = 0.7  # eV; RMS by which the prior's levels miss those of DFT
+    lone_gap: float = 0.5  # eV, within which a lone line has no neighbour
     core_variance: float = 8e-5  # over a valence function's; one sphere cannot tell the two apart
     extra_variance: float = 3e-3  # the same for a larger basis's further shells
 
@@ -35,7 +37,8 @@ class Assumptions:
     smearing_odds: float = 1.0  # against a blur that matters; the same against a spread
     usual_blur: float = 0.12  # 1/Å, if there is one; its σ is half of that
     usual_spread: float = 7.0  # degrees; the same for the molecules' azimuths
-    plane_wave_error: float = 0.2  # the misfit from which the scattered wave is tried as well
+    plane_wave_error: float = 0.2  # the misfit from which a map may be a lone pair's
+    lone_pair_depth: float = 2.0  # eV below the HOMO, down to which a σ level counts as one
 
     # The slips' sizes
     higher_energy: float = 1.3  # times the stated kinetic energy
@@ -69,7 +72,6 @@ class Assumptions:
     minimal_basis_error: float = 0.03  # the most MO-error that DFT orbitals lost in such a basis
     basis_error: float = 0.01  # the same in an adapted or a larger one
     diffuse_error: float = 0.7  # of those, added for an empty level and for one on N, O or F
-    parting_error: float = 0.015  # MO-error from holding a stack's lines, settings and gain
     size_error: float = 0.25  # of that MO-error, by which a basis's best copy is too large or small
 
     # A stack's lines, eV

@@ -28,13 +28,13 @@ def data_share(fit: Fit, index: int) -> float:
 def _seen(fit: Fit, index: int, k: np.ndarray) -> np.ndarray:
     """Which of these (n, 3) momenta, in the molecule's frame."""
     model = fit.model
-    group, instruments = fit.free().space.group.matrices, fit.instruments
+    group, setups = fit.free().space.group.matrices, fit.setups
     images, seen = k @ np.concatenate([group, -group]), np.zeros(len(k), bool)
     for one, shown in zip(model.experiment.observations, model.shown, strict=True):
-        instrument = instruments[one.number]
-        pixels = one.pixels.calibrated(instrument)
+        setup = setups[one.number]
+        pixels = one.pixels.calibrated(setup.detector)
         mask = pixels.mask | ndimage.binary_closing(pixels.mask, iterations=2)  # a band's gaps
-        for turn in instrument.orientation() @ instrument.domains() if shown == index else ():
+        for turn in setup.layer.orientation() @ setup.layer.domains() if shown == index else ():
             kx, ky, _ = np.moveaxis(images @ turn, -1, 0)
             rows, columns = (
                 np.rint(np.interp(q, axis, np.arange(len(axis)), -1, -1)).astype(int)

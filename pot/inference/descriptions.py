@@ -8,9 +8,10 @@ import numpy as np
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.parameters import ORIENTATION, Parameter
 from pot.inference.model.unstated import Unstated
-from pot.inference.results import Result, Setup
+from pot.inference.results import DescriptionRow, Result
 from pot.physics.molecules.frames import principal_axes
-from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.layer.layer import Layer
+from pot.physics.photoemission.setup import Setup
 
 Fitted = tuple[Parameter, float, float]  # with its value and its standard error
 _NEGLIGIBLE = 1e-4
@@ -18,12 +19,12 @@ _STEP = 1e-3  # degrees
 
 
 def with_descriptions(
-    result: Result, experiment: Experiment, weighed: Sequence[tuple[Instrument, float]]
+    result: Result, experiment: Experiment, weighed: Sequence[tuple[Setup, float]]
 ) -> Result:
     """`weighed` has each hypothesis's instrument and probability, the result's first."""
     if not experiment.options.unstated:
         return result
-    unstated, rows = Unstated(experiment), list[tuple[Instrument, float]]()
+    unstated, rows = Unstated(experiment), list[tuple[Setup, float]]()
     for one, weight in weighed:
         same = (i for i, (other, _) in enumerate(rows) if not unstated.differ(one, other))
         if (i := next(same, len(rows))) == len(rows):
@@ -31,28 +32,33 @@ def with_descriptions(
         rows[i] = rows[i][0], rows[i][1] + weight
     total, axes = sum(weight for _, weight in rows), principal_axes(experiment.molecule)
     others = sorted((row for row in rows[1:] if row[1] > _NEGLIGIBLE * total), key=lambda r: -r[1])
-    found = [_setup(one, weight / total, axes, unstated) for one, weight in (rows[0], *others)]
+    found = [_row(one, weight / total, axes, unstated) for one, weight in (rows[0], *others)]
     return replace(result, descriptions=tuple(found))
 
 
-def _setup(one: Instrument, probability: float, axes: np.ndarray, unstated: Unstated) -> Setup:
-    long, _, normal = axes.T @ one.orientation()  # in the laboratory
-    plain, lit = one.turned() if unstated.frees_angles else one, one.analyser != "none"
-    scattered = one.scattered or not unstated.experiment.final_state.keeps_inversion(one)
-    return Setup(
+def _row(one: Setup, probability: float, axes: np.ndarray, unstated: Unstated) -> DescriptionRow:
+    long, _, normal = axes.T @ one.layer.orientation()  # in the laboratory
+    plain, lit = (
+        one.layer.turned() if unstated.frees_angles else one.layer,
+        one.detector.analyser != "none",
+    )
+    scattered = one.electron.scattered or not unstated.experiment.final_state.keeps_inversion(one)
+    return DescriptionRow(
         probability=float(probability),
-        turn=_rounded(np.degrees(np.arctan2(long[1], long[0])), 360 / np.lcm(2, one.rotations)),
+        turn=_rounded(
+            np.degrees(np.arctan2(long[1], long[0])), 360 / np.lcm(2, one.layer.rotations)
+        ),
         tilt=_rounded(np.degrees(np.arccos(min(abs(normal[2]), 1)))),
-        rotations=one.rotations,
-        mirror=one.mirror,
-        substrate_azimuth=_rounded(one.substrate_azimuth, 180 / one.rotations)
-        if one.mirror
+        rotations=one.layer.rotations,
+        mirror=one.layer.mirror,
+        substrate_azimuth=_rounded(one.layer.substrate_azimuth, 180 / one.layer.rotations)
+        if one.layer.mirror
         else None,
-        analyser=one.analyser,
-        incidence=_rounded(one.incidence) if lit else None,
-        azimuth=_rounded(one.azimuth) if one.analyser == "microscope" else None,
-        blur=round(one.blur, 3),
-        spread=_rounded(one.spread),
+        analyser=one.detector.analyser,
+        incidence=_rounded(one.light.incidence) if lit else None,
+        azimuth=_rounded(one.light.azimuth) if one.detector.analyser == "microscope" else None,
+        blur=round(one.detector.blur, 3),
+        spread=_rounded(one.layer.spread),
         final_state="scattered" if scattered else "plane",
         phi=_rounded(plain.phi),
         theta=_rounded(plain.theta),
@@ -66,12 +72,12 @@ def _rounded(angle: float, period: float = 360) -> float:
 
 
 def setting_metrics(
-    settings: Iterable[Fitted], instruments: Sequence[Instrument], unstated: Unstated
+    settings: Iterable[Fitted], setups: Sequence[Setup], unstated: Unstated
 ) -> dict[str, float]:
     """fit.<key> and fit_sigma.<key>; a second map's or part's end in _2."""
-    rows = {(p.name, p.instruments[0]): (value, error) for p, value, error in settings}
+    rows = {(p.name, p.setups[0]): (value, error) for p, value, error in settings}
     if unstated.frees_angles:
-        rows |= _in_the_file(instruments[0], {name: e for (name, _), (_, e) in rows.items()})
+        rows |= _in_the_file(setups[0].layer, {name: e for (name, _), (_, e) in rows.items()})
     metrics: dict[str, float] = {}
     for (name, number), (value, error) in rows.items():
         if name in (*ORIENTATION, "beam.azimuth", "sample.substrate_azimuth"):
@@ -82,11 +88,11 @@ def setting_metrics(
 
 
 def _in_the_file(
-    one: Instrument, errors: dict[str, float]
+    one: Layer, errors: dict[str, float]
 ) -> dict[tuple[str, int], tuple[float, float]]:
     """The three angles on the axes of the geometry file, with their errors."""
 
-    def angles(moved: Instrument) -> np.ndarray:
+    def angles(moved: Layer) -> np.ndarray:
         plain = moved.turned()
         return np.array([plain.phi, plain.theta, plain.psi])
 

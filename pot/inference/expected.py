@@ -17,6 +17,7 @@ from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.model.fit import Fit, Place, descend
 from pot.inference.model.hypotheses import Hypotheses, Hypothesis
 from pot.inference.model.likelihood import SIGNIFICANT, SPARSE, Likelihood, Poisson, Student
+from pot.inference.model.likely import templates_in
 from pot.inference.model.maps import Model, Point
 from pot.inference.posterior import Posterior
 from pot.inference.search.infer import FULL, Start, distinct, guesses_of
@@ -114,8 +115,9 @@ class Forecast:
         best = self.noiseless.best
         experiment, description, own = best.model.experiment, best.description, guesses_of(best)
         places = list[Place](self.described.peaks[: FULL.kept])
+        likely = templates_in(self.hypotheses.simplest)
         for i, part in enumerate(experiment.parts):
-            closest = Templates(part, self.hypotheses.simplest, description).best(best.theta)[0]
+            closest = Templates(part, likely, description).ranked(best.theta)
             images = [(own[i][0], twin) for twin in twins(best)] if len(own) == 1 else []
             for guess in (*closest[: FULL.kept], *images):
                 levels, vectors = zip(*own[:i], guess, *own[i + 1 :], strict=True)
@@ -164,7 +166,10 @@ def scatter(fit: Fit, counts: float) -> np.ndarray:
         np.sqrt(one.information(fitted)) * noise_of(one.channel.data, counts)
         for one, fitted in zip(fit.likelihoods, fit.point.maps, strict=True)
     ]
-    pulls = np.concatenate(shares)[:, None] * fit.jacobian @ fit.root
+    each = zip(shares, fit.jacobians, fit.model.felt, strict=True)
+    pulls = np.vstack(
+        [share[:, None] * jacobian @ fit.root[felt] for share, jacobian, felt in each]
+    )
     variances, axes = eigh(pulls.T @ pulls)
     return np.hstack([fit.root @ axes * np.sqrt(variances.clip(0)), _second_order(fit)])
 

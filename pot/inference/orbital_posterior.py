@@ -21,7 +21,6 @@ _DRAWS = 2000
 class OrbitalPosterior:
     posterior: Posterior
     index: int  # of the label
-    allowance: float = 0.0  # MO-error from what was held, though it is not known exactly
 
     @property
     def best(self) -> Fit:
@@ -65,7 +64,7 @@ class OrbitalPosterior:
             # The size of the model's error, unlike the noise's, is known only from its few modes.
             modes, share = likelihood.channel.modes, likelihood.min_inflation / likelihood.inflation
             variances = share + (1 - share) * modes / generator.chisquare(modes, (count, 1))
-            deviates = generator.normal(size=(count, peak.model.size)) * np.sqrt(variances)
+            deviates = generator.normal(size=(count, peak.root.shape[1])) * np.sqrt(variances)
             drawn = peak.model.orbitals(self.index, peak.point.x + deviates @ peak.root.T)
             found[peak] = drawn, self._errors(peak, drawn)
         return found
@@ -129,7 +128,7 @@ class OrbitalPosterior:
         errors = np.concatenate([*(errors for _, errors in self._draws.values()), [1.0]])
         shares = np.append(self._shares, self.void)
         within = np.quantile(errors, ASSUME.confidence, weights=shares, method="inverted_cdf")
-        return float(min(within + self._basis_error() + self._shape_error() + self.allowance, 1.0))
+        return float(min(within + self._basis_error() + self._shape_error(), 1.0))
 
     def _basis_error(self) -> float:
         """Functions that are made for a free atom's electrons suit an empty level less, and the

@@ -1,8 +1,10 @@
 """Robust sparse PhaseLift as published: one convex solve, then the leading eigenvector."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from pyscf import gto
 
 from pot.eigen import eigh
 from pot.errors import InputError
@@ -12,6 +14,9 @@ from pot.inference.results import MapFit, Result, as_level
 from pot.inference.search.phaselift import NO_ORBITAL, Convex, convex_report, solve_balanced
 from pot.physics.molecules.functions import Functions
 from pot.physics.molecules.subspace import Subspace
+from pot.physics.photoemission.detector.pixels import Pixels
+from pot.physics.photoemission.forward import Forward
+from pot.physics.photoemission.setup import Setup
 from pot.solvers.problem import Operator, Status
 
 
@@ -54,10 +59,18 @@ def operators_on(
     """Each map's 𝒜 for these combinations of the functions, on atoms shifted by so many Å."""
     found = []
     for seen in part.observations:
-        grid = seen.pixels, part.instruments[seen.number]
-        orbitals = part.unit(functions.basis, *grid) * functions.vectors @ columns
+        grid = seen.pixels, part.setups[seen.number]
+        orbitals = _unit(part.forward, functions.basis, *grid) * functions.vectors @ columns
         found.append(part.operator(functions.basis, orbitals, *grid, shift))
     return found
+
+
+@lru_cache(16)
+def _unit(forward: Forward, basis: gto.Mole, pixels: Pixels, setup: Setup) -> float:
+    """The factor with which the average Gaussian gives an average pixel of 1, like the data. The
+    program's λ refer to exactly this scale."""
+    rows, samples = forward.rows(basis, pixels, setup)
+    return (samples.intensity(np.linalg.norm(rows, axis=1)).mean() / rows.shape[1]) ** -0.5
 
 
 def solve_maps(part: Experiment, operators: list[Operator], warm: Convex | None = None) -> Convex:

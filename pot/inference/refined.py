@@ -13,8 +13,8 @@ from pot.inference.data.observation import Observation
 from pot.inference.descriptions import setting_metrics, with_descriptions
 from pot.inference.model.components import free_orbitals
 from pot.inference.model.fit import Fit
-from pot.inference.model.hypotheses import RIGID, Hypotheses, Shape, descriptions_of
-from pot.inference.model.maps import STEP
+from pot.inference.model.hypotheses import RIGID, STEP, Hypotheses, Shape, descriptions_of
+from pot.inference.model.level_prior import Line
 from pot.inference.model.parameters import Parameter
 from pot.inference.model.search_space import Space
 from pot.inference.model.unstated import Unstated
@@ -22,11 +22,11 @@ from pot.inference.orbital_posterior import OrbitalPosterior, irreps_of, princip
 from pot.inference.posterior import Posterior
 from pot.inference.results import OrbitalFit, Result, as_level
 from pot.inference.search.infer import Proposal, infer
+from pot.inference.search.map_trials import with_unstated
 from pot.inference.search.orbitals import Orbitals, second_level
 from pot.inference.search.phaselift import Convex, convex_report
 from pot.inference.search.settings import Backgrounds, calibrated, pilots, plain_pilots
 from pot.inference.search.slips import bend, no_molecule, slips
-from pot.inference.search.unstated import with_unstated
 from pot.inference.verdict import Finding, judged, name_of, on_the_map, on_the_orbital
 
 SLIPS = (no_molecule, slips, bend)
@@ -34,7 +34,22 @@ SLIPS = (no_molecule, slips, bend)
 
 def any_orbital(experiment: Experiment, space: Space, shape: Shape = RIGID) -> Hypotheses:
     """Each map shows any orbital of the symmetries that the settings allow."""
-    options, every = experiment.options, free_orbitals(space)
+    return orbitals_at(_line_of(experiment), experiment, space, shape)
+
+
+def _line_of(experiment: Experiment) -> Line | None:
+    """A file's map is taken to show one line. A simulated one shows any level alone."""
+    if not experiment.measured:
+        return None
+    binding = None if experiment.labels[1:] else experiment.observations[0].map.binding_energy
+    return Line((experiment.options.orbitals or 1) == 1, binding)
+
+
+def orbitals_at(
+    line: Line | None, experiment: Experiment, space: Space, shape: Shape = RIGID
+) -> Hypotheses:
+    """The same, with the prior that suits a line."""
+    options, every = experiment.options, free_orbitals(space, line)
     every = [one for one in every if len(one.columns) <= (options.orbitals or np.inf)]
     if irrep := space.allowed(options.symmetry).irrep:
         every = [one for one in every if one.name == irrep.name]
@@ -52,8 +67,8 @@ def seek_orbitals(
     """The posterior, and the convex solutions that gave it starts."""
     orbitals = Orbitals()
     turns: list[Proposal] = [Backgrounds(), orbitals] * 3  # each acts only on a new leader
-    experiment, proposals = with_unstated(experiment, hypotheses, first, turns)
-    proposals += [calibrated, *last, second_level, *turns]
+    experiment, first = with_unstated(experiment, hypotheses, first)
+    proposals = [*first, *turns, calibrated, *last, second_level, *turns]
     return infer(experiment, hypotheses, proposals), orbitals.convex
 
 
@@ -66,9 +81,9 @@ def _fitted_settings(posterior: Posterior, scale_error: float) -> dict[str, floa
     for j, seen in enumerate(experiment.observations):
         if seen.map.substrate is not None:
             i = best.model.backgrounds[j].stop - 1
-            weight = Parameter("map.background_weight", "", np.inf, instruments=(j,))
+            weight = Parameter("map.background_weight", "", np.inf, setups=(j,))
             rows.append((weight, best.point.x[i], np.linalg.norm(best.root[i])))
-    return setting_metrics(rows, best.instruments, Unstated(experiment))
+    return setting_metrics(rows, best.setups, Unstated(experiment))
 
 
 def result_of(posterior: Posterior, orbitals: list[OrbitalFit], scale_error: float = 0.0) -> Result:
@@ -79,10 +94,10 @@ def result_of(posterior: Posterior, orbitals: list[OrbitalFit], scale_error: flo
         tuple(orbitals),
         {"misfit": best.misfit} | _fitted_settings(posterior, scale_error),
         details={"background": description.background, "gain": description.gain},
-        instruments=best.instruments,
+        setups=best.setups,
     )
     pairs = zip(posterior.peaks, posterior.weights, strict=True)
-    weighed = [(p.instruments[0], weight + TINY) for p, weight in pairs if not p.description.slip]
+    weighed = [(p.setups[0], weight + TINY) for p, weight in pairs if not p.description.slip]
     return with_descriptions(result, best.model.experiment, weighed)
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from pot.physics.metrics import tvd
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
-from pot.physics.photoemission.decay import pumped
-from pot.physics.photoemission.energy_stack import EnergyStack
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.decay import pumped
+from pot.physics.photoemission.data.energy_stack import EnergyStack
+from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.physics.photoemission.setup import Setup
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -210,7 +210,7 @@ class Dynamics:
 
 
 @dataclass(frozen=True)
-class Setup:
+class DescriptionRow:
     """One description of the measurement: a row of descriptions.csv. Angles are in degrees."""
 
     probability: float
@@ -248,8 +248,10 @@ class Result:
     ranking: tuple[Candidate, ...] = ()  # best first
     spectrum: Spectrum | None = None
     level_fits: tuple[LevelFit, ...] = ()  # of a stack: `orbitals` and their partners, in order
-    descriptions: tuple[Setup, ...] = ()  # if some settings were `auto`; the result's first
-    instruments: tuple[Instrument, ...] = ()  # with the fitted settings; not stored
+    descriptions: tuple[
+        DescriptionRow, ...
+    ] = ()  # if some settings were `auto`; the result's first
+    setups: tuple[Setup, ...] = ()  # with the fitted settings; not stored
     stacks: tuple[EnergyStack, ...] = ()  # those that `simulate` made; stored as stack.nc alone
     dynamics: Dynamics | None = None
 

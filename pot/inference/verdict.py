@@ -11,7 +11,7 @@ from pot.inference.model.unstated import Unstated
 from pot.inference.orbital_posterior import OrbitalPosterior, irreps_of, principal
 from pot.inference.posterior import Posterior
 from pot.inference.results import Result
-from pot.physics.photoemission.binning import nyquist_step
+from pot.physics.photoemission.detector.binning import nyquist_step
 
 _ADVICE = "Check the axes, the energy, the geometry and its orientation (sample.*, fit=[...])"
 _VISIBLE = 0.01  # share of the density from which an atom or an orbital is spoken of
@@ -122,8 +122,8 @@ def _doubts(level: OrbitalPosterior) -> list[Finding]:
 
 def _cure(rival: Fit, best: Fit) -> str:
     """The end of the sentence on a rival, and what can decide."""
-    experiment, ours = best.model.experiment, best.instruments[0]
-    if experiment.options.unstated and Unstated(experiment).differ(ours, rival.instruments[0]):
+    experiment, ours = best.model.experiment, best.setups[0]
+    if experiment.options.unstated and Unstated(experiment).differ(ours, rival.setups[0]):
         return (
             ", under another description (descriptions.csv). State what you know of the "
             "instrument, the domains (sample.substrate) or the tilt, or add another energy."

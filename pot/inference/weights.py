@@ -70,7 +70,9 @@ class Weights:
         each pixel's standard deviation, if that is not to be taken from the residual."""
         model, own = fit.model, slice(fit.model.gains[0].start, None)
         widths = prior_of(model, np.zeros(0)).precision.diagonal()[own] ** -0.5
-        drawn = self._draws(fit.point.jacobians[0][:, own] * widths, noise)
+        slopes = np.zeros((len(self.maps), model.size))
+        slopes[:, model.felt[0]] = fit.point.jacobians[0]
+        drawn = self._draws(slopes[:, own] * widths, noise)
         shares = shares_of(self.together @ self.members)
         return shares, np.sqrt(np.mean((shares_of(drawn) - shares) ** 2, axis=0))
 

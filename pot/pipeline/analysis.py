@@ -9,16 +9,12 @@ from pot.formats.maps.instrument import stated_instrument
 from pot.formats.warning import FormatWarning
 from pot.physics.molecules import xtb
 from pot.physics.molecules.basis import build_basis
-from pot.physics.molecules.functions import minimal_basis
-from pot.physics.molecules.ground_state import metals
 from pot.physics.molecules.molecule import Molecule
 from pot.pipeline.request import InMemory, read_settings, with_file_axes
 from pot.pipeline.sources.series import holds_stacks, read_stacks
 from pot.pipeline.sources.slices import NoStackError
 from pot.settings.keys import FINDABLE
 from pot.settings.validation import nest, validate
-
-_MOST_ADAPTED = 500  # Gaussians; the DFT calculation behind the basis then takes some minutes
 
 
 def analysis(given: Mapping[str, Any], maps: InMemory = ()) -> dict[str, Any]:
@@ -30,8 +26,6 @@ def analysis(given: Mapping[str, Any], maps: InMemory = ()) -> dict[str, Any]:
     with collecting(FormatWarning):  # the run itself says these
         molecule = request.molecule.unbent()
         chosen = {"task": "decompose" if _is_stack(flat, maps) else "reconstruct"}
-    if _suits_adapted(molecule, request.options.parent):
-        chosen["basis.name"] = "adapted"
     if "reference.file" not in given and _suits_xtb(molecule):  # only to name the results
         chosen["reference.method"] = "xtb"
     return chosen | flat
@@ -65,15 +59,6 @@ def _is_stack(flat: Mapping[str, Any], maps: InMemory) -> bool:
             len(request.maps.files) == 1 or holds_stacks(request.maps)
         )
     return True
-
-
-def _suits_adapted(molecule: Molecule, parent: str) -> bool:
-    """Open shells and transition metals may not converge unattended."""
-    with suppress(InputError):
-        basis = build_basis(molecule, parent)
-        minimal_basis(basis)
-        return basis.nao <= _MOST_ADAPTED and not molecule.unpaired and not metals(basis)
-    return False
 
 
 def _suits_xtb(molecule: Molecule) -> bool:

@@ -7,8 +7,8 @@ from threadpoolctl import ThreadpoolController
 
 from pot.errors import InputError
 from pot.inference import results
-from pot.physics.photoemission.energy_stack import EnergyStack
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.energy_stack import EnergyStack
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.pipeline.analysis import analysis
 from pot.pipeline.objects import as_files
 from pot.pipeline.request import InMemory

@@ -29,7 +29,7 @@ from pot.formats.warning import FormatWarning
 from pot.inference.results import MapFit, OrbitalFit, Result, StructureFit, as_level
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.parallel import progress
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.physics.units import wavenumber
 from pot.settings.tasks import task_in
 

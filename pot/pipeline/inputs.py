@@ -12,9 +12,9 @@ from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.inference.data.observation import Observation
 from pot.physics.molecules.molecule import Molecule
-from pot.physics.photoemission.energy_stack import EnergyStack
-from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.energy_stack import EnergyStack
+from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.physics.photoemission.forward import Accuracy, Forward
 from pot.pipeline.request import Request
 from pot.pipeline.sources.layer import Species, read_layer
 from pot.pipeline.sources.maps import Shot, list_shots, refuse_difference, summed
@@ -75,13 +75,14 @@ def experiment_of(request: Request, inputs: Inputs, maps: Sequence[MomentumMap])
     seen = (request.maps.observe(one, shot, inputs.largest, i) for i, (one, shot) in pairs)
     if request.maps.files and request.task.seeks_orbitals and not request.task.finds_shape:
         seen = (replace(one, least_error=ASSUME.least_error) for one in seen)
-    instruments = tuple(shot.instrument for shot in inputs.shots)
+    setups = tuple(shot.setup for shot in inputs.shots)
     if len(inputs.layer) > 1:
-        instruments = tuple(species.instrument for species in inputs.layer)
-    forward = Forward(request.final_state)
-    return Experiment(
-        inputs.molecule, tuple(seen), instruments, request.options, forward
-    ).solved_for(None)
+        setups = tuple(species.setup for species in inputs.layer)
+    of_a_file = request.maps.files and request.options.method == "refined"
+    forward = Forward(request.final_state, accuracy=Accuracy.FINE if of_a_file else Accuracy.EXACT)
+    return Experiment(inputs.molecule, tuple(seen), setups, request.options, forward).solved_for(
+        None
+    )
 
 
 def slices_of(request: Request, inputs: Inputs, energy: float) -> list[Observation]:

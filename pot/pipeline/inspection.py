@@ -25,7 +25,7 @@ from pot.formats.text import read_text, reading
 from pot.formats.warning import FormatWarning
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital, OrbitalSet
-from pot.physics.photoemission.centre import symmetry_centre
+from pot.physics.photoemission.detector.centre import symmetry_centre
 from pot.physics.units import BOHR, wavenumber
 from pot.pipeline.request import read_settings
 from pot.pipeline.sources.maps import MapSource

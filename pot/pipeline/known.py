@@ -11,9 +11,9 @@ from pot.inference.results import MapFit, Result
 from pot.physics.molecules.scf import compute_orbitals
 from pot.physics.parallel import MapFunction
 from pot.physics.photoemission.cross_section import averaged_over_orientations
-from pot.physics.photoemission.energy_stack import EnergyStack
+from pot.physics.photoemission.data.energy_stack import EnergyStack
+from pot.physics.photoemission.final_state.scattered_wave import COPY_BASIS
 from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.scattered_wave import COPY_BASIS
 from pot.pipeline.inputs import Inputs
 from pot.pipeline.request import Request
 from pot.tasks.matching import renamed
@@ -111,17 +111,17 @@ def _simulated(
     final_state.prepare([reference.gaussians], map_function)
     forward = Forward(final_state)
     for index, (shot, energy) in enumerate(zip(inputs.shots, energies, strict=True)):
-        level, instrument = emitters[shot.label], shot.instrument
+        level, setup = emitters[shot.label], shot.setup
         generator = np.random.default_rng([request.seed, index])
-        made = simulate_map(forward, level, energy, instrument, exposure, generator)
+        made = simulate_map(forward, level, energy, setup, exposure, generator)
         maps.append(replace(made, number=index))
         photon = request.energies.photon(shot, reference, energy)
-        pixels = exposure.grid(energy, instrument)
-        intensity = cross_section(forward, level, pixels, instrument, photon)
+        pixels = exposure.grid(energy, setup)
+        intensity = cross_section(forward, level, pixels, setup, photon)
         metrics[f"intensity{suffix(index)}"] = intensity
         metrics[f"cross_section{suffix(index)}"], metrics[f"asymmetry{suffix(index)}"] = (
             averaged_over_orientations(
-                forward, level, energy, photon, instrument.scattering_strength
+                forward, level, energy, photon, setup.electron.scattering_strength
             )
         )
     copied = any(emitters[label][0] is not level[0] for label, level in levels.items())
@@ -136,7 +136,7 @@ def _stacked(
     lines, exposure = request.lines, request.exposure
     assert lines is not None
     kinetic, generator = lines.axis(energy), np.random.default_rng([request.seed, number])
-    inside = exposure.grid(kinetic[0], inputs.shots[number].instrument).mask
+    inside = exposure.grid(kinetic[0], inputs.shots[number].setup).mask
     ordered = sorted(maps, key=lambda one: -(one.measured.kinetic_energy or 0))
     ordered, fillings = [replace(one, number=number) for one in ordered], np.ones((1, len(maps)))
     if lines.pump:

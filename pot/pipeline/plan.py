@@ -60,7 +60,7 @@ def run(
     else:
         outlook = _orbitals_or_bend(request, inputs, known, map_function)
     result = planned(outlook, aim, received)
-    unlit = [_NO_LIGHT] * (inputs.shots[0].instrument.analyser == "none")
+    unlit = [_NO_LIGHT] * (inputs.shots[0].setup.detector.analyser == "none")
     notes = (*remarks, *known.notes, *result.notes, *unlit)
     return replace(result, metrics=result.metrics | known.metrics, notes=notes)
 

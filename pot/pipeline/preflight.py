@@ -18,11 +18,11 @@ from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital
 from pot.physics.molecules.scf import check_method
 from pot.physics.molecules.subspace import choose_shells
-from pot.physics.photoemission.final_state import FinalState
+from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.physics.photoemission.detector.pixels import Pixels
+from pot.physics.photoemission.final_state.protocol import FinalState
 from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Pixels
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.setup import Setup
 from pot.physics.units import wavenumber
 from pot.pipeline.inputs import Inputs, experiment_of
 from pot.pipeline.request import Request
@@ -52,7 +52,7 @@ def check_maps(request: Request, inputs: Inputs) -> Experiment:
     if not request.task.fits:
         return experiment
     for seen, shot in zip(experiment.observations, inputs.shots, strict=True):
-        _check_sampling(experiment.forward, seen.pixels, shot.instrument, inputs.largest)
+        _check_sampling(experiment.forward, seen.pixels, shot.setup, inputs.largest)
     _check_extent(experiment.grids, request.options.backgrounds[0], bool(request.maps.files))
     if (request.exposure.counts or _FEWEST_COUNTS) < _FEWEST_COUNTS:
         raise InputError(
@@ -84,9 +84,7 @@ def check_rows(experiment: Experiment, gaussians: int, size: int, *, solved: boo
     """The memory for so many Gaussians' rows, and for a convex program in `size` functions."""
     grids, solver, share = experiment.grids, experiment.options.solver, len(experiment.labels)
     pixels, diameter = sum(int(grid.mask.sum()) for grid in grids), experiment.molecule.diameter
-    rows = int(
-        sum(experiment.forward.size(g, experiment.instruments[0], diameter)[0] for g in grids)
-    )
+    rows = int(sum(experiment.forward.size(g, experiment.setups[0], diameter)[0] for g in grids))
     needed = float(_BYTES_AN_AMPLITUDE * rows * gaussians)
     needed += solved * memory_needed(solver, pixels // share, rows // share, size)
     faster = "solver=fast, " * (solver != "fast")
@@ -132,25 +130,21 @@ def _stand_in(request: Request, inputs: Inputs, shot: Shot) -> MomentumMap:
     energy = request.energies.rough(shot, reference)
     if shot.measured:
         return request.maps.placed(shot.measured, energy)
-    grid = request.exposure.grid(energy, shot.instrument)
-    _check_sampling(
-        Forward(request.reference.final_state), grid, shot.instrument, reference.molecule
-    )
+    grid = request.exposure.grid(energy, shot.setup)
+    _check_sampling(Forward(request.reference.final_state), grid, shot.setup, reference.molecule)
     if reference.cubes:
         _check_cube(reference.cube(shot.label), energy)
     return MomentumMap(grid.kx, grid.ky, grid.image(np.ones(grid.mask.sum())), energy)
 
 
-def _check_sampling(
-    forward: Forward, pixels: Pixels, instrument: Instrument, molecule: Molecule
-) -> None:
+def _check_sampling(forward: Forward, pixels: Pixels, setup: Setup, molecule: Molecule) -> None:
     """Whether the instrument can be modelled on these pixels."""
-    if instrument.blur > _MOST_BLUR:
+    if setup.detector.blur > _MOST_BLUR:
         raise InputError(
-            f"detector.blur={instrument.blur:g} would wipe out the map. It is a σ in 1/Å, of at "
-            f"most {_MOST_BLUR:g}; 0.05 is typical."
+            f"detector.blur={setup.detector.blur:g} would wipe out the map. It is a σ in 1/Å, "
+            f"of at most {_MOST_BLUR:g}; 0.05 is typical."
         )
-    momenta, weights = forward.size(pixels, instrument, molecule.diameter)
+    momenta, weights = forward.size(pixels, setup, molecule.diameter)
     _check_memory(
         _BYTES_A_MOMENTUM * momenta + _BYTES_A_WEIGHT * weights,
         f"{pixels.mask.sum():,} pixels at {pixels.kinetic_energy:g} eV with this blur and spread",

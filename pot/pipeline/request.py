@@ -1,7 +1,7 @@
 """Settings, read once, into the record that each step takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -11,12 +11,13 @@ from pot.formats.maps.stack import Hints
 from pot.inference.data.experiment import CALIBRATION, Options
 from pot.inference.stack.data.options import StackOptions
 from pot.physics.molecules import xtb
-from pot.physics.photoemission.either_wave import EitherWave
-from pot.physics.photoemission.energy_stack import ABOVE_FERMI, BINDING, EnergyStack
-from pot.physics.photoemission.final_state import FinalState, PlaneWave
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.physics.photoemission.scattered_wave import ScatteredWave
+from pot.physics.photoemission.data.energy_stack import ABOVE_FERMI, BINDING, EnergyStack
+from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.physics.photoemission.final_state.either_wave import EitherWave
+from pot.physics.photoemission.final_state.plane_wave import PlaneWave
+from pot.physics.photoemission.final_state.protocol import FinalState
+from pot.physics.photoemission.final_state.scattered_wave import ScatteredWave
+from pot.physics.photoemission.setup import PART_OF
 from pot.pipeline.sources.energies import Energies
 from pot.pipeline.sources.maps import MapSource
 from pot.pipeline.sources.molecule import MoleculeSource
@@ -195,12 +196,11 @@ def _is_raw(settings: Settings) -> bool:
 
 
 def _setups(settings: Settings) -> Setups:
-    names = {field.name for field in fields(Instrument)}
     values = {
         f"{section}.{name}": as_tuple(value)
         for section in ("beam", "detector", "sample")
         for name, value in getattr(settings, section)
-        if name in names and value != "auto"
+        if name in PART_OF and value != "auto"
     }
     if settings.sample.substrate is not None:
         rotations, mirror = domains_on(settings.sample.substrate)

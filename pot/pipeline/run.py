@@ -13,8 +13,8 @@ from pot.inference.results import MapFit, Result
 from pot.inference.verdict import Finding, judged
 from pot.physics.molecules.scf import OrbitalWarning
 from pot.physics.parallel import MapFunction, all_cores, cores
-from pot.physics.photoemission.energy_stack import EnergyStack
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.energy_stack import EnergyStack
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.pipeline.inputs import Inputs, experiment_of, read_inputs
 from pot.pipeline.known import known_of, named
 from pot.pipeline.preflight import check_maps
@@ -28,7 +28,7 @@ from pot.tasks.simulate import simulation
 _MANY_ATOMS = 40
 _FIXED_BASIS = (
     "A small fixed basis itself misses real orbitals by an MO-error of 0.01 to 0.03, which "
-    "mo_error_bound allows for. basis=adapted is recommended for measured maps."
+    "mo_error_bound allows for. basis=minao is recommended for measured maps."
 )
 
 
@@ -95,7 +95,7 @@ def _recorded(
     if stacks:  # each as one shot, which tells neither which orbitals it holds nor how many
         stacks = [replace(stacks[0], fermi_level=request.fermi_level), *stacks[1:]]
         pairs = zip(stacks, inputs.shots, strict=False)
-        shots = [Shot("HOMO", None, stack.summed(), shot.instrument) for stack, shot in pairs]
+        shots = [Shot("HOMO", None, stack.summed(), shot.setup) for stack, shot in pairs]
         inputs = replace(inputs, shots=shots, stacks=stacks)
     if inputs.stacks:  # their fit does the sifting
         return inputs, [stack.summed() for stack in inputs.stacks]
@@ -125,7 +125,7 @@ def _annotated(
     notes = [*inputs.notes, *request.notes, *remarks]
     notes += [note for fit in result.maps for note in fit.measured.notes] + list(result.notes)
     only_orbitals = request.task.seeks_orbitals and not request.task.finds_shape
-    if inputs.measured and only_orbitals and not request.options.adapted:
+    if inputs.measured and only_orbitals and not request.options.realistic:
         notes.append(_FIXED_BASIS)
     if result.verdict and any(map(request.energies.is_assumed, inputs.shots)):
         result = judged(result, [Finding("ambiguous", ASSUMED)])
@@ -139,10 +139,10 @@ def _annotated(
 
 def _calibration(result: Result, inputs: Inputs) -> dict[str, list]:
     """Each measured map's centre and scale, fitted or held; and its light, if that differs."""
-    instruments = result.instruments[: len(inputs.shots)] or [s.instrument for s in inputs.shots]
+    setups = result.setups[: len(inputs.shots)] or [s.setup for s in inputs.shots]
     names = ("centre_x", "centre_y", "scale")
-    found = [{name: getattr(one, name) for name in names} for one in instruments]
-    lights = [shot.instrument.polarisation for shot in inputs.shots]
+    found = [{name: one[name] for name in names} for one in setups]
+    lights = [shot.setup.light.polarisation for shot in inputs.shots]
     return ({"calibration": found} if inputs.measured else {}) | (
         {"polarisations": lights} if len(set(lights)) > 1 else {}
     )

@@ -106,7 +106,7 @@ class MoleculeSettings(Section):
 
 
 class BasisSettings(Section):
-    name: str = "sto-3g"
+    name: str = "auto"  # minao to seek the orbitals in a file by method=refined; else sto-3g
     # The calculation that `adapted` orbitals come from.
     functional: str = "pbe"
     parent: str = "def2-svp"
@@ -329,6 +329,11 @@ class Settings(Section):
             symmetry = "auto" if self.method == "refined" else "none"
             resolved["prior"] = self.prior.model_copy(update={"symmetry": symmetry})
         task, lines = self.traits, as_tuple(self.spectrum.energies)
+        if self.basis.name == "auto":
+            real = self.map.file is not None and self.method == "refined" and task.seeks_orbitals
+            resolved["basis"] = self.basis.model_copy(
+                update={"name": "minao" if real else "sto-3g"}
+            )
         pumped = self.spectrum.delays is not None
         if (task.needs_stack or pumped) and self.map.file is None and not lines:
             count = len(as_tuple(self.orbital) or task.orbitals) + (pumped and self.orbital is None)

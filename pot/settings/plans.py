@@ -9,8 +9,8 @@ def check_plan(settings: Settings) -> None:
     """Raise `InputError` for the first."""
     flat, plan = flatten(settings.model_dump()), settings.plan
     automatic = [key for key in FINDABLE if flat[key] == "auto"]
-    instrument = (key for key in flat if key.startswith(("beam.", "detector.", "sample.")))
-    listed = [key for key in instrument if as_tuple(flat[key])[1:]]
+    setup = (key for key in flat if key.startswith(("beam.", "detector.", "sample.")))
+    listed = [key for key in setup if as_tuple(flat[key])[1:]]
     separates = plan.goal == "separate"
     conflicts = [
         (

@@ -113,3 +113,5 @@ def fixed_words(kind: Any) -> Iterator[str]:
 
 
 DEFAULTS = flatten(Settings().model_dump())
+# The same before the keys that follow from others have been filled in.
+UNRESOLVED = flatten(Settings.model_construct().model_dump())

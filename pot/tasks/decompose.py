@@ -7,9 +7,10 @@ import numpy as np
 
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
+from pot.inference.model.level_prior import Line
 from pot.inference.model.search_space import build_space
 from pot.inference.orbital_posterior import OrbitalPosterior, principal
-from pot.inference.refined import any_orbital, reported_level
+from pot.inference.refined import orbitals_at, reported_level
 from pot.inference.results import LevelFit, MapFit, Result
 from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.dynamics import dynamics_of, on_the_decay, with_dynamics
@@ -19,7 +20,7 @@ from pot.inference.stack.report import Report
 from pot.inference.stack.separate import Span
 from pot.inference.stack.series import Group, Series, series_of
 from pot.inference.verdict import Finding, judged, on_the_map, on_the_orbital, rank, worst
-from pot.physics.photoemission.energy_stack import EnergyStack
+from pot.physics.photoemission.data.energy_stack import EnergyStack
 
 _ADVICE = "If the other levels fit, a neighbouring line or scattering is the cause"
 
@@ -28,7 +29,8 @@ def decompose(
     experiment: Experiment, stacks: Sequence[EnergyStack], options: StackOptions
 ) -> Result:
     """Hypotheses: any lines, each with any orbital or with none. Question: which?"""
-    finder = Finder(any_orbital(experiment, build_space(experiment.molecule, experiment.options)))
+    space = build_space(experiment.molecule, experiment.options)
+    finder = Finder(orbitals_at(Line(), experiment, space))
     series = series_of(experiment, stacks, options, finder)
     reports = {
         i: Report(*dict.fromkeys([one.calibrating, *one.both]))
@@ -77,7 +79,7 @@ def decompose(
         metrics=result.metrics
         | {"mo_error_bound": max(bounds), "misfit": max(p.best.misfit for p in posteriors)},
         notes=(*result.notes, *_notes(result, series, groups)),
-        instruments=tuple(one.calibrating.calibration.instrument for one in series.stacks),
+        setups=tuple(one.calibrating.calibration.setup for one in series.stacks),
     )
     if dynamics:
         result = with_dynamics(result, *dynamics)

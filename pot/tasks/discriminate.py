@@ -70,7 +70,7 @@ def seek_bend(
     space = build_space(flat, experiment.options, flat.bent(0.5))
     hypotheses = any_orbital(experiment, space, shape)
     starts = bends[0] + np.ptp(bends) * (np.arange(_STARTS) + 0.5) / _STARTS
-    if not experiment.final_state.keeps_inversion(experiment.instruments[0]):
+    if not experiment.final_state.keeps_inversion(experiment.setups[0]):
         # It tells down from up, so a grid on one side must not decide.
         starts = np.append(starts, -starts[::2] if bends[0] * bends[-1] >= 0 else [])
     side = np.sign(bends[0] + bends[-1]) or 1

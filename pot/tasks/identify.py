@@ -17,10 +17,10 @@ from pot.inference.posterior import Posterior
 from pot.inference.refined import result_of
 from pot.inference.results import Candidate, OrbitalFit, Result, Spectrum, as_level
 from pot.inference.search.infer import Proposal, infer
+from pot.inference.search.map_trials import with_unstated
 from pot.inference.search.mixtures import mixtures, single_levels
 from pot.inference.search.settings import Backgrounds
 from pot.inference.search.slips import slips
-from pot.inference.search.unstated import with_unstated
 from pot.inference.verdict import Finding, judged, on_the_description, on_the_map
 from pot.inference.weights import Weights, shares_of
 from pot.physics.molecules.degeneracy import levels
@@ -64,6 +64,7 @@ def candidates_of(
                 template_energies=np.full(
                     len(templates), orbitals.energies[level[0]] - orbitals.energies[orbitals.homo]
                 ),
+                levels=orbitals.energies - orbitals.energies[orbitals.homo],
                 part=part,
                 orbitals=orbitals.coefficients[:, level] @ place,
                 energy=float(orbitals.energies[level[0]]),
@@ -76,8 +77,8 @@ def candidates_of(
 def seek_levels(experiment: Experiment, known: tuple[KnownLevel, ...]) -> Posterior:
     hypotheses = Hypotheses(known, descriptions_of(experiment, apart=ORIENTATION), starts=known)
     turns: list[Proposal] = [Backgrounds(), mixtures] * 2
-    experiment, proposals = with_unstated(experiment, hypotheses, [single_levels], turns)
-    return infer(experiment, hypotheses, [*proposals, slips])
+    experiment, first = with_unstated(experiment, hypotheses, [single_levels])
+    return infer(experiment, hypotheses, [*first, *turns, slips])
 
 
 def identify(

@@ -20,7 +20,7 @@ from pot.inference.stack.report import Report
 from pot.inference.stack.separate import separate
 from pot.inference.verdict import Finding, worst
 from pot.physics.metrics import r_squared
-from pot.physics.photoemission.energy_stack import EnergyStack
+from pot.physics.photoemission.data.energy_stack import EnergyStack
 from pot.tasks.identify import shown_of
 
 

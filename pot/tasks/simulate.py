@@ -11,13 +11,14 @@ from pot.inference.results import MapFit, OrbitalFit, Result, as_level
 from pot.physics.molecules.basis import labels
 from pot.physics.molecules.orbital import GridOrbital, Orbital, nearest_in_basis
 from pot.physics.photoemission.cross_section import golden_rule
-from pot.physics.photoemission.decay import pumped
-from pot.physics.photoemission.energy_stack import Delays, EnergyStack
+from pot.physics.photoemission.data.decay import pumped
+from pot.physics.photoemission.data.energy_stack import Delays, EnergyStack
+from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.physics.photoemission.detector.noise import draw_counts
+from pot.physics.photoemission.detector.pixels import Pixels, inside_horizon
 from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Pixels, Sampling, inside_horizon
-from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.physics.photoemission.noise import draw_counts
+from pot.physics.photoemission.sampling import Sampling
+from pot.physics.photoemission.setup import Setup
 from pot.physics.units import BOHR, wavenumber
 
 _STEP, _MARGIN = 0.2, 2.5  # between a stack's slices, and beyond its outer lines; in line widths
@@ -33,9 +34,9 @@ class Exposure:
     counts: int | None = None  # None: noiseless
     background: float = 0.0  # flat, as a multiple of the orbital's mean intensity
 
-    def grid(self, kinetic_energy: float, instrument: Instrument) -> Pixels:
+    def grid(self, kinetic_energy: float, setup: Setup) -> Pixels:
         axis = np.linspace(-self.k_max, self.k_max, self.pixels)
-        inside = inside_horizon(*instrument.true_axes(axis, axis), kinetic_energy)
+        inside = inside_horizon(*setup.detector.true_axes(axis, axis), kinetic_energy)
         return Pixels(axis, axis, inside, kinetic_energy)
 
     def record(
@@ -143,14 +144,14 @@ def simulate_map(
     forward: Forward,
     orbitals: Sequence[Orbital | GridOrbital],
     kinetic_energy: float,
-    instrument: Instrument,
+    setup: Setup,
     exposure: Exposure,
     generator: np.random.Generator,
 ) -> MapFit:
     """The map as it is recorded and, in the same unit, without noise. Intensities add."""
     orbital = orbitals[0]
-    pixels = exposure.grid(kinetic_energy, instrument)
-    samples = forward.sampling(pixels, instrument, orbital.molecule.diameter)
+    pixels = exposure.grid(kinetic_energy, setup)
+    samples = forward.sampling(pixels, setup, orbital.molecule.diameter)
     clean = _summed(forward, orbitals, samples)
     if not clean.max() > 1e-20:
         raise InputError(f"{orbital.label} gives no intensity with this light and these pixels.")
@@ -163,13 +164,13 @@ def cross_section(
     forward: Forward,
     orbitals: Sequence[Orbital | GridOrbital],
     pixels: Pixels,
-    instrument: Instrument,
+    setup: Setup,
     photon_energy: float,
 ) -> float:
     """In Mb, for one electron in each orbital: ∫ α k |⟨φ|e·∇|ψ⟩|² / (2π ω) dΩ over the detector."""
-    samples, areas = forward.over_solid_angle(pixels, instrument, orbitals[0].molecule.diameter)
+    samples, areas = forward.over_solid_angle(pixels, setup, orbitals[0].molecule.diameter)
     k = wavenumber(pixels.kinetic_energy) * BOHR
-    unit = k if instrument.analyser == "none" else BOHR  # of e·k
+    unit = k if setup.detector.analyser == "none" else BOHR  # of e·k
     squares = areas @ _summed(forward, orbitals, samples) * unit**2
     return golden_rule(squares, pixels.kinetic_energy, photon_energy)
 

@@ -34,13 +34,13 @@ def up_or_down_unknown(experiment: Experiment) -> bool:
 
     ψ(-r) has the plane wave's map of ψ(r), so the inversion does; domains can add others.
     """
-    if not all(map(experiment.final_state.keeps_inversion, experiment.instruments)):
+    if not all(map(experiment.final_state.keeps_inversion, experiment.setups)):
         return False
     group = find_operations(experiment.molecule, experiment.options.symmetry_tolerance)
     flips, unseen = group.matrices[group.matrices[:, 2, 2] < -_ALIGNED], []
-    for instrument in experiment.instruments:
-        turn = instrument.orientation()
-        traces = np.einsum("gij,dij->gd", -turn.T @ flips @ turn, instrument.domains())
+    for setup in experiment.setups:
+        turn = setup.layer.orientation()
+        traces = np.einsum("gij,dij->gd", -turn.T @ flips @ turn, setup.layer.domains())
         unseen.append(np.any(traces > 2 + _ALIGNED, axis=1))
     return bool(np.all(unseen, axis=0).any())
 

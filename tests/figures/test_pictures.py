@@ -16,7 +16,7 @@ from pot.formats.molecules.cube import on_grid
 from pot.inference.results import MapFit, Scan
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import Orbital
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 
 
 def colour(picture, axes, x, y):

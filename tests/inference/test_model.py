@@ -19,18 +19,18 @@ from pot.inference.model.search_space import build_space
 from pot.inference.model.terms import minimise, prior_of, terms_of
 from pot.inference.refined import any_orbital, seek_orbitals
 from pot.physics.molecules.scf import compute_orbitals
-from pot.physics.photoemission.final_state import PlaneWave
+from pot.physics.photoemission.detector.pixels import Pixels
+from pot.physics.photoemission.final_state.plane_wave import PlaneWave
+from pot.physics.photoemission.final_state.scattered_wave import ScatteredWave
 from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Pixels
-from pot.physics.photoemission.scattered_wave import ScatteredWave
+from pot.physics.photoemission.setup import Setup
 from pot.pipeline.request import read_settings
 from pot.settings.keys import Fittable
 from pot.settings.validation import validate
 from pot.tasks.identify import candidates_of
 
 PIXELS = 400
-LIT = Instrument(10, 20, 30, 2, True, 6.0, "microscope", "unpolarised", damping=0.3, blur=0.2)
+LIT = Setup.of(10, 20, 30, 2, True, 6.0, "microscope", "unpolarised", damping=0.3, blur=0.2)
 
 
 def counted(mean, seed):
@@ -40,11 +40,11 @@ def counted(mean, seed):
     return Channel(counts * unit, pairs, none, np.zeros(0), none, np.ones(PIXELS), 10, unit)
 
 
-def experiment_of(made, instrument=None, final_state=None, **options):
+def experiment_of(made, setup=None, final_state=None, **options):
     seen = tuple(observe(one.measured, one.label, number=i) for i, one in enumerate(made.maps))
-    instruments = (instrument or Instrument(),) * len(seen)
+    setups = (setup or Setup(),) * len(seen)
     options = replace(read_settings(validate({})).options, **options)
-    return Experiment(made.orbital.molecule, seen, instruments, options, Forward(final_state))
+    return Experiment(made.orbital.molecule, seen, setups, options, Forward(final_state))
 
 
 def hypotheses_of(experiment):
@@ -204,7 +204,7 @@ def test_noise_is_told_from_misfit_gain_and_rounding():
 def test_equivalent_atoms_share_their_modes_of_error():
     water = pot.simulate(molecule="water").orbital.molecule
     lopsided = replace(water, positions=water.positions * [[1.0], [1.3], [1.0]])
-    wide = disc(4.0), Instrument()
+    wide = disc(4.0), Setup()
     assert error_modes(lopsided, 0.02, *wide) - error_modes(water, 0.02, *wide) == (4 + 1 + 1) / 2
 
 
@@ -213,9 +213,9 @@ def test_a_map_has_no_more_modes_of_error_than_it_resolves():
     whole, small, six = (
         error_modes(aniline, 0.02, disc(radius), layer)
         for radius, layer in (
-            (3.0, Instrument()),
-            (1.0, Instrument()),
-            (3.0, Instrument(rotations=3, mirror=True)),
+            (3.0, Setup()),
+            (1.0, Setup()),
+            (3.0, Setup.of(rotations=3, mirror=True)),
         )
     )
     assert max(small, six) < 0.6 * whole

@@ -7,8 +7,8 @@ from pot.errors import InputError
 from pot.inference.data.channel import polynomials
 from pot.inference.data.observation import observe
 from pot.physics.molecules.molecule import Molecule
-from pot.physics.photoemission.binning import automatic_bins
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.physics.photoemission.detector.binning import automatic_bins
 
 
 def counts(columns=24, rows=18, k_max=1.5):

@@ -8,7 +8,7 @@ import pytest
 import pot
 from pot.physics.metrics import cosine
 from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.measurement import Sampling
+from pot.physics.photoemission.sampling import Sampling
 
 AXIS, RADIUS = np.linspace(-2.8, 2.8, 55), 2.80607  # the horizon at 30 eV
 X, Y = np.meshgrid(AXIS, AXIS)

@@ -13,9 +13,9 @@ from pot.formats.molecules.geometry import write_xyz
 from pot.inference.assumptions import ASSUME
 from pot.inference.search.turns import Rings
 from pot.physics.metrics import cosine
+from pot.physics.photoemission.detector.pixels import Pixels
 from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Pixels
+from pot.physics.photoemission.setup import Setup
 from pot.settings.substrates import domains_on
 
 ANGLES = dict.fromkeys(["sample.phi", "sample.theta", "sample.psi"], "auto")
@@ -37,10 +37,10 @@ def off(angle, true, period=180):
 def test_the_scan_over_turns_agrees_with_maps_that_are_drawn_one_by_one(rotations, mirror):
     orbital, axis = pot.simulate(molecule="acetamide").orbital, np.linspace(-2.5, 2.5, 101)
     pixels = Pixels(axis, axis, (np.hypot(axis, axis[:, None]) < 2.4) & (axis > -1), 30.0)
-    light, forward = Instrument(theta=25, analyser="microscope", azimuth=70), Forward()
+    light, forward = Setup.of(theta=25, analyser="microscope", azimuth=70), Forward()
 
-    def drawn(k, instrument):
-        return forward.towards(orbital.basis, orbital.coefficients[:, None], k, 30.0, instrument)
+    def drawn(k, setup):
+        return forward.towards(orbital.basis, orbital.coefficients[:, None], k, 30.0, setup)
 
     def layer(psi, plane):
         own = replace(light, psi=psi, rotations=rotations, mirror=mirror, substrate_azimuth=plane)
@@ -122,7 +122,7 @@ def test_a_stated_substrate_leaves_its_azimuth_to_be_found(as_it_is):
     source, true = measured(**layer, **{"sample.substrate_azimuth": 12})
     result = pot.reconstruct(molecule="aniline", map=source, **LIGHT, **layer, **as_it_is)
     assert off(result.metrics["fit.sample.substrate_azimuth"], 12, 90) < 1
-    assert result.instruments[0].psi == 15
+    assert result.setups[0].psi == 15
     assert abs(cosine(result.orbital, true)) > 0.99
 
 

@@ -76,13 +76,13 @@ def test_a_handful_of_counts_is_refused_without_numerical_warnings():
 def test_the_inverted_twin_is_named_as_a_rival():
     from pot.physics.molecules.orbital import Orbital
     from pot.physics.photoemission.forward import Forward
-    from pot.physics.photoemission.instrument import Instrument
+    from pot.physics.photoemission.setup import Setup
     from pot.tasks.simulate import Exposure, simulate_map
 
     even, odd = (pot.simulate(molecule="nitrogen", orbital=o).orbital for o in ("HOMO", "HOMO-1"))
     lopsided = Orbital(even.basis, even.coefficients + 0.6 * odd.coefficients)
     source = simulate_map(
-        Forward(), [lopsided], 55.0, Instrument(), Exposure(41, 4.0), np.random.default_rng(0)
+        Forward(), [lopsided], 55.0, Setup(), Exposure(41, 4.0), np.random.default_rng(0)
     )
     result = pot.reconstruct(molecule="nitrogen", map=source.measured)
     assert result.verdict == "ambiguous"

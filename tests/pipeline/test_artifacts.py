@@ -25,7 +25,7 @@ from pot.inference.results import (
     as_level,
 )
 from pot.physics.molecules.orbital import Orbital
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.physics.units import BOHR
 from pot.pipeline.artifacts import read_result, write_artifacts
 

@@ -6,7 +6,7 @@ from pyscf.tools import cubegen, molden
 import pot
 from pot.errors import InputError
 from pot.formats.maps.readers.kmap import write_kmap
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.pipeline.inspection import inspect_file
 
 WATER = "O 0 0 0\nH 0.76 0.59 0\nH -0.76 0.59 0\n"

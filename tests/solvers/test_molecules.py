@@ -11,8 +11,8 @@ from pot.physics.metrics import mo_error, tvd
 from pot.physics.molecules.basis import transform
 from pot.physics.molecules.orbital import Orbital
 from pot.physics.molecules.scf import compute_orbitals
-from pot.physics.photoemission.measurement import Pixels, inside_horizon
-from pot.physics.photoemission.noise import draw_counts
+from pot.physics.photoemission.detector.noise import draw_counts
+from pot.physics.photoemission.detector.pixels import Pixels, inside_horizon
 from pot.settings.builtin import CONF
 from pot.solvers.backends import SOLVERS, solve
 from pot.solvers.problem import Operator, Problem, Status

@@ -10,7 +10,7 @@ from pot.formats.molecules.geometry import read_geometry
 from pot.inference.results import Candidate, LevelFit, MapFit, Result, as_level
 from pot.physics.molecules.orbital import Orbital
 from pot.physics.molecules.scf import compute_orbitals
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.settings.builtin import CONF
 from pot.tasks.scoring import Truth, score
 from pot.tasks.simulate import as_given

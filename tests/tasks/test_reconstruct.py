@@ -9,7 +9,7 @@ from pot.formats.molecules.geometry import read_geometry, write_xyz
 from pot.physics.metrics import cosine
 from pot.physics.molecules.orbital import Orbital
 from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.setup import Setup
 from pot.settings.builtin import CONF
 from pot.tasks.simulate import Exposure, simulate_map
 
@@ -121,7 +121,7 @@ def test_symmetry_is_dropped_when_the_map_breaks_it():
     first, second = (simulated(molecule="acetamide", orbital=o)[1] for o in ("HOMO", "HOMO-1"))
     mixed = Orbital(first.basis, first.coefficients + 0.5 * second.coefficients)
     source = simulate_map(
-        Forward(), [mixed], 55.0, Instrument(), Exposure(41, 4.0), np.random.default_rng(0)
+        Forward(), [mixed], 55.0, Setup(), Exposure(41, 4.0), np.random.default_rng(0)
     )
     result = pot.reconstruct(molecule="acetamide", map=source.measured)
     assert result.details["symmetry"][0]["irrep"] is None

@@ -8,7 +8,7 @@ from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.molecules.scf import compute_orbitals
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.physics.units import BOHR
 from pot.tasks.scoring import Truth, score
 from pot.tasks.simulate import as_given

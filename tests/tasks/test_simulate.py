@@ -7,7 +7,7 @@ from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital, nearest_in_basis
 from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.setup import Setup
 from pot.tasks.simulate import Exposure, cross_section, simulate_map
 
 PAIR = Molecule("HH", [[0, 0, 0], [0.9, 0.4, 0]])
@@ -20,7 +20,7 @@ def simulated(seed=0, energy=30, **exposure):
         Forward(),
         [ANTIBONDING],
         energy,
-        Instrument(),
+        Setup(),
         Exposure(**{"pixels": 41, "k_max": 4.0} | exposure),
         generator,
     )
@@ -62,11 +62,11 @@ def test_a_grid_gives_back_its_coefficients():
     assert nearest_in_basis(grid, "sto-3g").coefficients == pytest.approx(expected)
 
 
-def gaussian_cross_section(energy, photon, k_max=4.0, pixels=41, **instrument):
+def gaussian_cross_section(energy, photon, k_max=4.0, pixels=41, **setup):
     basis = gto.M(atom="He 0.3 0 0", basis=[[0, [0.8, 1.0]]])
-    instrument = Instrument(**instrument)
-    grid = Exposure(pixels, k_max).grid(energy, instrument)
-    return cross_section(Forward(), [Orbital(basis, np.ones(1))], grid, instrument, photon)
+    setup = Setup.of(**setup)
+    grid = Exposure(pixels, k_max).grid(energy, setup)
+    return cross_section(Forward(), [Orbital(basis, np.ones(1))], grid, setup, photon)
 
 
 @pytest.mark.parametrize(("energy", "pixels"), [(20, 5), (50, 41)])

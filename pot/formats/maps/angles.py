@@ -13,7 +13,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.maps.axes import Axis
-from pot.physics.photoemission.binning import filled_in
+from pot.physics.photoemission.detector.binning import filled_in
 
 _TYPES = ("type1", "type2", "type1da", "type2da")  # erlab numbers them from 1
 _COARSEST, _FINEST = 1 / 40, 1 / 400  # pixels of the resampled map, in units of |k|

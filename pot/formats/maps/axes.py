@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pot.errors import InputError
-from pot.physics.photoemission.energy_stack import ABOVE_FERMI, BINDING, KINETIC
+from pot.physics.photoemission.data.energy_stack import ABOVE_FERMI, BINDING, KINETIC
 from pot.physics.units import BOHR
 
 # Length units by the factor that takes their inverse to 1/Å. A character or two outside ASCII is

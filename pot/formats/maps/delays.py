@@ -5,7 +5,7 @@ from scipy import constants
 
 from pot.errors import InputError
 from pot.formats.maps.axes import TIMES, TRAVELS, Axis
-from pot.physics.photoemission.energy_stack import Delays
+from pot.physics.photoemission.data.energy_stack import Delays
 
 _THERE_AND_BACK = 2e12 / constants.c  # fs for each mm that a stage's mirror moves
 _LONGEST_IN_PS = 50.0  # a scan of fewer fs would hardly be wider than its pulse

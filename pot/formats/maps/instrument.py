@@ -17,7 +17,7 @@ from pot.formats.maps.readers.hdf5 import datasets, small, unit_of
 from pot.formats.maps.readers.nexus import data_groups, read_nexus
 from pot.formats.maps.stack import Raw
 from pot.formats.maps.transformations import orientations
-from pot.physics.photoemission.energy_stack import ABOVE_FERMI, BINDING
+from pot.physics.photoemission.data.energy_stack import ABOVE_FERMI, BINDING
 
 Stated = dict[str, float | str]
 _MICROSCOPES = {"momentum dispersive", "momentum microscope", "peem"}  # a column's schemes

@@ -8,7 +8,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.maps.axes import DEEPEST_VALENCE, Axis
-from pot.physics.photoemission.energy_stack import KINETIC
+from pot.physics.photoemission.data.energy_stack import KINETIC
 from pot.physics.units import wavenumber
 
 LARGEST_MOMENTUM = 10.0  # 1/Å, or 380 eV; half of it for an axis with neither name nor unit

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pot.errors import InputError, suggest
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 
 Shapes = Mapping[str, Any]
 

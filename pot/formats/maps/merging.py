@@ -9,8 +9,8 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.physics.parallel import progress
-from pot.physics.photoemission.energy_stack import Delays
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.energy_stack import Delays
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 
 MOST_A_SIDE, MOST_SLICES = 160, 120  # that merging leaves
 _FEWEST_A_SIDE = 48  # to which many frames may be merged

@@ -20,8 +20,8 @@ from pot.formats.maps.masks import Mask
 from pot.formats.maps.stack import MAX_VALUES, TRANSPOSED, Hints, Raw, Stack, check_size, stack_of
 from pot.formats.molecules.geometry import atoms_format
 from pot.formats.text import read_text, reading
-from pot.physics.photoemission.energy_stack import FEWEST_SLICES
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.energy_stack import FEWEST_SLICES
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 
 FORMATS: dict[str, Format] = {
     one.name: one

@@ -32,8 +32,8 @@ from pot.formats.maps.merging import (
     without_empty,
 )
 from pot.formats.maps.unmeasured import without_blanks
-from pot.physics.photoemission.energy_stack import ABOVE_FERMI, BINDING
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.energy_stack import ABOVE_FERMI, BINDING
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.physics.units import wavenumber
 
 MAX_PIXELS = 4096**2  # in one map

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 
 SMALLEST_REGION = 0.005  # of the pixels that have a number
 FEWEST_CLIFFS = 5  # and 3 % of a region's edge

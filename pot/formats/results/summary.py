@@ -14,13 +14,13 @@ from pot.formats.text import read_text, reading
 from pot.inference.results import (
     Candidate,
     Decay,
+    DescriptionRow,
     Dynamics,
     LevelFit,
     MapFit,
     OrbitalFit,
     Result,
     Scan,
-    Setup,
     Spectrum,
     StructureFit,
 )
@@ -126,7 +126,7 @@ def result_of(
         ranking=tuple(Candidate(**row) for row in summary.get("ranking", ())),
         spectrum=spectrum,
         level_fits=tuple(map(_level_fit, summary.get("levels", ()))),
-        descriptions=tuple(Setup(**row) for row in summary.get("descriptions", ())),
+        descriptions=tuple(DescriptionRow(**row) for row in summary.get("descriptions", ())),
         dynamics=_dynamics(summary["dynamics"]) if "dynamics" in summary else None,
     )
 

@@ -13,11 +13,11 @@ from pot.formats.maps.readers.npz import suffix
 from pot.formats.text import read_text
 from pot.inference.results import (
     Candidate,
+    DescriptionRow,
     Dynamics,
     LevelFit,
     OrbitalFit,
     Scan,
-    Setup,
     Spectrum,
     StructureFit,
 )
@@ -68,7 +68,7 @@ def write_scan(path: Path, scan: Scan) -> None:
     _write(path, {"model": models, "h": scan.bends, "tvd": scan.errors})
 
 
-def write_records(path: Path, records: Sequence[Candidate | LevelFit | Setup]) -> None:
+def write_records(path: Path, records: Sequence[Candidate | LevelFit | DescriptionRow]) -> None:
     """A row for each, and a column for each field."""
     rows = [asdict(record) for record in records]
     _write(path, {name: [row[name] for row in rows] for name in rows[0]})

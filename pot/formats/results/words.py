@@ -1,6 +1,6 @@
 """What a run has found out about the measurement, in plain words."""
 
-from pot.inference.results import Result, Setup
+from pot.inference.results import DescriptionRow, Result
 
 _RUNNERS_UP, _WORTH_A_WORD = 3, 0.005
 
@@ -24,14 +24,14 @@ def _answer(result: Result) -> str:
     return f"{' and '.join(fit.orbital.label for fit in result.orbitals)}; {result.verdict}"
 
 
-def _beside(one: Setup, first: Setup) -> str:
+def _beside(one: DescriptionRow, first: DescriptionRow) -> str:
     words = setup_in_words(one)
     if words == setup_in_words(first):
         words = "The same, with the molecules turned over or tilted about another axis."
     return f"{one.probability:4.0%}  {words}"
 
 
-def setup_in_words(one: Setup) -> str:
+def setup_in_words(one: DescriptionRow) -> str:
     lie = f"tilted by {one.tilt:.0f}°" if round(one.tilt) else "flat"
     parts = [
         f"The molecules lie {lie}, with the long axis at {one.turn:z.0f}° to k_x, {_domains(one)}"
@@ -46,7 +46,7 @@ def setup_in_words(one: Setup) -> str:
     return f"{', '.join(parts)}. {light}, {one.final_state} wave."
 
 
-def _domains(one: Setup) -> str:
+def _domains(one: DescriptionRow) -> str:
     mirrored = f"mirrored in the plane at {one.substrate_azimuth or 0:z.0f}°"
     if one.rotations == 1:
         return f"and {mirrored}" if one.mirror else "in one domain"

@@ -11,7 +11,7 @@ from pot.harness.planning.config.overrides import parse_overrides
 from pot.harness.planning.jobs import PLUMBING, Job, label, make_job
 from pot.harness.planning.plan import Plan, plan_single, single_values
 from pot.settings.keys import FILE_KEYS, FINDABLE
-from pot.settings.validation import DEFAULTS
+from pot.settings.validation import DEFAULTS, UNRESOLVED
 
 
 def plan_analysis(measurement: str, molecule: str, overrides: Sequence[str]) -> Plan:
@@ -24,8 +24,6 @@ def plan_analysis(measurement: str, molecule: str, overrides: Sequence[str]) -> 
     words = [f"map.file={measurement}", f"{key}={molecule}", *overrides]
     typed = single_values(parse_overrides(words, composer.groups))
     given = {key: value for key, value in composer(typed).items() if value is not None}
-    if not {"basis", "basis.name"} & typed.keys():
-        del given["basis.name"]
     files = make_job(given).flat()  # which says if one is missing, and finds those under ~
     given |= {key: files[key] for key in FILE_KEYS if key in given}
     return plan_single(make_job(analysis(given)))
@@ -43,7 +41,7 @@ def holding(job: Job, found: Mapping[str, Any]) -> str:
     words = [
         f"{key.removesuffix('.name')}={_typed(key, value)}"
         for key, value in flat.items()
-        if value not in (None, DEFAULTS[key]) and key not in job.derived
+        if value not in (None, UNRESOLVED[key]) and key not in job.derived
         if not key.startswith(PLUMBING)
     ]
     return shlex.join(["pot", "run", *words])

@@ -11,12 +11,11 @@ from pot.formats.text import files_in
 from pot.harness.planning.hashes import code_version, digest, file_hash
 from pot.settings.builtin import builtin_molecules
 from pot.settings.keys import FILE_KEYS, Settings, as_tuple
-from pot.settings.validation import DEFAULTS, flatten, nest, validate
+from pot.settings.validation import DEFAULTS, UNRESOLVED, flatten, nest, validate
 
 # Sections that say where, how and why a run is done, and leave its numbers alone.
 PLUMBING = ("tracking.", "runner.", "search.")
 
-_BLANK = flatten(Settings.model_construct().model_dump())
 _BUILTIN = builtin_molecules()
 
 
@@ -52,7 +51,8 @@ def make_job(flat: Mapping[str, Any], folders: Sequence[Path] = ()) -> Job:
         derived.append("molecule.name")
     settings = validate(nest(flat))
     resolved = flatten(settings.model_dump())
-    derived += [key for key in _BLANK if flat.get(key) is None and resolved[key] != _BLANK[key]]
+    unset = [key for key, blank in UNRESOLVED.items() if flat.get(key) in (None, blank)]
+    derived += [key for key in unset if resolved[key] != UNRESOLVED[key]]
 
     for key in set(FILE_KEYS) - {"map.file", "map.background_file"}:  # before they are hashed
         for path in as_tuple(resolved[key]):
@@ -133,7 +133,7 @@ def short_key(key: str) -> str:
     section, _, name = key.rpartition(".")
     if name in ("name", "file"):
         return section
-    return name if sum(known.rpartition(".")[2] == name for known in _BLANK) == 1 else key
+    return name if sum(known.rpartition(".")[2] == name for known in UNRESOLVED) == 1 else key
 
 
 def label(key: str, value: Any) -> str:

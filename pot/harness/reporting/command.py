@@ -10,7 +10,7 @@ import pandas as pd
 from pot.errors import InputError
 from pot.harness.planning.jobs import PLUMBING
 from pot.settings.builtin import builtin_molecules
-from pot.settings.validation import DEFAULTS, KEYS, flatten, nest, validate
+from pot.settings.validation import KEYS, UNRESOLVED, flatten, nest, validate
 
 
 def command_for(runs: pd.DataFrame) -> str:
@@ -21,7 +21,7 @@ def command_for(runs: pd.DataFrame) -> str:
         for key, value in run.items():
             plain = None if pd.isna(value) is True else value
             values[key] += [plain] * (plain not in values[key])
-    values = {key: found for key, found in values.items() if found != [DEFAULTS[key]]}
+    values = {key: found for key, found in values.items() if found != [UNRESOLVED[key]]}
     for key in [key for key, found in values.items() if len(found) == 1]:
         if _follows(key, {name: found[0] for name, found in values.items()}):
             del values[key]

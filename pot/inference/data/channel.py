@@ -10,8 +10,8 @@ from pot.inference.assumptions import ASSUME
 from pot.inference.data.observation import Observation
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Pixels
+from pot.physics.photoemission.detector.pixels import Pixels
+from pot.physics.photoemission.setup import Setup
 
 PEAKED = -1  # in the place of a degree: a quartic in |k| alone
 
@@ -58,12 +58,13 @@ def channel_of(
     return Channel(seen.values, pairs, columns, widths, uneven, steepness, modes, *known)
 
 
-def error_modes(molecule: Molecule, tolerance: float, pixels: Pixels, layer: Instrument) -> float:
+def error_modes(molecule: Molecule, tolerance: float, pixels: Pixels, setup: Setup) -> float:
     """How many independent components the model's error has in one map.
 
     Each s and p function's wave is off in its own way, but equivalent atoms' are off alike. Nor can
     there be more than the map resolves: (k D)² / 4 out to k, shared by its symmetric parts.
     """
+    layer = setup.layer
     copies = len(np.unique(find_operations(molecule, tolerance).images, axis=0))
     waves = np.where(molecule.numbers > 2, 4, 1).sum() / copies
     several = layer.rotations > 1 or layer.mirror

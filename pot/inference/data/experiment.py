@@ -1,7 +1,7 @@
 """What a task is given. Nothing here knows the true orbital or the true shape."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import product
 from typing import Any
 
@@ -11,14 +11,15 @@ from pyscf import gto
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.channel import Channel, channel_of, error_modes, terms
 from pot.inference.data.observation import Observation
-from pot.physics.molecules.basis import build_basis
+from pot.physics.molecules.basis import build_basis, transform
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.subspace import Shells
 from pot.physics.parallel import MapFunction
-from pot.physics.photoemission.final_state import FinalState
-from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Pixels
+from pot.physics.photoemission.detector.pixels import Pixels
+from pot.physics.photoemission.final_state.protocol import FinalState
+from pot.physics.photoemission.forward import Accuracy, Forward
+from pot.physics.photoemission.setup import Setup
+from pot.physics.units import wavenumber
 from pot.solvers.problem import Operator
 
 CALIBRATION = ("detector.centre_x", "detector.centre_y", "detector.scale")
@@ -53,6 +54,11 @@ class Options:
         return self.basis.lower() == "adapted"
 
     @property
+    def realistic(self) -> bool:
+        """Whether the basis has the radial shapes of real atoms, even if it is minimal."""
+        return self.basis.lower() in ("adapted", "minao")
+
+    @property
     def gaussians(self) -> str:
         """The basis that the functions are made of."""
         return self.parent if self.adapted else self.basis
@@ -64,12 +70,12 @@ class Experiment:
 
     molecule: Molecule
     observations: tuple[Observation, ...]
-    instruments: tuple[Instrument, ...]  # one for each map; for `identify`, each part of the layer
+    setups: tuple[Setup, ...]  # one for each map; for `identify`, each part of the layer
     options: Options
     forward: Forward
     _known: dict[Any, Any] = field(default_factory=dict, init=False)
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         """The orbitals that the maps show."""
         return list(dict.fromkeys(observation.label for observation in self.observations))
@@ -77,6 +83,11 @@ class Experiment:
     @property
     def final_state(self) -> FinalState:
         return self.forward.final_state
+
+    @property
+    def measured(self) -> bool:
+        """Whether the maps are a file's, which the model cannot be expected to give exactly."""
+        return self.forward.accuracy is not Accuracy.EXACT
 
     @cached_property
     def parts(self) -> list["Experiment"]:
@@ -88,7 +99,7 @@ class Experiment:
         """For rough work: with about so few pixels in each map, and with rows of its own."""
         if fewest not in self._known:
             thin = tuple(seen.thinned(fewest) for seen in self.observations)
-            forward = Forward(self.final_state, len(self.instruments))
+            forward = self.forward.copy(len(self.setups), Accuracy.ROUGH)
             self._known[fewest] = replace(self, observations=thin, forward=forward)
         return self._known[fewest]
 
@@ -97,11 +108,12 @@ class Experiment:
         slip in the energy, or another slice of a stack, then needs no further solve."""
         energies = [seen.pixels.kinetic_energy for seen in self.observations]
         state = self.final_state.solved_at(energies, shapes)
-        return replace(self, forward=Forward(state, len(self.instruments)))
+        return replace(self, forward=Forward(state, len(self.setups), self.forward.accuracy))
 
-    def with_domains(self, like: Instrument) -> "Experiment":
-        own = (replace(i, rotations=like.rotations, mirror=like.mirror) for i in self.instruments)
-        return replace(self, instruments=tuple(own))
+    def with_modes_of(self, like: Setup) -> "Experiment":
+        """With the domains that set how many components the model's error has."""
+        own = {name: like[name] for name in ("rotations", "mirror")}
+        return replace(self, setups=tuple(one.changed(**own) for one in self.setups))
 
     def prepare(self, map_function: MapFunction) -> None:
         """Solve for the final state of the searched functions, while every core is free."""
@@ -126,7 +138,9 @@ class Experiment:
     @property
     def grids(self) -> list[Pixels]:
         """Each map's pixels, on axes that are calibrated as given."""
-        return [seen.pixels.calibrated(self.instruments[seen.number]) for seen in self.observations]
+        return [
+            seen.pixels.calibrated(self.setups[seen.number].detector) for seen in self.observations
+        ]
 
     @cached_property
     def _grids(self) -> list[tuple[Pixels, float]]:
@@ -139,15 +153,17 @@ class Experiment:
         count = terms(background) + max(terms(gain) - 1, 0)
         count += len(set(self.options.fit) & set(CALIBRATION))
         modes = partial(error_modes, self.molecule, self.options.symmetry_tolerance)
-        layer = self.instruments[0]
-        return [(grid, modes(grid, layer) + count / 3 * grid.two_sided) for grid in self.grids]
+        return [
+            (grid, modes(grid, self.setups[0]) + count / 3 * grid.two_sided) for grid in self.grids
+        ]
 
-    def unit(self, basis: gto.Mole, pixels: Pixels, instrument: Instrument) -> float:
-        """The factor with which the average Gaussian gives an average pixel of 1, like the data."""
-        if (key := (basis, pixels, instrument)) not in self._known:
-            rows, samples = self.forward.rows(*key)
-            response = samples.intensity(np.linalg.norm(rows, axis=1)).mean()
-            self._known[key] = (response / rows.shape[1]) ** -0.5
+    def unit(self, basis: gto.Mole, pixels: Pixels, setup: Setup) -> float:
+        """The factor with which the average Gaussian gives an average pixel of about 1, like the
+        data. In a plane wave, the Gaussians together are as bright in every direction."""
+        if (key := (basis, pixels, setup)) not in self._known:
+            k = pixels.calibrated(setup.detector).momenta
+            light = setup.polarisation_factor(k, pixels.kinetic_energy).mean()
+            self._known[key] = (light * _mean_square(basis, pixels.kinetic_energy)) ** -0.5
         return self._known[key]
 
     def operator(
@@ -155,10 +171,17 @@ class Experiment:
         basis: gto.Mole,
         orbitals: np.ndarray,
         pixels: Pixels,
-        instrument: Instrument,
+        setup: Setup,
         displacements: np.ndarray | float = 0.0,
     ) -> Operator:
         """𝒜 for combinations of these (Gaussians, n) orbitals."""
-        rows, samples = self.forward.rows(basis, pixels, instrument, displacements)
+        rows, samples = self.forward.rows(basis, pixels, setup, displacements)
         # As pairs of reals the product takes half the work.
         return Operator((orbitals.T @ rows.T.view(float)).view(complex).T, samples.weights)
+
+
+@lru_cache(256)
+def _mean_square(basis: gto.Mole, kinetic_energy: float) -> float:
+    """Of the Gaussians' transforms, on the sphere of this energy."""
+    along_z = np.array([[0, 0, wavenumber(kinetic_energy)]])
+    return float(np.mean(np.abs(transform(basis, along_z)) ** 2))

@@ -6,11 +6,11 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.inference.results import MapFit
-from pot.physics.photoemission.binning import binned, binned_axis
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Pixels, inside_horizon
-from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.physics.photoemission.noise import count_unit
+from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.physics.photoemission.detector.binning import binned, binned_axis
+from pot.physics.photoemission.detector.detector import Detector
+from pot.physics.photoemission.detector.noise import count_unit
+from pot.physics.photoemission.detector.pixels import Pixels, inside_horizon
 from pot.physics.units import wavenumber
 
 FEWEST_PIXELS = 9
@@ -33,8 +33,8 @@ class Observation:
     least_error: float = 0.0  # the same by which it misses a real one, unless it is exact
 
     def thinned(self, fewest: int) -> "Observation":
-        """Taken as points, and only every n-th row and column if that leaves the `fewest`."""
-        stride, mask = max(int((len(self.values) / fewest) ** 0.5), 1), self.pixels.mask
+        """Taken as points, and only every n-th row and column if that leaves about the `fewest`."""
+        stride, mask = max(int((len(self.values) / (0.7 * fewest)) ** 0.5), 1), self.pixels.mask
         if stride == 1 and not any(self.pixels.width):
             return self
         rows, columns = (slice(first % stride, None, stride) for first in np.argwhere(mask)[0])
@@ -57,13 +57,13 @@ def observe(
     source: MomentumMap,
     label: str,
     bins: tuple[int, int] = (1, 1),
-    instrument: Instrument = Instrument(),  # noqa: B008
+    detector: Detector = Detector(),  # noqa: B008
     number: int = 0,
 ) -> Observation:
     """Mask what lies beyond the horizon, bin, and divide out the unit."""
     energy, substrate = source.kinetic_energy, source.substrate
     assert energy is not None
-    inside = inside_horizon(*instrument.true_axes(source.kx, source.ky), energy)
+    inside = inside_horizon(*detector.true_axes(source.kx, source.ky), energy)
     notes = source.notes + _lost_light(source, inside)
     image = np.where(inside & np.isfinite(source.intensity), source.intensity, np.nan)
     _check(image, energy)

@@ -9,9 +9,10 @@ from pyscf import gto
 
 from pot.eigen import eigh
 from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.model.level_prior import Line, odds_of_depth, odds_of_filling
 from pot.inference.model.search_space import Space
 from pot.physics.molecules.functions import CORE
-from pot.physics.molecules.huckel import homo_energy, huckel_matrix, relative_energies
+from pot.physics.molecules.huckel import relative_energies, valence_levels
 from pot.physics.molecules.irreps import Irrep
 from pot.physics.molecules.subspace import Subspace, kinds, partner_maps, within_irrep
 
@@ -27,7 +28,8 @@ class Component(ABC):
     templates: np.ndarray  # (n, L): the coefficients of the likely orbitals
     template_odds: np.ndarray  # (n,), nats against each
     template_energies: np.ndarray  # (n,), eV above the HOMO
-    part: int = 0  # of the layer, which has an instrument for each
+    levels: np.ndarray  # all of the molecule's computed ones, rising; eV above the HOMO
+    part: int = 0  # of the layer, which has a setup for each
 
     @property
     def size(self) -> int:
@@ -37,6 +39,15 @@ class Component(ABC):
         """The mean of the templates that these coefficients mix, eV above the HOMO."""
         weights = (self.templates @ vector) ** 2 + TINY
         return float(np.average(self.template_energies, weights=weights))
+
+    @property
+    def knows_pi(self) -> bool:
+        """Whether `is_pi` tells π from σ."""
+        return False
+
+    def odds_for(self, line: Line, energy: float) -> float:
+        """Nats against its orbital of this energy being a line's, beyond `template_odds`."""
+        return odds_of_filling(self.levels, energy)
 
     @abstractmethod
     def functions_at(self, displacements: np.ndarray) -> np.ndarray:
@@ -80,7 +91,7 @@ class KnownLevel(Component):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FreeOrbital(Component):
-    """An orbital of one irrep, near some level j of the molecule's extended Hückel matrix.
+    """An orbital of one irrep, near some level j of the molecule's corrected Hückel matrix.
 
     Level i mixes in with a Gaussian coefficient of variance α / (1 + ((e_i - e_j) / mixing)²), with
     one α for σ levels and one for π. The map decides j and both α. Its templates are the levels,
@@ -90,6 +101,13 @@ class FreeOrbital(Component):
     space: Space
     irrep: Irrep | None
     shares: np.ndarray  # (L - levels,): the other shells' variances over a valence function's
+
+    @property
+    def knows_pi(self) -> bool:
+        return True
+
+    def odds_for(self, line: Line, energy: float) -> float:
+        return line.odds(self.levels, energy)
 
     def functions_at(self, displacements: np.ndarray) -> np.ndarray:
         return self.space.displaced(displacements.tobytes()).vectors
@@ -124,11 +142,12 @@ class FreeOrbital(Component):
         return float(np.sqrt(np.cov(self.template_energies, aweights=weights, bias=True)))
 
 
-def free_orbitals(space: Space) -> list[FreeOrbital]:
+def free_orbitals(space: Space, line: Line | None = None) -> list[FreeOrbital]:
     """One of each irrep; all partners of each degenerate irrep together; and, last, one without
-    any symmetry, if the molecule has some."""
-    matrix, functions, kind = huckel_matrix(space.atomic), space.functions, kinds(space.functions)
-    homo = homo_energy(space.atomic, matrix)
+    any symmetry, if the molecule has some. A measured map's `line` adds to the prior."""
+    matrix, functions, kind = space.hamiltonian, space.functions, kinds(space.functions)
+    levels, homo = valence_levels(space.atomic, matrix)
+    levels = relative_energies(levels, homo)
     # The cores that could mix in unseen.
     unseen = (functions.tiers == CORE) & np.isin(functions.is_pi, functions.is_pi[space.chosen])
 
@@ -140,13 +159,17 @@ def free_orbitals(space: Space) -> list[FreeOrbital]:
         values, axes = eigh(main.T @ matrix @ main)
         columns = np.hstack([main @ axes, extra, cores.columns])
         energies, variances = relative_energies(values, homo), (extra.shape[1], cores.size)
+        against = odds + odds_of_depth(energies)
+        if line:
+            against += [line.odds(levels, e) + odds_of_filling(levels, e) for e in energies]
         return FreeOrbital(
             name=getattr(irrep, "name", ""),
             basis=functions.basis,
             columns=columns[None],
             is_pi=functions.is_pi @ columns**2 > 0.5,
             templates=np.eye(len(energies), columns.shape[1]),
-            template_odds=odds + ASSUME.frontier_odds * np.log1p((energies / ASSUME.frontier) ** 2),
+            template_odds=against,
+            levels=levels,
             space=space,
             irrep=irrep,
             template_energies=energies,

@@ -11,12 +11,14 @@ import numpy as np
 from pot.eigen import eigh
 from pot.inference.assumptions import ASSUME
 from pot.inference.model.components import FreeOrbital, Level
+from pot.inference.model.descent import laplace
 from pot.inference.model.hypotheses import Description
 from pot.inference.model.likelihood import SIGNIFICANT, Likelihood
+from pot.inference.model.likely import Template
 from pot.inference.model.maps import Model, Point, total
-from pot.inference.model.terms import GaussianPrior, minimise, prior_of
+from pot.inference.model.terms import GaussianPrior, add_block, minimise, prior_of
 from pot.physics.molecules.functions import Functions
-from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.setup import Setup
 
 _ITERATIONS = 15  # of a descent, between two updates of the prior and the inflation
 _SETTLED = 0.2  # a change in their logarithms that no longer matters
@@ -49,8 +51,8 @@ class Place:
         return self.model.theta_of(self.point.x)
 
     @property
-    def instruments(self) -> tuple[Instrument, ...]:
-        return self.description.instruments_at(self.theta)
+    def setups(self) -> tuple[Setup, ...]:
+        return self.description.setups_at(self.theta)
 
     @property
     def amplitudes(self) -> np.ndarray:
@@ -93,12 +95,12 @@ class Place:
 @dataclass(frozen=True, eq=False)
 class Fit(Place):
     likelihoods: Sequence[Likelihood]  # with this peak's inflations
-    jacobian: np.ndarray  # of all maps, in standard deviations of their pixels
+    jacobians: Sequence[np.ndarray]  # the point's, in standard deviations of the maps' pixels
     root: np.ndarray  # x + root @ normal deviates is a draw from this peak
     occam: float  # the log of the factor by which the maps shrink the prior
     settled_under: Sequence[Likelihood] = ()  # those under which more rounds would change nothing
 
-    @property
+    @cached_property
     def neg_log_evidence(self) -> float:
         """It compares fits whose likelihoods differ in their inflation at most."""
         unexplained = self.empty and not self.description.slip and not self.within_noise
@@ -109,20 +111,32 @@ class Fit(Place):
     def empty(self) -> bool:
         """Whether a background could stand in for some level's orbitals, but for chance."""
         model, x = self.model, self.point.x
-        smooth = np.linalg.qr(np.hstack([self.jacobian[:, own] for own in model.backgrounds]))[0]
-        signals = (self.jacobian[:, span] @ x[span] / 2 for span in model.vectors)
-        return any(np.linalg.norm(s - smooth @ (s @ smooth)) < SIGNIFICANT for s in signals)
+        squares = np.zeros(len(model.levels))
+        for jacobian, shown, channel in zip(
+            self.jacobians, model.shown, model.channels, strict=True
+        ):
+            vector = x[model.vectors[shown]]
+            signal = jacobian[:, : len(vector)] @ vector / 2
+            smooth = np.linalg.qr(jacobian[:, len(vector) :][:, : len(channel.widths)])[0]
+            squares[shown] += np.sum((signal - smooth @ (signal @ smooth)) ** 2)
+        return bool(squares.min() < SIGNIFICANT**2)
 
     @cached_property
     def void(self) -> bool:
         """Whether it stands for a map that shows no orbital of this molecule."""
         return self.empty or self.misfit > ASSUME.poor_fit
 
-    @property
+    @cached_property
+    def shown(self) -> list[Template]:
+        """Each level's orbitals as templates, without any odds."""
+        each = ((one, self.point.x[span]) for one, span in self.model.components)
+        return [Template(one, c, 0.0, one.energy_of(c), fitted=True) for one, c in each]
+
+    @cached_property
     def misfit(self) -> float:
         return max(map(Likelihood.misfit, self.likelihoods, self.point.maps, self.point.signals))
 
-    @property
+    @cached_property
     def within_noise(self) -> bool:
         """Whether the residual is white."""
         return not any(map(Likelihood.smooth_share, self.likelihoods, self.point.maps))
@@ -147,11 +161,24 @@ class Fit(Place):
         root = self.root[self.model.theta][own]
         return (offset @ precision @ offset - np.linalg.slogdet(root @ root.T @ precision)[1]) / 2
 
+    def widened(self, deviations: Sequence[np.ndarray]) -> "Fit":
+        """With the error from something that was held, though it is not known exactly. For each
+        map, (pixels, n): the independent ways in which that changes it, by one σ each."""
+        weights, columns = _weights(self.likelihoods, self.point), [self.root]
+        for felt, jacobian, weight, own in zip(
+            self.model.felt, self.jacobians, weights, deviations, strict=True
+        ):
+            columns.append(self.root @ self.root[felt].T @ jacobian.T @ (weight * own))
+        return replace(self, root=np.hstack(columns))
+
     def narrowing(self, second: np.ndarray) -> np.ndarray:
         """The factors on the widths along some directions, if one standard deviation along each
         changes the maps by these (pixels, directions) in second order."""
-        weights = np.vstack(_weights(self.likelihoods, self.point))
-        return _narrowing(self.jacobian @ self.root, weights * second)
+        weights = _weights(self.likelihoods, self.point)
+        each = np.split(second, np.cumsum([len(one) for one in weights])[:-1])
+        return _narrowing(
+            self.model, self.jacobians, self.root, list(map(np.multiply, each, weights))
+        )
 
 
 def descend(point: Point, likelihoods: Sequence[Likelihood]) -> Place:
@@ -184,15 +211,14 @@ def _peak(start: Place, given: Sequence[Likelihood], rounds: int) -> Fit:
         point, cost, jacobians = minimise(point, likelihoods, prior, _ITERATIONS)
         weights = _weights(likelihoods, point)
         jacobians = list(map(np.multiply, jacobians, weights))
-        root, occam = _gaussian(jacobians, prior)
-        shares, used = _determined(jacobians, root, variances)
+        root, occam = _gaussian(point.model, jacobians, prior)
+        shares, used = _determined(point.model, jacobians, root, variances)
         new, learnt = _inflated(given, point, used), _learnt(point, shares)
         changes = [a.inflation / b.inflation for a, b in zip(new, likelihoods, strict=True)]
         if settled := np.abs(np.log([*changes, *learnt[0] / variances])).max() < _SETTLED:
             break
-    jacobian = np.vstack(jacobians)
-    root, more = _narrowed(point, jacobian, root, weights)
-    found = (shares, used), likelihoods, jacobian, root, occam + more
+    root, more = _narrowed(point, jacobians, root, weights)
+    found = (shares, used), likelihoods, jacobians, root, occam + more
     return Fit(point, cost + odds, *found, given if settled else ())
 
 
@@ -215,26 +241,29 @@ def _learnt(point: Point, shares: np.ndarray) -> tuple[np.ndarray, float]:
     return np.concatenate([variances for variances, _ in found]), sum(odds for _, odds in found)
 
 
-def _gaussian(jacobians: list[np.ndarray], prior: GaussianPrior) -> tuple[np.ndarray, float]:
+def _gaussian(
+    model: Model, jacobians: Sequence[np.ndarray], prior: GaussianPrior
+) -> tuple[np.ndarray, float]:
     """A root of the covariance, and the log of Occam's factor."""
-    root = np.linalg.inv(np.linalg.cholesky(prior.precision)).T
-    values, axes = eigh(total([scaled.T @ scaled for scaled in (one @ root for one in jacobians)]))
-    values = 1 + np.maximum(values, 0)
-    return root @ axes / np.sqrt(values), float(np.log(values).sum() / 2)
+    precision = prior.precision.copy()
+    for felt, jacobian in zip(model.felt, jacobians, strict=True):
+        add_block(precision, felt, jacobian.T @ jacobian)
+    return laplace(precision, prior.precision)
 
 
 def _determined(
-    jacobians: list[np.ndarray], root: np.ndarray, variances: np.ndarray
+    model: Model, jacobians: Sequence[np.ndarray], root: np.ndarray, variances: np.ndarray
 ) -> tuple[np.ndarray, list[float]]:
     """The share of each coefficient that the maps fix; how many parameters each map fixes."""
     shares = 1 - np.sum(root[: len(variances)] ** 2, axis=1) / variances
     if len(jacobians) == 1:
         return shares.clip(0, 1), [shares.sum() + len(root) - len(shares)]
-    return shares.clip(0, 1), [np.sum((jacobian @ root) ** 2) for jacobian in jacobians]
+    pairs = zip(jacobians, (root[felt] for felt in model.felt), strict=True)
+    return shares.clip(0, 1), [np.vdot(one.T @ one, own @ own.T) for one, own in pairs]
 
 
 def _narrowed(
-    point: Point, jacobian: np.ndarray, root: np.ndarray, weights: list[np.ndarray]
+    point: Point, jacobians: Sequence[np.ndarray], root: np.ndarray, weights: list[np.ndarray]
 ) -> tuple[np.ndarray, float]:
     """The root, narrowed along directions d that the maps feel only as 𝒜(d dᵀ); and what that adds
     to the log of Occam's factor.
@@ -242,20 +271,28 @@ def _narrowed(
     Adding an odd function to an even one changes a map in second order, which the curvature cannot
     show.
     """
-    axes, widths = np.eye(len(root)), np.zeros(len(root))
+    count = point.model.rest.start  # of the orbitals' coefficients
+    axes, widths = np.eye(count), np.zeros(count)
     for _, span in point.model.components:
         widths[span], axes[span, span] = eigh(root[span] @ root[span].T)
-    second = [np.zeros((len(weight), len(root))) for weight in weights]
+    second = [np.zeros((len(weight), count)) for weight in weights]
     for j, found in enumerate(second):
         for span, partners, operator in point.waves[j]:
-            turned = (axes[span, span].T @ rows.T.view(float) for rows in partners)
-            terms = total([np.abs(rows.view(complex).T) ** 2 for rows in turned])
+            turn = axes[span, span].astype(partners[0].real.dtype)
+            terms = total([(rows.real @ turn) ** 2 + (rows.imag @ turn) ** 2 for rows in partners])
             found[:, span] = operator.collect(terms) * point.factors[j][:, None] * widths[span]
-    factors = _narrowing(jacobian @ root, np.vstack(second) * np.vstack(weights))
-    return (axes * factors) @ axes.T @ root, -float(np.log(factors).sum())
+        found *= weights[j]
+    factors = _narrowing(point.model, jacobians, root, second)
+    narrowed = np.vstack([(axes * factors) @ axes.T @ root[:count], root[count:]])
+    return narrowed, -float(np.log(factors).sum())
 
 
-def _narrowing(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Only that part of a second-order change counts which no first-order one can undo."""
-    left = np.sum(second**2, axis=0) - np.sum((first.T @ second) ** 2, axis=0)
+def _narrowing(
+    model: Model, jacobians: Sequence[np.ndarray], root: np.ndarray, second: Sequence[np.ndarray]
+) -> np.ndarray:
+    """Only that part of the maps' second-order changes counts which no first-order one can undo."""
+    pulls = np.zeros((model.size, second[0].shape[1]))
+    for felt, jacobian, own in zip(model.felt, jacobians, second, strict=True):
+        pulls[felt] += jacobian.T @ own
+    left = total([np.sum(own**2, axis=0) for own in second]) - np.sum((root.T @ pulls) ** 2, axis=0)
     return (1 + np.maximum(left, 0)) ** -0.25

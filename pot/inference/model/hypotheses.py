@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from scipy import linalg
 from pot.inference.data.experiment import CALIBRATION, Experiment
 from pot.inference.model.components import Component, Level, count
 from pot.inference.model.parameters import Parameter, adjusted, parameters_of
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Pixels
+from pot.physics.photoemission.detector.pixels import Pixels
+from pot.physics.photoemission.setup import Setup
+
+STEP = 1e-5  # of a prior's σ, for differences in θ
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ RIGID = Shape(np.zeros((0, 1, 3)), np.zeros((0, 0)))
 class Description:
     """How the maps were taken. Its θ holds the free settings, then the shape's amplitudes."""
 
-    instruments: tuple[Instrument, ...]
+    setups: tuple[Setup, ...]
     parameters: tuple[Parameter, ...] = ()
     shape: Shape = RIGID
     background: int | None = None  # the polynomial's degree
@@ -42,12 +45,12 @@ class Description:
     odds: float = 0.0  # nats against it
     slip: str = ""  # how it contradicts the user, if it does; to follow "with"
 
-    @property
+    @cached_property
     def mean(self) -> np.ndarray:
         """Of θ's prior."""
         return np.append([one.start for one in self.parameters], np.zeros(len(self.shape.modes)))
 
-    @property
+    @cached_property
     def precision(self) -> np.ndarray:
         settings = np.diag([one.sigma**-2.0 for one in self.parameters])
         return linalg.block_diag(settings, self.shape.precision)
@@ -59,9 +62,10 @@ class Description:
     @property
     def choices(self) -> tuple:
         """What sets it apart from others, but for the polynomials and the values in θ."""
-        one, names = self.instruments[0], [one.name for one in self.parameters]
-        flipped = "sample.theta" not in names and one.theta
-        return self.slip, one.analyser, one.rotations, one.mirror, one.scattered, flipped, *names
+        one, names = self.setups[0], [one.name for one in self.parameters]
+        flipped = "sample.theta" not in names and one.layer.theta
+        chosen = (one[name] for name in ("analyser", "rotations", "mirror", "scattered"))
+        return self.slip, *chosen, flipped, *names
 
     def with_degrees(self, like: "Description") -> "Description":
         return replace(self, background=like.background, gain=like.gain)
@@ -71,16 +75,55 @@ class Description:
         offset = theta - self.mean
         return float(offset @ self.precision @ offset / 2)
 
-    def instruments_at(self, theta: np.ndarray) -> tuple[Instrument, ...]:
-        return adjusted(self.instruments, self.parameters, theta)
+    def setups_at(self, theta: np.ndarray) -> tuple[Setup, ...]:
+        return tuple(self.setup_at(theta, number) for number in range(len(self.setups)))
+
+    def setup_at(self, theta: np.ndarray, number: int) -> Setup:
+        return adjusted(self.setups[number], number, self.parameters, theta)
+
+    def indices_of(self, number: int) -> list[int]:
+        """The entries of θ that are settings of one of the setups."""
+        return [i for i, one in enumerate(self.parameters) if number in one.setups]
+
+    def nearby(self, theta: np.ndarray, number: int, indices: Sequence[int]) -> list[Setup]:
+        """One of the setups, after one of the `steps` in each of these entries of θ."""
+        here = self.setup_at(theta, number)
+        found = []
+        for i in indices:
+            one, value = self.parameters[i], float(theta[i])
+            step = one.folded(value + self.steps[i]) - one.folded(value)
+            found.append(here.changed(**{one.field: here[one.field] + step}))
+        return found
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """Small changes in each entry of θ, for derivatives."""
+        return STEP * self.precision.diagonal() ** -0.5
+
+    @cached_property
+    def usual_setups(self) -> tuple[Setup, ...]:
+        """At the prior's mean."""
+        return self.setups_at(self.mean)
+
+    @property
+    def frees_theta(self) -> bool:
+        return len(self.held) < len(self.mean)
+
+    @property
+    def frees_settings(self) -> bool:
+        return bool(self.parameters) and not self.held
 
     def amplitudes(self, theta: np.ndarray) -> np.ndarray:
         return theta[len(self.parameters) :]
 
     def displacements(self, theta: np.ndarray) -> np.ndarray:
+        if self.shape is RIGID:
+            return np.zeros((1, 3))
         return np.tensordot(self.amplitudes(theta), self.shape.modes, axes=1)
 
     def pixels(self, stated: Pixels) -> Pixels:
+        if self.energy == 1:
+            return stated
         return replace(stated, kinetic_energy=self.energy * stated.kinetic_energy)
 
     def holding(self, theta: np.ndarray) -> "Description":
@@ -88,7 +131,7 @@ class Description:
 
     def changed(self, **settings: Any) -> "Description":
         """With these settings in every instrument."""
-        return replace(self, instruments=tuple(replace(i, **settings) for i in self.instruments))
+        return replace(self, setups=tuple(i.changed(**settings) for i in self.setups))
 
 
 @dataclass(frozen=True)
@@ -124,5 +167,5 @@ def descriptions_of(
     experiment: Experiment, shape: Shape = RIGID, apart: Sequence[str] = CALIBRATION
 ) -> tuple[Description, ...]:
     """The user's, with each background and gain that is left to the maps."""
-    given = Description(experiment.instruments, parameters_of(experiment, apart), shape)
+    given = Description(experiment.setups, parameters_of(experiment, apart), shape)
     return tuple(replace(given, background=b, gain=g) for b, g in experiment.degrees)

@@ -1,17 +1,19 @@
 """The maps under one hypothesis, and their derivatives, as functions of all that is unknown."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.data.experiment import Experiment
+from pot.inference.data.observation import Observation
 from pot.inference.model.components import Component
-from pot.inference.model.hypotheses import Description, Hypothesis
+from pot.inference.model.drawing import Orbitals, operator
+from pot.inference.model.hypotheses import Hypothesis
 from pot.solvers.problem import Operator
 
-STEP = 1e-5  # of a prior's σ, for differences in θ
 _SAME_MAP = 0.05  # a steady parameter's slopes last until the map changes this much
 _LARGEST_LOG = 50
 
@@ -23,44 +25,9 @@ class Wave(NamedTuple):
     partners: list[np.ndarray]  # each one's rows, (terms, L)
     operator: Operator
 
-
-def operators(
-    experiment: Experiment,
-    description: Description,
-    theta: np.ndarray,
-    orbitals: Sequence[Sequence[tuple[Component, np.ndarray]]],
-) -> list[list[Operator]]:
-    """For each map, 𝒜(θ) for each of its label's `orbitals`: (functions, n) combinations of some
-    component's functions."""
-    found, displacements, labels = [], description.displacements(theta), experiment.labels
-    first, now = map(description.instruments_at, (description.mean, theta))
-    for seen in experiment.observations:
-        own, pixels = [], description.pixels(seen.pixels)
-        for one, columns in orbitals[labels.index(seen.label)]:
-            basis, number = one.basis, seen.number + one.part
-            unit = experiment.unit(basis, pixels, first[number])
-            gaussians = one.functions_at(displacements) @ (unit * columns)
-            own.append(experiment.operator(basis, gaussians, pixels, now[number], displacements))
-        found.append(own)
-    return found
-
-
-def intensities(
-    experiment: Experiment,
-    description: Description,
-    theta: np.ndarray,
-    vectors: Sequence[tuple[Component, np.ndarray]],
-) -> list[np.ndarray]:
-    """For each map of one label, (pixels, n): that of each of some components' (n, L) vectors."""
-    columns = [(one, np.hstack(list(one.columns @ own.T))) for one, own in vectors]
-    found = []
-    for each in operators(experiment, description, theta, [columns]):
-        parts = []
-        for (one, _), operator in zip(vectors, each, strict=True):
-            partners = np.hsplit(np.abs(operator.rows) ** 2, len(one.columns))
-            parts.append(operator.collect(total(partners)))
-        found.append(description.sign * np.hstack(parts))
-    return found
+    def amplitudes(self, x: np.ndarray) -> list[np.ndarray]:
+        """Each partner's, in the precision of its rows."""
+        return [rows @ x[self.span].astype(rows.dtype) for rows in self.partners]
 
 
 class Model:
@@ -102,33 +69,62 @@ class Model:
         pairs = self.placed[index]
         return np.stack([x[..., span] @ p.T for one, span in pairs for p in one.columns], axis=-1)
 
+    @cached_property
+    def felt(self) -> list[np.ndarray]:
+        """For each map, the entries of x that change it. Its Jacobian has these columns alone, so
+        that a series needs memory in proportion to its maps."""
+        every, found = np.arange(self.size), []
+        for j, shown in enumerate(self.shown):
+            spans = self.vectors[shown], self.backgrounds[j], self.scales[j], self.gains[j]
+            in_theta = self.theta.start + np.array(self.felt_in_theta(j), int)
+            found.append(np.concatenate([*(every[span] for span in spans), in_theta]))
+        return found
+
+    def felt_in_theta(self, j: int) -> list[int]:
+        """The free entries of θ that change map j."""
+        description, number = self.description, self.experiment.observations[j].number
+        if description.held:
+            return []
+        parts = {one.part for one in self.levels[self.shown[j]]}
+        settings = {i for part in parts for i in description.indices_of(number + part)}
+        return [*sorted(settings), *range(len(description.parameters), len(description.mean))]
+
     def waves(self, x: np.ndarray) -> list[list[Wave]]:
         """For each map."""
         key, last = x[self.theta].tobytes(), self._last
         if last is None or last[0] != key:
-            columns = [[(c, np.hstack(list(c.columns))) for c in level] for level in self.levels]
-            each = operators(self.experiment, self.description, self.theta_of(x), columns)
+            theta = self.theta_of(x)
             waves = [
-                [
-                    Wave(span, np.hsplit(operator.rows, len(one.columns)), operator)
-                    for (one, span), operator in zip(self.placed[i], own, strict=True)
-                ]
-                for i, own in zip(self.shown, each, strict=True)
+                [self._wave(seen, theta, one, span) for one, span in self.placed[i]]
+                for seen, i in zip(self.experiment.observations, self.shown, strict=True)
             ]
             last = self._last = key, waves
         return last[1]
+
+    def _wave(self, seen: Observation, theta: np.ndarray, one: Component, span: slice) -> Wave:
+        description = self.description
+        orbitals = one.functions_at(description.displacements(theta)) @ np.hstack(list(one.columns))
+        often = description.frees_settings
+        found = operator(self.experiment, seen, description, theta, one, orbitals, often)
+        return Wave(span, np.hsplit(found.rows, len(one.columns)), found)
 
     def factor(self, x: np.ndarray, j: int) -> np.ndarray:
         """exp(s + G γ) on map j."""
         logarithm = x[self.scales[j]].sum() + self.channels[j].gain @ x[self.gains[j]]
         return self.description.sign * np.exp(logarithm.clip(-_LARGEST_LOG, _LARGEST_LOG))
 
+    def signal(self, x: np.ndarray, j: int) -> np.ndarray:
+        """Map j without its background, by way of the present orbitals' rows alone."""
+        seen, theta, maps = self.experiment.observations[j], self.theta_of(x), []
+        displacements = self.description.displacements(theta)
+        for one, span in self.placed[self.shown[j]]:
+            orbitals = one.functions_at(displacements) @ (one.columns @ x[span]).T
+            found = operator(self.experiment, seen, self.description, theta, one, orbitals, False)
+            maps.append(found.collect(np.sum(np.abs(found.rows) ** 2, axis=1)))
+        return self.factor(x, j) * total(maps)
+
     def signals(self, x: np.ndarray) -> list[np.ndarray]:
-        """The maps without their backgrounds, by way of the present orbitals' rows alone."""
-        columns = [[(c, (c.columns @ x[span]).T) for c, span in level] for level in self.placed]
-        each = operators(self.experiment, self.description, self.theta_of(x), columns)
-        sums = ([o.collect(np.sum(np.abs(o.rows) ** 2, axis=1)) for o in own] for own in each)
-        return [self.factor(x, j) * total(own) for j, own in enumerate(sums)]
+        return [self.signal(x, j) for j in range(len(self.shown))]
 
     def place(self, vectors: Sequence[np.ndarray], theta: np.ndarray) -> np.ndarray:
         """x with each level's coefficients, and the lengths, scales and backgrounds that suit."""
@@ -155,13 +151,16 @@ class Point:
     def __init__(self, model: Model, x: np.ndarray, before: "Point | None" = None) -> None:
         self.model, self.x, self.waves = model, x, model.waves(x)
         self.factors = [model.factor(x, j) for j in range(len(self.waves))]
-        self._amplitudes = [[[a @ x[w.span] for a in w.partners] for w in ws] for ws in self.waves]
+        self._amplitudes = [[wave.amplitudes(x) for wave in own] for own in self.waves]
         self.signals, self.maps = [], []
         for j, channel in enumerate(model.channels):
             self.signals.append(self.factors[j] * total(self._intensities(j)))
             self.maps.append(self.signals[j] + channel.background @ x[model.backgrounds[j]])
         self._jacobians: list[np.ndarray] = []
-        self._lasting: tuple[np.ndarray, np.ndarray] | None = getattr(before, "_lasting", None)
+        # By the map: an earlier signal, and the slopes that were taken there by differences.
+        self._lasting: dict[int, tuple[np.ndarray, dict[int, np.ndarray]]] = {}
+        if before is not None:
+            self._lasting = dict(before._lasting)
 
     @property
     def brightness(self) -> np.ndarray:
@@ -174,41 +173,50 @@ class Point:
 
     @property
     def jacobians(self) -> list[np.ndarray]:
-        """For each map, (pixels, x.size)."""
+        """For each map, (pixels, the entries of x that it has `felt`)."""
         if not self._jacobians:
-            ends = np.cumsum([len(fitted) for fitted in self.maps])
-            slopes = np.split(self._theta_slopes(), ends[:-1])
-            self._jacobians = [self._jacobian(j, part) for j, part in enumerate(slopes)]
+            self._jacobians = list(map(self._jacobian, range(len(self.maps))))
         return self._jacobians
 
-    def _jacobian(self, j: int, theta_slopes: np.ndarray) -> np.ndarray:
+    def _jacobian(self, j: int) -> np.ndarray:
         model, channel, signal = self.model, self.model.channels[j], self.signals[j][:, None]
-        found = np.zeros((len(channel.data), model.size), order="F")
+        blocks = []
         for wave, amplitudes in zip(self.waves[j], self._amplitudes[j], strict=True):
             pairs = zip(wave.partners, amplitudes, strict=True)
             terms = total([(rows * (2 * a.conj())[:, None]).real for rows, a in pairs])
-            found[:, wave.span] = wave.operator.collect(terms) * self.factors[j][:, None]
-        found[:, model.backgrounds[j]], found[:, model.theta] = channel.background, theta_slopes
-        found[:, model.scales[j]], found[:, model.gains[j]] = signal, signal * channel.gain
-        return found
+            blocks.append(wave.operator.collect(terms) * self.factors[j][:, None])
+        blocks.append(channel.background)
+        if model.scales[j].stop > model.scales[j].start:
+            blocks.append(signal)
+        return np.column_stack([*blocks, signal * channel.gain, *self._theta_slopes(j)])
 
-    def _theta_slopes(self) -> np.ndarray:
-        """By differences, which serve every setting and either final state."""
-        model, description, here = self.model, self.model.description, np.concatenate(self.signals)
-        slopes, known = np.zeros((len(here), len(self.x[model.theta]))), []
-        if not slopes.size:
-            return slopes
-        if self._lasting and np.std(here - self._lasting[0]) < _SAME_MAP * np.std(here):
-            known = [i for i, one in enumerate(description.parameters) if one.steady]
-            slopes[:, known] = self._lasting[1][:, known]
+    def _theta_slopes(self, j: int) -> list[np.ndarray]:
+        """From the tables' gradients; and by differences for a shape, or for a map without them."""
+        model, description, x = self.model, self.model.description, self.x
+        if not (indices := model.felt_in_theta(j)):
+            return []
+        present = Orbitals([(one, x[span]) for one, span in model.placed[model.shown[j]]])
+        seen, factor = model.experiment.observations[j], description.sign * self.factors[j]
+        each = present.slopes(model.experiment, seen, description, model.theta_of(x))
+        slopes = {i: factor * one.sum(axis=1) for i, one in each.items()}
+        if missing := [i for i in indices if i not in slopes]:
+            slopes |= self._differences(j, missing)
+        return [slopes[i] for i in indices]
+
+    def _differences(self, j: int, indices: Sequence[int]) -> dict[int, np.ndarray]:
+        model, description, found = self.model, self.model.description, {}
+        here, (before, earlier) = model.signal(self.x, j), self._lasting.get(j, (np.inf, {}))
+        if earlier and np.std(here - before) < _SAME_MAP * np.std(here):
+            steady = [i for i, one in enumerate(description.parameters) if one.steady]
+            found = {i: earlier[i] for i in steady if i in earlier}
         else:
-            self._lasting = here, slopes
-        steps = STEP * description.precision.diagonal() ** -0.5
+            self._lasting[j] = here, found
         # The shape comes first, while the forward model still holds the rows of these settings.
-        for i in sorted(set(range(len(steps))) - set(known), reverse=True):
-            moved = self.x + steps[i] * np.eye(1, model.size, model.theta.start + i)[0]
-            slopes[:, i] = (np.concatenate(model.signals(moved)) - here) / steps[i]
-        return slopes
+        for i in sorted(set(indices) - set(found), reverse=True):
+            moved = self.x.copy()
+            moved[model.theta.start + i] += description.steps[i]
+            found[i] = (model.signal(moved, j) - here) / description.steps[i]
+        return found
 
 
 def total(arrays: Sequence[np.ndarray]) -> np.ndarray:

@@ -7,7 +7,8 @@ import numpy as np
 
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import CALIBRATION, Experiment
-from pot.physics.photoemission.instrument import Instrument, automatic_damping
+from pot.physics.photoemission.final_state.electron import automatic_damping
+from pot.physics.photoemission.setup import Setup
 
 ORIENTATION = ("sample.phi", "sample.theta", "sample.psi")
 
@@ -23,7 +24,7 @@ class Parameter:
     low: float = -np.inf
     high: float = np.inf
     given: float = 0.0  # in the first of its instruments
-    instruments: tuple[int, ...] = (0,)
+    setups: tuple[int, ...] = (0,)
     steady: bool = False  # whether a map's slope in it lasts until that map has changed
 
     @property
@@ -75,19 +76,19 @@ SETTINGS = {
 }
 
 
-def parameter(name: str, instruments: Sequence[Instrument], owners: Sequence[int]) -> Parameter:
+def parameter(name: str, setups: Sequence[Setup], owners: Sequence[int]) -> Parameter:
     """The named setting, with one value for these of the instruments."""
     one = SETTINGS[name]
-    return replace(one, given=getattr(instruments[owners[0]], one.field), instruments=tuple(owners))
+    return replace(one, given=setups[owners[0]][one.field], setups=tuple(owners))
 
 
 def parameters_of(experiment: Experiment, apart: Sequence[str]) -> tuple[Parameter, ...]:
     """Those that are to be fitted. Each instrument has its own value of the settings `apart`."""
-    found, instruments, maps = [], experiment.instruments, experiment.observations
-    every = range(len(instruments))
+    found, setups, maps = [], experiment.setups, experiment.observations
+    every = range(len(setups))
     for name in experiment.options.fit:
         for owners in [[i] for i in every] if name in apart else [list(every)]:
-            one, pixels = parameter(name, instruments, owners), maps[owners[0] % len(maps)].pixels
+            one, pixels = parameter(name, setups, owners), maps[owners[0] % len(maps)].pixels
             if one.given is None:
                 one = replace(one, given=automatic_damping(pixels.kinetic_energy))
             if name.startswith("detector.centre"):
@@ -103,12 +104,12 @@ def angles(parameters: Sequence[Parameter]) -> list[int]:
 
 
 def adjusted(
-    instruments: Sequence[Instrument], parameters: Sequence[Parameter], theta: np.ndarray
-) -> tuple[Instrument, ...]:
-    """With the parameters at the values that θ begins with."""
-    changes: list[dict] = [{} for _ in instruments]
+    setup: Setup, number: int, parameters: Sequence[Parameter], theta: np.ndarray
+) -> Setup:
+    """The setup of this `number`, with its parameters at the values that θ begins with."""
+    changes = {}
     for one, value in zip(parameters, theta.tolist(), strict=False):
-        for i in one.instruments:
-            own = getattr(instruments[i], one.field)
-            changes[i][one.field] = one.folded(value) + (0 if own is None else own - one.given)
-    return tuple(replace(one, **own) for one, own in zip(instruments, changes, strict=True))
+        if number in one.setups:
+            own = setup[one.field]
+            changes[one.field] = one.folded(value) + (0 if own is None else own - one.given)
+    return setup.changed(**changes)

@@ -10,6 +10,7 @@ from pot.errors import InputError
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Options
 from pot.inference.results import OrbitalFit
+from pot.physics.molecules import huckel
 from pot.physics.molecules.functions import (
     CORE,
     EXTRA,
@@ -40,6 +41,7 @@ class Space:
     matrices: np.ndarray  # (operations, functions, functions)
     atomic: Functions  # before orthonormalisation
     adapted: bool  # users see coefficients of `atomic` then, and else of the Gaussians
+    crude: bool  # whether the functions lack the radial shapes of real atoms, as STO-3G does
 
     @cached_property
     def free(self) -> Subspace:
@@ -67,8 +69,13 @@ class Space:
     @property
     def basis_error(self) -> float:
         """The MO-error that these functions leave of a real orbital, and that no map shows."""
-        small = not self.adapted and not np.any(self.functions.tiers == EXTRA)
-        return ASSUME.minimal_basis_error if small else ASSUME.basis_error
+        return ASSUME.minimal_basis_error if self.crude else ASSUME.basis_error
+
+    @cached_property
+    def hamiltonian(self) -> np.ndarray:
+        """(functions, functions) in eV: extended Hückel theory, corrected towards DFT."""
+        correction = huckel.FOR_STO_3G if self.crude else huckel.FOR_FREE_ATOMS
+        return huckel.corrected(self.atomic, huckel.huckel_matrix(self.atomic), correction)
 
     def span(self, irrep: Irrep | None, vector: np.ndarray) -> np.ndarray:
         """(functions, degeneracy): orthonormal partners that span the orbital's level."""
@@ -135,4 +142,6 @@ def build_space(molecule: Molecule, options: Options, *like: Molecule) -> Space:
     # A choice of shells such as 2px alone need not have all the molecule's symmetry.
     kind = np.where(chosen, kinds(functions), -1)
     keeps = np.abs(matrices * (kind[:, None] != kind)).max(axis=(1, 2)) < 0.2
-    return Space(functions, chosen, group.where(keeps), matrices[keeps], atomic, options.adapted)
+    crude = not options.realistic and not np.any(functions.tiers == EXTRA)
+    group, matrices = group.where(keeps), matrices[keeps]
+    return Space(functions, chosen, group, matrices, atomic, options.adapted, crude)

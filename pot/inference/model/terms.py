@@ -5,18 +5,19 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import linalg
 
 from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.model.descent import descended
 from pot.inference.model.likelihood import Likelihood
-from pot.inference.model.maps import Model, Point, total
+from pot.inference.model.maps import Model, Point
 
 
 class Term(Protocol):
     def value(self, point: Point) -> float: ...
 
-    def derivatives(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """The gradient in x, and a curvature that is never negative."""
+    def derivatives(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The entries of x that it depends on, the gradient in those, and a curvature that is never
+        negative."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,11 @@ class MapTerm:
     def value(self, point: Point) -> float:
         return self.likelihood.neg_log(point.maps[self.index])
 
-    def derivatives(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    def derivatives(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         jacobian, inflation = point.jacobians[self.index], self.likelihood.inflation
         slopes, weights = self.likelihood.slopes(point.maps[self.index])
         scaled = jacobian * np.sqrt(weights / inflation)[:, None]
-        return slopes @ jacobian / inflation, scaled.T @ scaled
+        return point.model.felt[self.index], slopes @ jacobian / inflation, scaled.T @ scaled
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,8 @@ class GaussianPrior:
         offset = point.x - self.mean
         return float(offset @ self.precision @ offset / 2)
 
-    def derivatives(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        return self.precision @ (point.x - self.mean), self.precision
+    def derivatives(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return np.arange(len(self.mean)), self.precision @ (point.x - self.mean), self.precision
 
 
 def prior_of(model: Model, variances: np.ndarray) -> GaussianPrior:
@@ -68,35 +69,49 @@ def terms_of(likelihoods: Sequence[Likelihood], prior: GaussianPrior) -> list[Te
     return [*map(MapTerm, range(len(likelihoods)), likelihoods), prior]
 
 
+@dataclass(frozen=True)
+class _Posterior:
+    """The terms' sum, as a `Surface`."""
+
+    terms: Sequence[Term]
+    prior: GaussianPrior
+
+    def cost(self, point: Point) -> float:
+        return sum(term.value(point) for term in self.terms)
+
+    def derivatives(self, point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        size = point.model.size
+        gradient, curvature = np.zeros(size), np.zeros((size, size))
+        for felt, slopes, block in (term.derivatives(point) for term in self.terms):
+            gradient[felt] += slopes
+            add_block(curvature, felt, block)
+        # Coefficients share one unit; scaling each by its curvature would free the blind ones.
+        metric = curvature.diagonal() - self.prior.precision.diagonal() + TINY
+        for span in point.model.vectors:
+            metric[span] = metric[span].mean()
+        return gradient, curvature, metric
+
+    def moved(self, point: Point, step: np.ndarray) -> Point:
+        return Point(point.model, point.x + step, point)
+
+    def settled(self, cost: float, gain: float, steps: int) -> bool:
+        return gain < 0.02 + 5e-4 * max(cost, 0)
+
+
 def minimise(
     point: Point, likelihoods: Sequence[Likelihood], prior: GaussianPrior, iterations: int
 ) -> tuple[Point, float, list[np.ndarray]]:
-    """Levenberg-Marquardt: the most probable point near the start, the terms' sum there, and the
-    maps' Jacobians one step before it."""
-    model, terms, damping = point.model, terms_of(likelihoods, prior), 1e-4
-    cost = sum(term.value(point) for term in terms)
-    for _ in range(iterations):
-        gradients, curvatures = zip(*(term.derivatives(point) for term in terms), strict=True)
-        gradient, hessian, jacobians = total(gradients), total(curvatures), point.jacobians
-        # Coefficients share one unit; scaling each by its curvature would free the blind ones.
-        metric = total([part.diagonal() for part in curvatures[:-1]]) + TINY
-        for span in model.vectors:
-            metric[span] = metric[span].mean()
-        while damping < 1e8:
-            step = _solve(hessian + np.diag(damping * metric), -gradient)
-            trial = Point(model, point.x + step, point)
-            if (gain := cost - sum(term.value(trial) for term in terms)) >= 0:
-                break
-            damping = max(8 * damping, 1e-7)
-        else:
-            break
-        point, cost, expected = trial, cost - gain, -step @ (gradient + hessian @ step / 2)
-        damping *= 0.05 if gain > 0.5 * expected else 1.5
-        if gain < 0.02 + 5e-4 * max(cost, 0):  # nats
-            break
-    return point, float(cost), jacobians
+    """The most probable point near the start, the terms' sum there, and the maps' Jacobians one
+    step before it."""
+    point, cost, before = descended(
+        _Posterior(terms_of(likelihoods, prior), prior), point, iterations
+    )
+    return point, cost, before.jacobians
 
 
-def _solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
-    _, solution, failed = linalg.lapack.dposv(matrix, right)
-    return np.linalg.lstsq(matrix, right)[0] if failed else solution
+def add_block(matrix: np.ndarray, indices: np.ndarray, block: np.ndarray) -> None:
+    """Add to these rows and columns, which are in rising order."""
+    if len(indices) == len(matrix):
+        matrix += block
+    else:
+        matrix[np.ix_(indices, indices)] += block

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -20,13 +21,16 @@ from pot.inference.model.parameters import ORIENTATION, SETTINGS, Parameter
 from pot.physics.molecules.frames import principal_axes
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
-from pot.physics.photoemission.instrument import Instrument, euler_angles
+from pot.physics.photoemission.layer.layer import Layer, euler_angles
+from pot.physics.photoemission.setup import Setup
 
 _ROTATIONS = (1, 2, 3, 4, 6)  # that a crystal's surface can have
-_AZIMUTHS = range(0, 360, 30)  # of a microscope's light, as starts
+_AZIMUTHS = range(0, 360, 60)  # of a microscope's light, as starts
 _SAME_ANGLE = 5.0  # degrees
+_SAME_TILT = 25.0  # degrees, within which two molecules lie in the same way
 _SAME_PLACE = 0.3  # Å
-SMEARING = {"detector.blur": ASSUME.usual_blur, "sample.spread": ASSUME.usual_spread}
+BLUR = "detector.blur"
+SMEARING = {BLUR: ASSUME.usual_blur, "sample.spread": ASSUME.usual_spread}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,23 +42,27 @@ class Unstated:
 
     @property
     def rotations(self) -> tuple[int, ...]:
-        return _ROTATIONS if "sample.rotations" in self else (self._given.rotations,)
+        return _ROTATIONS if "sample.rotations" in self else (self._given.layer.rotations,)
 
     @property
     def mirrors(self) -> tuple[bool, ...]:
-        return (False, True) if "sample.mirror" in self else (self._given.mirror,)
+        return (False, True) if "sample.mirror" in self else (self._given.layer.mirror,)
 
-    @property
+    @cached_property
     def lights(self) -> list[dict[str, Any]]:
         """Each analyser that is possible, with its usual light."""
         usual = {"toroidal": ASSUME.toroidal_incidence, "microscope": ASSUME.microscope_incidence}
         given, found = self._given, []
-        for name in (*usual, "none") if "detector.analyser" in self else (given.analyser,):
+        for name in (*usual, "none") if "detector.analyser" in self else (given.detector.analyser,):
             incidence = usual.get(name) if "beam.incidence" in self else None
             light = {"analyser": name} | ({"incidence": incidence} if incidence else {})
             turns = "beam.azimuth" in self and name == "microscope"
             found += [light | {"azimuth": float(a)} for a in _AZIMUTHS] if turns else [light]
         return found
+
+    @property
+    def blurs(self) -> tuple[float, ...]:
+        return (0.0, SMEARING[BLUR]) if BLUR in self else (self._given.detector.blur,)
 
     @property
     def may_scatter(self) -> bool:
@@ -68,61 +76,98 @@ class Unstated:
     def frame(self) -> tuple[float, ...]:
         """The molecule's own axes, unless an angle is stated, which refers to those of the file."""
         if not self.frees_angles:
-            return Instrument.frame
+            return Layer.frame
         return euler_angles(Rotation.from_matrix(principal_axes(self.experiment.molecule)))
 
     def described(self, given: Description, **settings: Any) -> Description:
         """The user's description with these choices, and with priors about these angles."""
         found = given.changed(frame=self.frame, **settings)
-        one, every = found.instruments[0], tuple(range(len(found.instruments)))
-        tilted, period = is_tilted(one), 360 / one.rotations
+        one, every = found.setups[0], tuple(range(len(found.setups)))
+        tilted, period = one.layer.tilted, 360 / one.layer.rotations
         # An angle is as likely anywhere in its span as a Gaussian of this σ is at its centre.
         spans = {
             "sample.psi": period,
             "sample.theta": 180 * tilted,
             "sample.phi": 360 * (tilted or "sample.psi" not in self),
-            "sample.substrate_azimuth": period / 2 * one.mirror,
-            "beam.azimuth": 360 * (one.analyser == "microscope"),
+            "sample.substrate_azimuth": period / 2 * one.layer.mirror,
+            "beam.azimuth": 360 * (one.detector.analyser == "microscope"),
         }
         free = [Parameter(key, "°", span / math.sqrt(2 * math.pi)) for key, span in spans.items()]
-        if one.analyser != "none":
+        if one.detector.analyser != "none":
             free.append(Parameter("beam.incidence", "°", ASSUME.incidence_error, low=0, high=90))
         free = [
-            replace(p, given=getattr(one, p.field), instruments=every, steady=True)
+            replace(p, given=one[p.field], setups=every, steady=True)
             for p in free
             if p.name in self and p.sigma
         ]
-        return replace(found, parameters=(*given.parameters, *free), odds=self.odds(one))
+        found = replace(found, parameters=(*given.parameters, *free), odds=self.odds(one))
+        return self._smeared(found, BLUR) if BLUR in self and one.detector.blur else found
 
-    def smeared(self, sharp: Description, key: str) -> Description:
+    def toggled(
+        self, description: Description, theta: np.ndarray, key: str
+    ) -> tuple[Description, np.ndarray]:
+        """With a usual blur or spread if it has none, and else without; and the θ for that."""
+        names = [one.name for one in description.parameters]
+        if key not in names:
+            smeared = self._smeared(description, key)
+            return smeared, np.insert(theta, len(names), SMEARING[key])
+        sharp = replace(
+            description.changed(**{SETTINGS[key].field: 0.0}),
+            parameters=tuple(one for one in description.parameters if one.name != key),
+            odds=description.odds - ASSUME.smearing_odds,
+        )
+        return sharp, np.delete(theta, names.index(key))
+
+    def levelled(
+        self, description: Description, theta: np.ndarray
+    ) -> tuple[Description, np.ndarray] | None:
+        """With the molecule's long axis held parallel to the surface, as it often is; and the θ for
+        that. None unless the axis is free and nearly parallel."""
+        names = [one.name for one in description.parameters]
+        if not (self.frees_angles and "sample.phi" in names):
+            return None
+        layer = description.setup_at(theta, 0).layer
+        phi = 180.0 * round(layer.phi / 180)
+        rise = math.sin(math.radians(layer.phi)) * math.sin(math.radians(layer.theta))
+        if abs(rise) > math.sin(math.radians(2 * _SAME_ANGLE)):
+            return None
+        kept = [name != "sample.phi" for name in names]
+        level = replace(
+            description.changed(phi=phi), parameters=tuple(compress(description.parameters, kept))
+        )
+        theta = theta.copy()  # φ and ψ are turns about nearly the same axis if the tilt is small
+        theta[names.index("sample.psi")] += (layer.phi - phi) * math.cos(math.radians(layer.theta))
+        return level, np.delete(theta, names.index("sample.phi"))
+
+    def _smeared(self, sharp: Description, key: str) -> Description:
         """With a blur or a spread as its last parameter."""
-        every, usual = tuple(range(len(sharp.instruments))), SMEARING[key]
-        more = replace(SETTINGS[key], sigma=usual / 2, given=usual, instruments=every, steady=True)
+        every, usual = tuple(range(len(sharp.setups))), SMEARING[key]
+        more = replace(SETTINGS[key], sigma=usual / 2, given=usual, setups=every, steady=True)
         return replace(
             sharp.changed(**{more.field: usual}),
             parameters=(*sharp.parameters, more),
             odds=sharp.odds + ASSUME.smearing_odds,
         )
 
-    def odds(self, one: Instrument) -> float:
+    def odds(self, one: Setup) -> float:
         """Nats against its choices."""
-        domains = one.rotations ** ("sample.rotations" in self)
-        domains *= 1 + (one.mirror and "sample.mirror" in self)
-        corrected = one.analyser == "none" and "detector.analyser" in self
-        tilted = is_tilted(one) and "sample.theta" in self
+        domains = one.layer.rotations ** ("sample.rotations" in self)
+        domains *= 1 + (one.layer.mirror and "sample.mirror" in self)
+        corrected = one.detector.analyser == "none" and "detector.analyser" in self
+        tilted = one.layer.tilted and "sample.theta" in self
         return (
             ASSUME.domain_odds * math.log(domains)
             + ASSUME.tilt_odds * tilted
             + ASSUME.corrected_odds * corrected
         )
 
-    def turns_alike(self, one: Instrument) -> np.ndarray:
+    def turns_alike(self, one: Setup) -> np.ndarray:
         """(operations, 3, 3): what can be done to the molecule without changing any map."""
         if self.experiment.final_state.keeps_inversion(one):
             return np.concatenate([self._group, -self._group])
         return self._group
 
-    def lookalikes(self, one: Instrument) -> list[dict[str, float]]:
+    def lookalikes(self, one: Setup) -> list[dict[str, float]]:
         """The angles of other orientations that put the heavy atoms in nearly the same places,
         whatever their elements. Another orbital there gives nearly the same map."""
         molecule = self.experiment.molecule
@@ -130,33 +175,40 @@ class Unstated:
         if not self.frees_angles or len(heavy) < 3:
             return []
         turns = find_operations(Molecule(("C",) * len(heavy), heavy), _SAME_PLACE).matrices
-        frame, kept = replace(one, phi=0.0, theta=0.0, psi=0.0).orientation(), [one]
+        frame, kept = one.changed(phi=0.0, theta=0.0, psi=0.0).layer.orientation(), [one]
         for turn in turns[np.linalg.det(turns) > 0]:
-            own = Rotation.from_matrix(frame.T @ turn @ one.orientation())
+            own = Rotation.from_matrix(frame.T @ turn @ one.layer.orientation())
             phi, theta, psi = euler_angles(own)
-            if not is_tilted(one) and min(theta, 180 - theta) < 2 * _SAME_ANGLE:  # it stays flat
+            if not one.layer.tilted and min(theta, 180 - theta) < 2 * _SAME_ANGLE:  # it stays flat
                 theta = 180.0 * (theta > 90)
                 phi, psi = 0.0, psi - phi if theta else psi + phi
-            other = replace(one, phi=phi, theta=theta, psi=psi)
+            other = one.changed(phi=phi, theta=theta, psi=psi)
             kept += [other] * all(self.differ(other, known) for known in kept)
-        return [{"phi": i.phi, "theta": i.theta, "psi": i.psi} for i in kept[1:]]
+        return [{"phi": i.layer.phi, "theta": i.layer.theta, "psi": i.layer.psi} for i in kept[1:]]
 
-    def apart(self, first: Instrument, second: Instrument) -> float:
+    def apart(self, first: Setup, second: Setup) -> float:
         """Degrees: how far a domain of either lies from the nearest one of the other."""
-        ours, theirs = (one.orientation() @ one.domains() for one in (first, second))
-        turns = np.einsum(
-            "gab,ibc,jdc->gijad", self.turns_alike(first), ours, theirs, optimize=True
-        )
-        traces = np.where(np.linalg.det(turns) > 0, np.einsum("gijaa->gij", turns), -1).max(axis=0)
+        ours, theirs = (one.layer.orientation() @ one.layer.domains() for one in (first, second))
+        images = self.turns_alike(first)[:, None] @ ours
+        proper = np.linalg.det(images)[..., None] * np.linalg.det(theirs) > 0
+        traces = images.reshape(len(images), -1, 9) @ theirs.reshape(-1, 9).T
+        traces = np.where(proper, traces, -1).max(axis=0)
         least = min(traces.max(axis=0).min(), traces.max(axis=1).min())
         return math.degrees(math.acos(min((least - 1) / 2, 1)))
 
-    def differ(self, first: Instrument, second: Instrument) -> bool:
+    def lie_alike(self, first: Setup, second: Setup) -> bool:
+        """Whether the molecules are tilted in about the same way, whatever their turns."""
+        ours, theirs = (one.layer.orientation()[:, 2] for one in (first, second))
+        return bool(
+            np.max(self.turns_alike(first) @ ours @ theirs) > math.cos(math.radians(_SAME_TILT))
+        )
+
+    def differ(self, first: Setup, second: Setup) -> bool:
         """Whether they give clearly different maps. One flat domain and two, say, do not."""
-        ours, theirs = ((one.analyser, one.scattered) for one in (first, second))
+        ours, theirs = ((one.detector.analyser, one.electron.scattered) for one in (first, second))
         return ours != theirs or self.apart(first, second) > _SAME_ANGLE
 
-    def needed(self, fitted: Sequence[tuple[Instrument, float]]) -> list[bool]:
+    def needed(self, fitted: Sequence[tuple[Setup, float]]) -> list[bool]:
         """For each with its -log evidence: false if it has shrunk to a plainer one that fits about
         as well. A tilt or a splitting near zero changes a map in second order only, where Laplace's
         approximation charges nothing for it."""
@@ -176,9 +228,5 @@ class Unstated:
         return find_operations(experiment.molecule, experiment.options.symmetry_tolerance).matrices
 
     @property
-    def _given(self) -> Instrument:
-        return self.experiment.instruments[0]
-
-
-def is_tilted(one: Instrument) -> bool:
-    return bool(one.theta % 180)
+    def _given(self) -> Setup:
+        return self.experiment.setups[0]

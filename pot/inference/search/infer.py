@@ -28,6 +28,7 @@ class Budget:
 
     followed: int = 3  # leaders that a proposal follows up
     kept: int = 6  # close fits of one proposal that are weighed
+    classes: int = 6  # of orbital and way of lying, whose best description is fitted
     slips: int = 5  # that are fitted, of those under which a template matches better
     hopeless: float = 25.0  # nats behind the best, which no further step makes up
     near: float = hopeless / 2  # nats behind it, within which a peak gets every chance
@@ -73,16 +74,7 @@ def infer(
     """
     search = Search(experiment, hypotheses, budget, {} if closest is None else closest)
     for propose in proposals:
-        if not (starts := list(propose(search))):
-            continue
-        places = search.close_fits([start for start in starts if start.close])[: budget.kept]
-        places += search.each(Start.place, [start for start in starts if not start.close])
-        search.learn_noise(places)
-        for _ in range(budget.rounds // 2):
-            contenders = search.ranked(search.refined([*search.peaks, *places], rounds=2))
-            search.peaks, places = search.ranked(search.refined(contenders, budget.rounds)), []
-            if not search.learn_noise(search.peaks, leader=search.best):
-                break
+        search.add(list(propose(search)))
     return Posterior([p for p in search.peaks if not hypotheses.lacking(p.model.hypothesis)])
 
 
@@ -101,7 +93,7 @@ class Search:
     def __post_init__(self) -> None:
         experiment, basis = self.experiment, self.hypotheses.components[0].basis
         self.rough = list(map(rough_likelihood, experiment.channels(*experiment.degrees[0])))
-        grid = experiment.observations[0].pixels, experiment.instruments[0]
+        grid = experiment.observations[0].pixels, experiment.setups[0]
         terms = experiment.forward.size(*grid, experiment.molecule.diameter)[0]
         self._large = terms * basis.nao > self.budget.threaded
 
@@ -109,13 +101,28 @@ class Search:
     def best(self) -> Fit:
         return self.peaks[0]
 
+    def add(self, starts: Sequence[Start]) -> None:
+        """Fit these, learn the noise from them, and rank all peaks anew."""
+        if not starts:
+            return
+        places = self.close_fits([start for start in starts if start.close])[: self.budget.kept]
+        places += self.each(Start.place, [start for start in starts if not start.close])
+        self.learn_noise(places)
+        for _ in range(self.budget.rounds // 2):
+            contenders = self.ranked(self.refined([*self.peaks, *places], rounds=2))
+            self.peaks, places = self.ranked(self.refined(contenders, self.budget.rounds)), []
+            if not self.learn_noise(self.peaks, leader=self.best):
+                break
+
     def each(self, function: Callable[[T], U], items: Iterable[T]) -> list[U]:
         return side_by_side(function, items, self._large)
 
     def model(self, levels: Iterable[Level], description: Description) -> Model:
         """Descents under one hypothesis share the rows that its model keeps."""
         hypothesis = Hypothesis(tuple(levels), description)
-        return self._models.setdefault(hypothesis, Model(self.experiment, hypothesis))
+        if hypothesis not in self._models:
+            self._models[hypothesis] = Model(self.experiment, hypothesis)
+        return self._models[hypothesis]
 
     def start(self, guesses: Sequence[Guess], description: Description, theta: np.ndarray) -> Start:
         levels, vectors = zip(*guesses, strict=True)

@@ -17,7 +17,8 @@ def single_levels(search: Search) -> list[Start]:
     """The likeliest, each at its own best settings; for a layer, also its parts together."""
     progress.info("Ranking")
     fullest = search.hypotheses.descriptions[-1]
-    theta, likely = templates_of(search, fullest)[0].survey(search, fullest.mean)
+    scan = templates_of(search, fullest)[0].scanned(fullest.mean)
+    theta, likely = scan.best.theta, scan.by_template()
     starts = [([(level, _seeded(vector))], at) for (level, vector), at in likely]
     if any(one.part for one in search.hypotheses.components):
         starts += [([guess], theta) for guess in _nested(search, fullest, theta)[-1:]]
@@ -34,10 +35,11 @@ def mixtures(search: Search) -> list[Start]:
 def _nested(search: Search, description: Description, theta: np.ndarray) -> Sequence[Guess]:
     """The strongest level of the non-negative mixture, the two strongest, and so on."""
     (templates,) = templates_of(search, description)
-    (both,) = templates.maps(theta)
-    weights, norms = nonnegative(both[:, 1:], both[:, 0])[0], np.linalg.norm(both[:, 1:], axis=0)
-    ends = np.cumsum([len(one.templates) for one in templates.components])[:-1]
-    rows = zip(templates.components, np.split(weights, ends), np.split(norms, ends), strict=True)
+    ((data, drawn),) = templates.maps(theta)
+    weights, norms = nonnegative(drawn, data[:, 0])[0], np.linalg.norm(drawn, axis=0)
+    components = dict.fromkeys(one.component for one in templates.likely)
+    ends = np.cumsum([len(one.templates) for one in components])[:-1]
+    rows = zip(components, np.split(weights, ends), np.split(norms, ends), strict=True)
     found = [(w @ n, one, _seeded(np.sqrt(w @ one.templates**2))) for one, w, n in rows if w.any()]
     found.sort(key=lambda row: -row[0])
     levels, vectors = [row[1] for row in found], [row[2] for row in found]

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.components import FreeOrbital, count
+from pot.inference.model.drawing import operator
 from pot.inference.model.fit import Fit, Place
 from pot.inference.model.hypotheses import Description, Hypotheses
 from pot.inference.model.likelihood import Likelihood
-from pot.inference.model.maps import operators
+from pot.inference.model.likely import templates_in
 from pot.inference.search.infer import QUICK, Guess, Search, Start, distinct, guesses_of, infer
 from pot.inference.search.phaselift import Convex, solve_convex
 from pot.inference.search.starts import brightest, draws, leading, twins
@@ -27,10 +28,23 @@ _SAME_START = 0.97  # cosine
 _NUDGE = 0.2
 
 
+class Effort(NamedTuple):
+    """Which starts a search for orbitals takes, beside the likely levels and the spectral ones."""
+
+    convex: bool  # the solution of the paper's program
+    random: bool  # further starts in the leading irreps, which an exact map's narrow peak may need
+    final: bool  # orbitals without symmetry and the leader's images; and every round of learning
+
+
+THOROUGH = Effort(convex=True, random=True, final=True)
+NEAR_THE_PRIOR = Effort(convex=False, random=False, final=True)  # for maps that are never exact
+
+
 @dataclass(eq=False)
 class Orbitals:
     """The proposal: the best orbitals at the leader's θ, unless they have been sought there."""
 
+    effort: Effort = THOROUGH
     convex: list[Convex] = field(default_factory=list)  # each label's, from the last search
     _last: Fit | None = None
 
@@ -42,7 +56,7 @@ class Orbitals:
                 return []
             self._last, hints = search.best, guesses_of(search.best)
             description, theta = search.best.description, search.best.theta
-        found, self.convex = sought(search, description, theta, hints)
+        found, self.convex = sought(search, description, theta, self.effort, hints)
         self._last = self._last or found[0][0]
         near = [
             [
@@ -68,7 +82,8 @@ def _has_moved(new: Fit, old: Fit) -> bool:
     """Whether the leader has another description or θ by now, or has gained a level."""
     spread = np.linalg.norm(old.root[old.model.theta], axis=1)
     return (
-        new.description != replace(old.description, held=())
+        new.description.choices != old.description.choices
+        or new.description.background != old.description.background
         or len(new.levels[0]) > len(old.levels[0])
         or bool(np.any(np.abs(new.theta - old.theta) > 3 * spread + 1e-3))
     )
@@ -78,27 +93,34 @@ def sought(
     search: Search,
     description: Description,
     theta: np.ndarray,
+    effort: Effort,
     hints: Sequence[Guess] = (),
-    quick: bool = False,
 ) -> tuple[list[Sequence[Fit]], list[Convex]]:
-    """Each label's peaks and its convex solution. `quick` is for a θ that is only a start."""
-    found, solutions, budget = [], [], QUICK if quick else search.budget
+    """Each label's peaks and its convex solution."""
+    found, solutions, budget = [], [], search.budget if effort.final else QUICK
+    # Where the model's error outweighs the noise, further pixels tell a search nothing.
+    rough = search.peaks and search.experiment.measured and search.best.misfit > ASSUME.least_error
     for i, part in enumerate(search.experiment.parts):
         own, hypotheses = list(hints[i : i + 1]), search.hypotheses
         if own and len(level := own[0][0]) > 1:  # a second level that has won is sought as such
             hypotheses = replace(hypotheses, orbitals=hypotheses.orbitals or count(level))
         hypotheses = replace(hypotheses, descriptions=(description.holding(theta),))
-        held = _Held(part, hypotheses, own, quick)
+        if rough:
+            part = part.thinned(ENOUGH // 2)
+        held = _Held(part, hypotheses, own, effort)
         growth = [held.grown] * ((hypotheses.orbitals or 1) - 1)
-        proposals = [held.symmetric, held.asymmetric, *growth] + [held.images] * (not quick)
+        proposals = [held.symmetric, held.asymmetric, *growth] + [held.images] * effort.final
         found.append(infer(part, hypotheses, proposals, budget, search.closest).peaks)
-        solutions.append(held.convex.light)
+        solutions += held.solutions
     return found, solutions
 
 
-def likeliest(search: Search, description: Description, theta: np.ndarray) -> list[Guess]:
-    """Each label's best orbital, by a quick search at this θ."""
-    return [guesses_of(fits[0])[0] for fits in sought(search, description, theta, quick=True)[0]]
+def likeliest(
+    search: Search, description: Description, theta: np.ndarray, convex: bool = False
+) -> list[Guess]:
+    """Each label's best orbital, by a quick search at a θ that is only a start."""
+    effort = Effort(convex, random=False, final=False)
+    return [guesses_of(fits[0])[0] for fits in sought(search, description, theta, effort)[0]]
 
 
 def is_suspect(fit: Fit) -> bool:
@@ -113,7 +135,9 @@ def with_one_more(search: Search, fit: Fit, room: float = np.inf) -> list[Start]
     add most to its maps. θ is held."""
     held = fit.description.holding(fit.theta)
     fitting = [one for one in search.hypotheses.simplest if len(one.columns) <= room]
-    found = Templates(search.experiment, fitting, held).best(fit.theta, *fit.point.signals)[0]
+    found = Templates(search.experiment, templates_in(fitting), held).ranked(
+        fit.theta, *fit.point.signals
+    )
     ((level, vector),), length = guesses_of(fit), np.linalg.norm(fit.vectors[0]) / np.sqrt(2)
     guesses = (((*level, *more), np.append(vector, length * added)) for more, added in found[:2])
     return [search.start([guess], held, fit.theta) for guess in guesses]
@@ -132,23 +156,38 @@ def second_level(search: Search) -> list[Start]:
 class _Held:
     """The proposals for one label's maps."""
 
-    def __init__(self, part: Experiment, sought: Hypotheses, hints: list[Guess], quick: bool):
-        (held,), first = sought.descriptions, cast(FreeOrbital, sought.starts[0])
-        self.held, self.theta, self.hints, self.quick = held, np.array(held.held), hints, quick
-        options, whole = part.options, first.space.allowed(part.options.symmetry)
-        tolerance = max(options.tolerance, _ROUGH_GAP * quick)
-        loose = replace(options, lambda_tr=_TRACE_FACTOR * options.lambda_tr, tolerance=tolerance)
-        part = part.thinned(max(ENOUGH, 3 * whole.size))
-        (own,) = zip(*operators(part, held, self.theta, [[(first, whole.columns)]]), strict=True)
-        self.convex = solve_convex(own, part.channels(held.background, held.gain), loose)
-        self.lifted = whole.columns @ self.convex.solution.lifted @ whole.columns.T
+    def __init__(self, part: Experiment, sought: Hypotheses, hints: list[Guess], effort: Effort):
+        (self.held,), first = sought.descriptions, cast(FreeOrbital, sought.starts[0])
+        self.theta, self.hints, self.effort = np.array(self.held.held), hints, effort
+        self.searched = first.space.allowed(part.options.symmetry).columns
+        self.solutions = [self._solved(part, first).light] if effort.convex else []
         self._tried: list[Guess] = []
+
+    def _solved(self, part: Experiment, first: FreeOrbital) -> Convex:
+        """The paper's program, on all functions that are searched."""
+        options, held = part.options, self.held
+        tolerance = options.tolerance if self.effort.final else max(options.tolerance, _ROUGH_GAP)
+        loose = replace(options, lambda_tr=_TRACE_FACTOR * options.lambda_tr, tolerance=tolerance)
+        part = part.thinned(max(ENOUGH, 3 * self.searched.shape[1]))
+        functions = first.functions_at(held.displacements(self.theta)) @ self.searched
+        each = [
+            operator(part, seen, held, self.theta, first, functions, often=False)
+            for seen in part.observations
+        ]
+        return solve_convex(each, part.channels(held.background, held.gain), loose)
+
+    def _leading(self, one: FreeOrbital) -> list[np.ndarray]:
+        """The starts that the convex solution gives for this symmetry, if there is one."""
+        lifted = (self.searched @ c.solution.lifted @ self.searched.T for c in self.solutions)
+        return [vector for matrix in lifted for vector in leading(one, matrix)]
 
     def symmetric(self, search: Search) -> list[Start]:
         """Close fits in every irrep, more in the leading ones, and their twins; broad fits from the
         Hückel levels that match best."""
         orbitals, budget = cast(Sequence[FreeOrbital], search.hypotheses.starts), search.budget
-        templates = Templates(search.experiment, orbitals, self.held).best(self.theta)[0]
+        templates = Templates(search.experiment, templates_in(orbitals), self.held).ranked(
+            self.theta
+        )
 
         def likely(one: FreeOrbital) -> list[np.ndarray]:
             """In pairs of a spectral start and a Hückel level."""
@@ -157,12 +196,12 @@ class _Held:
             return [vector for pair in pairs for vector in pair][: 2 * budget.followed]
 
         starts = dict(zip(orbitals, search.each(likely, orbitals), strict=True))
-        first = {one: [*leading(one, self.lifted), *starts[one][:2]] for one in orbitals}
+        first = {one: [*self._leading(one), *starts[one][:2]] for one in orbitals}
         close = self._close(search, [((one,), v) for one in orbitals for v in first[one]])
         leaders = dict.fromkeys(place.free() for place in close)
         more = [
             ((one,), vector)
-            for one in list(leaders)[: budget.followed * (not self.quick)]
+            for one in list(leaders)[: budget.followed * self.effort.random]
             for vector in (*starts[one], *draws(one, min(one.size - 1, budget.kept)))
         ]
         close = self._close(search, more, *close)
@@ -174,13 +213,17 @@ class _Held:
         hypotheses = search.hypotheses
         one = cast(FreeOrbital, hypotheses.components[-1])
         asked = len(hypotheses.components) == 1
-        if one in hypotheses.starts or not (asked or (not self.quick and is_suspect(search.best))):
+        if one in hypotheses.starts or not (
+            asked or (self.effort.final and is_suspect(search.best))
+        ):
             return []
         near: list[Guess] = []
         for fit, draw in zip(search.peaks, draws(one, search.budget.followed), strict=False):
             own = fit.orbitals().T[: hypotheses.orbitals or 1] @ one.columns[0]
             near.append(((one,) * len(own), np.ravel(own / _length(own) + _NUDGE * draw)))
-        close = self._close(search, [near[0], *(((one,), v) for v in leading(one, self.lifted))])
+        if not (asked or self.effort.random):
+            return self._starts(search, [], near[:1])
+        close = self._close(search, [near[0], *(((one,), v) for v in self._leading(one))])
         close = self._close(search, _twins(close[:1]), *close)
         return self._starts(search, close, near)
 

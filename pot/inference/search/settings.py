@@ -58,7 +58,7 @@ def calibrated(search: Search) -> list[Start]:
 
 def first_starts(search: Search, description: Description, theta: np.ndarray) -> list[Start]:
     """From the orbitals that look best at θ, with θ then set free: a close fit and a broad one."""
-    guesses = likeliest(search, description, theta)
+    guesses = likeliest(search, description, theta, convex=True)
     close = close_start(search, guesses, description, theta)
     return [close, search.start(guesses, description, theta)]
 
@@ -73,7 +73,8 @@ def close_start(
 
 def _pilots(search: Search, description: Description) -> list[Start]:
     templates, own = templates_of(search, description), description.mean
-    theta, likely = templates[0].survey(search, own)
+    scan = templates[0].scanned(own)
+    theta, likely = scan.best.theta, scan.by_template()
     if description.only_calibrates:
         guesses = guesses_of(_from_levels(search, templates, theta))
         starts, likely = [close_start(search, guesses, description, theta)], likely[:1]
@@ -81,14 +82,14 @@ def _pilots(search: Search, description: Description) -> list[Start]:
         thetas = np.unique([theta, own], axis=0)
         starts = [start for at in thetas for start in first_starts(search, description, at)]
     # Another level may match as well at quite another angle.
-    others = [one.best(theta)[0][0] for one in templates[1:]]
+    others = [one.ranked(theta)[0] for one in templates[1:]]
     return starts + [search.start([guess, *others], description, at) for guess, at in likely]
 
 
 def _from_levels(search: Search, templates: list[Templates], theta: np.ndarray) -> Place:
     """The closest fit that the best-matching levels lead to, with θ held."""
     held = templates[0].description.holding(theta)
-    best = zip(*(one.best(theta)[0][: search.budget.followed] for one in templates), strict=False)
+    best = zip(*(one.ranked(theta)[: search.budget.followed] for one in templates), strict=False)
     return search.close_fits([search.start(guesses, held, theta) for guesses in best])[0]
 
 

@@ -44,7 +44,7 @@ def shapes_from(
     def propose(search: Search) -> list[Start]:
         experiment, hypotheses = search.experiment, search.hypotheses
         fullest = hypotheses.descriptions[-1]
-        surveyed = templates_of(search, fullest)[0].survey(search, fullest.mean)[0]
+        surveyed = templates_of(search, fullest)[0].scanned(fullest.mean).best.theta
 
         def reached(shape: np.ndarray) -> list[Note]:
             theta = np.append(surveyed[: len(fullest.parameters)], shape)

@@ -4,7 +4,7 @@ A map with swapped axes, a wrong energy or a wrong shape can be fitted by a wron
 compete with what the user has said, each against the odds that it was made.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,17 +19,19 @@ from pot.inference.model.parameters import angles, parameter
 from pot.inference.search.infer import Search, Start, guesses_of
 from pot.inference.search.orbitals import is_suspect, likeliest
 from pot.inference.search.starts import pure
-from pot.inference.search.templates import templates_of
+from pot.inference.search.templates import Scan, Templates, templates_of
 from pot.physics.molecules.orbital import atoms_of
-from pot.physics.parallel import progress
+from pot.physics.parallel import progress, side_by_side
 
 _NO_MOLECULE = "no orbital of this molecule"
+BENT = "a molecule that bends (task=estimate)"
+_BETTER = 0.01  # nats; less is the rounding of a slip that changes nothing
 _MIRRORS = {"k_x and k_y swapped": (1, -1, 0), "k_x reversed": (1, 0, 0), "k_y reversed": (0, 1, 0)}
 
 
 def slips_of(given: Description, unstated: Collection[str]) -> dict[str, Description]:
     """Each by its words. `given` has no free settings, and what is `unstated` cannot be wrong."""
-    instrument, light = given.instruments[0], ("beam.incidence", "beam.azimuth")
+    setup, light = given.setups[0], ("beam.incidence", "beam.azimuth")
     (scale,), blur = _freed(given, "detector.scale").parameters, ASSUME.extra_blur
     scale = replace(scale, sigma=ASSUME.wrong_scale).tried_nearby()
     slips = {}
@@ -41,16 +43,16 @@ def slips_of(given: Description, unstated: Collection[str]) -> dict[str, Descrip
     if "sample.theta" not in unstated:
         slips["a tilt (sample.theta)"] = _freed(given, "sample.theta")
     if "detector.blur" not in unstated:
-        slips["more blur (detector.blur)"] = given.changed(blur=np.hypot(instrument.blur, blur))
+        slips["more blur (detector.blur)"] = given.changed(blur=np.hypot(setup.detector.blur, blur))
     slips |= {
         "a higher kinetic energy": replace(given, energy=ASSUME.higher_energy),
         "a lower kinetic energy": replace(given, energy=ASSUME.lower_energy),
         "another scale of the k axes (detector.scale)": replace(given, parameters=(scale,)),
     }
-    if instrument.analyser == "none" and "detector.analyser" not in unstated:
+    if setup.detector.analyser == "none" and "detector.analyser" not in unstated:
         slips["detector.analyser=toroidal"] = given.changed(analyser="toroidal")
         slips["detector.analyser=microscope"] = _freed(given.changed(analyser="microscope"), *light)
-    if instrument.rotations == 1 and "sample.rotations" not in unstated:
+    if setup.layer.rotations == 1 and "sample.rotations" not in unstated:
         slips |= {f"sample.rotations={n}": given.changed(rotations=n) for n in (3, 4)}
     negative = replace(given, background=given.background or 0, sign=-1)
     slips["its contrast inverted, as in a negative"] = negative
@@ -73,10 +75,11 @@ def slips(search: Search) -> list[Start]:
     if hidden and search.experiment.options.backgrounds == (None,):
         listed["a flat background (map.background=0)"] = replace(given, background=0)
 
-    described = [given] * bool(listed) + [replace(one, slip=words) for words, one in listed.items()]
-    matches = search.each(lambda one: _matched(search, one), described)
-    better = sorted((m for m in matches if m[0] < 0.999 * matches[0][0]), key=lambda m: m[0])
-    fits = search.each(search.best_of, [starts for _, starts in better[: search.budget.slips]])
+    if not listed:
+        return []
+    first, *others = templates_of(search, given)
+    better = better_slips(first, best.amplitudes, listed)[: search.budget.slips]
+    fits = search.each(search.best_of, [_starts(search, one, others) for one in better])
     # An angle gets a close fit. The leader's own orbitals get a try under the best slip, or under
     # each if the map is known to show more orbitals than one template holds.
     starts = [search.resumed(fit, close=True) for fit in fits if fit.description.parameters]
@@ -96,20 +99,33 @@ def _sought_under(search: Search, slipped: list[Fit]) -> list[Start]:
     return [search.start(likeliest(search, free, first.theta), free, first.theta)]
 
 
-def _matched(search: Search, slip: Description) -> tuple[float, list[Start]]:
-    """The templates' least sum of squares, and starts from the closest ones, with θ held."""
-    templates, shape = templates_of(search, slip), search.best.amplitudes
-    thetas, taken = [np.append(slip.mean[: len(slip.parameters)], shape)], 2
-    if slip.parameters:
-        closest, likely = templates[0].survey(search, thetas[0])
-        thetas, taken = list(np.unique([closest, *(theta for _, theta in likely)], axis=0)), 1
-    least, starts = np.inf, []
-    for theta in thetas:
-        ranked, squares = zip(*(own.best(theta) for own in templates), strict=True)
-        choices = list(zip(*ranked, strict=True))[:taken]
-        starts += [search.start(guesses, slip.holding(theta), theta) for guesses in choices]
-        least = min(least, squares[0])
-    return least, starts
+def better_slips(
+    matched: Templates, amplitudes: np.ndarray, listed: Mapping[str, Description]
+) -> list[Scan]:
+    """The slips under which the templates match better than under their own description, which has
+    no free settings and a shape of these `amplitudes`. The best comes first."""
+
+    def scanned(slip: Description) -> Scan:
+        settings = slip.mean[: len(slip.parameters)]
+        if slip.shape is matched.description.shape:
+            return matched.under(slip).scanned(np.append(settings, amplitudes))
+        along = ASSUME.bend * np.eye(len(slip.shape.modes))[0]
+        both = (matched.under(slip).scanned(np.append(settings, s * along)) for s in (1, -1))
+        return min(both, key=lambda scan: scan.best.cost)
+
+    described = [matched.description, *(replace(one, slip=words) for words, one in listed.items())]
+    given, *others = side_by_side(scanned, described, True)
+    better = [scan for scan in others if scan.best.cost < given.best.cost - _BETTER]
+    return sorted(better, key=lambda scan: scan.best.cost)
+
+
+def _starts(search: Search, scan: Scan, others: Sequence[Templates]) -> list[Start]:
+    """From the closest templates under a slip, with θ held. `others` are further labels'."""
+    slip, starts = scan.templates.description, []
+    for guess, theta in scan.by_template():
+        further = [one.under(slip).ranked(theta)[0] for one in others]
+        starts.append(search.start([guess, *further], slip.holding(theta), theta))
+    return starts
 
 
 def no_molecule(search: Search) -> list[Start]:
@@ -128,15 +144,14 @@ def bend(search: Search) -> list[Start]:
     """The proposal of a bend in a flat molecule whose shape was taken as known. A raised p_z
     function looks like p_z plus some s, so a bend can hide without any misfit."""
     best = search.best
-    shape = _bends(best.free())
+    shape = bends_of(best.free())
     if best.exact or best.description.shape is not RIGID or not len(shape.modes):
         return []
-    words = "a molecule that bends (task=estimate)"
-    bent = replace(_as_fitted(best, ASSUME.bend_odds), shape=shape, slip=words)
+    bent = replace(_as_fitted(best, ASSUME.bend_odds), shape=shape, slip=BENT)
     along = ASSUME.bend * np.eye(len(shape.modes))[0]
     starts = [search.start(pure(guesses_of(best)), bent, theta) for theta in (along, -along)]
     if is_suspect(best):
-        closest = [one.best(along)[0][0] for one in templates_of(search, bent)]
+        closest = [one.ranked(along)[0] for one in templates_of(search, bent)]
         starts.append(search.start(closest, bent, along))
     return [search.resumed(search.best_of(starts, rounds=1))]
 
@@ -145,10 +160,10 @@ def _as_fitted(best: Fit, odds: float) -> Description:
     """With the fitted settings taken as known, which is quicker; the odds make up for that."""
     own = best.description
     odds += own.odds + best.cost_of_freeing(len(own.parameters))
-    return replace(own, instruments=own.instruments_at(best.theta), parameters=(), odds=odds)
+    return replace(own, setups=own.setups_at(best.theta), parameters=(), odds=odds)
 
 
-def _bends(orbital: FreeOrbital) -> Shape:
+def bends_of(orbital: FreeOrbital) -> Shape:
     """Parabolas along a flat molecule's long and short axis, and a twist; each 1 Å high."""
     molecule, frames = atoms_of(orbital.basis), orbital.space.functions.frames
     offsets = molecule.positions - molecule.centre
@@ -160,12 +175,14 @@ def _bends(orbital: FreeOrbital) -> Shape:
 
 
 def _freed(given: Description, *names: str) -> Description:
-    every = range(len(given.instruments))
-    return replace(given, parameters=tuple(parameter(n, given.instruments, every) for n in names))
+    every = range(len(given.setups))
+    return replace(given, parameters=tuple(parameter(n, given.setups, every) for n in names))
 
 
 def _mirrored(given: Description, normal: np.ndarray) -> Description:
     """A mirror image of the map: a half turn about the normal, and the inversion."""
     half = Rotation.from_rotvec(np.pi * normal / np.linalg.norm(normal))
-    mirrored = (replace(one.turned(half), inverted=True) for one in given.instruments)
-    return replace(given, instruments=tuple(mirrored))
+    mirrored = (
+        replace(one, layer=replace(one.layer.turned(half), inverted=True)) for one in given.setups
+    )
+    return replace(given, setups=tuple(mirrored))

@@ -6,16 +6,16 @@ keep every n-th harmonic, and mirror domains the real part.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft, sparse, special
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.physics.molecules.molecule import Molecule
-from pot.physics.photoemission.binning import nyquist_step
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Pixels
+from pot.physics.photoemission.detector.binning import nyquist_step
+from pot.physics.photoemission.detector.pixels import Pixels
+from pot.physics.photoemission.setup import Setup
 from pot.physics.units import wavenumber
 
 _FEWEST_RINGS, _FEWEST_SECTORS = 14, 72
@@ -33,7 +33,7 @@ class Rings:
         maps: np.ndarray,
         background: np.ndarray,
         molecule: Molecule,
-        lights: Sequence[Instrument],
+        lights: Sequence[Setup],
         rotations: Sequence[int],
     ) -> None:
         (kx, ky, _), energy, pitch = pixels.momenta.T, pixels.kinetic_energy, nyquist_step(molecule)
@@ -44,7 +44,7 @@ class Rings:
         self.step = 360 / self.sectors
         ring = (radii / min(0.6 * pitch, radii.max() / _FEWEST_RINGS)).astype(int)
         ring = np.unique(ring, return_inverse=True)[1]
-        first = lights[0].substrate_azimuth
+        first = lights[0].layer.substrate_azimuth
         sector = np.rint((np.degrees(np.arctan2(ky, kx)) - first) / self.step) % self.sectors
         cell, shape = ring * self.sectors + sector.astype(int), (ring.max() + 1, self.sectors)
 
@@ -52,10 +52,13 @@ class Rings:
         azimuth = np.radians(first + self.step * np.arange(self.sectors))
         kz = np.sqrt(np.maximum(wavenumber(energy) ** 2 - radius**2, 0))
         parts = np.broadcast_arrays(radius * np.cos(azimuth), radius * np.sin(azimuth), kz)
+        self.radii, self.kinetic_energy = radius[:, 0], energy
         self.momenta = np.stack(parts, axis=-1).reshape(-1, 3)
 
         # A microscope's light does not turn with the molecule, so it goes with the maps.
-        turning = replace(lights[0], analyser=lights[0].analyser.replace("microscope", "none"))
+        turning = lights[0].changed(
+            analyser=lights[0].detector.analyser.replace("microscope", "none")
+        )
         own, *factors = (
             one.polarisation_factor(self.momenta, energy) for one in (turning, *lights)
         )
@@ -78,6 +81,16 @@ class Rings:
         scaled = intensities / (intensities.max(axis=0) + TINY)
         return _harmonics(scaled.T.reshape(intensities.shape[1], -1, self.sectors))
 
+    def smeared(self, harmonics: np.ndarray, blur: float, spread: float) -> np.ndarray:
+        """With a Gaussian blur in 1/Å, and an azimuthal spread in degrees."""
+        if spread:
+            damping = np.exp(-0.5 * (np.arange(len(harmonics)) * np.radians(spread)) ** 2)
+            harmonics = harmonics * damping[:, None, None].astype(np.float32)
+        if not blur:
+            return harmonics
+        kernel = _blur_between_rings(self.radii.tobytes(), len(harmonics), blur)
+        return (kernel @ harmonics.view(np.float32)).view(np.complex64)
+
     def misfits(self, harmonics: np.ndarray, rotations: int, mirror: bool) -> np.ndarray:
         """(turns, lights, maps, splits, templates): the share of each map's variance that is left.
 
@@ -90,10 +103,23 @@ class Rings:
         squares = fft.rfft(fft.irfft(layer, period, axis=0) ** 2, axis=0)
         linear = _correlated(self._linear[::rotations], layer, period)
         whole = _correlated(self._square[::rotations], squares, period)
-        power = whole - np.sum(linear[:, :, self.maps :] ** 2, axis=2, keepdims=True)
+        smooth = linear[:, :, self.maps :]
+        power = whole - np.einsum("tlbsn,tlbsn->tlsn", smooth, smooth)[:, :, None]
         shared = np.maximum(linear[:, :, : self.maps], 0) ** 2
         explained = shared / np.maximum(power, 1e-3 * np.abs(whole) + TINY)
         return np.maximum(1 - explained, 0) + np.float32(ASSUME.least_error**2)
+
+
+@lru_cache(4)
+def _blur_between_rings(radii: bytes, orders: int, blur: float) -> np.ndarray:
+    """(orders, rings, rings): a Gaussian blur takes harmonic m from the radius s to the radius r
+    with the weight s exp(-(r² + s²) / 2σ²) I_m(r s / σ²)."""
+    s = np.frombuffer(radii)
+    r, m = s[:, None], np.arange(orders)[:, None, None]
+    kernel = np.exp(-0.5 * ((r - s) / blur) ** 2) * special.ive(m, r * s / blur**2)
+    kernel *= s * np.gradient(s) + TINY
+    kernel /= kernel[0].sum(axis=1, keepdims=True)
+    return np.where(kernel > 1e-6, kernel, 0).astype(np.float32)
 
 
 def _harmonics(images: np.ndarray) -> np.ndarray:

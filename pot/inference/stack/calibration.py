@@ -1,61 +1,134 @@
-"""The instrument's settings and the gain, fitted once to the maps of all lines."""
+"""A stack's settings and gain, fitted together with its lines under the lines' own cost."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
-from pot.inference.assumptions import ASSUME, DOUBT
+from pot.inference.assumptions import DOUBT
 from pot.inference.data.experiment import Experiment
-from pot.inference.data.observation import observe
+from pot.inference.data.observation import Observation, observe
+from pot.inference.model.descent import descended, laplace
 from pot.inference.model.hypotheses import Description
-from pot.inference.model.parameters import angles
-from pot.inference.search.infer import FULL
-from pot.inference.search.templates import ENOUGH, scan
-from pot.inference.stack.data.voxels import Voxels, normalised
-from pot.inference.stack.levels import levels_of
-from pot.inference.stack.model.bank import Bank, ExcitedBank, Template, draw, shares_at
+from pot.inference.model.likely import Template, orbitals_of
+from pot.inference.search.templates import ENOUGH, Patterns, Templates
+from pot.inference.stack.data.voxels import Voxels
+from pot.inference.stack.model.bank import Bank, ExcitedBank, draw, shares_at
 from pot.inference.stack.model.hypothesis import Lines
-from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.inference.stack.model.spectra import LineSurface, Spectra
+from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.physics.photoemission.setup import Setup
 
-_ITERATIONS, _STEP, _SETTLED = 10, 1e-4, 0.2
-_ANOTHER_ANGLE = 25.0  # degrees
-
-
-class Match(NamedTuple):
-    theta: np.ndarray
-    cost: float  # nats
-    templates: np.ndarray  # the best for each map
-    costs: np.ndarray  # and its part of the cost
+_ITERATIONS = 12
+_SETTLED = 0.3  # nats
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
+    """Its `numbers` are the terms of the gain's logarithm and then θ, each in σ of its prior and
+    from that prior's mean."""
+
     nodes: Experiment  # the stack's pixels at a few energies
     description: Description
-    theta: np.ndarray
-    gain: np.ndarray  # (pixels,)
-    errors: np.ndarray  # θ's
-    wanted: int | None = None
+    numbers: np.ndarray
+    wanted: int | None = None  # how many orbitals the user has said there are
     held: bool = False  # as brighter lines have given it
+    # Once it is fitted: numbers + root @ normal deviates is a draw; and the log of Occam's factor.
+    root: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    occam: float = 0.0
+
+    def under(self, description: Description, theta: np.ndarray) -> "Calibration":
+        """With the same gain, as far as the description has one. It is not fitted yet."""
+        gain = np.zeros(self.nodes.channels(None, description.gain)[0].gain.shape[1])
+        gain[: self._gain_terms] = self.numbers[: min(len(gain), self._gain_terms)]
+        own = (theta - description.mean) * description.precision.diagonal() ** 0.5
+        return Calibration(self.nodes, description, np.append(gain, own), self.wanted, self.held)
+
+    @cached_property
+    def _polynomials(self) -> np.ndarray:
+        return self.nodes.channels(None, self.description.gain)[0].gain
 
     @property
-    def instrument(self) -> Instrument:
-        return self.description.instruments_at(self.theta)[0]
+    def _gain_terms(self) -> int:
+        return self._polynomials.shape[1]
 
-    def under(self, description: Description) -> "Calibration":
-        """Not fitted yet."""
-        theta = description.mean
-        return replace(self, description=description, theta=theta, errors=0 * theta)
+    @property
+    def _widths(self) -> np.ndarray:
+        return self.description.precision.diagonal() ** -0.5
+
+    @cached_property
+    def gain(self) -> np.ndarray:
+        """(pixels,)."""
+        return np.exp(self._polynomials @ self.numbers[: self._gain_terms])
+
+    @cached_property
+    def theta(self) -> np.ndarray:
+        return self.description.mean + self._widths * self.numbers[self._gain_terms :]
+
+    @property
+    def errors(self) -> np.ndarray:
+        """θ's; zero if it has not been fitted."""
+        if not self.root.size:
+            return 0 * self.theta
+        return self._widths * np.linalg.norm(self.root[self._gain_terms :], axis=1)
+
+    @property
+    def odds(self) -> float:
+        """The nats that it adds to the lines' -log evidence."""
+        return float(self.description.odds + self.numbers @ self.numbers / 2 + self.occam)
+
+    @property
+    def setup(self) -> Setup:
+        return self.description.setup_at(self.theta, 0)
+
+    def maps(self, templates: Sequence[Template]) -> np.ndarray:
+        """(nodes, templates, pixels), with the gain."""
+        return draw(self.nodes, self.description, self.theta, templates) * self.gain
 
     def bank(self, templates: Sequence[Template], voxels: Voxels) -> Bank:
-        maps = draw(self.nodes, self.description, self.theta, templates) * self.gain
-        kind = ExcitedBank if voxels.pumped else Bank
+        maps, kind = self.maps(templates), ExcitedBank if voxels.pumped else Bank
         return kind(self.nodes, templates, maps, voxels.pooled(maps), self.wanted)
+
+    @property
+    def _middle(self) -> Observation:
+        return self.nodes.observations[len(self.nodes.observations) // 2]
+
+    def slopes(self, templates: Sequence[Template]) -> tuple[np.ndarray, np.ndarray]:
+        """The templates' maps at the middle energy, (templates, pixels); and their slopes in each
+        of the numbers, (numbers, templates, pixels). The other energies' slopes differ little."""
+        orbitals, given = (
+            orbitals_of(tuple(templates)),
+            (self.nodes, self._middle, self.description),
+        )
+        here, slopes = orbitals.map(*given, self.theta), orbitals.slopes(*given, self.theta)
+        for i, step in enumerate(np.diag(self.description.steps)):
+            if i not in slopes:
+                slopes[i] = (orbitals.map(*given, self.theta + step) - here) / step[i]
+        by_gain = [here.T * polynomial for polynomial in self._polynomials.T]
+        by_theta = [slopes[i].T * width for i, width in enumerate(self._widths)]
+        return here.T * self.gain, np.array([*by_gain, *by_theta]) * self.gain
+
+    def deviations(self, templates: Sequence[Template], seen: Observation) -> np.ndarray:
+        """(its pixels, n): the independent ways in which the calibration's errors change a map that
+        shows these templates, by one σ each and over that map's mean. The gain is divided out."""
+        if not self.root.size:
+            return np.zeros((len(seen.values), 0))
+        maps, slopes = (one / self.gain for one in self.slopes(templates))
+        found = self.root.T @ np.mean(slopes / maps.mean(axis=1, keepdims=True), axis=1)
+        return found[:, seen.pixels.mask[self._middle.pixels.mask]].T
+
+    def matched(self, lines: Lines, maps: np.ndarray, likely: Sequence[Template]) -> Templates:
+        """The `likely` templates against (n, pixels) maps without the gain, on few pixels."""
+        whole = self._middle.pixels
+        thin = replace(self.nodes, observations=(self._middle,)).thinned(ENOUGH // 2)
+        pixels = thin.observations[0].pixels
+        kept = (np.isin(whole.ky, pixels.ky)[:, None] & np.isin(whole.kx, pixels.kx))[whole.mask]
+        pedestals = lines.spectra.voxels.fine_pedestals[:, kept].T
+        patterns = Patterns((maps / self.gain)[:, kept].T, pedestals, lines.spectra.modes)
+        return Templates(thin, tuple(likely), self.description, patterns)
 
     def experiment_of(
         self, lines: Lines, own: Sequence[int], orbitals: int | None = None, error: float = 0.0
@@ -66,106 +139,91 @@ class Calibration:
         seen = line**2 @ voxels.measured > 0.7 * line @ line
         pixels, energy = voxels.whole.pixels, float(line @ voxels.energies / line.sum())
         image = pixels.image(np.where(seen, values / self.gain, np.nan))
-        instruments = self.description.instruments_at(self.theta)
+        setups = self.description.setups_at(self.theta)
         source = MomentumMap(pixels.kx, pixels.ky, image, energy)
-        found = observe(source, "", instrument=instruments[0])
+        found = observe(source, "", detector=setups[0].detector)
         found = replace(
             found, pixels=replace(found.pixels, width=pixels.width), unit=None, known_error=error
         )
         options = replace(
             nodes.options, fit=(), gains=(None,), orbitals=orbitals, unstated=frozenset()
         )
-        return Experiment(
-            nodes.molecule, (found,), instruments, options, Forward(nodes.final_state)
+        forward = nodes.forward.copy(1, nodes.forward.accuracy)
+        return Experiment(nodes.molecule, (found,), setups, options, forward)
+
+    def fitted(self, lines: Lines) -> tuple["Calibration", Lines]:
+        """The nearest peak in its numbers and the lines' together. The lines keep their bank."""
+        if self.held or not self.numbers.size or max(lines.chosen, default=-1) < 0:
+            return self, lines
+        surface = _JointSurface(lines)
+        here, _, before = descended(surface, surface.at(self, lines.spectra), _ITERATIONS)
+        count, cut = len(self.numbers), self._gain_terms
+        # What is known of the calibration whatever the lines are: Schur's complement.
+        curvature = surface.derivatives(before)[1]
+        across = curvature[:-count, -count:]
+        own = curvature[-count:, -count:] - across.T @ np.linalg.solve(
+            curvature[:-count, :-count], across
         )
-
-    def surveyed(
-        self, lines: Lines, maps: np.ndarray, templates: Sequence[Template]
-    ) -> list[Match]:
-        """The θ, of all that are tried, at which the (n, pixels) maps are most like any templates;
-        then the best at clearly other angles."""
-        voxels, description = lines.spectra.voxels, self.description
-        thin, pixels = self.nodes.thinned(ENOUGH // 2), voxels.whole.pixels
-        middle = thin.observations[len(thin.observations) // 2]
-        thin = replace(thin, observations=(middle,))
-        rows, columns = np.isin(pixels.ky, middle.pixels.ky), np.isin(pixels.kx, middle.pixels.kx)
-        kept = (rows[:, None] & columns)[pixels.mask]
-        smooth = np.linalg.qr(voxels.fine_pedestals[:, kept].T)[0]
-        odds = np.array([one.odds for one in templates])
-
-        def pattern(some: np.ndarray) -> np.ndarray:
-            return normalised(some - some @ smooth @ smooth.T)
-
-        seen = pattern((maps / self.gain)[:, kept])
-
-        def cost(theta: np.ndarray) -> np.ndarray:
-            cosines = seen @ pattern(draw(thin, description, theta, templates)[0]).T
-            left = 1 - (cosines / kept.sum()).clip(0, 1) ** 2 + ASSUME.shape_error**2
-            each = lines.spectra.modes / 2 * np.log(left) + odds
-            total = each.min(axis=1).clip(max=0).sum() + description.cost(theta)
-            return np.array([*each.argmin(axis=1), *each.min(axis=1), round(total, 6)])
-
-        thetas, costs = scan(description.parameters, self.theta, cost)
-        found, turns = list[Match](), angles(description.parameters)
-        for i in np.argsort(costs[:, -1], kind="stable"):
-            apart = (np.abs(thetas[i] - one.theta)[turns].max(initial=0) for one in found)
-            alike = (np.isclose(costs[i, -1], one.cost) for one in found)  # by symmetry
-            if min(apart, default=np.inf) > _ANOTHER_ANGLE and not any(alike):
-                found.append(Match(thetas[i], costs[i, -1], *np.split(costs[i, :-1], 2)))
-        return [one for one in found if one.cost < found[0].cost + FULL.hopeless][: FULL.followed]
-
-    def fitted(self, lines: Lines) -> "Calibration":
-        """The nearest settings and gain under which the levels' templates match their maps best."""
-        description, voxels, levels = self.description, lines.spectra.voxels, levels_of(lines)
-        terms = self.nodes.channels(None, description.gain)[0].gain
-        widths = description.precision.diagonal() ** -0.5
-        # In σ of their priors: the gain's terms, then θ.
-        x = np.append(np.linalg.lstsq(terms, np.log(self.gain))[0], self.theta - description.mean)
-        x[(cut := terms.shape[1]) :] /= widths
-        if not (levels and x.size):
-            return self
-        templates = [level.orbital for level in levels]
-        shares = shares_at(self.nodes, np.array([level.energy for level in levels]))
-        images = np.array([lines.image(level.own.tolist())[1] for level in levels])
-        seen = voxels.patterns(voxels.pooled(images))
-
-        @lru_cache(2)
-        def maps(scaled: tuple[float, ...]) -> np.ndarray:
-            drawn = draw(self.nodes, description, description.mean + widths * scaled, templates)
-            return np.einsum("jn,njp->jp", shares, drawn)
-
-        def left(x: np.ndarray) -> np.ndarray:
-            model = voxels.patterns(voxels.pooled(maps(tuple(x[cut:])) * np.exp(terms @ x[:cut])))
-            return seen - model * np.mean(seen * model, axis=1, keepdims=True)
-
-        x, covariance = _descended(left, x, lines.spectra.modes)
+        root, occam = laplace(own, np.eye(count))
+        found = replace(here.calibration, root=root, occam=occam)
+        lines = replace(lines, spectra=here.spectra)
         # A gain is held from here on, so it must be all but certain. By Savage and Dickey, its
         # evidence is how much less probable an even one has become.
-        own = covariance[:cut, :cut]
-        evidence = (x[:cut] @ np.linalg.solve(own, x[:cut]) + np.linalg.slogdet(own)[1]) / 2
+        terms, covariance = found.numbers[:cut], root[:cut] @ root[:cut].T
+        evidence = (
+            terms @ np.linalg.solve(covariance, terms) + np.linalg.slogdet(covariance)[1]
+        ) / 2
         if cut and evidence < DOUBT and None in self.nodes.options.gains:
-            even = replace(description, gain=None)
-            theta = description.mean + widths * x[cut:]
-            return replace(self, description=even, theta=theta, gain=self.gain**0).fitted(lines)
-        theta, errors = description.mean + widths * x[cut:], covariance.diagonal()[cut:] ** 0.5
-        return replace(self, theta=theta, gain=np.exp(terms @ x[:cut]), errors=widths * errors)
+            return found.under(replace(self.description, gain=None), found.theta).fitted(lines)
+        return found, lines
 
 
-def _descended(
-    left: Callable[[np.ndarray], np.ndarray], x: np.ndarray, modes: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss and Newton on some maps' residuals, each with so many `modes` and a size that is
-    learnt; x has a standard normal prior. Returns x and its covariance."""
-    for _ in range(_ITERATIONS):
-        here = left(x)
-        scale = np.sqrt(modes / np.sum(here**2 + _STEP**2, axis=1, keepdims=True))
-        moved = np.array([left(x + step) for step in _STEP * np.eye(len(x))])
-        slopes = ((moved - here) * scale / _STEP).reshape(len(x), -1)
-        covariance = np.linalg.inv(slopes @ slopes.T + np.eye(len(x)))
-        gradient = slopes @ (here * scale).ravel() + x
-        step, before = -covariance @ gradient, np.sum((here * scale) ** 2) + x @ x
-        trials = (x + share * step for share in (1, 0.3, 0.1))
-        x = next((y for y in trials if np.sum((left(y) * scale) ** 2) + y @ y < before), x)
-        if -step @ gradient < _SETTLED:
-            break
-    return x, covariance
+class _Joint(NamedTuple):
+    calibration: Calibration
+    spectra: Spectra
+    sizes: np.ndarray  # (lines with an orbital, 1): the RMS that has been divided out of each map
+
+
+class _JointSurface:
+    """The lines' cost with the calibration's prior, over the unknown numbers of both."""
+
+    def __init__(self, lines: Lines) -> None:
+        self.lit = np.flatnonzero(np.greater_equal(lines.chosen, 0))
+        self.templates = [lines.bank.templates[lines.chosen[j]] for j in self.lit]
+        self.shares = shares_at(lines.bank.nodes, lines.energies[self.lit])
+        self.lines = LineSurface(lines.spectra, np.ones(len(lines.spectra.rows), bool))
+        self._last: tuple[_Joint, tuple[np.ndarray, np.ndarray, np.ndarray]] | None = None
+
+    def at(self, calibration: Calibration, spectra: Spectra) -> _Joint:
+        maps = np.einsum("jn,njp->jp", self.shares, calibration.maps(self.templates))
+        maps, patterns = spectra.voxels.pooled(maps), spectra.patterns.copy()
+        sizes = np.sqrt(np.mean(maps**2, axis=1, keepdims=True))
+        patterns[self.lit] = maps / sizes
+        return _Joint(calibration, spectra.with_patterns(patterns), sizes)
+
+    def cost(self, point: _Joint) -> float:
+        return float(point.spectra.cost + point.calibration.numbers @ point.calibration.numbers / 2)
+
+    def derivatives(self, point: _Joint) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if self._last and self._last[0] is point:
+            return self._last[1]
+        calibration, spectra, sizes = point
+        slopes = spectra.voxels.pooled(calibration.slopes(self.templates)[1]) / sizes
+        patterns = spectra.patterns[self.lit]  # which keep their RMS of 1
+        slopes -= patterns * np.mean(slopes * patterns, axis=2, keepdims=True)
+        gradient, curvature, _ = self.lines.derivatives(spectra)
+        pull, own, across = spectra.derivatives_in_patterns(self.lit, slopes)
+        gradient = np.append(gradient, pull + calibration.numbers)
+        curvature = linalg.block_diag(curvature, own + np.eye(len(own)))
+        curvature[: len(across), len(across) :] = across
+        curvature[len(across) :, : len(across)] = across.T
+        self._last = point, (gradient, curvature, curvature.diagonal())
+        return self._last[1]
+
+    def moved(self, point: _Joint, step: np.ndarray) -> _Joint:
+        calibration, count = point.calibration, len(point.calibration.numbers)
+        moved = replace(calibration, numbers=calibration.numbers + step[-count:])
+        return self.at(moved, self.lines.moved(point.spectra, step[:-count]))
+
+    def settled(self, cost: float, gain: float, steps: int) -> bool:
+        return gain < _SETTLED

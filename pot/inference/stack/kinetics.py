@@ -16,7 +16,7 @@ from scipy import optimize, special
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.results import Decay
-from pot.physics.photoemission.decay import pumped
+from pot.physics.photoemission.data.decay import pumped
 
 FEWEST_DELAYS = 6  # one more than a curve has numbers
 _CLEAR = 5.0  # σ, for a height: it is the best of many times and lifetimes

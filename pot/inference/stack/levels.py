@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.model.likely import Template
 from pot.inference.results import LevelFit, Spectrum
-from pot.inference.stack.model.bank import Template
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.lines import AREA, BACKGROUNDS, ERROR, LAG, NUMBERS, SWING, Shapes
 from pot.inference.stack.model.spectra import Spectra

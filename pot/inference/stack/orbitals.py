@@ -12,23 +12,22 @@ from pot.inference.data.experiment import Experiment
 from pot.inference.model.components import count
 from pot.inference.model.fit import Fit
 from pot.inference.model.hypotheses import Hypotheses, descriptions_of
+from pot.inference.model.likely import Template
 from pot.inference.orbital_posterior import OrbitalPosterior, principal
 from pot.inference.posterior import Posterior
-from pot.inference.refined import seek_orbitals
-from pot.inference.search.infer import FULL, Guess, Proposal, Search, Start, infer
-from pot.inference.search.settings import Backgrounds
+from pot.inference.search.infer import FULL, QUICK, Guess, Proposal, Search, Start, infer
+from pot.inference.search.orbitals import NEAR_THE_PRIOR, Orbitals, second_level
+from pot.inference.search.settings import Backgrounds, pilots
 from pot.inference.search.templates import ENOUGH
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.data.voxels import Voxels
 from pot.inference.stack.levels import levels_of, lines_of, spans_of
-from pot.inference.stack.model.bank import Template, for_a_pump, odds_of_filling
+from pot.inference.stack.model.bank import for_a_pump
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.separate import Span
 from pot.physics.parallel import progress, side_by_side
-from pot.physics.photoemission.forward import Forward
 
 _SAME_MAP = 0.99  # cosine
-_AMPLITUDE = 3.0  # nats of an orbital's Occam factor that its line's area pays again
 
 
 @dataclass(eq=False)
@@ -52,14 +51,16 @@ class Finder:
 
         def sought(some: list[int]) -> list[list[Template]]:
             progress.info(f"Seeking the orbital of map {new.index(some) + 1} of {len(new)}")
-            experiment = calibration.experiment_of(lines, some).thinned(ENOUGH)
+            experiment = calibration.experiment_of(lines, some).thinned(ENOUGH // 2)
             chosen = {lines.chosen[j] for j in some} - {-1}
             guesses = [_guess([lines.bank.templates[t]]) for t in sorted(chosen)]
-            first = [_from(guesses)] * bool(guesses)
+            orbitals = Orbitals(NEAR_THE_PRIOR)
+            first = _from(guesses) if guesses else pilots
+            proposals: list[Proposal] = [first, Backgrounds(), orbitals, second_level, orbitals]
             hypotheses = self.among(experiment, voxels.pumped)
-            peaks = seek_orbitals(experiment, hypotheses, first, ())[0].peaks
+            peaks = infer(experiment, hypotheses, proposals, QUICK).peaks
             lit = (peak for peak in peaks if not peak.mostly_background)
-            return [_templates(peak, self.hypotheses) for peak in lit]
+            return [_templates(peak) for peak in lit]
 
         found = side_by_side(sought, new, True)
         self.searched[voxels] += zip((_pattern(lines, some) for some in new), found, strict=True)
@@ -84,13 +85,14 @@ class Finder:
             )
             proposals: list[Proposal] = [_from(guesses), Backgrounds()]
             hypotheses = self.among(experiment, spans[0].pumped)
-            return OrbitalPosterior(infer(experiment, hypotheses, proposals), 0)
+            peaks = infer(experiment, hypotheses, proposals).peaks
+            return OrbitalPosterior(Posterior(_in_their_stacks(peaks, spans)), 0)
 
         each, settled = side_by_side(weighed, groups, True), list[OrbitalPosterior]()
         for i in np.argsort([one.bound for one in each], kind="stable"):
-            pumped = groups[i][0].pumped
-            each[i] = _beside(each[i], [] if pumped else settled, self.hypotheses)
-            settled += [each[i]] * (not pumped)
+            if not groups[i][0].pumped:
+                each[i] = _beside(each[i], settled)
+                settled.append(each[i])
         return each
 
     def _choices(self, span: Span) -> Iterator[tuple[Template, ...]]:
@@ -122,11 +124,11 @@ class Finder:
 def _joined(each: Sequence[Experiment]) -> Experiment:
     """One with all their maps."""
     maps = tuple(replace(one.observations[0], number=i) for i, one in enumerate(each))
-    instruments, forward = (
-        tuple(one.instruments[0] for one in each),
-        Forward(each[0].final_state, len(each)),
+    setups, forward = (
+        tuple(one.setups[0] for one in each),
+        each[0].forward.copy(len(each), each[0].forward.accuracy),
     )
-    return replace(each[0], observations=maps, instruments=instruments, forward=forward)
+    return replace(each[0], observations=maps, setups=setups, forward=forward)
 
 
 def _pattern(lines: Lines, own: Sequence[int]) -> np.ndarray:
@@ -150,26 +152,43 @@ def _from(guesses: Sequence[Guess]) -> Proposal:
     return proposal
 
 
-def _templates(peak: Fit, hypotheses: Hypotheses) -> list[Template]:
-    """Its orbitals, each with the odds that fitting it has cost."""
+def _templates(peak: Fit) -> list[Template]:
+    """Its orbitals, each with the odds that fitting its shape has cost. A line pays for its own
+    area, so the evidence of the coefficients' length is left out."""
     assert peak.determined
     found = []
-    for one, span in peak.model.components:
-        vector, root = peak.point.x[span], peak.root[span]
+    for template, (one, span) in zip(peak.shown, peak.model.components, strict=True):
+        vector, covariance = template.vector, peak.root[span] @ peak.root[span].T
         variances, odds = one.learn(vector, peak.determined[0][span])
-        shrunk = np.log(variances).sum() - np.linalg.slogdet(root @ root.T)[1]
-        odds += (vector**2 @ variances**-1 + shrunk) / 2 - _AMPLITUDE
-        energy = one.energy_of(vector)
-        odds += odds_of_filling(hypotheses.simplest, one, energy)
-        found.append(Template(one, vector, odds, energy, fitted=True))
+        whole = (
+            vector**2 @ variances**-1 + np.log(variances).sum() - np.linalg.slogdet(covariance)[1]
+        )
+        before, after = vector**2 @ variances, vector @ covariance @ vector
+        length = (vector @ vector) ** 2 / before + np.log(before / after)
+        found.append(replace(template, odds=odds + (whole - length) / 2))
     return found
 
 
-def _beside(
-    level: OrbitalPosterior, surer: Sequence[OrbitalPosterior], hypotheses: Hypotheses
-) -> OrbitalPosterior:
-    """With the odds against each peak's overlaps with the surer levels' peaks, and against
-    its being filled."""
+def _in_their_stacks(peaks: Sequence[Fit], spans: Sequence[Span]) -> list[Fit]:
+    """The peaks of the spans' maps, with what their stacks add: the errors of the calibrations, and
+    the odds against each level being at the place of its line. The most probable comes first."""
+    observations, found = peaks[0].model.experiment.observations, []
+    deviations = [
+        span.found.calibration.deviations([level.orbital for level in span.levels], seen)
+        for span, seen in zip(spans, observations, strict=True)
+    ]
+    line = spans[0].found.lines.surroundings[spans[0].own[0]]
+    for peak in peaks:
+        odds = sum(one.component.odds_for(line, one.energy) for one in peak.shown)
+        own = [
+            one * signal.mean() for one, signal in zip(deviations, peak.point.signals, strict=True)
+        ]
+        found.append(replace(peak.widened(own), cost=peak.cost + odds))
+    return sorted(found, key=lambda peak: peak.neg_log_evidence)
+
+
+def _beside(level: OrbitalPosterior, surer: Sequence[OrbitalPosterior]) -> OrbitalPosterior:
+    """With the odds against each peak's overlaps with the surer levels' peaks."""
 
     def odds(peak: Fit, other: OrbitalPosterior) -> float:
         ours = principal(peak.orbitals())[0]
@@ -177,13 +196,8 @@ def _beside(
         chances = np.exp(-np.array(overlaps) / (2 * ASSUME.overlap**2))
         return -float(np.log(chances @ list(other.weights.values())))
 
-    def empty(peak: Fit) -> float:
-        parts = ((one, one.energy_of(peak.point.x[span])) for one, span in peak.model.components)
-        return sum(odds_of_filling(hypotheses.simplest, *part) for part in parts)
-
     peaks = [
-        replace(peak, cost=peak.cost + empty(peak) + sum(odds(peak, other) for other in surer))
+        replace(peak, cost=peak.cost + sum(odds(peak, other) for other in surer))
         for peak in level.posterior.peaks
     ]
-    peaks.sort(key=lambda peak: peak.neg_log_evidence)
-    return OrbitalPosterior(Posterior(peaks), 0, ASSUME.parting_error)
+    return OrbitalPosterior(Posterior(sorted(peaks, key=lambda peak: peak.neg_log_evidence)), 0)

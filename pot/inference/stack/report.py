@@ -11,17 +11,14 @@ from pot.errors import InputError
 from pot.inference.assumptions import ASSUME, DOUBT
 from pot.inference.data.experiment import CALIBRATION
 from pot.inference.descriptions import setting_metrics, with_descriptions
-from pot.inference.model.hypotheses import Description
 from pot.inference.model.unstated import Unstated
 from pot.inference.results import LevelFit, MapFit, OrbitalFit, Result, Spectrum
-from pot.inference.search.slips import slips_of
-from pot.inference.stack.calibration import Match
 from pot.inference.stack.levels import Level, fermi_level, lines_of
 from pot.inference.stack.separate import Separation
+from pot.inference.stack.slips import Slip, probable_slips
 from pot.inference.stack.trials import Trial
 from pot.inference.verdict import Finding, judged, worst
-from pot.physics.parallel import progress, side_by_side
-from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.setup import Setup
 
 
 class Report:
@@ -38,32 +35,8 @@ class Report:
             )
 
     @cached_property
-    def _slips(self) -> dict[str, tuple[float, np.ndarray]]:
-        """For each slip that is not improbable: the nats by which it is more probable than the
-        user's description, and the levels to which it gives another template or a closer one."""
-        progress.info("Trying other descriptions")
-        fitted = self.found.calibration
-        likely = list(dict.fromkeys([*self.found.likely, *(one.orbital for one in self.levels)]))
-        given = fitted.description
-        given = replace(given, instruments=given.instruments_at(fitted.theta), parameters=())
-        slips = slips_of(given, fitted.nodes.options.unstated)
-        maps = [level.lines.image(level.own.tolist())[1] for level in self.levels]
-
-        def match(one: Description) -> Match:
-            slipped = replace(fitted, description=one, theta=one.mean)
-            return slipped.surveyed(self.lines, np.array(maps or self.lines.windows), likely)[0]
-
-        first, *others = side_by_side(match, [given, *slips.values()], True)
-        gains = (first.cost - other.cost - ASSUME.slip_odds for other in others)
-        return {
-            words: (
-                gain,
-                (other.templates != first.templates)
-                | (other.costs < first.costs - ASSUME.slip_odds),
-            )
-            for words, gain, other in zip(slips, gains, others, strict=True)
-            if gain > -DOUBT
-        }
+    def _slips(self) -> list[Slip]:
+        return probable_slips(self.found, self.levels)
 
     @cached_property
     def _trials(self) -> dict[Trial, float]:
@@ -86,8 +59,7 @@ class Report:
 
     @property
     def proven(self) -> list[str]:
-        best = sorted(self._slips, key=lambda words: -self._slips[words][0])[:1]
-        return [words for words in best if self._slips[words][0] > ASSUME.no_molecule_odds]
+        return [one.words for one in self._slips[:1] if one.gain > ASSUME.no_molecule_odds]
 
     def rivals(self, level: Level, weighed: bool = False) -> list[Finding]:
         """Whether its line may as well have another orbital, or none. The posterior of its map
@@ -104,13 +76,10 @@ class Report:
                 "Another orientation or other domains give it another orbital (descriptions.csv)."
             )
             found.append(Finding("ambiguous", reason))
-        slips = sorted(self._slips.items(), key=lambda item: -item[1][0])
-        slips = [item for item in slips if item[1][0] > slips[0][1][0] - DOUBT]
-        found += [
-            Finding("ambiguous", f"Its map fits as well or better with {words}.")
-            for words, (_, changed) in slips
-            if changed[self.levels.index(level)]
-        ][:1]
+        for slip in self._slips:
+            if slip.gain > self._slips[0].gain - DOUBT and slip.changed[self.levels.index(level)]:
+                reason = f"Its map fits as well or better with {slip.words}."
+                return [*found, Finding("ambiguous", reason)]
         return found
 
     def on_the_line(self, level: Level, unsure: Iterable[Level] = ()) -> list[Finding]:
@@ -150,19 +119,19 @@ class Report:
         )
         fitted = [
             (
-                replace(p, instruments=(number,)) if number and p.name in CALIBRATION else p,
+                replace(p, setups=(number,)) if number and p.name in CALIBRATION else p,
                 p.folded(at),
                 error,
             )
             for p, at, error in each
         ]
-        found = setting_metrics(fitted, self.instruments, Unstated(calibration.nodes))
+        found = setting_metrics(fitted, self.setups, Unstated(calibration.nodes))
         name = "fit.map.background_weight" + f"_{number + 1}" * (number > 0)
         return found | ({} if weight is None else {name: weight})
 
     @property
-    def instruments(self) -> tuple[Instrument, ...]:
-        return self.found.calibration.description.instruments_at(self.found.calibration.theta)
+    def setups(self) -> tuple[Setup, ...]:
+        return self.found.calibration.description.setups_at(self.found.calibration.theta)
 
     def result(
         self,
@@ -191,10 +160,10 @@ class Report:
             details={"gain": calibration.description.gain},
             spectrum=spectrum,
             level_fits=tuple(replace(row, share=row.share / total) for row in rows),
-            instruments=self.instruments,
+            setups=self.setups,
         )
-        weighed = [(one.calibration.instrument, weight) for one, weight in self._trials.items()]
-        weighed[0] = self.instruments[0], weighed[0][1]
+        weighed = [(one.calibration.setup, weight) for one, weight in self._trials.items()]
+        weighed[0] = self.setups[0], weighed[0][1]
         result = with_descriptions(result, calibration.nodes, weighed)
         doubts = [(one.label, worst(own)) for one, own in zip(maps, findings, strict=False)]
         found = [

@@ -9,11 +9,12 @@ import numpy as np
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.hypotheses import Hypotheses
+from pot.inference.model.likely import Template, templates_in
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.data.voxels import Voxels
 from pot.inference.stack.levels import Level, levels_of, lines_of, spans_of
-from pot.inference.stack.model.bank import Template, at_nodes, templates_in
+from pot.inference.stack.model.bank import at_nodes
 from pot.inference.stack.model.change import ChangeSpectra
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.lines import ERROR
@@ -92,9 +93,12 @@ def separate(
         replace(experiment, observations=(voxels.whole,)),
         hypotheses.descriptions[-1],
     )
-    nodes, theta = at_nodes(experiment, *voxels.energies[[0, -1]]), fullest.mean
-    even, modes = np.ones(voxels.fine.shape[1]), experiment.channels(None, None)[0].modes
-    calibration = Calibration(nodes, fullest, theta, even, 0 * theta, options.levels)
+    nodes, channel = (
+        at_nodes(experiment, *voxels.energies[[0, -1]]),
+        experiment.channels(None, fullest.gain)[0],
+    )
+    modes, unfitted = channel.modes, np.zeros(channel.gain.shape[1] + len(fullest.mean))
+    calibration = Calibration(nodes, fullest, unfitted, options.levels)
     if ground:
         calibration = replace(ground.calibration, wanted=None, held=True)
         modes = ground.lines.spectra.modes
@@ -109,8 +113,7 @@ def separate(
         trials = [started(lines, calibration, likely).sorted_out(edges)]
     else:
         trials = trials_of(lines, calibration, likely, edges)
-    blurs = "detector.blur" in experiment.options.unstated and not ground
-    best = trials[0].blurred() if blurs else trials[0]
+    best = trials[0] if ground else trials[0].with_own_modes()
     for _ in range(_ROUNDS):
         if not (new := more(best.lines, best.calibration)):
             break

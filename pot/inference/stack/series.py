@@ -14,8 +14,8 @@ from pot.inference.stack.orbitals import Finder
 from pot.inference.stack.separate import Span
 from pot.inference.stack.states import States, states_of
 from pot.physics.parallel import progress
-from pot.physics.photoemission.energy_stack import EnergyStack
-from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.data.energy_stack import EnergyStack
+from pot.physics.photoemission.setup import PART_OF, Setup
 
 Group = dict[int, Span]  # the same orbitals in several stacks, by those stacks' rising numbers
 
@@ -79,11 +79,11 @@ def series_of(
     the widest horizon finds what is unstated or to be fitted, and the first orbitals."""
     leader = int(np.argmax([np.nansum(one.intensity) * one.kinetic[0] for one in stacks]))
 
-    def alone(number: int, instrument: Instrument) -> Experiment:
+    def alone(number: int, setup: Setup) -> Experiment:
         seen = replace(experiment.observations[number], number=0)
-        return replace(experiment, observations=(seen,), instruments=(instrument,))
+        return replace(experiment, observations=(seen,), setups=(setup,))
 
-    given = experiment.instruments[leader]
+    given = experiment.setups[leader]
     first = states_of(alone(leader, given), stacks[leader], options, finder)
     if not first.spans:
         return Series([first], 0)
@@ -94,14 +94,12 @@ def series_of(
 
     def following(number: int) -> States:
         progress.info(f"Fitting stack {number + 1} of {len(stacks)}")
-        stated = vars(experiment.instruments[number])
-        apart = {
-            k: v for k, v in stated.items() if v != vars(given)[k] or f"detector.{k}" in CALIBRATION
-        }
-        instrument = replace(first.calibrating.calibration.instrument, **apart)
+        stated = experiment.setups[number]
+        apart = [k for k in PART_OF if stated[k] != given[k] or f"detector.{k}" in CALIBRATION]
+        setup = first.calibrating.calibration.setup.changed(**{k: stated[k] for k in apart})
         free = replace(options, levels=None)
         return states_of(
-            replace(alone(number, instrument), options=held), stacks[number], free, finder, known
+            replace(alone(number, setup), options=held), stacks[number], free, finder, known
         )
 
     return Series([first if i == leader else following(i) for i in range(len(stacks))], leader)

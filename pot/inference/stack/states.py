@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pot.inference.data.experiment import Experiment
+from pot.inference.model.likely import Template
 from pot.inference.results import Spectrum
 from pot.inference.stack.data.frames import Frames
 from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.data.voxels import Voxels, voxels_of
 from pot.inference.stack.levels import fermi_level, spectrum_of
-from pot.inference.stack.model.bank import Template
 from pot.inference.stack.model.change import Change, ChangeSpectra
 from pot.inference.stack.orbitals import Finder
 from pot.inference.stack.separate import Separation, Span, separate
 from pot.physics.parallel import progress
-from pot.physics.photoemission.energy_stack import EnergyStack
+from pot.physics.photoemission.data.energy_stack import EnergyStack
 
 
 @dataclass(frozen=True, eq=False)

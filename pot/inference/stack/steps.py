@@ -6,6 +6,7 @@ import numpy as np
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.stack.model.hypothesis import Lines
+from pot.inference.stack.model.line_prior import DARK_ERROR, DARK_FLAT, usual_line
 from pot.inference.stack.model.lines import (
     AREA,
     BACKGROUNDS,
@@ -19,7 +20,6 @@ from pot.inference.stack.model.lines import (
     SWING,
     TAIL,
 )
-from pot.inference.stack.model.spectra import DARK_ERROR, DARK_FLAT, usual_line
 
 MOST_LINES = 30
 _FOLLOWED = 2  # orbitals, and pairs of them, that are tried for one map

@@ -1,25 +1,26 @@
-"""Descriptions of a stack's measurement, each with the lines and the settings that suit it."""
+"""A stack under several descriptions, each with the lines and the settings that suit it: the
+stack's side of `describe`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
 from pot.inference.assumptions import ASSUME
+from pot.inference.data.experiment import Experiment
 from pot.inference.model.hypotheses import Description
-from pot.inference.model.unstated import SMEARING, Unstated
+from pot.inference.model.likely import Template
+from pot.inference.model.unstated import Unstated
+from pot.inference.search.describe import Beginning, weighed
 from pot.inference.search.infer import FULL
-from pot.inference.search.survey import Survey
+from pot.inference.search.templates import Templates
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.levels import levels_of
-from pot.inference.stack.model.bank import Template
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.search import Beaten, assigned, improved
 from pot.physics.parallel import side_by_side
-
-_SIGHTINGS = 5  # that are fitted, in each of two rounds
+from pot.physics.photoemission.setup import Setup
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,37 +29,50 @@ class Trial:
     calibration: Calibration
     beaten: Sequence[Beaten] = ()  # other lines that came close
 
+    @property
+    def description(self) -> Description:
+        return self.calibration.description
+
+    @property
+    def theta(self) -> np.ndarray:
+        return self.calibration.theta
+
     @cached_property
     def neg_log_evidence(self) -> float:
-        description, errors = self.calibration.description, self.calibration.errors
-        shrunk = errors[errors > 0] * description.precision.diagonal()[errors > 0] ** 0.5
-        settings = (
-            description.odds + description.cost(self.calibration.theta) - np.log(shrunk).sum()
-        )
-        return self.lines.neg_log_evidence + float(settings)
+        return self.lines.neg_log_evidence + self.calibration.odds
+
+    @property
+    def misfit(self) -> float:
+        """A line that has no orbital is missed wholly."""
+        if self.lines.unexplained(ASSUME.present):
+            return 1.0
+        return max((level.misfit for level in levels_of(self.lines)), default=1.0)
+
+    @cached_property
+    def shown(self) -> list[Template]:
+        return [one.orbital for one in sorted(levels_of(self.lines), key=lambda one: -one.area)]
 
     def refitted(self, calibration: Calibration) -> "Trial":
         """The same templates, at the nearest settings that suit them. A gain gets a new chance."""
         if calibration.held:
             return self
-        gain = calibration.nodes.options.gains[-1]
-        description = replace(calibration.description, gain=gain)
-        calibration = replace(calibration, description=description).fitted(self.lines)
-        lines = _under(self.lines, calibration, self.lines.bank.templates)
-        return Trial(lines, calibration, self.beaten)
+        description = replace(calibration.description, gain=calibration.nodes.options.gains[-1])
+        calibration, lines = calibration.under(description, calibration.theta).fitted(self.lines)
+        return Trial(_under(lines, calibration, lines.bank.templates), calibration, self.beaten)
 
     def sorted_out(self, edges: Sequence[np.ndarray], more: Sequence[Template] = ()) -> "Trial":
         """With the best lines, from its templates and `more`, and the best of these Fermi edges."""
-        lines = _under(self.lines, self.calibration, [*self.lines.bank.templates, *more])
+        lines = self.lines
+        if more:
+            lines = _under(lines, self.calibration, [*lines.bank.templates, *more])
         lines, beaten = improved(lines.with_edge(edges))
-        return Trial(lines, self.calibration, beaten).refitted(self.calibration)
+        trial = Trial(lines, self.calibration, beaten)
+        return trial if lines.chosen == self.lines.chosen else trial.refitted(self.calibration)
 
-    def blurred(self) -> "Trial":
-        """With the fewer independent components that a blurred map has."""
-        width = self.calibration.instrument.blur * self.calibration.nodes.molecule.diameter
-        return replace(
-            self, lines=_with_modes(self.lines, self.lines.spectra.modes / np.hypot(1, width / 2))
-        )
+    def with_own_modes(self) -> "Trial":
+        """With as many components of the model's error as its own domains and blur leave."""
+        lines = _with_modes_of(self.lines, self.calibration.nodes, self.calibration.setup)
+        return self if lines is self.lines else replace(self, lines=lines.fitted())
 
 
 def started(lines: Lines, calibration: Calibration, templates: Sequence[Template]) -> Trial:
@@ -71,95 +85,76 @@ def trials_of(
     lines: Lines, given: Calibration, templates: Sequence[Template], edges: Sequence[np.ndarray]
 ) -> list[Trial]:
     """The descriptions that come close, the most probable first. If none is `auto`, the user's."""
-    nodes, unstated = given.nodes, Unstated(given.nodes)
-    if not nodes.options.unstated:
-        matches = given.surveyed(lines, lines.windows, templates)
-        starts = [started(lines, replace(given, theta=one.theta), templates) for one in matches]
-        return [_ranked(starts)[0].blurred().sorted_out(edges)]
-
-    rough = replace(given, nodes=nodes.thinned(len(given.gain)))
-    found = _surveyed(lines, rough, rough, templates)
-    # All must count the components of the model's error alike, so they take the leader's domains.
-    layer = nodes.with_domains(found[0].instruments[0])
-    lines = _with_modes(lines, layer.channels(None, None)[0].modes)
-
-    def tried(descriptions: Sequence[Description]) -> list[Trial]:
-        return side_by_side(lambda d: started(lines, rough.under(d), templates), descriptions, True)
-
-    trials = _ranked(tried(found))
-    trials += tried(_surveyed(lines, rough, trials[0].calibration, templates, found))
-    trials = _ranked(
-        side_by_side(lambda one: one.sorted_out(edges), _close(trials, unstated), True)
-    )
-    if unstated.may_scatter and (nodes.options.dichroic or _plane_wave_fails(trials[0].lines)):
-        trials = _ranked([*trials, _scattered(trials[0]).sorted_out(edges)])
-    for key in (key for key in SMEARING if key in unstated):
-        trials = _ranked([*trials, *_smeared(trials[0], unstated, key)])
-    return [replace(one, calibration=replace(one.calibration, nodes=nodes)) for one in trials]
+    trials = _StackTrials(lines, given, templates, edges)
+    if given.nodes.options.unstated:
+        return weighed(trials, Unstated(given.nodes), given.description)
+    matches = trials.matched(None).scanned(given.theta).by_angle()
+    trials.begin([Beginning(given.description, one.theta) for one in matches])
+    return [trials.ranked[0].sorted_out(edges)]
 
 
-def _ranked(trials: Sequence[Trial]) -> list[Trial]:
-    return sorted(trials, key=lambda trial: trial.neg_log_evidence)
+@dataclass(eq=False)
+class _StackTrials:
+    """A `Trials`. Its patterns are the maps under the first lines, which have no orbitals yet."""
+
+    lines: Lines
+    given: Calibration
+    templates: Sequence[Template]
+    edges: Sequence[np.ndarray]
+    ranked: list[Trial] = field(default_factory=list)
+    _sorted_out: set[Trial] = field(default_factory=set)
+
+    def matched(self, like: Trial | None) -> Templates:
+        lines, likely = self.lines, self.templates
+        maps = lines.spectra.voxels.fine.sum(axis=0, keepdims=True)
+        if lines.chosen:
+            maps = lines.windows[np.argsort(-lines.areas, kind="stable")]
+        if len(lines.chosen) == 1:
+            (line,) = lines.surroundings
+            likely = [
+                replace(one, odds=one.odds + one.component.odds_for(line, one.energy))
+                for one in likely
+            ]
+        return (like.calibration if like else self.given).matched(lines, maps, likely)
+
+    def begin(self, beginnings: Sequence[Beginning]) -> None:
+        like = self.ranked[0].calibration if self.ranked else self.given
+        if not self.ranked:
+            # All must count the components of the model's error alike: as the leader does.
+            leader = beginnings[0].description.setups[0]
+            self.lines = _with_modes_of(self.lines, self.given.nodes, leader)
+
+        def begun(one: Beginning) -> Trial:
+            return started(self.lines, like.under(one.description, one.theta), self.templates)
+
+        self._add(side_by_side(begun, beginnings, True))
+
+    def vary(self, changes: Sequence[tuple[Trial, Beginning]]) -> None:
+        def varied(change: tuple[Trial, Beginning]) -> Trial:
+            trial, to = change
+            calibration = trial.calibration.under(to.description, to.theta)
+            found = started(trial.lines, calibration, trial.lines.bank.templates)
+            return replace(found, beaten=trial.beaten)
+
+        self._add(side_by_side(varied, changes, True))
+
+    def deepen(self, close: Sequence[Trial]) -> None:
+        """Lines are added, split and merged."""
+        todo = [one for one in close[: FULL.followed] if one not in self._sorted_out]
+        found = side_by_side(lambda one: one.sorted_out(self.edges), todo, True)
+        self._sorted_out.update(found)
+        self.ranked = [one for one in self.ranked if one not in todo]
+        self._add(found)
+
+    def _add(self, trials: Sequence[Trial]) -> None:
+        self.ranked = sorted([*self.ranked, *trials], key=lambda one: one.neg_log_evidence)
 
 
-def _with_modes(lines: Lines, modes: float) -> Lines:
+def _with_modes_of(lines: Lines, nodes: Experiment, setup: Setup) -> Lines:
+    modes = nodes.with_modes_of(setup).channels(None, None)[0].modes
+    if np.isclose(modes, lines.spectra.modes, rtol=0.01):
+        return lines
     return replace(lines, spectra=replace(lines.spectra, modes=modes))
-
-
-def _surveyed(
-    lines: Lines,
-    given: Calibration,
-    fitted: Calibration,
-    templates: Sequence[Template],
-    known: Sequence[Description] = (),
-) -> list[Description]:
-    """For the lines' maps, on the axes and with the gain that have been `fitted` so far."""
-    nodes, voxels = given.nodes, lines.spectra.voxels
-    pixels = nodes.observations[len(nodes.observations) // 2].pixels
-    survey = Survey(
-        Unstated(nodes),
-        given.description,
-        pixels.calibrated(fitted.instrument),
-        lines.windows / fitted.gain if lines.chosen else voxels.fine.sum(axis=0, keepdims=True),
-        voxels.fine_pedestals.T,
-        lines.spectra.modes,
-        [(one.component, one.vector, one.odds) for one in templates],
-    )
-    return [one for one, _ in survey.best(_SIGHTINGS, [one.instruments[0] for one in known])]
-
-
-def _close(trials: Sequence[Trial], unstated: Unstated) -> list[Trial]:
-    """The leaders, without those that have reached the same description."""
-    needed = unstated.needed([(one.calibration.instrument, one.neg_log_evidence) for one in trials])
-    trials, kept = _ranked(list(compress(trials, needed))), list[Trial]()
-    for one in trials:
-        ours, theirs = one.calibration.instrument, (other.calibration.instrument for other in kept)
-        behind = one.neg_log_evidence - trials[0].neg_log_evidence
-        if behind < FULL.near and all(unstated.differ(ours, other) for other in theirs):
-            kept.append(one)
-    return kept[: FULL.followed]
-
-
-def _plane_wave_fails(lines: Lines) -> bool:
-    """It leaves lone pairs as lines without an orbital, or with one that fits badly."""
-    misses = (level.misfit > ASSUME.poor_fit for level in levels_of(lines))
-    return bool(lines.unexplained(ASSUME.present)) or any(misses)
-
-
-def _scattered(trial: Trial) -> Trial:
-    own = trial.calibration
-    calibration = replace(own, description=own.description.changed(scattered=True))
-    return started(trial.lines, calibration, trial.lines.bank.templates)
-
-
-def _smeared(trial: Trial, unstated: Unstated, key: str) -> list[Trial]:
-    """With a blur or a spread, if a usual one suits it."""
-    own, lines = trial.calibration, trial.lines
-    description = unstated.smeared(own.description, key)
-    theta, errors = np.append(own.theta, description.mean[-1]), np.append(own.errors, 0)
-    calibration = replace(own, description=description, theta=theta, errors=errors)
-    held = Trial(_under(lines, calibration, lines.bank.templates), calibration)
-    return [held.refitted(calibration)] if held.neg_log_evidence < trial.neg_log_evidence else []
 
 
 def _under(lines: Lines, calibration: Calibration, templates: Sequence[Template]) -> Lines:

@@ -22,7 +22,7 @@ from pot.physics.units import BOHR
 
 _WITH_PP = re.compile(r"(?i)(.*cc.*z)-?pp")
 _HAS_CORE = 0.3  # of Z² hartree, where the exact 1s shell is bound by 0.5
-_COMMON = "sto-3g 3-21g 6-31g 6-31g* 6-31g** 6-311g def2-svp def2-tzvp cc-pvdz cc-pvtz adapted"
+_COMMON = "sto-3g minao 3-21g 6-31g 6-31g* 6-31g** def2-svp def2-tzvp cc-pvdz cc-pvtz adapted"
 
 
 @cache
@@ -30,6 +30,8 @@ def _load(name: str, symbol: str) -> tuple[list, list]:
     """One element's functions and, where the basis comes with one, its core potential."""
     if name == xtb.BASIS:
         return xtb.xtb_shells(symbol)
+    if name.lower() == "minao" and (symbol == "K" or gto.charge(symbol) > gto.charge("Kr")):
+        return _load("sto-3g", symbol)  # MINAO has no functions for all their electrons
     # PySCF would read such a name as basis data, and evaluate it as Python.
     if not re.fullmatch(r"[\w+*(),. -]+", name) or Path(name).is_file():
         raise InputError(f"A basis is given by its name, such as 'sto-3g', not as {name[:40]!r}.")

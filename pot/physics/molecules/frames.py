@@ -44,6 +44,15 @@ class Frames:
         # The weak pull towards the molecule's normal settles atoms on a straight chain.
         return np.linalg.eigh(scatter + 0.02 * (np.eye(3) - sides[:, :, None] * sides[:, None]))
 
+    def pi_projectors(self, positions: np.ndarray) -> np.ndarray:
+        """(atoms, 3, 3): onto the directions in which each atom's p functions can form π bonds.
+        That is the normal of its own bonds' plane, however that is turned, and none without one."""
+        if self.linear:
+            return np.tile(np.eye(3) - np.outer(self.normal, self.normal), (len(positions), 1, 1))
+        spread, planes = self._local_planes(positions, self._sides)
+        normals = planes[:, :, 0] * _thin(spread)[:, None]
+        return normals[:, :, None] * normals[:, None]
+
     def rotations(self, positions: np.ndarray) -> np.ndarray:
         """(atoms, 3, 3): the shortest turn from `axis` onto each atom's normal. On the lower half
         of a cage a half turn comes first, so that every normal points outwards."""

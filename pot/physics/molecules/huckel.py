@@ -1,5 +1,7 @@
 """Extended Hückel theory: what bonding alone says about the shapes of orbitals."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pot.eigen import eigh
@@ -24,7 +26,8 @@ _IONISATION = {
 _METAL = (9.0, 5.0)
 _D_SHELL = 12.0
 _WOLFSBERG_HELMHOLZ = 1.75
-_HIGHEST = -4.0  # eV; the theory puts antibonding levels far too high to compare them
+_PIVOT = -12.0  # eV, a usual HOMO; corrected levels count from there
+_HIGHEST = 8.0  # eV above that; the theory puts antibonding levels far too high to compare them
 _OUT_OF_REACH = 1e3  # eV, for shells that are not valence
 
 
@@ -49,13 +52,44 @@ def huckel_matrix(functions: Functions) -> np.ndarray:
     return matrix
 
 
+class Correction(NamedTuple):
+    """What brings the theory's levels to those of DFT. Left alone, it puts the σ bonds of carbon
+    several eV too high, often above the π levels."""
+
+    stretch: float  # of all energies
+    sigma: dict[str, float]  # eV on an element's σ functions
+    other: float  # the same for the further elements that are no metals
+
+
+# Fitted to B3LYP by experiments/benchmarks/levels.py. The overlaps depend on the functions' size.
+FOR_FREE_ATOMS = Correction(1.15, {"H": -0.47, "C": -4.67, "N": -0.16, "O": -1.39}, -0.44)
+FOR_STO_3G = Correction(1.75, {"H": 3.19, "C": -2.81, "N": 1.32, "O": 1.18}, 1.03)
+
+
+def corrected(functions: Functions, matrix: np.ndarray, correction: Correction) -> np.ndarray:
+    """`huckel_matrix(functions)` with the correction."""
+    shifts = np.array(
+        [
+            correction.sigma.get(element, correction.other if element in _IONISATION else 0.0)
+            for _, element, _ in functions.labels
+        ]
+    )
+    sigma = np.eye(len(matrix))
+    projectors = functions.frames.pi_projectors(functions.positions)
+    for i, (atom, _, shell) in enumerate(functions.labels):
+        if shell.endswith("px"):
+            turn = functions.turns[atom]
+            sigma[i : i + 3, i : i + 3] -= turn.T @ projectors[atom] @ turn
+    return correction.stretch * (matrix - _PIVOT * np.eye(len(matrix))) + shifts * sigma
+
+
+def valence_levels(functions: Functions, matrix: np.ndarray) -> tuple[np.ndarray, float]:
+    """The levels of such a matrix in rising order, and the highest occupied one."""
+    filled = functions.basis.nelec[0] - np.count_nonzero(functions.tiers == CORE)
+    levels = np.linalg.eigvalsh(matrix)[: np.count_nonzero(functions.tiers == VALENCE)]
+    return levels, float(levels[np.clip(filled, 1, len(levels)) - 1])
+
+
 def relative_energies(energies: np.ndarray, homo: float) -> np.ndarray:
     """Levels in eV above the HOMO, with the antibonding ones brought together."""
     return np.minimum(energies, max(_HIGHEST, homo)) - homo
-
-
-def homo_energy(functions: Functions, matrix: np.ndarray) -> float:
-    """The highest occupied level of `huckel_matrix(functions)`."""
-    filled = functions.basis.nelec[0] - np.count_nonzero(functions.tiers == CORE)
-    levels = np.linalg.eigvalsh(matrix)[: np.count_nonzero(functions.tiers == VALENCE)]
-    return float(levels[np.clip(filled, 1, len(levels)) - 1])

@@ -1,26 +1,25 @@
 """Absolute yields: the golden rule, and a level's σ and β for molecules in any orientation."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import constants
 
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.photoemission.forward import Forward, band_limit
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.smearing import ring_nodes
+from pot.physics.photoemission.setup import Setup
+from pot.physics.photoemission.sphere import ring_nodes
 from pot.physics.units import BOHR, HARTREE, wavenumber
 
 ELECTRONS = 2  # in each orbital
 _MEGABARN = 100 * BOHR**2  # in one bohr²
-_ALONG_X = Instrument(analyser="microscope", incidence=0, damping=0)
+_ALONG_X = Setup.of(analyser="microscope", incidence=0, damping=0)
 # Light along each electron's path; then along x, y and z.
 _LIGHTS = (
-    Instrument(),
+    Setup(),
     _ALONG_X,
-    replace(_ALONG_X, polarisation="s"),
-    replace(_ALONG_X, incidence=90),
+    _ALONG_X.changed(polarisation="s"),
+    _ALONG_X.changed(incidence=90),
 )
 
 
@@ -41,14 +40,14 @@ def averaged_over_orientations(
 
     With the amplitude e·f, σ goes with ∫ |f|² dΩ / 3, and σ (1 + β) with ∫ |k̂·f|² dΩ.
     """
-    degree = band_limit(kinetic_energy, Instrument(), orbitals[0].molecule.diameter)
+    degree = band_limit(kinetic_energy, Setup(), orbitals[0].molecule.diameter)
     cosines, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
     azimuths, radius = 2 * np.pi * np.arange(degree) / degree, wavenumber(kinetic_energy)
     k = radius * ring_nodes(np.arccos(cosines), azimuths).reshape(-1, 3)
     areas = weights.repeat(degree) * 2 * np.pi / degree
     squares, amplitudes = [], {}
     for light in _LIGHTS:
-        light = replace(light, scattering_strength=scattering_strength)
+        light = light.changed(scattering_strength=scattering_strength)
         samples = forward.final_state.sampling(k, kinetic_energy, light, degree)
         # Where the light lies in the weights alone, all four share their amplitudes.
         if (key := samples.fields.tobytes()) not in amplitudes:

@@ -10,7 +10,7 @@ from pot.formats.text import read_text, reading
 from pot.inference.model.parameters import ORIENTATION
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import OrbitalSet
-from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.setup import Setup
 from pot.pipeline.sources.setups import Setups, paired
 from pot.settings.builtin import CONF, builtin_molecules
 
@@ -22,7 +22,7 @@ class Species:
     name: str  # empty if it is alone
     molecule: Molecule
     orbitals: OrbitalSet | None  # None: to be computed
-    instrument: Instrument
+    setup: Setup
 
 
 def read_layer(
@@ -37,12 +37,12 @@ def read_layer(
             "Natural orbitals and others without energies have no levels, so task=identify cannot "
             "rank them. Save canonical orbitals."
         )
-    rows = paired({"molecule with molecule.others": molecules, setups.key: setups.instruments()})
+    rows = paired({"molecule with molecule.others": molecules, setups.key: setups.each()})
     layer = []
-    for (title, *atoms), instrument in rows:
+    for (title, *atoms), setup in rows:
         angles = [key.partition(".")[2] for key in setups.listed]
-        words = [title] * bool(others) + [f"{a}={getattr(instrument, a):g}" for a in angles]
-        layer.append(Species(" ".join(words), atoms[0], atoms[1], instrument))
+        words = [title] * bool(others) + [f"{a}={setup[a]:g}" for a in angles]
+        layer.append(Species(" ".join(words), atoms[0], atoms[1], setup))
     if len({species.name for species in layer}) < len(layer):
         raise InputError("Two parts of the layer have the same molecule's name and orientation.")
     return layer

@@ -12,11 +12,11 @@ from pot.formats.maps.read import each_map, one_map, open_stack, read_mask
 from pot.formats.maps.stack import Hints, Stack
 from pot.inference.data.observation import Observation, observe
 from pot.physics.molecules.molecule import Molecule
-from pot.physics.photoemission.binning import automatic_bins
-from pot.physics.photoemission.energy_stack import EnergyStack
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.physics.photoemission.outliers import without_outliers
+from pot.physics.photoemission.data.energy_stack import EnergyStack
+from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.physics.photoemission.detector.binning import automatic_bins
+from pot.physics.photoemission.detector.outliers import without_outliers
+from pot.physics.photoemission.setup import Setup
 from pot.pipeline.sources.setups import Setups, paired
 
 WIDEST_SLICE = 3.0  # eV between the neighbours of a stack
@@ -30,7 +30,7 @@ class Shot:
     label: str  # its orbital
     energy: float | None  # as the settings give it
     measured: MomentumMap | None
-    instrument: Instrument
+    setup: Setup
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class MapSource:
         return without_shapes(source if energy is None else source.at_energy(energy), shapes)
 
     def sift(self, source: MomentumMap, shot: Shot, largest: Molecule) -> MomentumMap:
-        return without_outliers(source, largest, shot.instrument) if self.sifted else source
+        return without_outliers(source, largest, shot.setup.layer) if self.sifted else source
 
     def observe(
         self, source: MomentumMap, shot: Shot, largest: Molecule, number: int = 0
@@ -120,7 +120,7 @@ class MapSource:
         """Binned as asked, or for a measured map as far as the largest molecule allows."""
         bins = automatic_bins(source, largest) if self.files else (1, 1)
         bins = bins if self.bin is None else (self.bin, self.bin)
-        return observe(source, shot.label, bins, shot.instrument, number)
+        return observe(source, shot.label, bins, shot.setup.detector, number)
 
 
 def _on_substrate(source: MomentumMap, clean: MomentumMap) -> MomentumMap:
@@ -173,18 +173,18 @@ def list_shots(
     setups: Setups,
 ) -> list[Shot]:
     """Measured maps go side by side with the lists; simulated ones are every combination."""
-    instruments = setups.instruments()
+    each = setups.each()
     if not measured:
-        rows = product(labels, energies, instruments)
-        return [Shot(label, energy, None, instrument) for label, energy, instrument in rows]
-    lists = {"orbital": labels, key: energies, setups.key: instruments}
+        rows = product(labels, energies, each)
+        return [Shot(label, energy, None, setup) for label, energy, setup in rows]
+    lists = {"orbital": labels, key: energies, setups.key: each}
     if len(measured) == 1 and (listed := [name for name in lists if len(lists[name]) > 1]):
         raise InputError(
             f"One map cannot go with a list in {listed[0]}. List the maps in map.file or map.slice."
         )
     return [
-        Shot(label, energy, source, instrument)
-        for source, label, energy, instrument in paired({"map.file": measured, **lists})
+        Shot(label, energy, source, setup)
+        for source, label, energy, setup in paired({"map.file": measured, **lists})
     ]
 
 

@@ -21,8 +21,8 @@ from pot.physics.molecules.scf import (
     tidy_name,
 )
 from pot.physics.molecules.symmetry import overlay_gaps
-from pot.physics.photoemission.final_state import FinalState
-from pot.physics.photoemission.scattered_wave import COPY_BASIS
+from pot.physics.photoemission.final_state.protocol import FinalState
+from pot.physics.photoemission.final_state.scattered_wave import COPY_BASIS
 from pot.pipeline.sources.molecule import MoleculeSource
 from pot.tasks.scoring import Level
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.formats.maps.read import further_axis, open_stack, within
-from pot.physics.photoemission.energy_stack import FEWEST_SLICES, KINETIC, EnergyStack
+from pot.physics.photoemission.data.energy_stack import FEWEST_SLICES, KINETIC, EnergyStack
 from pot.pipeline.sources.energies import Energies
 from pot.pipeline.sources.maps import MapSource
 from pot.pipeline.sources.setups import Setups, paired
@@ -27,7 +27,7 @@ def along_the_file(
         return source, beam, []
     (axis, size, dimensions), frame = found, source.hints.frame
     with_stacks, photons = dimensions == 4, axis.electronvolts if axis.of_photons else None
-    listed = len(setups.instruments()) == size and not axis.of_delays
+    listed = len(setups.each()) == size and not axis.of_delays
     if with_stacks and frame is None and task.needs_stack and (photons is not None or listed):
         source = replace(source, frames=(chosen := tuple(range(size))))
     elif photons is None or (with_stacks and frame is None):

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from pot.errors import InputError
-from pot.physics.photoemission.instrument import Instrument
+from pot.physics.photoemission.setup import Setup
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,9 @@ class Setups:
         """The one to name if their number is wrong."""
         return next(iter(self.listed), "beam")
 
-    def instruments(self) -> list[Instrument]:
+    def each(self) -> list[Setup]:
         fields = [key.partition(".")[2] for key in self.values]
-        return [Instrument(**dict(zip(fields, row, strict=True))) for row in paired(self.values)]
+        return [Setup.of(**dict(zip(fields, row, strict=True))) for row in paired(self.values)]
 
 
 def paired(lists: Mapping[str, Sequence]) -> list[tuple]:

@@ -21,9 +21,9 @@ from pot.formats.maps.read import contents, open_stack, within
 from pot.formats.maps.stack import Stack
 from pot.formats.maps.unmeasured import without_blanks
 from pot.physics.parallel import progress
-from pot.physics.photoemission.binning import filled_in
-from pot.physics.photoemission.energy_stack import ABOVE_FERMI, BINDING, FEWEST_SLICES, KINETIC
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.energy_stack import ABOVE_FERMI, BINDING, FEWEST_SLICES, KINETIC
+from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.physics.photoemission.detector.binning import filled_in
 from pot.physics.units import wavenumber
 from pot.pipeline.sources.maps import WIDEST_SLICE, MapSource, same_axes
 

@@ -9,8 +9,8 @@ import numpy as np
 from pot.errors import InputError
 from pot.formats.maps.merging import Series
 from pot.formats.maps.read import open_stack
-from pot.physics.photoemission.energy_stack import BINDING, KINETIC, EnergyStack
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.energy_stack import BINDING, KINETIC, EnergyStack
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.pipeline.sources.energies import Energies
 from pot.pipeline.sources.maps import MapSource
 from pot.pipeline.sources.slices import NoStackError, check_count, on_grid, read_slices, shrunk

@@ -12,7 +12,7 @@ from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.orbital import OrbitalSet
 from pot.physics.molecules.scf import check_method, compute_orbitals, orbital_index, orbital_name
 from pot.physics.parallel import MapFunction
-from pot.physics.photoemission.energy_stack import EnergyStack
+from pot.physics.photoemission.data.energy_stack import EnergyStack
 from pot.pipeline.inputs import Inputs, slices_of
 from pot.pipeline.preflight import check_final_state, check_rows
 from pot.pipeline.request import Request

@@ -13,7 +13,7 @@ from PIL import Image
 from scipy.io import savemat
 
 from pot.formats.maps.read import FORMATS
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.physics.units import BOHR
 
 

@@ -6,7 +6,7 @@ import pot
 from pot.formats.maps.read import read_map
 from pot.physics.metrics import cosine
 from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.measurement import Sampling
+from pot.physics.photoemission.sampling import Sampling
 
 RADIUS = 2.80607  # 1/Å at 30 eV
 WIDE, POLAR, AROUND = np.arange(-70, 71, 2.0), np.arange(0, 75, 1.5), np.arange(0, 360, 3.0)

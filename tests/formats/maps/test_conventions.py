@@ -12,7 +12,7 @@ import pot
 from pot.errors import InputError
 from pot.formats.maps.read import open_stack, read_map
 from pot.formats.maps.stack import Hints
-from pot.physics.photoemission.energy_stack import ABOVE_FERMI, KINETIC
+from pot.physics.photoemission.data.energy_stack import ABOVE_FERMI, KINETIC
 
 FIRST, SECOND, K = np.arange(-20, 21.0), np.arange(-15, 16.0), np.linspace(-2, 2, 21)
 SPOT = 1 + 99 * np.exp(-((FIRST[:, None] - 12) ** 2 + (SECOND + 5) ** 2) / 8)  # [first, second]

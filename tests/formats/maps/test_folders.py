@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pot.errors import InputError
 from pot.formats.maps.read import open_stack, read_map
 from pot.formats.maps.stack import Hints
-from pot.physics.photoemission.energy_stack import ABOVE_FERMI, BINDING, KINETIC
+from pot.physics.photoemission.data.energy_stack import ABOVE_FERMI, BINDING, KINETIC
 
 
 def folder(path, names):

@@ -20,7 +20,7 @@ from pot.errors import InputError
 from pot.formats.maps.read import FORMATS, each_map, open_stack, read_map
 from pot.formats.maps.readers.kmap import write_kmap
 from pot.formats.maps.stack import Hints
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 
 
 def test_every_format_reads_its_sample_and_names_a_damaged_one(case, save, sample, monkeypatch):

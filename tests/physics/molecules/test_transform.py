@@ -11,7 +11,7 @@ from pot.physics.molecules.basis import build_basis, moved, rotation_matrix, tra
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.measurement import Sampling
+from pot.physics.photoemission.sampling import Sampling
 from pot.physics.units import BOHR, wavenumber
 
 CROOKED = Molecule(("O", "H", "H"), [[0.2, -0.1, 0.3], [1.0, 0.4, 0.1], [-0.3, 0.5, 0.9]])

@@ -8,10 +8,11 @@ from scipy.spatial.transform import Rotation
 
 from pot.physics.molecules.basis import moved
 from pot.physics.molecules.orbital import Orbital
+from pot.physics.photoemission.detector.pixels import Pixels, inside_horizon
+from pot.physics.photoemission.final_state.scattered_wave import ScatteredWave
 from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Pixels, Sampling, inside_horizon
-from pot.physics.photoemission.scattered_wave import ScatteredWave
+from pot.physics.photoemission.sampling import Sampling
+from pot.physics.photoemission.setup import Setup
 from pot.physics.scattering.potential import Potential
 from pot.physics.scattering.solve import Sources, induced_sources
 from pot.physics.units import BOHR, wavenumber
@@ -19,13 +20,13 @@ from pot.physics.units import BOHR, wavenumber
 AXIS = np.linspace(-2.6, 2.6, 11)
 PIXELS = Pixels(AXIS, AXIS, inside_horizon(AXIS, AXIS, 30.0), 30.0)
 SCATTERED = Forward(ScatteredWave())
-TILTED = Instrument(phi=20, theta=35, psi=50, azimuth=25)
+TILTED = Setup.of(phi=20, theta=35, psi=50, azimuth=25)
 LIGHTS = [("none", "p"), ("toroidal", "p")]
 LIGHTS += [("microscope", light) for light in ("p", "s", "unpolarised", "C+")]
 
 
-def image(orbital, instrument, forward=SCATTERED):
-    rows, samples = forward.rows(orbital.basis, PIXELS, instrument)
+def image(orbital, setup, forward=SCATTERED):
+    rows, samples = forward.rows(orbital.basis, PIXELS, setup)
     return PIXELS.image(samples.intensity(rows @ orbital.coefficients))
 
 
@@ -75,7 +76,7 @@ def test_domains_and_spread_are_the_mean_over_turned_molecules(orbital, analyser
 def test_dichroism_vanishes_in_a_mirror_plane_and_changes_sign_across_it(homo):
     """The plane of incidence is xz, in which the molecule has a mirror once it is turned."""
     (along,) = np.flatnonzero(np.abs(homo.molecule.positions[0]) > 1e-3)
-    lit = Instrument(phi=90 * along, analyser="microscope")
+    lit = Setup.of(phi=90 * along, analyser="microscope")
     left, right = (image(homo, replace(lit, polarisation=hand)) for hand in ("C+", "C-"))
     dichroism = (left - right) / np.nanmax(left + right)
     assert np.nanmax(np.abs(dichroism[5])) < 1e-4
@@ -84,14 +85,14 @@ def test_dichroism_vanishes_in_a_mirror_plane_and_changes_sign_across_it(homo):
 
 
 def test_light_across_the_electron_emits_where_the_plane_wave_is_dark(orbital):
-    lit = Instrument(analyser="microscope", polarisation="s")
+    lit = Setup.of(analyser="microscope", polarisation="s")
     dark, found = (image(orbital, lit, one) for one in (Forward(), SCATTERED))
     assert np.nanmax(dark[5]) < 1e-20
     assert np.nanmax(found[5]) > 0.05 * np.nanmax(found)
 
 
 def test_a_shorter_mean_free_path_lets_fewer_electrons_out(homo):
-    lit = Instrument()
+    lit = Setup()
     free, lossy = (np.nansum(image(homo, lit, Forward(ScatteredWave(p)))) for p in (None, 4.0))
     # They cross about 1.4 Å of the molecule.
     assert lossy / free == pytest.approx(np.exp(-1.4 / 4), abs=0.08)

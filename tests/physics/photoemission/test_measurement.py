@@ -10,16 +10,16 @@ from scipy.ndimage import gaussian_filter
 from pot.formats.molecules.orbitals import read_orbitals
 from pot.physics.metrics import tvd
 from pot.physics.molecules.orbital import Orbital
-from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.instrument import Instrument, automatic_damping
-from pot.physics.photoemission.measurement import (
+from pot.physics.photoemission.detector.noise import count_unit, draw_counts
+from pot.physics.photoemission.detector.pixels import (
     Pixels,
     Sampling,
     inside_horizon,
 )
-from pot.physics.photoemission.noise import count_unit, draw_counts
+from pot.physics.photoemission.forward import Forward
+from pot.physics.photoemission.setup import Setup, automatic_damping
 
-TILTED = Instrument(phi=20, theta=35, psi=50)
+TILTED = Setup.of(phi=20, theta=35, psi=50)
 LIT = replace(TILTED, analyser="microscope", polarisation="C+", azimuth=25)
 
 
@@ -28,8 +28,8 @@ def grid(count=15, k_max=2.7, energy=30.0):
     return Pixels(axis, axis, inside_horizon(axis, axis, energy), energy)
 
 
-def modelled(orbital, pixels, instrument):
-    samples = Forward().sampling(pixels, instrument, orbital.molecule.diameter)
+def modelled(orbital, pixels, setup):
+    samples = Forward().sampling(pixels, setup, orbital.molecule.diameter)
     return samples.intensity(Forward().amplitudes(orbital, samples))
 
 
@@ -83,21 +83,21 @@ def test_blur_is_a_gaussian_filter_that_draws_on_light_beyond_the_map(orbital, s
 
 @pytest.mark.parametrize("blur", [0, 0.1])
 def test_binned_pixels_are_the_mean_of_their_parts(orbital, blur):
-    fine, instrument = grid(48, 1.5), replace(LIT, blur=blur)
-    expected = modelled(orbital, fine, instrument).reshape(24, 2, 12, 4).mean(axis=(1, 3)).ravel()
+    fine, setup = grid(48, 1.5), replace(LIT, blur=blur)
+    expected = modelled(orbital, fine, setup).reshape(24, 2, 12, 4).mean(axis=(1, 3)).ravel()
     x, y = fine.kx.reshape(12, 4), fine.ky.reshape(24, 2)
     centres = Pixels(x.mean(axis=1), y.mean(axis=1), np.ones((24, 12), dtype=bool), 30)
-    found = modelled(orbital, replace(centres, width=(x[0].std(), y[0].std())), instrument)
-    naive = modelled(orbital, centres, instrument)
+    found = modelled(orbital, replace(centres, width=(x[0].std(), y[0].std())), setup)
+    naive = modelled(orbital, centres, setup)
     assert np.abs(found - expected).max() < 0.1 * np.abs(naive - expected).max()
 
 
 @pytest.mark.parametrize(
-    "instrument", [Instrument(), Instrument(rotations=3, blur=0.1), Instrument(spread=5)]
+    "instrument", [Setup(), Setup.of(rotations=3, blur=0.1), Setup.of(spread=5)]
 )
-def test_the_size_is_foreseen(instrument):
-    made = len(Forward().sampling(grid(41), instrument, 10.0).momenta)
-    assert 0.7 < Forward().size(grid(41), instrument, 10.0)[0] / made < 1.6
+def test_the_size_is_foreseen(setup):
+    made = len(Forward().sampling(grid(41), setup, 10.0).momenta)
+    assert 0.7 < Forward().size(grid(41), setup, 10.0)[0] / made < 1.6
 
 
 @pytest.mark.parametrize(("light", "s_part"), [("C+", 1j), ("C-", -1j), ("p", 0)])
@@ -105,8 +105,8 @@ def test_polarisation_is_the_squared_projection_of_a_damped_wave(light, s_part):
     alpha, k = np.radians(60), grid().momenta
     field = about_z(25) @ [np.cos(alpha), s_part, np.sin(alpha)]
     expected = np.abs((k + np.array([0, 0, -0.3j])) @ field) ** 2 / np.vdot(field, field).real
-    instrument = replace(LIT, polarisation=light, incidence=60, damping=0.3)
-    assert instrument.polarisation_factor(k, 30) == pytest.approx(expected)
+    setup = replace(LIT, polarisation=light, incidence=60, damping=0.3)
+    assert setup.polarisation_factor(k, 30) == pytest.approx(expected)
 
 
 def test_automatic_damping_is_the_inverse_mean_free_path():
@@ -119,13 +119,13 @@ def test_all_maps_of_kmap_are_reproduced(data):
     for row in csv.DictReader((data / "kmap-maps" / "settings.csv").read_text().splitlines()):
         name, energy = row.pop("file"), float(row.pop("kinetic_energy"))
         kinds = {"analyser": str, "polarisation": str, "rotations": int}
-        instrument = Instrument(**{key: kinds.get(key, float)(text) for key, text in row.items()})
+        setup = Setup.of(**{key: kinds.get(key, float)(text) for key, text in row.items()})
         theirs, pixels = (
             np.genfromtxt(data / "kmap-maps" / name, delimiter=","),
             grid(55, 2.7, energy),
         )
         pixels = replace(pixels, mask=pixels.mask & np.isfinite(theirs))
-        distances[name] = tvd(modelled(cube, pixels, instrument), theirs[pixels.mask])
+        distances[name] = tvd(modelled(cube, pixels, setup), theirs[pixels.mask])
     assert len(distances) == 9
     assert max(distances.values()) <= 0.02
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pot
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.outliers import without_outliers
+from pot.physics.photoemission.detector.outliers import without_outliers
+from pot.physics.photoemission.setup import Setup
 
 
 def simulated(molecule, pixels=81, theta=0, **more):
@@ -17,7 +17,7 @@ def simulated(molecule, pixels=81, theta=0, **more):
 
 
 def left_out(source, molecule, theta=0):
-    sifted = without_outliers(source, molecule, Instrument(theta=theta))
+    sifted = without_outliers(source, molecule, Setup.of(theta=theta))
     return np.isnan(sifted.intensity) & np.isfinite(source.intensity)
 
 

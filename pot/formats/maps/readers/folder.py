@@ -14,7 +14,7 @@ from pot.formats.maps.format import Format, Source
 from pot.formats.maps.frames import piled
 from pot.formats.maps.stack import Raw, Stack, check_size
 from pot.formats.text import files_in, number
-from pot.physics.photoemission.energy_stack import KINETIC
+from pot.physics.photoemission.data.energy_stack import KINETIC
 
 # A hyphen after a word or a digit may only part the name, so `_values` decides on it.
 _NUMBER = re.compile(r"([-+−]|(?<![a-z])[mp]|)(\d+(?:[.,p]\d+)?)", re.I)

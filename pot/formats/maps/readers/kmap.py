@@ -11,7 +11,7 @@ from pot.formats.maps.axes import Axis, as_text
 from pot.formats.maps.format import Format
 from pot.formats.maps.readers.hdf5 import energy_in, small
 from pot.formats.maps.stack import Raw, check_size
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 
 
 def is_kmap(file: Any) -> bool:

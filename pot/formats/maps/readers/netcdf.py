@@ -12,7 +12,7 @@ from pot.formats.maps.format import Format, Source
 from pot.formats.maps.frames import Lazy
 from pot.formats.maps.readers.erlab import as_in_erlab
 from pot.formats.maps.stack import Raw
-from pot.physics.photoemission.energy_stack import EnergyStack
+from pot.physics.photoemission.data.energy_stack import EnergyStack
 
 if TYPE_CHECKING:
     import xarray

@@ -14,7 +14,7 @@ from pot.formats.maps.format import Format, Source
 from pot.formats.maps.frames import Lazy
 from pot.formats.maps.readers.named_arrays import from_named
 from pot.formats.maps.stack import Raw, Stack, check_size
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 
 _OBJECTS = "it holds Python objects, which are never loaded. Save plain arrays of numbers."
 _LARGE = 2**27  # values of four bytes, beyond which a stack stays in its file

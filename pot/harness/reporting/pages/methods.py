@@ -17,6 +17,7 @@ _WORKS = {
     "pyscf": "Q. Sun et al., J. Chem. Phys. 153, 024109 (2020)",
     "huckel": "R. Hoffmann, J. Chem. Phys. 39, 1397 (1963)",
     "sto-3g": "W. J. Hehre, R. F. Stewart and J. A. Pople, J. Chem. Phys. 51, 2657 (1969)",
+    "minao": "G. Knizia, J. Chem. Theory Comput. 9, 4834 (2013)",
     "def2-svp": "F. Weigend and R. Ahlrichs, Phys. Chem. Chem. Phys. 7, 3297 (2005)",
     "cc-pvdz": "T. H. Dunning, J. Chem. Phys. 90, 1007 (1989)",
     "pbe": "J. P. Perdew, K. Burke and M. Ernzerhof, Phys. Rev. Lett. 77, 3865 (1996)",
@@ -26,6 +27,7 @@ _NAMES = {
     "hf": "Hartree-Fock",
     "xtb": "GFN2-xTB",
     "sto-3g": "STO-3G",
+    "minao": "MINAO",
     "def2-svp": "def2-SVP",
     "cc-pvdz": "cc-pVDZ",
 }

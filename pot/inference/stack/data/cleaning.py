@@ -8,8 +8,8 @@ from scipy import linalg, ndimage, optimize
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.data.experiment import Experiment
 from pot.physics.parallel import progress, side_by_side
-from pot.physics.photoemission.energy_stack import FEWEST_SLICES, EnergyStack
-from pot.physics.photoemission.outliers import without_outliers
+from pot.physics.photoemission.data.energy_stack import FEWEST_SLICES, EnergyStack
+from pot.physics.photoemission.detector.outliers import without_outliers
 
 _SIFTED_TOGETHER = 0.3  # eV, over which a substrate's band moves by about its own width
 _FILLINGS = 8
@@ -45,7 +45,7 @@ def sharp_voxels(stack: EnergyStack, experiment: Experiment) -> np.ndarray:
 
     def found(slices: slice) -> np.ndarray:
         source = stack.summed(slices)
-        left = without_outliers(source, experiment.molecule, experiment.instruments[0])
+        left = without_outliers(source, experiment.molecule, experiment.setups[0].layer)
         return np.isnan(left.intensity) & np.isfinite(source.intensity)
 
     groups = map(slice, starts, starts + counts)

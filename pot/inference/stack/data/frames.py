@@ -12,8 +12,8 @@ import numpy as np
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.stack.data.cleaning import completed, heights_of
 from pot.inference.stack.data.voxels import Voxels
-from pot.physics.photoemission.binning import binned
-from pot.physics.photoemission.noise import count_unit
+from pot.physics.photoemission.detector.binning import binned
+from pot.physics.photoemission.detector.noise import count_unit
 
 _MOST_COMPONENTS = 3
 _CLEAR = 3.0  # σ

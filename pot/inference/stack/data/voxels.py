@@ -20,10 +20,15 @@ from pot.inference.stack.data.cleaning import (
     without_dips,
 )
 from pot.inference.stack.data.options import StackOptions
-from pot.physics.photoemission.binning import automatic_bins, binned, filled_in, nyquist_step
-from pot.physics.photoemission.energy_stack import EnergyStack
-from pot.physics.photoemission.measurement import Pixels
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.energy_stack import EnergyStack
+from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.physics.photoemission.detector.binning import (
+    automatic_bins,
+    binned,
+    filled_in,
+    nyquist_step,
+)
+from pot.physics.photoemission.detector.pixels import Pixels
 
 _SPOT = 0.4  # of the pitch that resolves the molecule's map
 _FEWEST_SPOTS = 40  # σ along a side
@@ -132,7 +137,7 @@ class Voxels:
 
 
 def voxels_of(stack: EnergyStack, experiment: Experiment, options: StackOptions) -> Voxels:
-    molecule, instrument = experiment.molecule, experiment.instruments[0]
+    molecule, setup = experiment.molecule, experiment.setups[0]
     stack, notes = without_dips(stack)
     images, raw = stack.intensity, stack.summed()
     if options.sifted:
@@ -142,7 +147,7 @@ def voxels_of(stack: EnergyStack, experiment: Experiment, options: StackOptions)
     total = np.where(enough, np.nansum(stack.intensity, axis=0), np.nan)
     source = MomentumMap(stack.kx, stack.ky, total, float(stack.kinetic[0]))
     bins = automatic_bins(source, molecule) if options.bin is None else (options.bin,) * 2
-    whole = observe(source, "", bins, instrument)
+    whole = observe(source, "", bins, setup.detector)
     mask, everywhere = whole.pixels.mask, np.ones(total.shape, bool)
 
     def on_pixels(cube: np.ndarray) -> np.ndarray:

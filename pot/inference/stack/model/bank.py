@@ -8,54 +8,15 @@ import numpy as np
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.data.experiment import Experiment
-from pot.inference.model.components import Component
 from pot.inference.model.hypotheses import Description, Hypotheses
-from pot.inference.model.maps import intensities
+from pot.inference.model.level_prior import Line
+from pot.inference.model.likely import Template, orbitals_of
 from pot.inference.stack.data.voxels import normalised
+from pot.physics.photoemission.forward import Accuracy
 
 _SAME_LEVEL = 0.1  # eV
 _FORBIDDEN = 1e3  # nats
 _NODES_APART = 0.12  # of the kinetic energy; between such energies a map changes linearly
-
-
-@dataclass(frozen=True, eq=False)
-class Template:
-    """An orbital, or the partners of a degenerate level."""
-
-    component: Component
-    vector: np.ndarray
-    odds: float  # nats against it
-    energy: float  # eV, as computed
-    fitted: bool = False  # to a line's map; else it is one of the molecule's computed levels
-
-    @cached_property
-    def orbitals(self) -> np.ndarray:
-        """(functions, partners), each of length 1 or 0."""
-        found = (self.component.columns @ self.vector).T
-        return found / (np.linalg.norm(found, axis=0) + TINY)
-
-    @cached_property
-    def kind(self) -> int:
-        """One number for each part of the layer's σ levels, and one for its π levels."""
-        return 2 * self.component.part + bool(self.vector**2 @ (self.component.is_pi - 0.5) > 0)
-
-
-def templates_in(components: Sequence[Component]) -> list[Template]:
-    """Each one's likely orbitals."""
-    return [
-        Template(one, vector, odds + odds_of_filling(components, one, energy), energy)
-        for one in components
-        for vector, odds, energy in zip(
-            one.templates, one.template_odds, one.template_energies, strict=True
-        )
-    ]
-
-
-def odds_of_filling(components: Sequence[Component], one: Component, energy: float) -> float:
-    """Nats against electrons in a level of this energy. A metal or a pump fills the LUMO first."""
-    levels = np.concatenate([c.template_energies for c in components if c.part == one.part])
-    below = np.unique(levels[(levels > _SAME_LEVEL) & (levels < energy - _SAME_LEVEL)].round(2))
-    return float(ASSUME.slip_odds * np.log1p(len(below)))
 
 
 def for_a_pump(hypotheses: Hypotheses) -> Hypotheses:
@@ -78,16 +39,8 @@ def draw(
     experiment: Experiment, description: Description, theta: np.ndarray, some: Sequence[Template]
 ) -> np.ndarray:
     """(maps, templates, pixels): their intensities on each of the experiment's maps."""
-    groups: dict[Component, list[int]] = {}
-    for i, one in enumerate(some):
-        groups.setdefault(one.component, []).append(i)
-    seen = experiment.observations
-    found = np.zeros((len(seen), len(some), len(seen[0].values)))
-    if some:
-        vectors = [(c, np.array([some[i].vector for i in own])) for c, own in groups.items()]
-        each = intensities(experiment, description, theta, vectors)
-        found[:, np.concatenate(list(groups.values()))] = np.swapaxes(each, 1, 2)
-    return found
+    each = orbitals_of(tuple(some)).maps(experiment, description, theta)
+    return np.swapaxes(each, 1, 2)
 
 
 def at_nodes(experiment: Experiment, low: float, high: float) -> Experiment:
@@ -95,7 +48,8 @@ def at_nodes(experiment: Experiment, low: float, high: float) -> Experiment:
     (seen,), count = experiment.observations, int(np.log(high / low) / _NODES_APART + 1.7)
     energies = np.geomspace(low, high, count) if count > 1 else [(low + high) / 2]
     copies = (replace(seen, pixels=replace(seen.pixels, kinetic_energy=e)) for e in energies)
-    return replace(experiment, observations=tuple(copies))
+    forward = experiment.forward.copy(len(energies), Accuracy.ROUGH)  # no line's map is exact
+    return replace(experiment, observations=tuple(copies), forward=forward)
 
 
 def shares_at(nodes: Experiment, energies: np.ndarray) -> np.ndarray:
@@ -159,6 +113,12 @@ class Bank:
         clashes = np.where(index[:, None] == index, np.minimum(apart**2 / 2, clashes), clashes)
         found += self.own_odds[np.unique(index)].sum() + np.triu(clashes, 1).sum()
         return float(found + self._out_of_order(index, energies))
+
+    def odds_of_places(self, chosen: Sequence[int], lines: Sequence[Line]) -> float:
+        """Nats against the levels being as lone, and as near to the Fermi level, as their lines."""
+        each = {t: line for t, line in zip(chosen, lines, strict=True) if t >= 0}
+        pairs = ((self.templates[t], line) for t, line in each.items())
+        return sum(one.component.odds_for(line, one.energy) for one, line in pairs)
 
     def levels(self, chosen: Sequence[int], energies: np.ndarray) -> list[np.ndarray]:
         """The lines of each."""

@@ -7,13 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from pot.inference.assumptions import ASSUME
+from pot.inference.model.descent import descended
+from pot.inference.model.level_prior import Line
 from pot.inference.stack.model.bank import Bank
+from pot.inference.stack.model.line_prior import usual_line
 from pot.inference.stack.model.lines import (
     BACKGROUNDS,
     MEAN,
     SIGMA,
 )
-from pot.inference.stack.model.spectra import Spectra, usual_line
+from pot.inference.stack.model.spectra import LineSurface, Spectra
 
 _ITERATIONS = 20
 _NEAR = 3.5  # σ within which two lines feel each other
@@ -34,7 +37,20 @@ class Lines:
     @cached_property
     def odds(self) -> float:
         unexpected = self.spectra.edge.size and self.spectra.voxels.stack.fermi_level is None
-        return self.bank.odds(self.chosen, self.energies) + ASSUME.slip_odds * bool(unexpected)
+        found = self.bank.odds(self.chosen, self.energies) + ASSUME.slip_odds * bool(unexpected)
+        return found + self.bank.odds_of_places(self.chosen, self.surroundings)
+
+    @cached_property
+    def surroundings(self) -> list[Line]:
+        """For each line: whether it is alone among the other levels', and its binding energy."""
+        chosen, spectra = np.array(self.chosen), self.spectra
+        near = np.abs(self.energies[:, None] - self.energies) < ASSUME.lone_gap
+        lone = ~np.any(near & (chosen[:, None] != chosen), axis=1)
+        fermi = spectra.edge[0] if spectra.edge.size else spectra.voxels.stack.fermi_level
+        return [
+            Line(alone, None if fermi is None else fermi - energy)
+            for alone, energy in zip(lone.tolist(), self.energies.tolist(), strict=True)
+        ]
 
     @cached_property
     def neg_log_evidence(self) -> float:
@@ -108,7 +124,8 @@ class Lines:
             spectra = spectra.with_best_floor()
         else:
             rows[BACKGROUNDS:] = np.abs(self.energies - near) < 1.5 * self.reach
-        return replace(self, spectra=spectra.descended(rows, _ITERATIONS, aim - self.odds))
+        surface = LineSurface(spectra, rows, aim - self.odds)
+        return replace(self, spectra=descended(surface, spectra, _ITERATIONS)[0])
 
     def with_edge(self, edges: Sequence[np.ndarray]) -> "Lines":
         """The most probable of its own Fermi edge and these."""

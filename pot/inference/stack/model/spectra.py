@@ -21,7 +21,9 @@ import numpy as np
 from scipy import linalg
 
 from pot.inference.assumptions import ASSUME
+from pot.inference.model.descent import laplace
 from pot.inference.stack.data.voxels import Voxels
+from pot.inference.stack.model.line_prior import prior_of_lines
 from pot.inference.stack.model.lines import (
     AREA,
     BACKGROUNDS,
@@ -34,11 +36,10 @@ from pot.inference.stack.model.lines import (
     SWING,
     Shapes,
 )
-from pot.physics.photoemission.decay import FWHM
 
 _GRAIN_FELT = 0.3  # of a pixel's own noise, since the fit of an orbital evens out the rest
 _MOST_STEPS = 150
-DARK_FLAT, DARK_ERROR = 0.8, np.log(0.5)  # what is expected of a line without an orbital
+_LONGEST = np.array([0.2, 0.4, 1, 1, 0.1, 1, 1, 1, 1, 1, 1, 1, 0.1])  # step of a descent
 _SIZES = np.geomspace(1e-3, 1, 13)
 
 
@@ -70,6 +71,12 @@ class Spectra:
 
     def with_lines(self, numbers: np.ndarray, patterns: np.ndarray) -> Self:
         return replace(self, rows=np.vstack([self.rows[:BACKGROUNDS], numbers]), patterns=patterns)
+
+    def with_patterns(self, patterns: np.ndarray) -> Self:
+        """The same lines with other maps of the same orbitals."""
+        found = replace(self, patterns=patterns)
+        vars(found).update(prior=self.prior)
+        return found
 
     @cached_property
     def cut(self) -> np.ndarray:
@@ -198,7 +205,8 @@ class Spectra:
     @cached_property
     def prior(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The mean and the precision of x, and which of its entries are unknown."""
-        return _prior(self)
+        has_orbital = np.array([one.any() for one in self.patterns], bool)
+        return prior_of_lines(self.voxels, has_orbital, bool(self.edge.size))
 
     @cached_property
     def cost(self) -> float:
@@ -213,11 +221,14 @@ class Spectra:
         smooth = np.vdot(self._left[2], self.voxels.drift @ self._left[2])
         return float(self.modes * fit + smooth + offset @ stiffness @ offset) / 2
 
+    def free_in(self, rows: np.ndarray) -> np.ndarray:
+        """The unknown entries of x in these rows and in the edge."""
+        return self.prior[2] & np.append(np.repeat(rows, NUMBERS), np.ones(len(self.edge), bool))
+
     def derivatives(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The unknown entries of x in these rows and in the edge; the cost's gradient in them; and
         Fisher's information with the prior's."""
-        (mean, stiffness, unknown), precision = self.prior, self.precision
-        free = unknown & np.append(np.repeat(rows, NUMBERS), np.ones(len(self.edge), bool))
+        (mean, stiffness, _), precision, free = self.prior, self.precision, self.free_in(rows)
         (moves, maps, owners), (changes, columns, sources) = self._slopes(np.flatnonzero(rows))
         (left_over, products, smooth), (under, gram, _) = self._left, self._basis
         # The model's own slopes...
@@ -236,6 +247,31 @@ class Spectra:
         fisher += share.T @ (weighted @ changes.T * pairs + across * across.T) @ share
         gradient = self.modes * gradient + (stiffness @ (self.x - mean))[free]
         return free, gradient, self.modes * fisher + stiffness[np.ix_(free, free)]
+
+    def derivatives_in_patterns(
+        self, lines: np.ndarray, slopes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For further numbers that change some lines' patterns with these (numbers, lines, spots)
+        slopes: the cost's gradient in them, Fisher's information among them, and that between the
+        unknown entries of x and them."""
+        voxels, spots, curves = self.voxels, slopes.shape[2], self.curves[lines + BACKGROUNDS, 0]
+        under = slopes @ voxels.pedestals.T / spots
+        slopes = slopes - under @ voxels.pedestals
+        (moves, maps, owners), _ = self._slopes(np.arange(len(self.rows)))
+        basis = np.vstack([voxels.pedestals, self.patterns])
+        # The rest of the maps and their pedestals count apart, each with its own precision.
+        parts = [
+            (self.modes / spots * self.precision, slopes, self.residual, basis),
+            (voxels.drift, under, self._left[2], self._basis[0]),
+        ]
+        gradient, own, across = [], [], []
+        for precision, change, left, known in parts:
+            weighted, flat = curves @ precision, change.reshape(len(change), -1)
+            gradient.append(-flat @ (weighted @ left).ravel())
+            own.append(flat @ (weighted @ curves.T @ change).reshape(flat.shape).T)
+            across.append(np.sum(change @ known.T @ maps.T * (weighted @ moves.T), axis=1))
+        share = owners[:, self.prior[2]]
+        return np.sum(gradient, axis=0), np.sum(own, axis=0), share.T @ np.sum(across, axis=0).T
 
     def _slopes(self, rows: np.ndarray) -> tuple[tuple[np.ndarray, ...], ...]:
         """x changes the model by sums of curves times maps, and each f by sums of curves. Returns
@@ -269,27 +305,6 @@ class Spectra:
         ]
         return tuple(tuple(map(np.concatenate, zip(*a, strict=True))) for a in (model, errors))
 
-    def descended(self, rows: np.ndarray, iterations: int, aim: float = np.inf) -> Self:
-        """Fisher's scoring in these rows. It gives up once it is too slow to get below `aim`."""
-        here, damping = self, 1e-3
-        longest = np.append(np.tile(_LONGEST, len(rows)), _LONGEST[: len(self.edge)])
-        for left in range(iterations, 0, -1):
-            free, gradient, fisher = here.derivatives(rows)
-            step = np.zeros(len(free))
-            for _ in range(8):
-                damped = fisher + damping * np.diag(fisher.diagonal())
-                step[free] = -linalg.lapack.dposv(damped, gradient)[1]
-                trial = here.at(here.x + step.clip(-longest, longest))
-                if (gain := here.cost - trial.cost) > 0:
-                    break
-                damping = 6 * damping + 1e-3
-            else:
-                break
-            here, damping = trial, damping / 5
-            if gain < 0.05 or (left < iterations - 1 and here.cost - min(left, 5) * gain > aim):
-                break
-        return here
-
     def with_best_floor(self) -> Self:
         best = self
         for name in ("flicker", "stray"):
@@ -314,39 +329,30 @@ class Spectra:
     def occam(self) -> float:
         """The log of the factor by which the stack shrinks the prior."""
         _, stiffness, unknown = self.prior
-        before = np.linalg.slogdet(stiffness[np.ix_(unknown, unknown)])[1]
-        return float(np.linalg.slogdet(self.information)[1] - before) / 2
+        return laplace(self.information, stiffness[np.ix_(unknown, unknown)])[1]
 
 
-def usual_line() -> np.ndarray:
-    """The prior's mean, but for the energy."""
-    shape = [ASSUME.line_width / FWHM, 0.01, 0.2, ASSUME.quantum, 0.03, 0.02, 0.1]
-    return np.array([0, *np.log(shape), 0, 0, *np.log([ASSUME.map_error, ASSUME.swing]), 0])
+class LineSurface:
+    """The cost of some `Spectra` over the unknown numbers of some rows, as a `Surface`. Its descent
+    is Fisher's scoring, and gives up once it is too slow to get below `aim`."""
 
+    def __init__(self, like: Spectra, rows: np.ndarray, aim: float = np.inf) -> None:
+        self.rows, self.free, self.aim = rows, like.free_in(rows), aim
+        self.longest = np.append(np.tile(_LONGEST, len(rows)), _LONGEST[: len(like.edge)])[
+            self.free
+        ]
 
-# For each number of a line: the σ of what all lines have in common, and of each one about that.
-_COMMON = np.array([0, 0.8, 1.2, 1.0, 0.1, 1.0, 1.0, 0, 0.4, 0.2, 1.0, 1.5, 0])
-_OWN = np.array([0, 0.2, 0.5, 0.5, 0.05, 0.5, 0.5, 1.5, 0.2, 0.15, 0.5, 0.4, 0.08])
-_LONGEST = np.array([0.2, 0.4, 1, 1, 0.1, 1, 1, 1, 1, 1, 1, 1, 0.1])  # step of a descent
+    def cost(self, point: Spectra) -> float:
+        return point.cost
 
+    def derivatives(self, point: Spectra) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        _, gradient, fisher = point.derivatives(self.rows)
+        return gradient, fisher, fisher.diagonal()
 
-def _prior(spectra: Spectra) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    energies = spectra.shapes.energies
-    count, dark = len(spectra.rows), np.flatnonzero(~spectra.patterns.any(axis=1)) + BACKGROUNDS
-    mean, own, common = (np.tile(row, (count, 1)) for row in (usual_line(), _OWN, _COMMON))
-    mean[:, 0], own[:, 0] = energies.mean(), np.ptp(energies)
-    # A line without an orbital is a pedestal with an error of its own size.
-    mean[dark, FLAT], own[dark, FLAT], own[dark, DOME] = DARK_FLAT, 0.1, 0.3
-    mean[dark, ERROR], common[dark, FLAT : ERROR + 1] = DARK_ERROR, 0
-    mean[:BACKGROUNDS], own[:BACKGROUNDS], common[:BACKGROUNDS] = 0, 0, 0
-    mean[:BACKGROUNDS, ERROR], own[:BACKGROUNDS, FLAT : ERROR + 1] = np.log(0.01), (0.5, 0.2, 1.5)
-    own[BACKGROUNDS - 1, FLAT : DOME + 1] = 0.01  # dark counts are few
-    unknown, stiffness = own > 0, np.zeros((count, NUMBERS, count, NUMBERS))
-    for i, (inverse, shared) in enumerate(
-        zip(np.where(unknown, own, np.inf).T ** -2, common.T, strict=True)
-    ):
-        pull = inverse * shared
-        stiffness[:, i, :, i] = np.diag(inverse) - np.outer(pull, pull) / (1 + pull @ shared)
-    edge = np.array([*spectra.voxels.edge, (np.log(ASSUME.edge_width), 0.5)])[: len(spectra.edge)]
-    stiffness = linalg.block_diag(stiffness.reshape(own.size, -1), np.diag(edge[:, 1] ** -2))
-    return np.append(mean, edge[:, 0]), stiffness, np.append(unknown, edge[:, 1] > 0)
+    def moved(self, point: Spectra, step: np.ndarray) -> Spectra:
+        x = point.x
+        x[self.free] += step.clip(-self.longest, self.longest)
+        return point.at(x)
+
+    def settled(self, cost: float, gain: float, steps: int) -> bool:
+        return gain < 0.05 or (steps > 2 and cost - 5 * gain > self.aim)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 
 _MOST_PIXELS = 150  # a side
 _LEAST_OVERLAP = 0.6  # of the measured pixels

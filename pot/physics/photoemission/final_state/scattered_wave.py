@@ -12,11 +12,18 @@ from pot.errors import InputError
 from pot.physics.molecules.basis import moved, reflection_signs, transform
 from pot.physics.molecules.orbital import GridOrbital, Orbital, nearest_in_basis
 from pot.physics.parallel import MapFunction, counted, progress
-from pot.physics.photoemission.final_state import Rows
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Sampling
-from pot.physics.photoemission.smearing import lagrange, ring_interpolation, spread_on_sphere
-from pot.physics.photoemission.wave_table import STENCIL, Scatterer, check_limits, phases, tabulated
+from pot.physics.photoemission.final_state.protocol import Rows
+from pot.physics.photoemission.final_state.wave_table import (
+    STENCIL,
+    Scatterer,
+    check_limits,
+    phases,
+    tabulated,
+)
+from pot.physics.photoemission.layer.spread import spread_on_sphere
+from pot.physics.photoemission.sampling import Sampling, summing
+from pot.physics.photoemission.setup import Setup
+from pot.physics.photoemission.sphere import lagrange, ring_interpolation
 from pot.physics.scattering.solve import core_share
 from pot.physics.units import BOHR
 
@@ -37,38 +44,38 @@ class ScatteredWave:
     remedy: str = ""
     may_scatter: bool = False
 
-    def sampling(
-        self, k: np.ndarray, energy: float, instrument: Instrument, degree: int
-    ) -> Sampling:
+    def sampling(self, k: np.ndarray, energy: float, setup: Setup, degree: int) -> Sampling:
         """The light is inside the amplitude here, so it turns with the momenta into each domain."""
-        planes, domains = instrument.plane_of_incidence(k), instrument.domains()
-        fields = instrument.fields(k, planes)
-        if instrument.spread:
+        planes, domains = setup.plane_of_incidence(k), setup.layer.domains()
+        fields = setup.fields(k, planes)
+        if setup.layer.spread:
             # The spread keeps the angle between light and electron, in which the intensity is a
             # Fourier series of second order: five angles give all. Other analysers hold it at zero.
-            count, domains = _angles(instrument), domains[:: instrument.rotations]
+            count, domains = _angles(setup), domains[:: setup.layer.rotations]
             angles = 2 * np.pi * np.arange(count) / count
             gaps = planes - np.arctan2(k[:, 1], k[:, 0]) - angles[:, None]
             shares = sum(np.cos((order - count // 2) * gaps) for order in range(count)) / count
             factors = np.tile(shares / len(domains), (len(domains) * len(fields), 1))
-            nodes, weights = spread_on_sphere(k, replace(instrument, mirror=False), degree, factors)
-            azimuths = np.tile(np.arctan2(nodes[-1, :, 1], nodes[-1, :, 0]), len(nodes))
+            nodes, weights = spread_on_sphere(
+                k, replace(setup.layer, mirror=False), degree, factors
+            )
+            azimuths = np.arctan2(nodes[:, -1, 1], nodes[:, -1, 0]).repeat(nodes.shape[1])
             k = np.tile(nodes.reshape(-1, 3), (count, 1))
-            fields = instrument.fields(k, (angles[:, None] + azimuths).ravel())
+            fields = setup.fields(k, (angles[:, None] + azimuths).ravel())
         else:
-            blocks = [sparse.eye_array(len(k)) / len(domains)] * (len(domains) * len(fields))
-            weights = sparse.hstack(blocks, format="csr") if len(blocks) > 1 else None
-        along = np.tile(np.sum(fields * instrument.damped(k, energy), axis=2).ravel(), len(domains))
-        turns = (instrument.orientation() @ domains).transpose(0, 2, 1)
+            sets = len(domains) * len(fields)
+            weights = summing(np.full((sets, len(k)), 1 / len(domains))) if sets > 1 else None
+        along = np.tile(np.sum(fields * setup.damped(k, energy), axis=2).ravel(), len(domains))
+        turns = (setup.layer.orientation() @ domains).transpose(0, 2, 1)
         k, fields = (
             (part.reshape(-1, 3) @ turns).reshape(-1, 3)
             for part in (np.broadcast_to(k, fields.shape), fields)
         )
-        return Sampling(k, weights, fields, along, instrument.scattering_strength, energy)
+        return Sampling(k, weights, fields, along, setup.electron.scattering_strength, energy)
 
-    def copies(self, instrument: Instrument) -> int:
-        beams = 1 + (instrument.polarisation == "unpolarised")
-        return beams * _angles(instrument) * (1 + instrument.mirror) if instrument.spread else beams
+    def copies(self, setup: Setup) -> int:
+        beams = 1 + (setup.light.polarisation == "unpolarised")
+        return beams * _angles(setup) * (1 + setup.layer.mirror) if setup.layer.spread else beams
 
     def rows(self, basis: gto.Mole, samples: Sampling) -> Rows:
         own = samples.kinetic_energy
@@ -89,8 +96,8 @@ class ScatteredWave:
 
         return between
 
-    def keeps_inversion(self, instrument: Instrument) -> bool:
-        return not instrument.scattering_strength
+    def keeps_inversion(self, setup: Setup) -> bool:
+        return not setup.electron.scattering_strength
 
     def emitter(self, orbital: Orbital | GridOrbital) -> Orbital:
         if isinstance(orbital, GridOrbital):
@@ -148,5 +155,5 @@ class ScatteredWave:
         return found.T
 
 
-def _angles(instrument: Instrument) -> int:
-    return 5 if instrument.analyser == "microscope" else 1
+def _angles(setup: Setup) -> int:
+    return 5 if setup.detector.analyser == "microscope" else 1

@@ -14,7 +14,7 @@ from pot.physics.cache import cached_arrays
 from pot.physics.molecules.basis import fingerprint, moved
 from pot.physics.molecules.orbital import atoms_of
 from pot.physics.parallel import MapFunction, counted, lasting, progress
-from pot.physics.photoemission.smearing import ring_nodes
+from pot.physics.photoemission.sphere import ring_nodes
 from pot.physics.scattering.carriers import carriers
 from pot.physics.scattering.potential import HEAVIEST, Potential
 from pot.physics.scattering.solve import Sources, induced_sources

@@ -4,7 +4,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.physics.molecules.molecule import Molecule
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.physics.units import wavenumber
 
 _FEWEST_A_SIDE = 40  # that automatic binning leaves

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from pot.physics.molecules.molecule import Molecule
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import inside_horizon
-from pot.physics.photoemission.momentum_map import MomentumMap
-from pot.physics.photoemission.noise import count_unit
+from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.physics.photoemission.detector.noise import count_unit
+from pot.physics.photoemission.detector.pixels import inside_horizon
+from pot.physics.photoemission.layer.layer import Layer
 from pot.physics.units import wavenumber
 
 _TAILS = 2.5  # Å by which the density reaches beyond the atoms, both ends together
@@ -26,9 +26,7 @@ _ROUNDS = 8
 _MOST_WAVES = 3000
 
 
-def without_outliers(
-    source: MomentumMap, molecule: Molecule, instrument: Instrument
-) -> MomentumMap:
+def without_outliers(source: MomentumMap, molecule: Molecule, layer: Layer) -> MomentumMap:
     energy = source.kinetic_energy
     assert energy is not None
     measured = np.isfinite(source.intensity) & inside_horizon(source.kx, source.ky, energy)
@@ -39,7 +37,7 @@ def without_outliers(
     unit = (count_unit(source.intensity[measured]) or 0) / scale
     steps = np.array([np.ptp(k) / (k.size - 1) for k in (source.ky, source.kx)])
     # Towards the horizon k_z changes ever faster, and a molecule's height makes faster waves.
-    height = np.ptp(molecule.positions @ instrument.orientation()[:, 2])
+    height = np.ptp(molecule.positions @ layer.orientation()[:, 2])
     waves = _Waves(source, measured, molecule.diameter + _TAILS + height)
     sines = np.hypot(source.kx, source.ky[:, None]) / wavenumber(energy)
     harmless = _HARMLESS * np.maximum(0.3 / np.maximum(1 - sines**2, 1e-3), 1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pot.physics.photoemission.momentum_map import MomentumMap
+from pot.physics.photoemission.data.momentum_map import MomentumMap
 
 FEWEST_SLICES = 5  # that can show a line: it has a height, a place and a width, on a background
 KINETIC, BINDING, ABOVE_FERMI = "kinetic energy", "binding energy", "E − E_F"  # the scales

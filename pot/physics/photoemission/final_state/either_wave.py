@@ -9,17 +9,18 @@ from pyscf import gto
 
 from pot.errors import InputError
 from pot.physics.parallel import MapFunction
-from pot.physics.photoemission.final_state import FinalState, PlaneWave, Rows
-from pot.physics.photoemission.instrument import Instrument
-from pot.physics.photoemission.measurement import Sampling
-from pot.physics.photoemission.scattered_wave import ScatteredWave
+from pot.physics.photoemission.final_state.plane_wave import PlaneWave
+from pot.physics.photoemission.final_state.protocol import FinalState, Rows
+from pot.physics.photoemission.final_state.scattered_wave import ScatteredWave
+from pot.physics.photoemission.sampling import Sampling
+from pot.physics.photoemission.setup import Setup
 
 _PLANE = PlaneWave()
 
 
 @dataclass(eq=False)
 class EitherWave(PlaneWave):
-    """The plane wave, or the scattered one for an instrument that says so. That takes long to
+    """The plane wave, or the scattered one for a setup that says so. That takes long to
     solve, so it waits until its rows are asked for."""
 
     scattered: ScatteredWave
@@ -27,19 +28,17 @@ class EitherWave(PlaneWave):
 
     remedy = ""
 
-    def _of(self, instrument: Instrument) -> FinalState:
-        return self.scattered if instrument.scattered else _PLANE
+    def _of(self, setup: Setup) -> FinalState:
+        return self.scattered if setup.electron.scattered else _PLANE
 
-    def sampling(
-        self, k: np.ndarray, energy: float, instrument: Instrument, degree: int
-    ) -> Sampling:
-        return self._of(instrument).sampling(k, energy, instrument, degree)
+    def sampling(self, k: np.ndarray, energy: float, setup: Setup, degree: int) -> Sampling:
+        return self._of(setup).sampling(k, energy, setup, degree)
 
-    def copies(self, instrument: Instrument) -> int:
-        return self._of(instrument).copies(instrument)
+    def copies(self, setup: Setup) -> int:
+        return self._of(setup).copies(setup)
 
-    def keeps_inversion(self, instrument: Instrument) -> bool:
-        return self._of(instrument).keeps_inversion(instrument)
+    def keeps_inversion(self, setup: Setup) -> bool:
+        return self._of(setup).keeps_inversion(setup)
 
     def rows(self, basis: gto.Mole, samples: Sampling) -> Rows:
         if not samples.fields.size:

@@ -1,0 +1,2 @@
+# minao to seek the orbitals in a file by method=refined; else sto-3g.
+{}

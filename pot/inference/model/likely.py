@@ -1,0 +1,54 @@
+"""Fixed orbitals that a map is likely to show: the prior's levels, and fitted orbitals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from pot.inference.assumptions import TINY
+from pot.inference.model.components import Component
+from pot.inference.model.drawing import Orbitals
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """An orbital, or the partners of a degenerate level."""
+
+    component: Component
+    vector: np.ndarray
+    odds: float  # nats against it
+    energy: float  # eV, as computed
+    fitted: bool = False  # to a map; else it is one of the molecule's computed levels
+
+    @cached_property
+    def orbitals(self) -> np.ndarray:
+        """(functions, partners), each of length 1 or 0."""
+        found = (self.component.columns @ self.vector).T
+        return found / (np.linalg.norm(found, axis=0) + TINY)
+
+    @cached_property
+    def is_pi(self) -> bool:
+        return bool(self.vector**2 @ (self.component.is_pi - 0.5) > 0)
+
+    @property
+    def kind(self) -> int:
+        """One number for each part of the layer's σ levels, and one for its π levels."""
+        return 2 * self.component.part + self.is_pi
+
+
+def templates_in(components: Sequence[Component]) -> tuple[Template, ...]:
+    """Each one's computed levels."""
+    return tuple(template for one in components for template in _own(one))
+
+
+@lru_cache(256)
+def _own(one: Component) -> list[Template]:
+    rows = zip(one.templates, one.template_odds, one.template_energies, strict=True)
+    return [Template(one, *row) for row in rows]
+
+
+@lru_cache(16)
+def orbitals_of(templates: tuple[Template, ...]) -> Orbitals:
+    """Ready to be drawn."""
+    return Orbitals([(one.component, one.vector) for one in templates])

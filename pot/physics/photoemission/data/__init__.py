@@ -1,0 +1,1 @@
+"""What a spectrometer records: maps, stacks of them, and their course against delay."""

@@ -1,0 +1,1 @@
+"""The analyser and its camera: pixels, blur and noise, and what spoils a raw map."""

@@ -1,0 +1,1 @@
+"""The molecules on the surface: their orientation, their domains and their disorder."""
