@@ -7,20 +7,49 @@ import numpy as np
 from pyscf import gto
 from scipy import sparse
 
-from pot.physics.molecules.basis import on_atoms_of, rotation_matrix
-from pot.physics.molecules.orbital import atoms_of
-from pot.physics.molecules.symmetry import find_operations
+from pot.physics.molecules.basis import on_atoms_of
+from pot.physics.scattering.grid import distinct_grid
+from pot.physics.scattering.symmetry import Symmetry
 
 # For s to g: the least exponent; and the largest over Z², since V φ has a cusp at each nucleus.
 _EXPONENTS = ((0.18, 20.0), (0.18, 3.0), (0.21, 0.5), (0.25, 0.03), (0.3, 0.005))
-_ANGLES = 146  # points on each of an atom's spheres
-_BLOCK = 1500  # points at a time
-_NEGLIGIBLE = 1e-6
-_EXACT = 4e-4  # Å to which a mirror must hold
+# Points on an atom's spheres, and the radii in bohr between those numbers. Close to a nucleus V is
+# nearly spherical, and the other atoms' Gaussians are nearly constant.
+_ANGLES, _RADII = (26, 50, 86, 146), (0.1, 0.4, 0.8)
+_BOX = 1500  # points at a time
+_FADED = 1e-10  # the value below which a Gaussian is not evaluated
+_NEGLIGIBLE = 1e-6  # the root of ⟨a| 1/|V| |a⟩ over a box, below which a is left out there
 
 
 def carriers(atoms: gto.Mole) -> gto.Mole:
     return on_atoms_of(atoms, _shells)
+
+
+def multipoles(atoms: gto.Mole) -> gto.Mole:
+    """One Gaussian shell, of exponent 1, for each degree of an atom's carriers. At one wavenumber
+    all carriers of that degree radiate as it does, but for a factor."""
+    return on_atoms_of(atoms, lambda symbol: [[n, [1.0, 1.0]] for n in _degrees(symbol)])
+
+
+def as_multipoles(basis: gto.Mole, k: float) -> sparse.csr_array:
+    """(multipoles, carriers): those factors, for the carriers `basis` at the wavenumber k.
+
+    A normalised Gaussian's transform goes with its exponent a as a^(-l/2 - 3/4) exp(-k² / 4a).
+    """
+    counts = np.array([len(_degrees(symbol)) ** 2 for symbol in basis.elements])
+    firsts = np.cumsum(counts) - counts
+    rows: list[int] = []
+    factors: list[float] = []
+    for atom, degree, pointer in basis._bas[:, [gto.ATOM_OF, gto.ANG_OF, gto.PTR_EXP]].tolist():
+        a = basis._env[pointer]
+        rows += range(firsts[atom] + degree**2, firsts[atom] + (degree + 1) ** 2)
+        factors += [a ** (-degree / 2 - 0.75) * np.exp(k**2 / 4 * (1 - 1 / a))] * (2 * degree + 1)
+    return sparse.csr_array((factors, (rows, np.arange(basis.nao))))
+
+
+def _degrees(symbol: str) -> list[int]:
+    """The l that an element's carriers have. They run from 0 without a gap."""
+    return sorted({degree for degree, _ in _shells(symbol)})
 
 
 @cache
@@ -36,41 +65,54 @@ def _shells(symbol: str) -> list:
 
 
 class Quadrature:
-    """Becke's grid, on one side of each of the molecule's mirrors across x, y and z."""
+    """⟨a| 1/V |b⟩ on Becke's grid, in a block for each irreducible representation."""
 
-    def __init__(self, basis: gto.Mole) -> None:
-        from pyscf.dft import gen_grid
+    def __init__(self, basis: gto.Mole, symmetry: Symmetry) -> None:
+        """The basis lies in the symmetry's frame."""
+        self.basis, self.symmetry, self.irreps = basis, symmetry, symmetry.irreps(basis)
+        sizes = {symbol: (24 + gto.charge(symbol), _ANGLES[-1]) for symbol in basis.elements}
+        self.points, self.weights = distinct_grid(basis, symmetry, atom_grid=sizes, prune=_angles)
+        # A combination is as large at a point as at its mirror images, so those count as near.
+        mirrors = symmetry.signs[symmetry.signs.sum(axis=1) == 1]
+        folded = np.where((mirrors < 0).any(axis=0), np.abs(self.points), self.points)
+        self.boxes = _boxes(folded, np.arange(len(folded)))
 
-        grid = gen_grid.Grids(basis)
-        grid.atom_grid = {s: (24 + gto.charge(s), _ANGLES) for s in basis.elements}
-        grid.prune = None
-        grid.build()
-        self.basis, self.mirrors, weights = basis, [], grid.weights
-        group = find_operations(atoms_of(basis), _EXACT)
-        for axis, offsets in enumerate((grid.coords - basis.atom_coords().mean(axis=0)).T):
-            mirror = np.diag(np.where(np.arange(3) == axis, -1.0, 1.0))
-            if np.allclose(group.matrices[index := group.find(mirror)], mirror, atol=_EXACT):
-                turn = rotation_matrix(basis, mirror, group.images[index])
-                self.mirrors.append(sparse.csr_array(turn.round()))
-                weights = weights * np.heaviside(offsets.round(3), 0.5)
-        self.points, self.weights = grid.coords[weights > 0], weights[weights > 0]
+    def part(
+        self, field: Callable[[np.ndarray], np.ndarray], index: int, parts: int
+    ) -> list[np.ndarray]:
+        """One of so many parts of each block, for a `field` V whose real part is negative.
 
-    def part(self, field: Callable[[np.ndarray], np.ndarray], index: int, parts: int) -> np.ndarray:
-        """One of so many parts of ⟨a| 1/V |b⟩, for a `field` V whose real part is negative."""
-        blocks = np.array_split(np.arange(len(self.points)), len(self.points) // _BLOCK + 1)
-        total = np.zeros((2, self.basis.nao, self.basis.nao))
-        for block in blocks[index::parts]:
-            inverse = self.weights[block] / field(self.points[block])
-            values = self.basis.eval_gto("GTOval", self.points[block]).T
-            near = np.flatnonzero(values**2 @ np.abs(inverse) > _NEGLIGIBLE**2)
-            for target, weights in zip(total, (-inverse.real, inverse.imag), strict=True):
-                if weights.any():
-                    scaled = values[near] * np.sqrt(weights)
-                    target[np.ix_(near, near)] += scaled @ scaled.T
-        return 1j * total[1] - total[0] if total[1].any() else -total[0]
+        Single precision will not do: nearly dependent Gaussians make per cents of its rounding.
+        """
+        totals = [np.zeros((2, len(one.leaders), len(one.leaders))) for one in self.irreps]
+        for box in self.boxes[index::parts]:
+            points = self.points[box]
+            inverse = self.weights[box] / field(self.symmetry.from_frame(points))
+            sizes = np.abs(inverse)
+            functions = self.basis.eval_gto("GTOval", points, cutoff=_FADED).T
+            functions *= np.sqrt(sizes)
+            reaching = np.einsum("ap,ap->a", functions, functions) > _NEGLIGIBLE**2
+            for irrep, total in zip(self.irreps, totals, strict=True):
+                near = np.flatnonzero(abs(irrep.combinations) @ reaching)
+                values = irrep.combinations[near] @ functions
+                if np.iscomplexobj(inverse):
+                    for target, share in zip(total, (-inverse.real, inverse.imag), strict=True):
+                        scaled = values * np.sqrt(share / sizes)
+                        target[np.ix_(near, near)] += scaled @ scaled.T
+                else:
+                    total[0][np.ix_(near, near)] += values @ values.T
+        return [1j * loss - real if loss.any() else -real for real, loss in totals]
 
-    def whole(self, matrix: np.ndarray) -> np.ndarray:
-        """The integral over all space, from the sum of the parts."""
-        for mirror in self.mirrors:
-            matrix = matrix + mirror @ (mirror @ matrix).T
-        return matrix
+
+def _angles(_charge: int, radii: np.ndarray, _most: int) -> np.ndarray:
+    """The number of points on the sphere of each radius; the arguments are PySCF's."""
+    return np.array(_ANGLES)[np.searchsorted(_RADII, radii)]
+
+
+def _boxes(points: np.ndarray, indices: np.ndarray) -> list[np.ndarray]:
+    """The indices in groups of nearby points, which most of the tight Gaussians do not reach."""
+    if len(indices) <= _BOX:
+        return [indices]
+    along = points[indices, points[indices].std(axis=0).argmax()]
+    halves = np.array_split(indices[np.argsort(along, kind="stable")], 2)
+    return [box for half in halves for box in _boxes(points, half)]

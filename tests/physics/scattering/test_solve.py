@@ -9,6 +9,7 @@ from pot.physics.molecules.basis import transform
 from pot.physics.scattering.carriers import Quadrature, carriers
 from pot.physics.scattering.potential import Potential
 from pot.physics.scattering.solve import Sources, induced_sources
+from pot.physics.scattering.symmetry import Symmetry
 from pot.physics.units import BOHR
 
 K = 1.3  # 1/bohr
@@ -84,11 +85,17 @@ def test_no_potential_leaves_the_plane_wave():
 
 
 def test_mirrors_spare_points_and_change_no_integral(water_orbitals):
-    basis = carriers(water_orbitals.basis)
-    quadrature = Quadrature(basis)
+    symmetry = Symmetry.of(water_orbitals.basis)
+    basis = symmetry.place(carriers(water_orbitals.basis))
+    quadrature = Quadrature(basis, symmetry)
     parts = [quadrature.part(lambda points: -np.ones(len(points)), i, 3) for i in range(3)]
-    assert len(quadrature.mirrors) == 2
-    assert -quadrature.whole(sum(parts)) == pytest.approx(basis.intor("int1e_ovlp"), abs=0.02)
+    whole = sum(
+        irrep.combinations.T @ sum(shares) @ irrep.combinations
+        for irrep, *shares in zip(quadrature.irreps, *parts, strict=True)
+    )
+    plain = Quadrature(basis, Symmetry.none(basis))
+    assert len(quadrature.points) < 0.4 * len(plain.points)
+    assert -whole == pytest.approx(basis.intor("int1e_ovlp"), abs=0.02)
 
 
 def test_the_potential_holds_the_highest_level_at_its_energy(water_orbitals):

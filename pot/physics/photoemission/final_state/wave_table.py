@@ -15,16 +15,13 @@ from pot.physics.molecules.basis import fingerprint, moved
 from pot.physics.molecules.orbital import atoms_of
 from pot.physics.parallel import MapFunction, counted, lasting, progress
 from pot.physics.photoemission.sphere import ring_nodes
-from pot.physics.scattering.carriers import carriers
 from pot.physics.scattering.potential import HEAVIEST, Potential
-from pot.physics.scattering.solve import Sources, induced_sources
+from pot.physics.scattering.solve import Sources, induced_sources, solve_cost
 from pot.physics.units import BOHR, wavenumber
 
 ENERGIES = (5, 100)  # eV
 MOST_ATOMS = 120
-_BYTES_A_PAIR = 100  # of carriers, during a solve
-_CARRIERS_A_SECOND = 950  # a solve takes the cube of their number
-_CACHE_FORMAT = 1
+_CACHE_FORMAT = 2
 _SAME_PLACE = 2.0**-14  # Å; not a power of ten, on whose multiples files put their atoms
 STENCIL = 4
 _POINTS_A_WAVE = 3.0  # of the finest wave in a table, which is faint: it has crossed the molecule
@@ -89,7 +86,7 @@ def check_limits(scatterers: Sequence[Scatterer]) -> float:
             )
     distinct = {one.key: one for one in scatterers}.values()
     tables = sum(48 * one.basis.nao * math.prod(map(len, one.grid)) for one in distinct)
-    return tables + _BYTES_A_PAIR * max(carriers(one.basis).nao for one in distinct) ** 2
+    return tables + max(solve_cost(one.centred)[0] for one in distinct)
 
 
 def tabulated(scatterer: Scatterer, map_function: MapFunction | None = None) -> np.ndarray:
@@ -101,7 +98,7 @@ def tabulated(scatterer: Scatterer, map_function: MapFunction | None = None) -> 
 
 def _solved(scatterer: Scatterer, map_function: MapFunction | None) -> np.ndarray:
     if map_function:
-        seconds = (carriers(scatterer.basis).nao / _CARRIERS_A_SECOND) ** 3
+        _, seconds = solve_cost(scatterer.centred)
         progress.info(stage := lasting(f"Scattering at {scatterer.kinetic_energy:.4g} eV", seconds))
         map_function = counted(stage, map_function)
     basis, k, path = (
