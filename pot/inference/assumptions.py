@@ -10,11 +10,14 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Assumptions:
     # The orbital
-    mixing: float = 1.0  # eV; about what Hückel theory leaves out between two levels
+    mixing: float = 1.0  # eV; by about so much a surface moves one level against another
+    admixture: float = 0.6  # eV, the gap within which two levels mix; DFT's orbitals need 0.4
+    crude_admixture: float = 1.5  # the same in a basis such as STO-3G, whose levels are worse
     stray_share: float = 0.06  # of |c|² in any level: Hückel theory gets s against p wrong
     minor_share: float = 0.02  # of |c|² in σ or in π, until the map says otherwise
     faintest: float = 0.1  # a |c|² below any real orbital's, as maps and functions are scaled to 1
     frontier: float = 4.0  # eV from the HOMO; deeper levels overlap too much to be measured often
+    lone_frontier: float = 2.5  # the same for a full level with a lone line
     frontier_odds: float = 3.0  # how steeply the odds against a level rise beyond that
     level_error: float = 0.7  # eV; RMS by which the prior's levels miss those of DFT
     lone_gap: float = 0.5  # eV, within which a lone line has no neighbour

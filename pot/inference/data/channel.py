@@ -62,7 +62,8 @@ def error_modes(molecule: Molecule, tolerance: float, pixels: Pixels, setup: Set
     """How many independent components the model's error has in one map.
 
     Each s and p function's wave is off in its own way, but equivalent atoms' are off alike. Nor can
-    there be more than the map resolves: (k D)² / 4 out to k, shared by its symmetric parts.
+    there be more than the map resolves: (k D)² / 4 out to k, shared by its symmetric parts. A
+    blur wipes out the finer ones.
     """
     layer = setup.layer
     copies = len(np.unique(find_operations(molecule, tolerance).images, axis=0))
@@ -70,7 +71,8 @@ def error_modes(molecule: Molecule, tolerance: float, pixels: Pixels, setup: Set
     several = layer.rotations > 1 or layer.mirror
     parts = max(copies, several * math.lcm(2, layer.rotations) * (1 + (layer.mirror or copies > 1)))
     resolved = (np.hypot(*pixels.momenta[:, :2].T).max() * molecule.diameter) ** 2 / 4
-    return min(waves, resolved / parts) + ASSUME.lone_modes
+    sharp = min(waves, resolved / parts) + ASSUME.lone_modes
+    return sharp / math.hypot(1, setup.detector.blur * molecule.diameter / 2)
 
 
 def terms(degree: int | None) -> int:

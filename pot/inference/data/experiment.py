@@ -111,8 +111,8 @@ class Experiment:
         return replace(self, forward=Forward(state, len(self.setups), self.forward.accuracy))
 
     def with_modes_of(self, like: Setup) -> "Experiment":
-        """With the domains that set how many components the model's error has."""
-        own = {name: like[name] for name in ("rotations", "mirror")}
+        """With the domains and the blur that set how many components the model's error has."""
+        own = {name: like[name] for name in ("rotations", "mirror", "blur")}
         return replace(self, setups=tuple(one.changed(**own) for one in self.setups))
 
     def prepare(self, map_function: MapFunction) -> None:

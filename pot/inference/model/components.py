@@ -93,9 +93,9 @@ class KnownLevel(Component):
 class FreeOrbital(Component):
     """An orbital of one irrep, near some level j of the molecule's corrected Hückel matrix.
 
-    Level i mixes in with a Gaussian coefficient of variance α / (1 + ((e_i - e_j) / mixing)²), with
-    one α for σ levels and one for π. The map decides j and both α. Its templates are the levels,
-    which are its first columns; cores and further shells follow.
+    Level i mixes in with a Gaussian coefficient of variance α / (1 + ((e_i - e_j) / admixture)²),
+    with one α for σ levels and one for π. The map decides j and both α. Its templates are the
+    levels, which are its first columns; cores and further shells follow.
     """
 
     space: Space
@@ -116,7 +116,8 @@ class FreeOrbital(Component):
     def _mixing(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each level's variance about each j; and, with a column for σ and one for π, which each
         coefficient is, and the sum of each j's variances."""
-        gaps = (self.template_energies[:, None] - self.template_energies) / ASSUME.mixing
+        width = ASSUME.crude_admixture if self.space.crude else ASSUME.admixture
+        gaps = (self.template_energies[:, None] - self.template_energies) / width
         mixing = 1 / (1 + gaps**2) + ASSUME.stray_share / len(gaps)
         families = np.eye(2)[self.is_pi.astype(int)]
         valence = families[: len(gaps)]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -21,16 +22,21 @@ class Line:
     def odds(self, levels: np.ndarray, energy: float) -> float:
         """Nats against its level having this energy, among a molecule's computed `levels`. Both
         count in eV from the HOMO."""
-        found = odds_of_being_alone(levels, energy) if self.lone else 0.0
+        found = 0.0
+        if self.lone:
+            found += odds_of_being_alone(levels, energy)
+            found += odds_of_depth(min(energy, 0), ASSUME.lone_frontier) - odds_of_depth(
+                min(energy, 0)
+            )
         if self.binding_energy is not None:  # the HOMO cannot lie above the Fermi level
             excess = max(-energy - max(self.binding_energy, 0), 0)
             found += ASSUME.frontier_odds * np.log1p((excess / ASSUME.level_error) ** 2)
         return float(found)
 
 
-def odds_of_depth(energies: np.ndarray) -> np.ndarray:
+def odds_of_depth(energies: Any, frontier: float = ASSUME.frontier) -> Any:
     """Nats against a level being measured at all, at these energies from the HOMO."""
-    return ASSUME.frontier_odds * np.log1p((energies / ASSUME.frontier) ** 2)
+    return ASSUME.frontier_odds * np.log1p((energies / frontier) ** 2)
 
 
 def odds_of_being_alone(levels: np.ndarray, energy: float) -> float:

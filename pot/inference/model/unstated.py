@@ -194,7 +194,7 @@ class Unstated:
         traces = images.reshape(len(images), -1, 9) @ theirs.reshape(-1, 9).T
         traces = np.where(proper, traces, -1).max(axis=0)
         least = min(traces.max(axis=0).min(), traces.max(axis=1).min())
-        return math.degrees(math.acos(min((least - 1) / 2, 1)))
+        return math.degrees(math.acos(np.clip((least - 1) / 2, -1, 1)))
 
     def lie_alike(self, first: Setup, second: Setup) -> bool:
         """Whether the molecules are tilted in about the same way, whatever their turns."""

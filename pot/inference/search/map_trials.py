@@ -27,8 +27,8 @@ def with_unstated(
 ) -> tuple[Experiment, Sequence[Proposal]]:
     """A task's `first` proposals; or, if anything is `auto`, the best classes of a rough search.
 
-    The experiment then gets the domains that look best, since all hypotheses must count the
-    components of the model's error alike.
+    The experiment then gets the domains and the blur that look best, since all hypotheses must
+    count the components of the model's error alike.
     """
     if not experiment.options.unstated:
         return experiment, first
