@@ -35,15 +35,16 @@ class Gram:
             products.append((chosen.T @ (side if whole else chosen)).reshape(2, len(rows), 2, -1))
         return np.einsum("pbqt,pbqt->bt", products[0], products[-1])
 
-    def factor(self, neglected: float) -> np.ndarray:
+    def factor(self, neglected: float, longest: int | None = None) -> np.ndarray:
         """F, (rank, terms), with K - FᵀF ⪰ 0 of trace `neglected`, in the precision of `sides`.
 
-        This is a randomly pivoted Cholesky factorisation, by blocks and with a fixed seed.
+        This is a randomly pivoted Cholesky factorisation, by blocks and with a fixed seed. It
+        stops short once it has the `longest` number of rows.
         """
         size, terms, left = len(self.sides[0]), self.terms, self.diagonal()
         pivoted, invert = linalg.get_lapack_funcs(("pstrf", "trtri"), (left,))
         rounding = 8 * np.finfo(left.dtype).eps * left
-        most = min(terms, size * (size + 1) // 2, size * len(self.sides[-1]))
+        most = min(terms, size * (size + 1) // 2, size * len(self.sides[-1]), longest or terms)
         # Rows that are never written take no memory.
         factor, rank = np.empty((min(most, 16 * BLOCK), terms), left.dtype), 0
         generator = np.random.default_rng(0)

@@ -10,6 +10,9 @@ from pot.solvers.problem import Operator
 NEGLECTED = 0.2
 # The largest tr K whose rounding stays below the identity, in single and in double precision.
 SINGLE, DOUBLE = 2e6, 1e14
+# Each row of the factor magnifies the rounding errors of those before it. Beyond so many, that of
+# single precision grows until it is taken for pivots, and FᵀF then exceeds K by any amount.
+SINGLE_ROWS = 600
 
 
 def _term_importance(operator: Operator, scale: np.ndarray) -> np.ndarray:
@@ -31,6 +34,21 @@ def _term_importance(operator: Operator, scale: np.ndarray) -> np.ndarray:
     return importance * np.sqrt(growth)
 
 
+def _factor(gram: Gram, importance: np.ndarray, neglected: float, precision: type) -> np.ndarray:
+    """That of the terms times their `importance`. A long one is worked out in double precision, and
+    only then rounded; its length shows only as it is built."""
+    root = np.tile(np.sqrt(importance), 2)
+
+    def weighted(dtype: type) -> Gram:
+        return Gram(*(np.multiply(side, root, dtype=dtype) for side in gram.sides))
+
+    if precision is np.float32:
+        factor = weighted(np.float32).factor(neglected, SINGLE_ROWS)
+        if len(factor) < SINGLE_ROWS:
+            return factor
+    return weighted(np.float64).factor(neglected).astype(precision, copy=False)
+
+
 class Preconditioner:
     """P = (1 + ε) I + FᵀF ⪰ I + E K E with E = diag(`scale`), solved subject to `free`ᵀy = 0.
 
@@ -43,9 +61,7 @@ class Preconditioner:
         precision = np.float32 if self.trace < SINGLE else np.float64
         growth = max(1.0, self.trace / DOUBLE)
         self.ridge = (1 + NEGLECTED) * growth
-        root = np.tile(np.sqrt(importance), 2)
-        sides = (np.multiply(side, root, dtype=precision) for side in gram.sides)
-        factor = Gram(*sides).factor(NEGLECTED * growth)
+        factor = _factor(gram, importance, NEGLECTED * growth, precision)
         if operator.weights is not None:
             factor /= np.where(importance > 0, importance, np.inf)
             terms, factor = factor, np.empty((len(factor), len(scale)), precision)

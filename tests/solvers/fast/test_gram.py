@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, sparse
 
 from pot.solvers.fast.gram import Gram
-from pot.solvers.fast.preconditioner import NEGLECTED, Preconditioner
+from pot.solvers.fast.preconditioner import NEGLECTED, SINGLE, Preconditioner
 from pot.solvers.problem import BLOCK, Operator
 
 
@@ -75,3 +75,18 @@ def test_the_preconditioner_dominates_the_matrix_and_is_close_to_it(strength, co
     exact = np.eye(len(matrix)) + matrix @ matrix.T
     ratios = np.linalg.eigvals(allowed.T @ solved @ allowed @ exact).real
     assert ratios.min() > 0.99 / (1 + NEGLECTED) and ratios.max() < 1.01
+
+
+def test_a_long_factor_does_not_blow_up_its_rounding():
+    """Sources as far apart as the atoms of a large molecule. In single precision the excess was
+    in the thousands, and now and then so large that the factor's own Cholesky failed."""
+    places = np.random.default_rng(2).uniform(-24, 24, (100, 2))
+    momenta = np.stack(np.meshgrid(*[np.linspace(-2, 2, 84)] * 2), axis=-1).reshape(-1, 2)
+    rows = np.exp(1j * momenta @ places.T)
+    diagonal = (np.sum(np.abs(rows) ** 2, axis=1) ** 2 + np.abs(np.sum(rows**2, axis=1)) ** 2) / 2
+    scale = np.full(len(rows), np.sqrt(0.95 * SINGLE / diagonal.sum()))
+    operator = Operator(rows)
+    factor = Preconditioner(operator, Gram(operator.parts), scale, np.zeros((len(rows), 0))).factor
+    assert len(factor) > 1000 and factor.dtype == np.float32
+    left = scale**2 * diagonal - np.sum(factor.astype(float) ** 2, axis=0)
+    assert np.abs(left).sum() < 1.2 * NEGLECTED
