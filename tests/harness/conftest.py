@@ -23,7 +23,7 @@ from pot.harness.tracking.frame import load_runs
 
 @pytest.fixture(scope="session")
 def empty_store(common_folder):
-    """A store with the experiment `pot`. Making one takes seconds, so tests get copies."""
+    """A store with the experiment `pot`. Tests get copies."""
     folder = common_folder / "empty-store"
     open_store(f"sqlite:///{folder}/mlflow.db", create=True).experiment("pot")
     return folder

@@ -18,16 +18,17 @@ from typing import Any
 
 from pot.errors import InputError
 from pot.harness.planning.hashes import digest
+from pot.harness.tracking.empty_store import write_tables
 from pot.harness.tracking.outcome import link_or_copy
 from pot.harness.tracking.schema import SCHEMA, revision
 from pot.harness.tracking.store import (
     ATTEMPT,
+    PLAIN_VIEW,
     Point,
     Store,
     StoredRun,
     StoreError,
     local_folder,
-    quiet_mlflow,
 )
 
 HOME = Path("pot-store")
@@ -85,17 +86,12 @@ class SqliteStore(Store):
         """Build MLflow's tables under another name, so that a kill leaves no half-made store."""
         if self.file.exists() and self.file.stat().st_size:
             return
-        quiet_mlflow()
-        from mlflow.store.db.utils import _initialize_tables
-        from sqlalchemy import create_engine, event
-
         draft = Path(f"{self.file}.new")
         for stale in (draft, Path(f"{draft}-journal")):
             stale.unlink(missing_ok=True)
-        engine = create_engine(f"sqlite:///{draft}")
-        event.listen(engine, "connect", lambda db, _: db.execute("PRAGMA synchronous = OFF"))
-        _initialize_tables(engine)
-        engine.dispose()
+        write_tables(draft)
+        with closing(sqlite3.connect(draft)) as db, db:  # MLflow's client and UI expect this one
+            _insert_experiment(db, "Default", self.artifacts / ("0" * 8), number=0)
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
         draft.rename(self.file)
@@ -252,6 +248,17 @@ class SqliteStore(Store):
         with self._db() as db:
             db.execute(f"UPDATE runs SET {changes} WHERE run_uuid = ?", (*values, run_id))
 
+    def _new_experiment(self, name: str) -> str:
+        with self._db() as db:
+            taken = db.execute("SELECT 1 FROM experiments WHERE name = ?", (name,)).fetchone()
+        if taken or not name.strip():  # by a deleted one; MLflow has its own words for a blank
+            return super()._new_experiment(name)
+        with self._db() as db:
+            number = _insert_experiment(db, name, self._new_location())
+            query = "INSERT INTO experiment_tags (experiment_id, key, value) VALUES (?, ?, ?)"
+            db.executemany(query, [(number, *item) for item in PLAIN_VIEW.items()])
+        return str(number)
+
     def _experiments(self) -> dict[str, str]:
         with self._db() as db:
             query = "SELECT experiment_id, name FROM experiments WHERE lifecycle_stage = 'active'"
@@ -263,6 +270,18 @@ class SqliteStore(Store):
         uri = f"{self.file.as_uri()}?mode=rw"
         with self.errors(), closing(sqlite3.connect(uri, timeout=60, uri=True)) as db, db:
             yield db
+
+
+def _insert_experiment(
+    db: sqlite3.Connection, name: str, location: Path, number: int | None = None
+) -> int | None:
+    """Returns its id, which is the next free one unless a `number` is given."""
+    now = time.time_ns() // 10**6
+    return db.execute(
+        "INSERT INTO experiments (experiment_id, name, artifact_location, lifecycle_stage, "
+        "creation_time, last_update_time) VALUES (?, ?, ?, 'active', ?, ?)",
+        (number, name, str(location), now, now),
+    ).lastrowid
 
 
 def _read(

@@ -30,6 +30,7 @@ QUIET_MLFLOW = {
 ATTEMPT = "pot.attempt"  # the tag by which a half-logged run is found again
 NOTE = "mlflow.note.content"  # a run's Description. In it, the attempt stands for the run's id
 LOG10 = "log10."  # in front of a metric's name: its logarithm, for MLflow's charts
+PLAIN_VIEW = {"mlflow.experimentKind": "custom_model_development"}  # a tag, for MLflow's UI
 _FINAL = (400, 403, 413, 414, 415, 422)
 
 Point = tuple[str, int, float]  # a metric's key, step and value
@@ -133,25 +134,7 @@ class Store:
         with self.errors(), self.lock():
             if live := [number for number, title in self._experiments().items() if title == name]:
                 return live[0]
-            found = self.client.get_experiment_by_name(name)
-            if found and found.lifecycle_stage == "deleted":
-                # A deleted experiment blocks its name, and only a live one can be renamed.
-                number = found.experiment_id
-                self.client.restore_experiment(number)
-                self.client.rename_experiment(number, f"{name} (deleted, {number})")
-                self.client.delete_experiment(number)
-            location = self.artifacts / uuid.uuid4().hex[:8]
-            if not self.served:
-                location.mkdir(parents=True)
-            kind = {"mlflow.experimentKind": "custom_model_development"}  # the UI's plain view
-            try:
-                place = None if self.served else str(location)
-                return self.client.create_experiment(name, place, kind)
-            except Exception:
-                # Another machine may have been quicker.
-                if found := self.client.get_experiment_by_name(name):
-                    return found.experiment_id
-                raise
+            return self._new_experiment(name)
 
     def experiments(self, name: str | None = None) -> dict[str, str]:
         """Ids and names of the live experiments, or of the one that is named."""
@@ -302,6 +285,29 @@ class Store:
         (scratch / run_id).mkdir(exist_ok=True)
         with self.errors():
             return Path(self.client.download_artifacts(run_id, name, str(scratch / run_id)))
+
+    def _new_experiment(self, name: str) -> str:
+        found = self.client.get_experiment_by_name(name)
+        if found and found.lifecycle_stage == "deleted":
+            # A deleted experiment blocks its name, and only a live one can be renamed.
+            number = found.experiment_id
+            self.client.restore_experiment(number)
+            self.client.rename_experiment(number, f"{name} (deleted, {number})")
+            self.client.delete_experiment(number)
+        place = None if self.served else str(self._new_location())
+        try:
+            return self.client.create_experiment(name, place, PLAIN_VIEW)
+        except Exception:
+            # Another machine may have been quicker.
+            if found := self.client.get_experiment_by_name(name):
+                return found.experiment_id
+            raise
+
+    def _new_location(self) -> Path:
+        """An empty folder for an experiment's artifacts."""
+        location = self.artifacts / uuid.uuid4().hex[:8]
+        location.mkdir(parents=True)
+        return location
 
     def _experiments(self) -> dict[str, str]:
         return {one.experiment_id: one.name for one in self._pages("search_experiments")}

@@ -5,6 +5,8 @@ import resource
 import shutil
 import signal
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -14,6 +16,13 @@ import pytest
 from pot.harness.tracking.frame import load_runs
 
 STORE = Path("pot-store")
+KILLED_BY_A_LARGE_FILE = """
+import resource, signal, pot.cli
+signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
+pot.cli.main()
+"""
 
 
 def statuses():
@@ -39,9 +48,10 @@ def test_killing_the_parent_at_several_points(pot, spawn, until, undisturbed, ml
         return list(STORE.glob(f"mlflow-pending/pot-*/{pattern}"))
 
     shutil.rmtree(STORE)
-    process = spawn("run", *undisturbed.sweep)
-    until((STORE / "mlflow.db.new").exists)  # while the database is being made
-    kill(process)
+    # While the database is being made, which is too brief to wait for: the system does the killing.
+    arguments = [sys.executable, "-c", KILLED_BY_A_LARGE_FILE, "run", *undisturbed.sweep]
+    assert subprocess.run(arguments, capture_output=True).returncode == -signal.SIGXFSZ
+    assert (STORE / "mlflow.db.new").exists()
 
     process = spawn("run", *undisturbed.sweep)
     until(lambda: pending("started/*"))  # in the first job

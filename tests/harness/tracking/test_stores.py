@@ -17,6 +17,7 @@ import psutil
 import pytest
 
 from pot.harness.tracking.database import SqliteStore, open_store
+from pot.harness.tracking.empty_store import DUMP, heading, write_tables, write_tables_by_mlflow
 from pot.harness.tracking.frame import load_runs
 from pot.harness.tracking.store import QUIET_MLFLOW, Store, StoredRun, StoreError
 from pot.settings.builtin import CONF
@@ -67,6 +68,37 @@ def test_the_direct_route_writes_what_the_client_writes(folder):
         store.delete(run.run_id)
         assert store.client.get_run(run.run_id).info.lifecycle_stage == "deleted"
     assert found[0] == found[1]
+
+
+def test_the_kept_tables_are_those_that_mlflow_makes(tmp_path):
+    assert DUMP.read_text("utf-8").startswith(heading()), "renew it; see empty_store.py"
+    found = []
+    for write in (write_tables, write_tables_by_mlflow):
+        write(file := tmp_path / write.__name__)
+        with closing(sqlite3.connect(file)) as db:
+            # The order of a table's constraints differs from one process to the next.
+            statements = (sorted(re.split(r",? ?\n", one)) for one in db.iterdump())
+            found.append(sorted(statements))
+    assert found[0] == found[1]
+
+
+def test_the_direct_route_makes_the_experiment_that_the_client_makes(folder):
+    direct = open_store()
+    client = Store(direct.uri, direct.file.with_suffix("")).client
+    ours = client.get_experiment(direct.experiment("ours"))
+    theirs = Store(direct.uri, direct.file.with_suffix("")).experiment("theirs")
+    theirs = client.get_experiment(theirs)
+    assert Path(ours.artifact_location).is_dir()
+    assert Path(ours.artifact_location).parent == Path(theirs.artifact_location).parent
+    assert 0 <= theirs.creation_time - ours.creation_time < 10**6
+    for name in ("lifecycle_stage", "tags", "workspace"):
+        assert getattr(ours, name) == getattr(theirs, name)
+    assert client.get_experiment("0").name == "Default"
+
+
+def test_a_first_run_does_without_importing_mlflow(tmp_path, quick):
+    code = "import sys, pot.cli; sys.exit(pot.cli.main() or 'mlflow' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code, "run", *quick], cwd=tmp_path, check=True)
 
 
 def test_a_newer_store_is_named_in_whole_sentences(pot, swept):
