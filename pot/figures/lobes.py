@@ -8,6 +8,7 @@ from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
 from pot.figures.style import BLUE, RED
+from pot.physics.molecules.grids import values_on_grid
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 
 ENCLOSED = 0.8  # share of the density inside the surface
@@ -32,12 +33,14 @@ class Lobes:
         return points[:, 2] > self.depth[rows, columns]
 
 
-def sample(orbital: Orbital | GridOrbital, points: np.ndarray) -> np.ndarray:
-    """ψ at (..., 3) points in Å; zero outside a grid."""
-    flat = points.reshape(-1, 3)
+def sample(
+    orbital: Orbital | GridOrbital, ticks: list[np.ndarray], directions: np.ndarray
+) -> np.ndarray:
+    """ψ at three lists of ticks in Å along orthonormal directions; zero outside a cube's box."""
     if isinstance(orbital, Orbital):
-        return orbital.at(flat).reshape(points.shape[:-1])
-    indices = np.linalg.solve(orbital.axes.T, (flat - orbital.origin).T)
+        return values_on_grid(orbital, ticks, directions)
+    points = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1) @ directions
+    indices = np.linalg.solve(orbital.axes.T, (points.reshape(-1, 3) - orbital.origin).T)
     return ndimage.map_coordinates(orbital.values, indices, order=3).reshape(points.shape[:-1])
 
 
@@ -58,7 +61,7 @@ def render(values: np.ndarray, ticks: list[np.ndarray], level: float, pixels: in
     values = np.clip(values, -12 * level, 12 * level)  # a cusp would make the splines ring
     shape = (y.size, x.size)
     depth, normals, sign = np.full(shape, -np.inf), np.zeros((*shape, 3)), np.zeros(shape)
-    before = np.zeros(shape, np.float32)
+    before, unhit = np.zeros(shape, np.float32), np.ones(shape, bool)
     planes, slopes = (
         np.tensordot(weights, values.T, 1).astype(np.float32) for weights in (deep, d_deep)
     )
@@ -66,7 +69,8 @@ def render(values: np.ndarray, ticks: list[np.ndarray], level: float, pixels: in
         if np.abs(planes[index]).max() < 0.3 * level:
             continue
         now = tall @ planes[index] @ wide.T
-        i, j = hit = np.nonzero((np.abs(now) >= level) & (sign == 0))
+        i, j = hit = np.unravel_index(np.flatnonzero((np.abs(now) >= level) & unhit), shape)
+        unhit[hit] = False
         sign[hit] = side = np.sign(now[hit])
         back = (now[hit] - side * level) / (now[hit] - before[hit])  # towards the last plane
         depth[hit] = height + back * (z[0] - z[1])
@@ -87,13 +91,16 @@ def _splines(coarse: np.ndarray, fine: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _shade(normals: np.ndarray, sign: np.ndarray) -> np.ndarray:
-    normals = normals / np.maximum(np.linalg.norm(normals, axis=2, keepdims=True), 1e-30)
+    hit = sign != 0
+    normals = normals[hit]
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
     halfway = _LIGHT + np.array([0, 0, 1])
-    diffuse = np.clip(normals @ _LIGHT, 0, 1)[..., None]
-    gloss = np.clip(normals @ halfway / np.linalg.norm(halfway), 0, 1)[..., None] ** 40
-    base = np.where(sign[..., None] > 0, to_rgb(RED), to_rgb(BLUE))
-    colour = np.clip(base * (0.45 + 0.7 * diffuse) + 0.35 * gloss, 0, 1)
-    solid = np.dstack([colour, np.full(sign.shape, OPACITY)]) * np.abs(sign)[..., None]
+    diffuse = np.clip(normals @ _LIGHT, 0, 1)[:, None]
+    gloss = np.clip(normals @ halfway / np.linalg.norm(halfway), 0, 1)[:, None] ** 40
+    base = np.where(sign[hit, None] > 0, to_rgb(RED), to_rgb(BLUE))
+    solid = np.zeros((*sign.shape, 4), np.float32)
+    solid[hit, :3] = np.clip(base * (0.45 + 0.7 * diffuse) + 0.35 * gloss, 0, 1)
+    solid[hit, 3] = OPACITY
     # A slight blur smooths the outline; it acts on colours weighted by their opacity.
     soft = ndimage.gaussian_filter(solid, (0.6, 0.6, 0))
     soft[..., :3] *= OPACITY / np.maximum(soft[..., 3:], 1e-9)

@@ -50,8 +50,7 @@ def fits_figure(fits: Sequence[MapFit], model: str = "Fit") -> Figure:
     for fit, part in zip(fits, figure.subfigures(len(fits), squeeze=False).flat, strict=True):
         row = _Row(part, _extent(fit.measured), model)
         for axes, layer, colours in zip(row.panels, row.label(fit), _COLOURS, strict=True):
-            k = (fit.measured.kx, fit.measured.ky)
-            axes.pcolormesh(*k, layer, cmap=colours, vmin=0, vmax=1, rasterized=True)
+            _paint(axes, fit.measured.kx, fit.measured.ky, layer, cmap=colours, vmin=0, vmax=1)
     return figure
 
 
@@ -61,7 +60,7 @@ def draw_pair(fit: MapFit, left: Axes, right: Axes) -> None:
     low, high = _limits(one.intensity)
     colours = INTENSITY.with_extremes(bad="white")
     for axes, values in ((left, one.intensity), (right, fit.fitted)):
-        axes.pcolormesh(one.kx, one.ky, values, cmap=colours, vmin=low, vmax=high, rasterized=True)
+        _paint(axes, one.kx, one.ky, values, cmap=colours, vmin=low, vmax=high)
         axes.set_aspect("equal")
 
 
@@ -94,10 +93,10 @@ def map_figure(
     axes = figure.add_subplot(aspect="equal")
     low, high = _limits(one.intensity)
     every = max(one.intensity.shape) // 1024 + 1
-    k = [(k if calibrated else np.arange(k.size))[::every] for k in (one.kx, one.ky)]
+    x, y = [(k if calibrated else np.arange(k.size))[::every] for k in (one.kx, one.ky)]
 
     def paint(values: np.ndarray, **style: Any) -> ScalarMappable:
-        return axes.pcolormesh(*k, values[::every, ::every], rasterized=True, **style)
+        return _paint(axes, x, y, values[::every, ::every], **style)
 
     mesh = paint(one.whole, cmap=INTENSITY, vmin=low, vmax=high)
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # a horizon must not widen them
@@ -201,11 +200,21 @@ def _in_palette(picture: np.ndarray) -> np.ndarray:
     return np.abs(gaps).sum(axis=2).argmin(axis=1).astype(np.uint8)[where]
 
 
+def _paint(
+    axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, **style: Any
+) -> ScalarMappable:
+    """Pixels with these centres, as an image: a mesh of them is several times slower."""
+    return axes.pcolorfast(_edges(x), _edges(y), values, **style)
+
+
+def _edges(k: np.ndarray) -> np.ndarray:
+    """Of the pixels with these centres."""
+    return np.r_[1.5 * k[0] - 0.5 * k[1], (k[1:] + k[:-1]) / 2, 1.5 * k[-1] - 0.5 * k[-2]]
+
+
 def _extent(one: MomentumMap) -> Extent:
     """The outer edges of the outer pixels."""
-    (left, right), (bottom, top) = (
-        (float(1.5 * k[0] - 0.5 * k[1]), float(1.5 * k[-1] - 0.5 * k[-2])) for k in (one.kx, one.ky)
-    )
+    (left, right), (bottom, top) = (_edges(k)[[0, -1]].tolist() for k in (one.kx, one.ky))
     return left, right, bottom, top
 
 

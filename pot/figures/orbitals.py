@@ -24,8 +24,8 @@ def orbitals_figure(orbitals: Mapping[str, Orbital | GridOrbital]) -> Figure:
     molecules = [orbital.molecule for orbital in orbitals.values()]
     view = View.of(molecules[0])
     low, high = _box(molecules, view, MARGIN)
-    ticks, points = _grid(view, low, high, _POINTS)
-    grids = [sample(orbital, points) for orbital in orbitals.values()]
+    ticks = _ticks(low, high, _POINTS)
+    grids = [sample(orbital, ticks, view.directions) for orbital in orbitals.values()]
     level = isovalue(grids[0])
 
     figure, panels = _panels(list(orbitals), view, low, high)
@@ -54,8 +54,8 @@ def draw_top_view(axes: Axes, orbital: Orbital) -> None:
     molecule = orbital.molecule
     view = View.of(molecule)
     low, high = _box([molecule], view, _TIGHT)
-    ticks, points = _grid(view, low, high, _POINTS // 3)
-    values = sample(orbital, points)
+    ticks = _ticks(low, high, _POINTS // 3)
+    values = sample(orbital, ticks, view.directions)
     lobes = render(values, ticks, isovalue(values), pixels=round(axes.bbox.width))
     inches = axes.bbox.width / axes.figure.dpi / (high - low)[0]  # for 1 Å
     _paint(axes, lobes, molecule, molecule.positions @ view.directions.T, min(3.5 * inches, 1))
@@ -82,13 +82,10 @@ def number_atoms(axes: Axes, molecule: Molecule, points: np.ndarray) -> None:
         axes.text(x, y, f"{symbol}{atom + 1}", fontsize=8, color=BLUE, ha="center", va="center")
 
 
-def _grid(
-    view: View, low: np.ndarray, high: np.ndarray, count: int
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """A box's ticks along the view's directions, and its points: about so many."""
+def _ticks(low: np.ndarray, high: np.ndarray, count: int) -> list[np.ndarray]:
+    """A box's ticks along each of its three edges, for about so many points in all."""
     step = np.clip((np.prod(high - low) / count) ** (1 / 3), 0.14, 0.25)
-    ticks = [np.linspace(a, b, round((b - a) / step) + 1) for a, b in zip(low, high, strict=True)]
-    return ticks, np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1) @ view.directions
+    return [np.linspace(a, b, round((b - a) / step) + 1) for a, b in zip(low, high, strict=True)]
 
 
 def _paint(axes: Axes, lobes: Lobes, molecule: Molecule, atoms: np.ndarray, pen: float = 1) -> None:

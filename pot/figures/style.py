@@ -57,6 +57,8 @@ def save(figure: Figure, target: Path | IO[bytes], **options: Any) -> None:
     if engine := legible(figure).get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
+    if isinstance(target, Path) and target.suffix == ".png":
+        options["pil_kwargs"] = {"compress_level": 3}  # twice as fast, and a tenth larger
     figure.savefig(target, **options)
 
 

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.collections import EllipseCollection
+from matplotlib.lines import Line2D
 
 from pot.figures.style import element_colours
 from pot.physics.molecules.molecule import Molecule
 
 _ALIGNED = np.cos(np.radians(8))
+_PIECES = 16  # of a bond
 # Across, up and towards the viewer, in a View's own axes. Both are right-handed.
 TOP = np.eye(3)
 SIDE = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
@@ -72,16 +75,11 @@ def draw_skeleton(
 
     `pen` scales the lines' widths.
     """
-    pairs = np.array(molecule.bonds(), dtype=int).reshape(-1, 2)
-    # Bonds go in short pieces, so that a lobe can hide a part of one.
-    steps = np.linspace(0, 1, 17)[:, None, None]
-    knots = points[pairs[:, 0]] * (1 - steps) + points[pairs[:, 1]] * steps
-    pieces = np.stack([knots[:-1], knots[1:]], axis=2).reshape(-1, 2, 3)
-    pieces = pieces[visible(pieces.mean(axis=1))]
-    sticks = LineCollection(list(pieces[:, :, :2]), colors="#333333", lw=1.8 * pen, zorder=zorder)
-    sticks.set_capstyle("round")
-    axes.add_collection(sticks)
-    order = [atom for atom in np.argsort(points[:, 2]) if visible(points[[atom]])[0]]
+    sticks = _sticks(points, molecule.bonds(), visible)
+    look: dict[str, Any] = {"color": "#333333", "lw": 1.8 * pen, "solid_capstyle": "round"}
+    axes.add_line(Line2D(sticks[:, 0], sticks[:, 1], zorder=zorder, **look))
+    order = np.argsort(points[:, 2])
+    order = order[visible(points[order])]
     sizes = np.where(molecule.numbers[order] == 1, 0.28, 0.42)
     balls = EllipseCollection(
         sizes,
@@ -96,3 +94,18 @@ def draw_skeleton(
         zorder=zorder + 0.1,
     )
     axes.add_collection(balls)
+
+
+def _sticks(
+    points: np.ndarray, bonds: list[tuple[int, int]], visible: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """(n, 3) corners of one line: the two ends of each visible stretch of a bond, then NaN."""
+    pairs = np.array(bonds, dtype=int).reshape(-1, 2)
+    # Bonds are looked at in short pieces, so that a lobe can hide a part of one.
+    steps = np.linspace(0, 1, _PIECES + 1)[:, None]
+    knots = points[pairs[:, :1]] * (1 - steps) + points[pairs[:, 1:]] * steps
+    middles = (knots[:, :-1] + knots[:, 1:]) / 2
+    seen = visible(middles.reshape(-1, 3)).reshape(-1, _PIECES)
+    changes = np.diff(seen.astype(int), prepend=0, append=0)
+    starts, ends = knots[changes > 0], knots[changes < 0]
+    return np.stack([starts, ends, np.full(ends.shape, np.nan)], axis=1).reshape(-1, 3)

@@ -1,12 +1,14 @@
 """Distances between maps, between orbitals and between shapes."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from pyscf import gto
 
+from pot.physics.molecules.grids import values_like
 from pot.physics.molecules.orbital import GridOrbital, Orbital, OrbitalSet
 
 Level = Sequence[Orbital | GridOrbital]  # orthogonal orbitals of one energy
@@ -27,7 +29,7 @@ def r_squared(measured: np.ndarray, fitted: np.ndarray) -> float:
 def cosine(orbital: Orbital, other: Orbital | GridOrbital) -> float:
     """⟨ψ|ψ'⟩ / (‖ψ‖ ‖ψ'‖), in any two bases; against a grid, all three are sums on that grid."""
     if isinstance(other, GridOrbital):
-        ours, theirs = orbital.at(other.points()), other.values.ravel()
+        ours, theirs = values_like(orbital, other).ravel(), other.values.ravel()
         return float(ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) or 1.0))
     norms = _overlap(orbital, orbital) * _overlap(other, other)
     return float(_overlap(orbital, other) / (np.sqrt(norms) or 1.0))
@@ -47,7 +49,24 @@ def _overlap(first: Orbital, second: Orbital | OrbitalSet) -> Any:
         for o in (first, second)
     )
     name = "int1e_ovlp_cart" if cartesian else "int1e_ovlp_sph"
-    return left @ gto.intor_cross(name, first.basis, second.basis) @ right
+    return left @ _integrals(name, _Gaussians.of(first.basis), _Gaussians.of(second.basis)) @ right
+
+
+@dataclass(frozen=True)
+class _Gaussians:
+    """A basis that equals its copies, such as those that each shift of an orbital makes."""
+
+    numbers: tuple[bytes, bytes, bytes]
+    basis: gto.Mole = field(compare=False)
+
+    @classmethod
+    def of(cls, basis: gto.Mole) -> "_Gaussians":
+        return cls((basis._atm.tobytes(), basis._bas.tobytes(), basis._env.tobytes()), basis)
+
+
+@lru_cache(maxsize=4)  # A stack's levels are compared in the same two bases, pair by pair.
+def _integrals(name: str, first: _Gaussians, second: _Gaussians) -> np.ndarray:
+    return gto.intor_cross(name, first.basis, second.basis)
 
 
 def mo_error(orbital: Orbital, level: Level) -> float:

@@ -22,7 +22,7 @@ def test_the_highest_level_lies_at_the_right(stack_result, scale, count):
     assert sign * np.diff(spectrum.get_xlim()) > 0
     maps = sorted(panels[::3], key=lambda axes: -axes.bbox.x0)
     for axes, fit in zip(maps, result.maps, strict=True):
-        drawn = axes.collections[0].get_array().filled(np.nan)
+        drawn = axes.images[0].get_array().filled(np.nan)
         np.testing.assert_array_equal(drawn, fit.measured.intensity)
 
 

@@ -21,6 +21,7 @@ from pot.formats.molecules.cube_repairs import (
 from pot.formats.molecules.fragments import Selection, Structure, molecule_in
 from pot.formats.text import expecting, number
 from pot.formats.warning import warn
+from pot.physics.molecules.grids import values_like
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.units import BOHR
@@ -29,6 +30,7 @@ MAX_VALUES = 20_000_000
 POINTS = 400_000  # of a cube that is written
 COARSEST_STEP = 0.5  # Å; beyond it the grid's aliases reach momenta that maps cover
 
+_FIELD = 13  # characters of a value that is written
 _GRID_LINE = r"[^\S\n]*[-+−]?\d+(?:[^\S\n]+[-+−]?[.,]?\d\S*){3,4}[^\S\n]*\n\s*"
 _GRID = re.compile(rf"(?m)^(?:{_GRID_LINE}){{5}}")
 
@@ -218,7 +220,7 @@ def on_grid(orbital: Orbital, margin: float = 3.0, points: int = POINTS) -> Grid
     shape = 2 * np.ceil((high - low) / (2 * step)).astype(int)
     origin = (low + high - step * (shape - 1)) / 2
     grid = GridOrbital(molecule, origin, step * np.eye(3), np.empty(shape), orbital.label)
-    return replace(grid, values=orbital.at(grid.points()).reshape(shape))
+    return replace(grid, values=values_like(orbital, grid))
 
 
 def write_cube(path: Path, orbital: GridOrbital) -> None:
@@ -235,8 +237,29 @@ def write_cube(path: Path, orbital: GridOrbital) -> None:
     for charge, position in zip(molecule.numbers, molecule.positions, strict=True):
         lines.append(row(charge, charge, *position / BOHR))
     depth = orbital.values.shape[2]
-    column = "\n".join("%13.5E" * min(6, depth - start) for start in range(0, depth, 6))
+    fields = _scientific(orbital.values.ravel()).reshape(-1, depth * _FIELD)
+    # A line ends after six values, and with the last axis.
+    ends = [*range(6 * _FIELD, depth * _FIELD, 6 * _FIELD), depth * _FIELD]
+    body = np.insert(fields, ends, ord("\n"), axis=1)
+    path.write_bytes("\n".join([*lines, ""]).encode("ascii", "replace") + body.tobytes())
+
+
+def _scientific(values: np.ndarray) -> np.ndarray:
+    """(values, 13) bytes: each as by %13.5E, which takes several times as long."""
     # Three-digit exponents would break the fixed width that some readers rely on.
-    values = np.where(np.abs(orbital.values) < 1e-90, 0.0, orbital.values)
-    lines += [column % tuple(run) for run in values.reshape(-1, depth).tolist()]
-    path.write_text("\n".join(lines) + "\n", encoding="ascii", errors="replace")
+    shown = np.abs(values) >= 1e-90
+    sizes = np.where(shown, np.abs(values), 1.0)
+    exponents = np.floor(np.log10(sizes)).astype(np.int32)
+    digits = np.rint(sizes * np.exp((5 - exponents) * np.log(10))).astype(np.int32) * shown
+    carried = digits == 10**6  # rounded up to the next power of ten
+    digits[carried] = 10**5
+    exponents[carried] += 1
+    text = np.tile(np.frombuffer(b"  0.00000E+00", np.uint8), (len(values), 1))
+    text[:, 1] = np.where(shown & (values < 0), ord("-"), ord(" "))
+    text[:, 10] = np.where(exponents < 0, ord("-"), ord("+"))
+    for rest, places in ((digits, (8, 7, 6, 5, 4, 2)), (np.abs(exponents), (12, 11))):
+        for place in places:
+            tens = rest // 10
+            text[:, place] = rest - 10 * tens + ord("0")
+            rest = tens
+    return text

@@ -215,8 +215,10 @@ def listing(basis: gto.Mole, coefficients: np.ndarray) -> tuple[list[Shell], np.
             own, start = coefficients[start : start + size], start + size
             if degree < len(CARTESIAN):
                 shells.append(Shell(basis.bas_atom(index), degree, exponents, weights))
-                block = _angular(degree, not basis.cart, basis.cart, _CONVENTIONS[0])
-                parts.append(np.linalg.solve(block, own) if degree > 1 else own)
+                if degree > 1:
+                    block = _angular(degree, not basis.cart, basis.cart, _CONVENTIONS[0])
+                    own = np.linalg.solve(block, own)
+                parts.append(own)
     return shells, np.concatenate(parts)
 
 

@@ -49,7 +49,7 @@ class Molecule:
     @property
     def numbers(self) -> np.ndarray:
         """Atomic numbers."""
-        return np.array([elements.charge(symbol) for symbol in self.symbols])
+        return np.array([elements.NUC[symbol] for symbol in self.symbols])
 
     @property
     def electrons(self) -> int:

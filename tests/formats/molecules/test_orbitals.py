@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -115,6 +116,21 @@ def test_cube_to_ase_and_from_pyscf(tmp_path, lone_pair):
     cubegen.orbital(lone_pair.basis, str(path), lone_pair.coefficients, nx=20, ny=25, nz=22)
     (found,) = read_orbitals(path)
     assert_allclose(found.values.ravel(), lone_pair.at(found.points()), atol=1e-4)
+
+
+@pytest.mark.parametrize("depth", [5, 12, 14])
+def test_a_cubes_values_are_written_as_printf_would(tmp_path, lone_pair, rng, depth):
+    values = rng.normal(size=(9, 8, depth)) * 10.0 ** rng.integers(-80, 5, (9, 8, depth))
+    values[0, 0, :5] = 0, 1, -1e-3, 9.9999996e-5, -99999.96
+    expected = [
+        "".join(f"{value:13.5E}" for value in run[start : start + 6])
+        for run in values.reshape(-1, depth)
+        for start in range(0, depth, 6)
+    ]
+    values[0, 0, 0] = -1e-120  # its exponent would not fit
+    grid = replace(on_grid(lone_pair, points=1000), values=values)
+    write_cube(tmp_path / "a.cube", grid)
+    assert (tmp_path / "a.cube").read_text().split("\n")[9:] == [*expected, ""]
 
 
 def cube(orbital, angstrom=False, several=False, power=1, step=0.2, size=24):

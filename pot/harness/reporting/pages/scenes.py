@@ -46,8 +46,7 @@ def _volumes(orbitals: Mapping[str, Orbital | GridOrbital]) -> dict[str, Any]:
     low, high = atoms.min(axis=0) - MARGIN, atoms.max(axis=0) + MARGIN
     step = max((np.prod(high - low) / _POINTS) ** (1 / 3), _FINEST)
     ticks = [np.linspace(a, b, round((b - a) / step) + 1) for a, b in zip(low, high, strict=True)]
-    points = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1) @ turn
-    grids = [sample(one, points) for one in orbitals.values()]
+    grids = [sample(one, ticks, turn) for one in orbitals.values()]
     level = isovalue(grids[0]) or 1.0
     shown = [
         {
