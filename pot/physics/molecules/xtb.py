@@ -5,13 +5,30 @@ from typing import Any
 
 import numpy as np
 from pyscf import gto
-from scipy import optimize, special
+from scipy import special
 
 from pot.eigen import eigh
 from pot.errors import InputError
 
 BASIS = "(xtb)"  # the name of its own valence functions
 _GAUSSIANS = 6  # for one Slater function
+# By n and l: ln α of the widest of them, and the step to the next. These leave the least misfit.
+EXPONENTS = {
+    (1, 0): (-2.560763944884922, 0.9934781804512924),
+    (2, 0): (-3.4284540918266613, 0.977247495970218),
+    (2, 1): (-2.8631770384201105, 0.8259046226920737),
+    (3, 0): (-3.663729605518431, 0.791636266754282),
+    (3, 1): (-3.4680821321445663, 0.778801559072005),
+    (3, 2): (-3.079144510337025, 0.7250478775739622),
+    (4, 0): (-3.6797655757190064, 0.5132257538610395),
+    (4, 1): (-3.6962584881684912, 0.6839550056568201),
+    (4, 2): (-3.335541176680072, 0.640234997616126),
+    (5, 0): (-4.798761003943816, 0.7496949626386126),
+    (5, 1): (-3.692306415829204, 0.5319510585034635),
+    (5, 2): (-3.5336132070522135, 0.5816183182481531),
+    (6, 0): (-4.868683422971559, 0.680960973838552),
+    (6, 1): (-4.623262555289469, 0.6281471303077533),
+}
 _RETRY = {"annealing": 0.02, "mixer-damping": 0.1, "max-iter": 600}  # for small gaps
 
 
@@ -43,16 +60,11 @@ def _slater(n: int, degree: int) -> np.ndarray:
     """(Gaussians, 2): the exponents and weights that best draw r^(n-1) exp(-r)."""
     r = np.geomspace(1e-3, 50, 400)
     target = r ** (n + 0.5) * np.exp(-r)  # with the root of the volume element on this grid
-
-    def fitted(logs: np.ndarray) -> tuple[np.ndarray, float]:
-        a = np.exp(logs[0] + logs[1] * np.arange(_GAUSSIANS))
-        norms = np.sqrt((2 * a) ** (degree + 1.5) / special.gamma(degree + 1.5))
-        columns = norms * r[:, None] ** (degree + 1.5) * np.exp(-np.outer(r**2, a))
-        weights = np.linalg.lstsq(columns, target)[0]
-        return np.column_stack([a, weights]), float(np.linalg.norm(columns @ weights - target))
-
-    start = [np.log(0.07 / n), 1.1 / n**0.3]
-    return fitted(optimize.minimize(lambda x: fitted(x)[1], start, method="Nelder-Mead").x)[0]
+    first, step = EXPONENTS[n, degree]
+    a = np.exp(first + step * np.arange(_GAUSSIANS))
+    norms = np.sqrt((2 * a) ** (degree + 1.5) / special.gamma(degree + 1.5))
+    columns = norms * r[:, None] ** (degree + 1.5) * np.exp(-np.outer(r**2, a))
+    return np.column_stack([a, np.linalg.lstsq(columns, target)[0]])
 
 
 def single_point(basis: gto.Mole) -> tuple[Any, Any]:

@@ -136,3 +136,12 @@ def test_an_atom_with_nothing_to_turn_is_stable(symbol, spin):
     with collecting(OrbitalWarning) as doubts:
         compute_orbitals(Molecule((symbol,), np.zeros((1, 3)), spin=spin), "hf", "sto-3g")
     assert not doubts
+
+
+@pytest.mark.parametrize(("n", "degree"), xtb.EXPONENTS)
+def test_xtbs_gaussians_draw_a_slater_function(n, degree):
+    r = np.linspace(0, 60, 30_001)
+    exponents, weights = xtb._slater(n, degree).T
+    gaussians = gto.gto_norm(degree, exponents) * np.exp(-np.outer(r**2, exponents))
+    drawn, slater = gaussians @ weights * r ** (degree + 1), r**n * np.exp(-r)
+    assert drawn @ slater / np.linalg.norm(drawn) / np.linalg.norm(slater) > 1 - 1e-4
