@@ -1,19 +1,25 @@
 """A result as files. docs/files.md lists them."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from pyscf import gto
 
 from pot.figures.dichroism import dichroism_figure, opposed
+from pot.figures.dynamics import dynamics_figure
+from pot.figures.levels import levels_figure
 from pot.figures.maps import fits_figure, map_figure, write_thumbnail
+from pot.figures.orbitals import orbitals_figure
 from pot.figures.plan import plan_figure
 from pot.figures.ranking import ranking_figure
 from pot.figures.spectrum import spectrum_figure
+from pot.figures.structure import scan_figure, structure_figure
 from pot.figures.style import save
 from pot.formats.maps.readers.kmap import evenly_spaced, write_kmap
 from pot.formats.maps.readers.netcdf import write_stack
@@ -28,75 +34,41 @@ from pot.formats.text import read_text, reading
 from pot.formats.warning import FormatWarning
 from pot.inference.results import MapFit, OrbitalFit, Result, StructureFit, as_level
 from pot.physics.molecules.orbital import GridOrbital, Orbital
-from pot.physics.parallel import progress
+from pot.physics.parallel import MapFunction, progress
 from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.physics.units import wavenumber
 from pot.settings.tasks import task_in
 
+Writer = Callable[[], None]  # of one file or a few, which no other touches
+
 _ROLES = ("orbital", "reference", "rival")
 _RESULT = "result.json"
-_STACK_POINTS = POINTS // 4  # in each cube; a dozen fine ones would take a quarter of a minute
+_STACK_POINTS = POINTS // 4  # in each cube; a dozen fine ones would take 70 MB
 
 
-def write_artifacts(result: Result, folder: Path, *, full: bool) -> None:
-    """Everything in the result; `full` adds what is large or slow to make."""
+def write_artifacts(
+    result: Result, folder: Path, *, full: bool, map_function: MapFunction = map
+) -> None:
+    """Everything in the result; `full` adds what is large or slow to make.
+
+    `map_function` may write several files at a time, in other processes.
+    """
     progress.info("Writing the results")
     folder.mkdir(parents=True, exist_ok=True)
-    task = task_in(result.details)
-    write_summary(folder / _RESULT, result)
-    write_npz(folder / "maps.npz", result.maps)
-    for index, stack in enumerate(result.stacks):
-        write_stack(folder / f"stack{suffix(index)}.nc", stack)
-    # A stack's many levels are drawn together, in spectrum.png.
-    if full and not result.level_fits:
-        save(fits_figure(result.maps, task.model), folder / "maps.png")
-    else:
-        labels = [one.label for one in result.maps]
-        by_level = sorted(result.maps, key=lambda one: labels.index(one.label))
-        write_thumbnail(
-            by_level if result.level_fits else result.maps, folder / "maps.png", task.model
-        )
-    points = _STACK_POINTS if len(result.level_fits) > 1 else POINTS
-    for index, fit in enumerate(result.orbitals):
-        end = suffix(index)
-        tables.write_coefficients(folder / f"coefficients{end}.csv", fit)
-        for role in _ROLES:
-            members = [getattr(member, role) for member in fit.level]
-            if isinstance(members[0], Orbital):
-                write_molden(folder / f"{role}{end}.molden", *filter(None, members))
-        for place, member in enumerate(fit.level if full else ()):
-            name = end + "_partner" * bool(place) + suffix(place)
-            write_cube(folder / f"orbital{name}.cube", on_grid(member.orbital, points=points))
-            if member.rival or not result.level_fits:
-                _draw_orbital(member, folder, name, task.title)
-    for index, one in enumerate(result.maps if full else ()):
-        _export_map(one, folder, suffix(index))
-        if one.raw and "calibration" in result.details:
-            _draw_raw(
-                one.raw,
-                folder / f"raw{suffix(index)}.png",
-                **result.details["calibration"][one.number],
-            )
-    if result.structure is not None:
-        _write_structure(result.structure, result.metrics, folder)
-    if full and "plan" in result.details:
-        save(plan_figure(result.details["plan"], result.metrics), folder / "plan.png")
-    if result.descriptions:
-        tables.write_records(folder / "descriptions.csv", result.descriptions)
-    if result.ranking:
-        tables.write_records(folder / "ranking.csv", result.ranking)
-        if full:
-            save(ranking_figure(result.ranking), folder / "ranking.png")
-    if result.spectrum is not None:
-        tables.write_spectrum(folder / "spectrum.csv", result.spectrum)
-        if not result.level_fits:
-            save(spectrum_figure(result.spectrum), folder / "spectrum.png")
-    if result.level_fits:
-        _write_levels(result, folder, full)
-    if result.dynamics:
-        _write_dynamics(result, folder, full)
-    if full and opposed(result):
-        save(dichroism_figure(result, task.model), folder / "dichroism.png")
+    # The slowest come first, so that no core is left to finish one alone.
+    writers = [*_figures(result, folder, full), partial(_write_data, result, folder)]
+    if full:
+        writers += _exports(result, folder)
+    for caught in map_function(_warnings_of, writers):
+        for warning in caught:
+            warnings.warn(warning, stacklevel=2)
+
+
+def _warnings_of(writer: Writer) -> list[Warning | str]:
+    """Call it. Its warnings are returned, since those of another process would be lost."""
+    with warnings.catch_warnings(record=True) as caught:
+        writer()
+    return [one.message for one in caught]
 
 
 def read_result(folder: str | Path) -> Result:
@@ -125,28 +97,93 @@ def _read_orbital(folder: Path, end: str, entry: Mapping[str, Any]) -> OrbitalFi
     return as_level(members, entry.get("shares", [1.0]))
 
 
-def _draw_orbital(fit: OrbitalFit, folder: Path, end: str, title: str) -> None:
-    from pot.figures.orbitals import orbitals_figure  # light runs are spared its imports
+def _figures(result: Result, folder: Path, full: bool) -> Iterator[Writer]:
+    task = task_in(result.details)
 
-    def titled(role: str, orbital: Orbital | GridOrbital | None) -> dict:
-        if orbital is None:
-            return {}
-        return {
-            f"{role}: {orbital.label}"
-            if orbital.label.lower() not in ("", "rival")
-            else role: orbital
-        }
+    def drawn(name: str, draw: Callable[..., Figure], *arguments: Any, **options: Any) -> Writer:
+        return lambda: save(draw(*arguments, **options), folder / name)
 
-    own = titled(title, fit.orbital)
-    save(orbitals_figure(own | titled("Reference", fit.reference)), folder / f"orbital{end}.png")
-    if fit.rival is not None:
-        save(orbitals_figure(own | titled("Rival", fit.rival)), folder / f"rival{end}.png")
+    if result.level_fits:
+        draw = partial(levels_figure, result, panels=full)
+        yield partial(_save_for_print, draw, folder / "spectrum.png", full)
+    if result.dynamics:
+        draw = partial(dynamics_figure, result, orbitals=full)
+        yield partial(_save_for_print, draw, folder / "dynamics.png", full)
+    for end, member in _members(result) if full else ():
+        own = _titled(task.title, member.orbital)
+        if member.rival or not result.level_fits:
+            shown = own | _titled("Reference", member.reference)
+            yield drawn(f"orbital{end}.png", orbitals_figure, shown)
+        if member.rival:
+            yield drawn(f"rival{end}.png", orbitals_figure, own | _titled("Rival", member.rival))
+    if result.level_fits:  # A stack's many levels are drawn together, in spectrum.png.
+        labels = [one.label for one in result.maps]
+        by_level = sorted(result.maps, key=lambda one: labels.index(one.label))
+        yield partial(write_thumbnail, by_level, folder / "maps.png", task.model)
+    elif full:
+        yield drawn("maps.png", fits_figure, result.maps, task.model)
+    else:
+        yield partial(write_thumbnail, result.maps, folder / "maps.png", task.model)
+    if result.spectrum is not None and not result.level_fits:
+        yield drawn("spectrum.png", spectrum_figure, result.spectrum)
+    if (shape := result.structure) is not None:
+        yield drawn("structure.png", structure_figure, shape)
+        if shape.scan is not None:
+            estimate, sigma = map(result.metrics.get, ("h_estimate", "h_sigma"))
+            yield drawn("scan.png", scan_figure, shape.scan, estimate, sigma)
+    if not full:
+        return
+    for index, one in enumerate(result.maps):
+        if one.raw and "calibration" in result.details:
+            calibration = result.details["calibration"][one.number]
+            yield drawn(f"raw{suffix(index)}.png", _raw_figure, one.raw, **calibration)
+    if "plan" in result.details:
+        yield drawn("plan.png", plan_figure, result.details["plan"], result.metrics)
+    if result.ranking:
+        yield drawn("ranking.png", ranking_figure, result.ranking)
+    if opposed(result):
+        yield drawn("dichroism.png", dichroism_figure, result, task.model)
 
 
-def _draw_raw(raw: MomentumMap, path: Path, centre_x: float, centre_y: float, scale: float) -> None:
+def _save_for_print(draw: Callable[[], Figure], path: Path, pdf: bool) -> None:
+    """As a PNG, and as a PDF beside it if asked."""
+    save(figure := draw(), path)
+    if pdf:
+        save(figure, path.with_suffix(".pdf"))
+
+
+def _members(result: Result) -> Iterator[tuple[str, OrbitalFit]]:
+    """Every orbital of every level, after the ending of its files' names."""
+    for index, fit in enumerate(result.orbitals):
+        for place, member in enumerate(fit.level):
+            yield suffix(index) + (f"_partner{suffix(place)}" if place else ""), member
+
+
+def _titled(role: str, orbital: Orbital | GridOrbital | None) -> dict[str, Orbital | GridOrbital]:
+    if orbital is None:
+        return {}
+    if orbital.label.lower() in ("", "rival"):
+        return {role: orbital}
+    return {f"{role}: {orbital.label}": orbital}
+
+
+def _raw_figure(raw: MomentumMap, centre_x: float, centre_y: float, scale: float) -> Figure:
     horizon = wavenumber(raw.kinetic_energy or 0) / scale
     title = f"The map as it came; scale {scale:.3f}"
-    save(map_figure(raw, title, centre=(centre_x, centre_y), horizon=horizon), path)
+    return map_figure(raw, title, centre=(centre_x, centre_y), horizon=horizon)
+
+
+def _exports(result: Result, folder: Path) -> Iterator[Writer]:
+    """Cubes and kMap's files, which are for other programs."""
+    points = _STACK_POINTS if len(result.level_fits) > 1 else POINTS
+    for end, member in _members(result):
+        yield partial(_export_orbital, member.orbital, folder / f"orbital{end}.cube", points)
+    for index, one in enumerate(result.maps):
+        yield partial(_export_map, one, folder, suffix(index))
+
+
+def _export_orbital(orbital: Orbital, path: Path, points: int) -> None:
+    write_cube(path, on_grid(orbital, points=points))
 
 
 def _export_map(fit: MapFit, folder: Path, end: str) -> None:
@@ -159,9 +196,33 @@ def _export_map(fit: MapFit, folder: Path, end: str) -> None:
     write_kmap(folder / f"fit{end}.hdf5", [fitted], f"{fit.label} fit".strip())
 
 
-def _write_levels(result: Result, folder: Path, full: bool) -> None:
-    from pot.figures.levels import levels_figure
+def _write_data(result: Result, folder: Path) -> None:
+    """The arrays, tables and orbitals that every run keeps."""
+    write_summary(folder / _RESULT, result)
+    write_npz(folder / "maps.npz", result.maps)
+    for index, stack in enumerate(result.stacks):
+        write_stack(folder / f"stack{suffix(index)}.nc", stack)
+    for index, fit in enumerate(result.orbitals):
+        tables.write_coefficients(folder / f"coefficients{suffix(index)}.csv", fit)
+        for role in _ROLES:
+            members = [getattr(member, role) for member in fit.level]
+            if isinstance(members[0], Orbital):
+                write_molden(folder / f"{role}{suffix(index)}.molden", *filter(None, members))
+    if result.structure is not None:
+        _write_structure(result.structure, folder)
+    if result.descriptions:
+        tables.write_records(folder / "descriptions.csv", result.descriptions)
+    if result.ranking:
+        tables.write_records(folder / "ranking.csv", result.ranking)
+    if result.spectrum is not None:
+        tables.write_spectrum(folder / "spectrum.csv", result.spectrum)
+    if result.level_fits:
+        _write_levels(result, folder)
+    if result.dynamics:
+        tables.write_dynamics(folder / "dynamics.csv", result.dynamics)
 
+
+def _write_levels(result: Result, folder: Path) -> None:
     rows = result.level_fits
     tables.write_records(folder / "levels.csv", rows)
     orbitals = [member.orbital for fit in result.orbitals for member in fit.level]
@@ -175,31 +236,13 @@ def _write_levels(result: Result, folder: Path, full: bool) -> None:
     for index, pairs in enumerate(by_basis.values()):
         own, energies = zip(*pairs, strict=True)
         write_molden(folder / f"levels{suffix(index)}.molden", *own, energies=energies)
-    figure = levels_figure(result, panels=full)
-    for kind in ("png", "pdf")[: 1 + full]:
-        save(figure, folder / f"spectrum.{kind}")
 
 
-def _write_dynamics(result: Result, folder: Path, full: bool) -> None:
-    from pot.figures.dynamics import dynamics_figure
-
-    assert result.dynamics
-    tables.write_dynamics(folder / "dynamics.csv", result.dynamics)
-    figure = dynamics_figure(result, orbitals=full)
-    for kind in ("png", "pdf")[: 1 + full]:
-        save(figure, folder / f"dynamics.{kind}")
-
-
-def _write_structure(fit: StructureFit, metrics: Mapping[str, float], folder: Path) -> None:
-    from pot.figures.structure import scan_figure, structure_figure
-
+def _write_structure(fit: StructureFit, folder: Path) -> None:
     comment = "Fitted shape in Angstrom."
     if unknown := " ".join(str(atom + 1) for atom in np.flatnonzero(np.isnan(fit.heights))):
         comment += f" Undetermined atoms, put level with their neighbours: {unknown}."
     write_xyz(folder / "structure.xyz", fit.molecule, comment)
     tables.write_structure(folder / "structure.csv", fit)
-    save(structure_figure(fit), folder / "structure.png")
     if fit.scan is not None:
         tables.write_scan(folder / "scan.csv", fit.scan)
-        figure = scan_figure(fit.scan, metrics.get("h_estimate"), metrics.get("h_sigma"))
-        save(figure, folder / "scan.png")

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from functools import partial
 
 import ase.io
 import numpy as np
@@ -14,6 +15,7 @@ from pyscf.tools import molden
 from pot.errors import InputError
 from pot.formats.maps.read import read_map
 from pot.formats.warning import FormatWarning
+from pot.harness.running.processes import parallel_map
 from pot.inference.results import (
     Candidate,
     MapFit,
@@ -190,3 +192,18 @@ def test_format_versions(plain, tmp_path):
     (tmp_path / "result.json").write_text(STORED.replace(": 1,", ": 99,", 1))
     with pytest.raises(InputError, match=r"format_version 99.*Upgrade"):
         read_result(tmp_path)
+
+
+def test_forks_write_the_same_files_and_lose_no_warning(rich, tmp_path):
+    result, _ = rich
+    first, second = result.maps
+    uneven = replace(first.measured, kx=first.measured.kx**3)
+    result = replace(result, maps=(replace(first, measured=uneven), second))
+    found = []
+    for cores in (1, 3):
+        folder = tmp_path / str(cores)
+        with pytest.warns(FormatWarning, match="map.hdf5 was not written"):
+            write_artifacts(result, folder, full=True, map_function=partial(parallel_map, cores))
+        stamped = (".npz", ".hdf5")  # with the time
+        found.append({p.name: p.suffix in stamped or p.read_bytes() for p in folder.iterdir()})
+    assert found[0] == found[1]

@@ -50,7 +50,9 @@ def run_order(order: Order) -> None:
     try:
         with warnings.catch_warnings(record=True) as caught, _telling(order):
             result = _execute(order)
-            write_artifacts(result, artifacts, full=order.full)
+            # A light run's few files take less time than the forks would.
+            spread = partial(parallel_map, order.cores if order.full else 1)
+            write_artifacts(result, artifacts, full=order.full, map_function=spread)
     except Exception as error:
         if isinstance(error, OSError) and error.errno in DISK_FULL:
             raise
