@@ -102,3 +102,9 @@ def test_the_metrics_of_a_run_are_documented():
     ]
     names = {re.sub(r"\..*", ".<key>", name) for result in results for name in result.metrics}
     assert [name for name in names if f"`{name}`" not in PAGE] == []
+
+
+def test_the_functions_import_no_library_that_few_runs_need():
+    heavy = {"matplotlib", "pandas", "xarray", "scipy.stats", "scipy.signal", "cvxpy", "pyscf.dft"}
+    code = f"import sys, pot; pot.identify; assert not (found := {heavy} & set(sys.modules)), found"
+    subprocess.run([sys.executable, "-c", code], check=True)
