@@ -59,6 +59,9 @@ def install(extra: str) -> None:
     target = f".[{extra}]" if extra else "."
     if subprocess.call([*pip, "-c", "constraints.txt", "-e", target], cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed; pip's reason is above.")
+    # pip compiles every package but an editable one. Where Python may not keep what it compiles,
+    # each command would do that anew.
+    subprocess.call([str(BIN / "python"), "-m", "compileall", "-q", "pot"], cwd=ROOT)
     record.write_text(json.dumps({"folder": str(VENV), "stamp": stamp, "extra": extra}))
 
 

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pot.errors import InputError
+from pot.imports import rare_collections
 
 if TYPE_CHECKING:
     from pot.formats.maps.read import read_map
@@ -48,7 +49,8 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that `pot --help` loads no heavy library."""
     if name not in __all__:
         raise AttributeError(f"module 'pot' has no attribute '{name}'")
-    return getattr(import_module(f"pot.{_HOMES.get(name, 'pipeline.api')}"), name)
+    with rare_collections():
+        return getattr(import_module(f"pot.{_HOMES.get(name, 'pipeline.api')}"), name)
 
 
 def __dir__() -> list[str]:

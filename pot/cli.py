@@ -1,6 +1,8 @@
 """The `pot` command: arguments in, exit code out. Heavy libraries load only when needed."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import signal
@@ -11,6 +13,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from pot.errors import InputError, suggest
+from pot.imports import rare_collections
 
 _EXAMPLES = """\
 examples:
@@ -99,6 +102,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # which may not know Å, or a file's name
         sys.stdout.reconfigure(errors="replace")
     before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    atexit.register(gc.freeze)  # A last search for garbage would take a fifth of a second.
     try:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except InputError as error:
@@ -150,7 +154,13 @@ def _dispatch(argv: list[str]) -> int:
         picture = options.pop("picture") or Path(f"{file.name}.png")
         print(inspect_file(file, picture, _reading_keys(**options)))
         return 0
-    from pot.harness import commands
+    if command == "analyse" and not (options["cfg"] or options["dry_run"]):
+        from pot.harness.running.forkserver import start_forkserver
+
+        # Its imports take as long as ours and the plan.
+        start_forkserver(["xarray"] if options["measurement"].endswith(".nc") else [])
+    with rare_collections():
+        from pot.harness import commands
 
     return getattr(commands, "import_" if command == "import" else command)(**options)
 

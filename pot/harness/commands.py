@@ -23,6 +23,7 @@ from pot.harness.running.runner import Summary, preflight, refusals, run_plan
 from pot.harness.tracking.database import open_store
 from pot.harness.tracking.logbook import MAX_TAG, Row
 from pot.harness.tracking.store import RefusalError, Store, StoredRun
+from pot.imports import rare_collections
 from pot.settings.builtin import EXPERIMENTS
 
 
@@ -63,7 +64,8 @@ def analyse(
     force: bool = False,
 ) -> int:
     """One run, which finds what it is not told."""
-    plan = plan_analysis(measurement, molecule, overrides)
+    with rare_collections():  # it imports the numerical code
+        plan = plan_analysis(measurement, molecule, overrides)
     if cfg:
         print(configs(plan, None), end="")
         return 0

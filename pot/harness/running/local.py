@@ -1,25 +1,20 @@
 """Jobs on local cores. Each worker has a joblib executor to itself, so it can die alone."""
 
 import contextlib
-import multiprocessing
 import os
 import queue
-import signal
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
+from pot.harness.running.forkserver import CONTEXT, start_forkserver
 from pot.harness.running.processes import ONE_THREAD, follow
 from pot.harness.running.worker import fail, run_order, warm_up
 from pot.harness.tracking.outcome import Order
-
-# Workers are forked from one process that has done the imports, so a new one costs little.
-_CONTEXT = multiprocessing.get_context("forkserver")
 
 
 class Pool:
@@ -99,14 +94,10 @@ class Pool:
             if self._closed.is_set():
                 raise RuntimeError("The pool is closed.")
             if slot not in self._executors:
-                _CONTEXT.set_forkserver_preload(["pot.harness.running.preload"])
+                start_forkserver()
                 executor = ProcessPoolExecutor(
-                    1, context=_CONTEXT, initializer=follow, initargs=(os.environ | ONE_THREAD,)
+                    1, context=CONTEXT, initializer=follow, initargs=(os.environ | ONE_THREAD,)
                 )
-                # Ctrl-C is the parent's to handle. Workers inherit this mask, which the start
-                # of a resource tracker would clear.
-                resource_tracker.ensure_running()
-                signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
                 self._warm[slot] = executor.submit(warm_up)
                 self._executors[slot] = executor
             return self._executors[slot]

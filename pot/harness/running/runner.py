@@ -26,6 +26,7 @@ from pot.harness.tracking.database import open_store
 from pot.harness.tracking.logbook import Row, close_sweep, open_sweep, read_manifest, write_manifest
 from pot.harness.tracking.outcome import Order, Outcome
 from pot.harness.tracking.store import Store, StoredRun, StoreError
+from pot.imports import rare_collections
 from pot.settings.tasks import TASKS
 
 Backend = Callable[[Sequence[Order]], Iterator[Path]]
@@ -57,7 +58,8 @@ class Summary:
 
 def refusals(jobs: Iterable[Job]) -> Iterator[InputError | None]:
     """For each job in turn, why the preflight refuses it. Seeds share one answer."""
-    from pot.pipeline.run import check
+    with rare_collections():
+        from pot.pipeline.run import check
 
     answers: dict[str, InputError | None] = {}
     for job in jobs:
