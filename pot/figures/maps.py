@@ -12,7 +12,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import ListedColormap, Normalize, to_rgba
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.font_manager import findfont
 from matplotlib.lines import Line2D
@@ -102,7 +102,7 @@ def map_figure(
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # a horizon must not widen them
     keys: list[Artist] = []
     for (why, values), colour in zip(one.left_out, cycle(_LEFT_OUT)):
-        paint(values, cmap=ListedColormap([colour]), alpha=0.55)
+        paint(values, cmap=ListedColormap([to_rgba(colour, 0.55)]))  # uneven pixels ignore `alpha`
         keys.append(Patch(color=colour, label=literal(f"left out: {why}")))
     if horizon is not None:
         circle = Circle(centre or (0, 0), horizon, fill=False, color=_GUIDE, ls="--")

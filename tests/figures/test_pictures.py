@@ -8,7 +8,7 @@ from pyscf import gto
 from scipy.spatial.transform import Rotation
 
 from pot.figures.lobes import isovalue, render
-from pot.figures.maps import fits_figure, write_thumbnail
+from pot.figures.maps import fits_figure, map_figure, write_thumbnail
 from pot.figures.orbitals import orbitals_figure
 from pot.figures.structure import scan_figure
 from pot.figures.view import View
@@ -47,6 +47,17 @@ def test_a_pixel_is_drawn_at_its_momentum_in_figure_and_thumbnail(tmp_path):
         assert colour(picture, residual, 2, 1).argmax() == 0  # red: more than the fit
         assert colour(picture, residual, -2, -2).argmax() == 2
         assert_allclose(colour(picture, given, -3, 2), 220)
+
+
+@pytest.mark.parametrize("kx", [[-2.0, -1, 0, 1, 2], [-4.0, -1, 0, 1, 4]], ids=["even", "uneven"])
+def test_the_map_shows_through_what_was_left_out(kx):
+    values, band = np.zeros((3, 5)), np.zeros((3, 5), bool)
+    values[2, 3], band[:, 3] = 1, True
+    one = MomentumMap(np.array(kx), np.arange(-1.0, 2), values).without(band, "a band")
+    figure = map_figure(one, "")
+    picture, axes = pixels(figure), figure.axes[0]
+    bright, dark, beside = (colour(picture, axes, *at) for at in ((1, 1), (1, -1), (0, -1)))
+    assert bright.sum() > dark.sum() + 200 > beside.sum() + 400
 
 
 def test_a_spheres_outline_and_depth():
