@@ -19,10 +19,14 @@ from pot.inference.model.search_space import build_space
 from pot.inference.model.terms import minimise, prior_of, terms_of
 from pot.inference.refined import any_orbital, seek_orbitals
 from pot.physics.molecules.scf import compute_orbitals
+from pot.physics.photoemission.detector.detector import Detector
 from pot.physics.photoemission.detector.pixels import Pixels
+from pot.physics.photoemission.final_state.electron import Electron
 from pot.physics.photoemission.final_state.plane_wave import PlaneWave
 from pot.physics.photoemission.final_state.scattered_wave import ScatteredWave
 from pot.physics.photoemission.forward import Forward
+from pot.physics.photoemission.layer.layer import Layer
+from pot.physics.photoemission.light import Light
 from pot.physics.photoemission.setup import Setup
 from pot.pipeline.request import read_settings
 from pot.settings.keys import Fittable
@@ -30,7 +34,12 @@ from pot.settings.validation import validate
 from pot.tasks.identify import candidates_of
 
 PIXELS = 400
-LIT = Setup.of(10, 20, 30, 2, True, 6.0, "microscope", "unpolarised", damping=0.3, blur=0.2)
+LIT = Setup(
+    Layer(10, 20, 30, 2, True, 6.0),
+    Light("unpolarised"),
+    Detector("microscope", 0.2),
+    Electron(0.3),
+)
 
 
 def counted(mean, seed):
@@ -106,10 +115,13 @@ def test_every_term_has_the_derivatives_of_its_value(kind):
     expected = slopes(lambda at: np.concatenate(at.maps)).T
     sizes = np.linalg.norm(expected, axis=0)
     assert sizes[model.rest.start :].min() > 1e-5  # so that no slope passes by being zero
-    misses = np.linalg.norm(np.vstack(point.jacobians) * widths - expected, axis=0)
+    each = zip(point.jacobians, model.felt, strict=True)
+    jacobian = np.vstack([own @ np.eye(model.size)[felt] for own, felt in each])
+    misses = np.linalg.norm(jacobian * widths - expected, axis=0)
     assert np.all(misses < 2e-3 * sizes + 2e-8)
     for term in terms:
-        (gradient, curvature), expected = term.derivatives(point), slopes(term.value)
+        (felt, own, curvature), expected = term.derivatives(point), slopes(term.value)
+        gradient = own @ np.eye(model.size)[felt]
         limit = 1e-4 * np.abs(expected).max()
         np.testing.assert_allclose(gradient * widths, expected, rtol=5e-3, atol=limit)
         assert np.linalg.eigvalsh(curvature)[0] > -1e-9 * curvature.max()

@@ -43,7 +43,7 @@ def test_the_scan_over_turns_agrees_with_maps_that_are_drawn_one_by_one(rotation
         return forward.towards(orbital.basis, orbital.coefficients[:, None], k, 30.0, setup)
 
     def layer(psi, plane):
-        own = replace(light, psi=psi, rotations=rotations, mirror=mirror, substrate_azimuth=plane)
+        own = light.changed(psi=psi, rotations=rotations, mirror=mirror, substrate_azimuth=plane)
         return drawn(pixels.momenta, own)[:, 0]
 
     data, flat = layer(35, -20), np.ones((len(pixels.momenta), 1))
@@ -122,7 +122,7 @@ def test_a_stated_substrate_leaves_its_azimuth_to_be_found(as_it_is):
     source, true = measured(**layer, **{"sample.substrate_azimuth": 12})
     result = pot.reconstruct(molecule="aniline", map=source, **LIGHT, **layer, **as_it_is)
     assert off(result.metrics["fit.sample.substrate_azimuth"], 12, 90) < 1
-    assert result.setups[0].psi == 15
+    assert result.setups[0].layer.psi == 15
     assert abs(cosine(result.orbital, true)) > 0.99
 
 

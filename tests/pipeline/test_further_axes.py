@@ -153,7 +153,7 @@ def test_a_list_is_of_stacks_unless_their_ranges_join_up():
     lights = {"beam.polarisation": ["C+", "C-"], "detector.analyser": "microscope"}
     axis = saved(array("polarisation", [1, -1], "", COUNTS[:2]))
     for source in (files(0, 0), axis):
-        assert [s.setup.polarisation for s in read(source, **lights)[1].shots] == ["C+", "C-"]
+        assert [s.setup.light.polarisation for s in read(source, **lights)[1].shots] == ["C+", "C-"]
     with pytest.raises(pot.InputError, match="go in pairs"):
         read(files(0, 0, 0), **lights)
 

@@ -28,7 +28,7 @@ def test_a_level_that_needs_a_slip_leads_both_the_table_and_the_verdict():
     assert "sample.psi" in first.slip
     assert not told.slip
     assert first.r_squared == pytest.approx(told.r_squared, abs=0.01)
-    assert result.setups[0].psi == 0
+    assert result.setups[0].layer.psi == 0
     assert (
         f"HOMO fits better than {result.maps[0].label}, with {first.slip}: their probabilities "
         "are 100.0% and 0.0%."

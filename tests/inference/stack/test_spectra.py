@@ -9,7 +9,8 @@ from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.data.voxels import normalised, voxels_of
 from pot.inference.stack.model import lines
 from pot.inference.stack.model.change import Change, ChangeSpectra
-from pot.inference.stack.model.spectra import Spectra, usual_line
+from pot.inference.stack.model.line_prior import usual_line
+from pot.inference.stack.model.spectra import Spectra
 from pot.pipeline.inputs import experiment_of, read_inputs
 from pot.pipeline.request import read_settings
 from pot.settings.validation import validate

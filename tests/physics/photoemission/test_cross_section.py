@@ -11,7 +11,8 @@ from pot.physics.molecules.orbital import Orbital
 from pot.physics.photoemission.cross_section import averaged_over_orientations
 from pot.physics.photoemission.final_state.scattered_wave import ScatteredWave
 from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.setup import Setup, euler_angles
+from pot.physics.photoemission.layer.layer import Layer, euler_angles
+from pot.physics.photoemission.setup import Setup
 from pot.physics.units import wavenumber
 
 
@@ -36,7 +37,7 @@ def test_beta_is_that_of_a_molecule_turned_every_way_under_a_fixed_light():
     (points, weights), column, seen = integrate.lebedev_rule(13), orbital.coefficients[:, None], 0
     for point, weight in zip(points.T, weights, strict=True):
         angles = euler_angles(Rotation.align_vectors(point, [0, 0, 1])[0])
-        light = Setup.of(*angles, analyser="microscope", incidence=90, damping=0)
+        light = Setup(Layer(*angles)).changed(analyser="microscope", incidence=90, damping=0)
         seen += weight * forward.towards(orbital.basis, column, k, 20, light)
     along, across = seen[0, 0], seen[1:].mean()
     beta = 2 * (along - across) / (along + 2 * across)

@@ -1,7 +1,5 @@
 """Maps of a scattered wave: their symmetries, the instrument around them, and their cache."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -48,26 +46,26 @@ def homo(water_orbitals):
 @pytest.mark.parametrize(("analyser", "light"), LIGHTS)
 @pytest.mark.parametrize("more", [{}, {"rotations": 3, "mirror": True, "spread": 9, "blur": 0.2}])
 def test_no_strength_gives_the_plane_wave_back(orbital, analyser, light, more):
-    lit = replace(TILTED, analyser=analyser, polarisation=light, scattering_strength=0, **more)
+    lit = TILTED.changed(analyser=analyser, polarisation=light, scattering_strength=0, **more)
     expected = image(orbital, lit, Forward())
     assert close(image(orbital, lit), expected, 1e-3 if more else 1e-12)
-    assert not close(image(orbital, replace(lit, scattering_strength=1)), expected, 0.1)
+    assert not close(image(orbital, lit.changed(scattering_strength=1)), expected, 0.1)
 
 
 @pytest.mark.parametrize(("analyser", "light"), LIGHTS)
 def test_domains_and_spread_are_the_mean_over_turned_molecules(orbital, analyser, light):
-    lit = replace(TILTED, analyser=analyser, polarisation=light)
+    lit = TILTED.changed(analyser=analyser, polarisation=light)
     offsets, weights = np.polynomial.hermite_e.hermegauss(11)
     # The mirror image in y is the inverted molecule, turned about y by half.
-    flipped = replace(lit, phi=200, theta=145, psi=310, inverted=True)
-    assert flipped.orientation() == pytest.approx(lit.orientation() * [1, -1, 1])
+    flipped = lit.changed(phi=200, theta=145, psi=310, inverted=True)
+    assert flipped.layer.orientation() == pytest.approx(lit.layer.orientation() * [1, -1, 1])
     total = sum(
-        weight * image(orbital, replace(one, psi=one.psi + turn + 12 * offset))
+        weight * image(orbital, one.changed(psi=one.layer.psi + turn + 12 * offset))
         for one in (lit, flipped)
         for turn in (0, 120, 240)
         for offset, weight in zip(offsets, weights / weights.sum(), strict=True)
     )
-    layer = replace(lit, rotations=3, mirror=True, spread=12)
+    layer = lit.changed(rotations=3, mirror=True, spread=12)
     assert close(image(orbital, layer), total / 6, 3e-3)
     made = len(SCATTERED.sampling(PIXELS, layer, 1.6).momenta)
     assert 0.6 < SCATTERED.size(PIXELS, layer, 1.6)[0] / made < 1.5
@@ -77,7 +75,7 @@ def test_dichroism_vanishes_in_a_mirror_plane_and_changes_sign_across_it(homo):
     """The plane of incidence is xz, in which the molecule has a mirror once it is turned."""
     (along,) = np.flatnonzero(np.abs(homo.molecule.positions[0]) > 1e-3)
     lit = Setup.of(phi=90 * along, analyser="microscope")
-    left, right = (image(homo, replace(lit, polarisation=hand)) for hand in ("C+", "C-"))
+    left, right = (image(homo, lit.changed(polarisation=hand)) for hand in ("C+", "C-"))
     dichroism = (left - right) / np.nanmax(left + right)
     assert np.nanmax(np.abs(dichroism[5])) < 1e-4
     assert np.nanmax(np.abs(dichroism + dichroism[::-1])) < 1e-4
@@ -126,7 +124,7 @@ def test_waves_are_solved_once_for_a_geometry_and_an_energy(orbital, tmp_path, m
 
 @pytest.mark.parametrize("forward", [Forward(), SCATTERED])
 def test_a_simulation_and_a_fit_see_the_same_amplitudes(orbital, forward):
-    lit = replace(TILTED, analyser="microscope", rotations=3, blur=0.2)
+    lit = TILTED.changed(analyser="microscope", rotations=3, blur=0.2)
     rows, samples = forward.rows(orbital.basis, PIXELS, lit)
     assert forward.amplitudes(orbital, samples) == pytest.approx(rows @ orbital.coefficients)
 

@@ -11,16 +11,14 @@ from pot.formats.molecules.orbitals import read_orbitals
 from pot.physics.metrics import tvd
 from pot.physics.molecules.orbital import Orbital
 from pot.physics.photoemission.detector.noise import count_unit, draw_counts
-from pot.physics.photoemission.detector.pixels import (
-    Pixels,
-    Sampling,
-    inside_horizon,
-)
+from pot.physics.photoemission.detector.pixels import Pixels, inside_horizon
+from pot.physics.photoemission.final_state.electron import automatic_damping
 from pot.physics.photoemission.forward import Forward
-from pot.physics.photoemission.setup import Setup, automatic_damping
+from pot.physics.photoemission.sampling import Sampling
+from pot.physics.photoemission.setup import Setup
 
 TILTED = Setup.of(phi=20, theta=35, psi=50)
-LIT = replace(TILTED, analyser="microscope", polarisation="C+", azimuth=25)
+LIT = TILTED.changed(analyser="microscope", polarisation="C+", azimuth=25)
 
 
 def grid(count=15, k_max=2.7, energy=30.0):
@@ -65,25 +63,25 @@ def test_domains_and_spread_are_the_mean_over_molecules(orbital, rotations, mirr
     )
     expected = total / rotations / len(images) * LIT.polarisation_factor(pixels.momenta, 30)
     found = modelled(
-        orbital, pixels, replace(LIT, rotations=rotations, mirror=mirror, spread=spread)
+        orbital, pixels, LIT.changed(rotations=rotations, mirror=mirror, spread=spread)
     )
     assert found == pytest.approx(expected, abs=1e-4 * expected.max())
 
 
 @pytest.mark.parametrize("blur", [0.04, 0.15])
-@pytest.mark.parametrize("sharp", [TILTED, replace(LIT, rotations=2, spread=8)])
+@pytest.mark.parametrize("sharp", [TILTED, LIT.changed(rotations=2, spread=8)])
 def test_blur_is_a_gaussian_filter_that_draws_on_light_beyond_the_map(orbital, sharp, blur):
     coarse, fine = grid(21, 1.0, 55), grid(161, 2.0, 55)
     wide = fine.image(modelled(orbital, fine, sharp))
     expected = gaussian_filter(wide, blur / 0.025, truncate=6)[40:121:4, 40:121:4].ravel()
     unblurred = modelled(orbital, coarse, sharp)
-    found = modelled(orbital, coarse, replace(sharp, blur=blur))
+    found = modelled(orbital, coarse, sharp.changed(blur=blur))
     assert np.abs(found - expected).max() < 0.02 * np.abs(unblurred - expected).max()
 
 
 @pytest.mark.parametrize("blur", [0, 0.1])
 def test_binned_pixels_are_the_mean_of_their_parts(orbital, blur):
-    fine, setup = grid(48, 1.5), replace(LIT, blur=blur)
+    fine, setup = grid(48, 1.5), LIT.changed(blur=blur)
     expected = modelled(orbital, fine, setup).reshape(24, 2, 12, 4).mean(axis=(1, 3)).ravel()
     x, y = fine.kx.reshape(12, 4), fine.ky.reshape(24, 2)
     centres = Pixels(x.mean(axis=1), y.mean(axis=1), np.ones((24, 12), dtype=bool), 30)
@@ -105,7 +103,7 @@ def test_polarisation_is_the_squared_projection_of_a_damped_wave(light, s_part):
     alpha, k = np.radians(60), grid().momenta
     field = about_z(25) @ [np.cos(alpha), s_part, np.sin(alpha)]
     expected = np.abs((k + np.array([0, 0, -0.3j])) @ field) ** 2 / np.vdot(field, field).real
-    setup = replace(LIT, polarisation=light, incidence=60, damping=0.3)
+    setup = LIT.changed(polarisation=light, incidence=60, damping=0.3)
     assert setup.polarisation_factor(k, 30) == pytest.approx(expected)
 
 

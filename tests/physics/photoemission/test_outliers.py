@@ -5,7 +5,7 @@ import pytest
 
 import pot
 from pot.physics.photoemission.detector.outliers import without_outliers
-from pot.physics.photoemission.setup import Setup
+from pot.physics.photoemission.layer.layer import Layer
 
 
 def simulated(molecule, pixels=81, theta=0, **more):
@@ -17,7 +17,7 @@ def simulated(molecule, pixels=81, theta=0, **more):
 
 
 def left_out(source, molecule, theta=0):
-    sifted = without_outliers(source, molecule, Setup.of(theta=theta))
+    sifted = without_outliers(source, molecule, Layer(theta=theta))
     return np.isnan(sifted.intensity) & np.isfinite(source.intensity)
 
 
