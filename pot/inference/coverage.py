@@ -1,9 +1,7 @@
 """How much of an orbital a measurement has seen."""
 
-from functools import cache
-
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from pot.inference.model.components import free_orbitals
 from pot.inference.model.fit import Fit
@@ -12,24 +10,26 @@ from pot.physics.molecules.basis import transform
 _WIDTH = 1.8  # 1/Å, of the Gaussian from which momenta are drawn; valence orbitals are narrower
 
 
-@cache
-def _normal() -> np.ndarray:
-    from scipy import stats  # which takes a quarter of a second
-
-    return stats.norm.ppf(stats.qmc.Halton(3, scramble=False).random(3001)[1:])
+def _normal(count: int = 3000) -> np.ndarray:
+    """(count, 3): evenly spread normal deviates, from Halton's sequence."""
+    bases = np.array([[2], [3], [5]])
+    places = bases ** np.arange(12)
+    digits = np.arange(1, count + 1)[:, None, None] // places % bases
+    return special.ndtri(np.sum(digits / (places * bases), axis=2))
 
 
 def data_share(fit: Fit, index: int) -> float:
     """The share of the likely orbitals' momentum density that lies above or below a pixel of one
     level's maps, or of their images under the molecule's symmetry. The fitted orbital would not do:
     a wrong one tends to lie where the data are."""
-    functions, k = fit.functions(), _WIDTH * _normal()
+    normal = _normal()
+    functions, k = fit.functions(), _WIDTH * normal
     likely = [
         one.columns[0] @ one.templates.T * np.exp(-one.template_odds / 2)
         for one in free_orbitals(fit.free().space)
     ]
     amplitudes = transform(functions.basis, k) @ (functions.vectors @ np.hstack(likely))
-    density = np.sum(np.abs(amplitudes) ** 2, axis=1) * np.exp(np.sum(_normal() ** 2, axis=1) / 2)
+    density = np.sum(np.abs(amplitudes) ** 2, axis=1) * np.exp(np.sum(normal**2, axis=1) / 2)
     return float(np.average(_seen(fit, index, k), weights=density))
 
 

@@ -150,12 +150,27 @@ class OrbitalPosterior:
             for peak in sorted(slipped, key=lambda p: p.neg_log_evidence):
                 if peak.neg_log_evidence < limit and self.distance(peak) > ASSUME.reliable:
                     return peak
+        clear = self._clear
+        probable = sum(clear.values()) > 1 - ASSUME.confidence
+        return max(clear, key=clear.__getitem__) if probable else None
+
+    @cached_property
+    def rivals(self) -> list[tuple[Fit, float]]:
+        """If there is a rival: every symmetry that lies clear of the result, by its heaviest peak
+        and with its whole probability. The most probable comes first."""
+        found: dict[tuple[str, ...], tuple[Fit, float]] = {}
+        for peak in sorted(self._clear if self.rival else (), key=lambda p: p.neg_log_evidence):
+            leader, weight = found.get(kind := tuple(irreps_of(peak, self.index)), (peak, 0.0))
+            found[kind] = leader, weight + self._clear[peak]
+        return sorted(found.values(), key=lambda pair: -pair[1])
+
+    @cached_property
+    def _clear(self) -> dict[Fit, float]:
+        """The peaks that lie clear of the result, with their weights."""
         width = np.quantile(self._draws[self.best][1], ASSUME.confidence)
         least = ASSUME.reliable / 2
         limit = np.clip(4 * width, least / 100 if self.best.exact else least, ASSUME.reliable)
-        clear = {p: weight for p, weight in self.weights.items() if self.distance(p) > limit}
-        probable = sum(clear.values()) > 1 - ASSUME.confidence
-        return max(clear, key=clear.__getitem__) if probable else None
+        return {p: weight for p, weight in self.weights.items() if self.distance(p) > limit}
 
     def symmetry_probability(self) -> float:
         """That the level has the result's irreps, or is as good as symmetric."""

@@ -28,6 +28,7 @@ from pot.inference.search.phaselift import Convex, convex_report
 from pot.inference.search.settings import Backgrounds, calibrated, pilots, plain_pilots
 from pot.inference.search.slips import bend, no_molecule, slips
 from pot.inference.verdict import Finding, judged, name_of, on_the_map, on_the_orbital
+from pot.physics.molecules.orbital import Orbital
 
 SLIPS = (no_molecule, slips, bend)
 
@@ -162,9 +163,13 @@ def reported_level(level: OrbitalPosterior, label: str, vectors: np.ndarray) -> 
     reported = as_level(found, shares)
     if rival is None:
         return reported
-    vector = level.least_alike(rival)
-    other = rival.free().space.report(rival.functions(), vector, name_of(rival, index))
-    return replace(reported, rival=other.orbital)
+
+    def shown(peak: Fit) -> Orbital:
+        vector = level.least_alike(peak)
+        return peak.free().space.report(peak.functions(), vector, name_of(peak, index)).orbital
+
+    rivals = tuple((shown(peak), float(weight)) for peak, weight in level.rivals)
+    return replace(reported, rival=shown(rival), rivals=rivals)
 
 
 def _errors(level: OrbitalPosterior, vector: np.ndarray) -> np.ndarray:

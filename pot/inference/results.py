@@ -43,6 +43,7 @@ class OrbitalFit:
     errors: np.ndarray | None = None  # standard errors, (functions,)
     reference: Orbital | GridOrbital | None = None  # set by scoring; same overall sign
     rival: Orbital | None = None  # a clearly different orbital that fits about as well
+    rivals: tuple[tuple[Orbital, float], ...] = ()  # all such, with probabilities; not stored
     partners: tuple["OrbitalFit", ...] = ()  # the others in its map, by strength or by energy
     share: float = 1.0  # of the map's orbitals
 

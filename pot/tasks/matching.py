@@ -14,6 +14,7 @@ from pot.physics.molecules.scf import orbital_name
 
 # With half of the norm, no other computed level can be closer.
 _CLEAR = 0.5**0.5
+_WORTH_A_NAME = 0.005  # the probability of a rival
 
 
 def matched(result: Result, computed: OrbitalSet) -> Result:
@@ -44,24 +45,44 @@ def _names(computed: OrbitalSet) -> tuple[np.ndarray, list[str]]:
 
 
 def renamed(result: Result, computed: OrbitalSet | None, source: str) -> Result:
-    """A lone orbital by its closest computed level if that is clear, and else by its character."""
+    """A lone orbital and its rivals by their closest computed levels where that is clear, and else
+    by their character."""
     (fit,), label, notes = result.orbitals, result.details.get("character", [""])[0], []
     if computed:
-        offset = atoms_of(computed.basis).centre - fit.orbital.molecule.centre
-        leaders, names = _names(computed)
-        squares = np.bincount(leaders, cosines(fit.orbital.shifted(offset), computed) ** 2)
-        name, overlap = names[squares.argmax()], min(squares.max() ** 0.5, 1)
+        name, overlap = _closest(fit.orbital, computed)
         notes = [
             f"Of the orbitals of {source}, {name} is the closest, with an overlap of {overlap:.3f}."
         ]
         label = name if overlap > _CLEAR else label
     first, *others = (replace(one, orbital=replace(one.orbital, label=label)) for one in fit.level)
+    if fit.rival:
+        first = replace(first, rival=replace(fit.rival, label=_called(fit.rival, computed)))
+    rivals = [
+        {"orbital": _called(orbital, computed), "probability": round(probability, 3)}
+        for orbital, probability in fit.rivals
+        if probability >= _WORTH_A_NAME
+    ]
     return replace(
         result,
         maps=tuple(replace(one, label=label) for one in result.maps),
         orbitals=(replace(first, partners=tuple(others)),),
         notes=(*result.notes, *notes),
+        details=result.details | ({"rivals": rivals} if rivals else {}),
     )
+
+
+def _closest(orbital: Orbital, computed: OrbitalSet) -> tuple[str, float]:
+    """The name of the closest computed level, and the overlap with it."""
+    offset = atoms_of(computed.basis).centre - orbital.molecule.centre
+    leaders, names = _names(computed)
+    squares = np.bincount(leaders, cosines(orbital.shifted(offset), computed) ** 2)
+    return names[squares.argmax()], min(squares.max() ** 0.5, 1)
+
+
+def _called(orbital: Orbital, computed: OrbitalSet | None) -> str:
+    """By its closest computed level if that is clear, and else as it is."""
+    name, overlap = _closest(orbital, computed) if computed else ("", 0.0)
+    return name if overlap > _CLEAR else orbital.label
 
 
 def with_spacing_error(result: Result, computed: Mapping[str, tuple[str, float]]) -> Result:

@@ -21,7 +21,7 @@ from pot.inference.refined import any_orbital, seek_orbitals
 from pot.physics.molecules.scf import compute_orbitals
 from pot.physics.photoemission.detector.detector import Detector
 from pot.physics.photoemission.detector.pixels import Pixels
-from pot.physics.photoemission.final_state.electron import Electron
+from pot.physics.photoemission.electron import Electron
 from pot.physics.photoemission.final_state.plane_wave import PlaneWave
 from pot.physics.photoemission.final_state.scattered_wave import ScatteredWave
 from pot.physics.photoemission.forward import Forward

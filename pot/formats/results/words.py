@@ -11,7 +11,8 @@ def found_in_words(result: Result) -> str:
         return ""
     first, *others = result.descriptions
     close = [one for one in others if one.probability >= _WORTH_A_WORD][:_RUNNERS_UP]
-    lines = [f"Found: {_answer(result)}.", f"  {first.probability:4.0%}  {setup_in_words(first)}"]
+    lines = [f"Found: {_answer(result)}.{_rivals(result)}"]
+    lines.append(f"  {first.probability:4.0%}  {setup_in_words(first)}")
     if close:
         return "\n".join([*lines, "Runners-up:", *(f"  {_beside(one, first)}" for one in close)])
     return "\n".join([*lines, "No other description of the measurement comes close."])
@@ -22,6 +23,13 @@ def _answer(result: Result) -> str:
         sure = sum(row.verdict == "reliable" for row in rows)
         return f"{len(rows)} orbital{'s' * (len(rows) > 1)}, {sure} reliable"
     return f"{' and '.join(fit.orbital.label for fit in result.orbitals)}; {result.verdict}"
+
+
+def _rivals(result: Result) -> str:
+    named = [
+        f"{one['orbital']} ({one['probability']:.0%})" for one in result.details.get("rivals", ())
+    ]
+    return f" It may also be {' or '.join(named)}." if named else ""
 
 
 def _beside(one: DescriptionRow, first: DescriptionRow) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import CALIBRATION, Experiment
-from pot.physics.photoemission.final_state.electron import automatic_damping
+from pot.physics.photoemission.electron import automatic_damping
 from pot.physics.photoemission.setup import Setup
 
 ORIENTATION = ("sample.phi", "sample.theta", "sample.psi")

@@ -14,6 +14,7 @@ from pot.inference.model.fit import Fit, Place
 from pot.inference.model.hypotheses import Description, Hypotheses
 from pot.inference.model.likelihood import Likelihood
 from pot.inference.model.likely import templates_in
+from pot.inference.model.unstated import Unstated
 from pot.inference.search.infer import QUICK, Guess, Search, Start, distinct, guesses_of, infer
 from pot.inference.search.phaselift import Convex, solve_convex
 from pot.inference.search.starts import brightest, draws, leading, twins
@@ -67,7 +68,10 @@ class Orbitals:
             for fits in found
         ]
         if len(found) == 1:
-            return list(map(search.resumed, near[0][: search.budget.kept]))
+            kept = near[0][: search.budget.kept]
+            if _is_rough(search):
+                return [search.start(guesses_of(fit), description, theta) for fit in kept]
+            return list(map(search.resumed, kept))
         # The labels' leaders together; then the same with one of them replaced by a runner-up.
         leaders = [guesses_of(fits[0])[0] for fits in found]
         choices = [leaders] + [
@@ -89,6 +93,22 @@ def _has_moved(new: Fit, old: Fit) -> bool:
     )
 
 
+def _is_rough(search: Search) -> bool:
+    """Whether the model's error outweighs the noise, so that more pixels give no better starts."""
+    real = search.peaks and search.experiment.measured
+    return bool(real and search.best.misfit > ASSUME.least_error)
+
+
+def _without_found_spread(
+    search: Search, description: Description, theta: np.ndarray
+) -> tuple[Description, np.ndarray]:
+    """A spread that is only of the usual size is dear to draw, and changes no start."""
+    unstated, key = Unstated(search.experiment), "sample.spread"
+    if key in unstated and any(one.name == key for one in description.parameters):
+        return unstated.toggled(description, theta, key)
+    return description, theta
+
+
 def sought(
     search: Search,
     description: Description,
@@ -98,8 +118,8 @@ def sought(
 ) -> tuple[list[Sequence[Fit]], list[Convex]]:
     """Each label's peaks and its convex solution."""
     found, solutions, budget = [], [], search.budget if effort.final else QUICK
-    # Where the model's error outweighs the noise, further pixels tell a search nothing.
-    rough = search.peaks and search.experiment.measured and search.best.misfit > ASSUME.least_error
+    if rough := _is_rough(search):
+        description, theta = _without_found_spread(search, description, theta)
     for i, part in enumerate(search.experiment.parts):
         own, hypotheses = list(hints[i : i + 1]), search.hypotheses
         if own and len(level := own[0][0]) > 1:  # a second level that has won is sought as such

@@ -9,6 +9,7 @@ import numpy as np
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.hypotheses import Hypotheses
+from pot.inference.model.level_prior import odds_of_filling
 from pot.inference.model.likely import Template, templates_in
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.data.options import StackOptions
@@ -108,7 +109,7 @@ def separate(
     lines = Lines(kind.empty(voxels, modes, edges[0]), bank).fitted().with_edge(edges)
     lines = first_lines(lines).with_edge(edges)
 
-    likely = [*templates_in(hypotheses.simplest), *known]
+    likely = [*filter(_may_be_filled, templates_in(hypotheses.simplest)), *known]
     if ground:
         trials = [started(lines, calibration, likely).sorted_out(edges)]
     else:
@@ -119,6 +120,11 @@ def separate(
             break
         best = best.sorted_out(edges, new)
     return Separation(best.lines, best.calibration, best.beaten, likely, trials, ground)
+
+
+def _may_be_filled(level: Template) -> bool:
+    """High above the LUMO, a line is more likely to have no orbital of this molecule at all."""
+    return odds_of_filling(level.component.levels, level.energy) < ASSUME.foreign_odds
 
 
 def _edges(voxels: Voxels, options: StackOptions) -> list[np.ndarray]:

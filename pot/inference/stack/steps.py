@@ -150,8 +150,10 @@ def _several(
         sets = np.column_stack(
             [sets.repeat(len(odds), 0), np.tile(np.arange(len(odds)), len(sets))]
         )
-        sets = np.unique(np.sort(sets, axis=1), axis=0)
-        sets = sets[np.diff(sets, axis=1).all(axis=1)]
+        sets = np.sort(sets, axis=1)
+        sets = sets[np.lexsort(sets.T[::-1])]
+        first = np.diff(sets, axis=0, prepend=-1).any(axis=1)
+        sets = sets[first & np.diff(sets, axis=1).all(axis=1)]
         grid, products = (sets[:, :, None], sets[:, None]), gram[sets, -2:]
         shares = np.linalg.solve(gram[grid] + 1e-9 * np.eye(size), products)
         left = (gram.diagonal()[-2:] - np.sum(shares * products, axis=1)).clip(TINY)

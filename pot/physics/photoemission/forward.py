@@ -25,7 +25,7 @@ class Accuracy(Enum):
 
     EXACT = auto()  # to rounding, as a simulated map needs
     FINE = auto()  # from tables on the sphere, far within any measurement's noise
-    ROUGH = auto()  # the same, with the width of binned pixels taken as a blur
+    ROUGH = auto()  # the same, with shortcuts in the smearing that cost about 1 %
 
 
 class Forward:
@@ -47,7 +47,7 @@ class Forward:
         @lru_cache(maps + 3)
         def sampled(pixels: Pixels, setup: Setup, diameter: float) -> tuple[Footprint, Sampling]:
             footprint = Footprint.of(pixels, setup.detector, accuracy is Accuracy.ROUGH)
-            return footprint, _sampling(state, footprint, setup, diameter)
+            return footprint, _sampling(state, footprint, setup, diameter, accuracy)
 
         @lru_cache(maps + 1)
         def waves(basis: gto.Mole, pixels: Pixels, setup: Setup) -> tuple[Rows, Sampling]:
@@ -103,7 +103,9 @@ class Forward:
         """(nearby, pixels, n): by how much the maps of (Gaussians, n) orbitals differ under setups
         that differ a little. No map is drawn anew: the amplitudes follow their gradients."""
         footprint, samples = self._sampled(pixels, setup, diameter := _diameter(basis))
-        others = [_sampling(self.final_state, footprint, one, diameter) for one in nearby]
+        others = [
+            _sampling(self.final_state, footprint, one, diameter, self.accuracy) for one in nearby
+        ]
         terms, steps = self.tables.linearised(basis, orbitals, samples, others)
         here = samples.collect(terms)
         pairs = zip(others, steps, strict=True)
@@ -156,11 +158,13 @@ class Forward:
 
 
 def _sampling(
-    final_state: FinalState, footprint: Footprint, setup: Setup, diameter: float
+    final_state: FinalState, footprint: Footprint, setup: Setup, diameter: float, accuracy: Accuracy
 ) -> Sampling:
     """Domains are averaged under the light, and the result is blurred."""
     (k, blurring), energy = footprint.directions(setup.detector), footprint.pixels.kinetic_energy
     degree = band_limit(energy, setup, diameter)
+    if accuracy is Accuracy.ROUGH:  # the highest harmonics are faint
+        degree = max(int(0.75 * degree), 12)
     return final_state.sampling(k, energy, setup, degree).through(blurring)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pot.physics.photoemission.detector.detector import Detector
-from pot.physics.photoemission.final_state.electron import Electron
+from pot.physics.photoemission.electron import Electron
 from pot.physics.photoemission.layer.layer import Layer
 from pot.physics.photoemission.light import Light
 

@@ -12,7 +12,7 @@ from pot.physics.metrics import tvd
 from pot.physics.molecules.orbital import Orbital
 from pot.physics.photoemission.detector.noise import count_unit, draw_counts
 from pot.physics.photoemission.detector.pixels import Pixels, inside_horizon
-from pot.physics.photoemission.final_state.electron import automatic_damping
+from pot.physics.photoemission.electron import automatic_damping
 from pot.physics.photoemission.forward import Forward
 from pot.physics.photoemission.sampling import Sampling
 from pot.physics.photoemission.setup import Setup
@@ -90,9 +90,7 @@ def test_binned_pixels_are_the_mean_of_their_parts(orbital, blur):
     assert np.abs(found - expected).max() < 0.1 * np.abs(naive - expected).max()
 
 
-@pytest.mark.parametrize(
-    "instrument", [Setup(), Setup.of(rotations=3, blur=0.1), Setup.of(spread=5)]
-)
+@pytest.mark.parametrize("setup", [Setup(), Setup.of(rotations=3, blur=0.1), Setup.of(spread=5)])
 def test_the_size_is_foreseen(setup):
     made = len(Forward().sampling(grid(41), setup, 10.0).momenta)
     assert 0.7 < Forward().size(grid(41), setup, 10.0)[0] / made < 1.6
