@@ -12,7 +12,7 @@ class Assumptions:
     # The orbital
     mixing: float = 1.0  # eV; by about so much a surface moves one level against another
     admixture: float = 0.6  # eV, the gap within which two levels mix; DFT's orbitals need 0.4
-    crude_admixture: float = 1.5  # the same in a basis such as STO-3G, whose levels are worse
+    crude_admixture: float = 1.75  # the same in a basis such as STO-3G, whose levels are worse
     stray_share: float = 0.06  # of |c|² in any level: Hückel theory gets s against p wrong
     minor_share: float = 0.02  # of |c|² in σ or in π, until the map says otherwise
     faintest: float = 0.1  # a |c|² below any real orbital's, as maps and functions are scaled to 1

@@ -3,8 +3,10 @@
 import numpy as np
 from scipy import ndimage, special
 
-from pot.inference.model.components import free_orbitals
+from pot.inference.assumptions import ASSUME
+from pot.inference.model.components import FreeOrbital, free_orbitals
 from pot.inference.model.fit import Fit
+from pot.inference.model.level_prior import odds_of_depth
 from pot.physics.molecules.basis import transform
 
 _WIDTH = 1.8  # 1/Å, of the Gaussian from which momenta are drawn; valence orbitals are narrower
@@ -25,12 +27,18 @@ def data_share(fit: Fit, index: int) -> float:
     normal = _normal()
     functions, k = fit.functions(), _WIDTH * normal
     likely = [
-        one.columns[0] @ one.templates.T * np.exp(-one.template_odds / 2)
+        one.columns[0] @ one.templates.T * np.exp(-_odds(one) / 2)
         for one in free_orbitals(fit.free().space)
     ]
     amplitudes = transform(functions.basis, k) @ (functions.vectors @ np.hstack(likely))
     density = np.sum(np.abs(amplitudes) ** 2, axis=1) * np.exp(np.sum(normal**2, axis=1) / 2)
     return float(np.average(_seen(fit, index, k), weights=density))
+
+
+def _odds(one: FreeOrbital) -> np.ndarray:
+    """Against each of its levels. Twice as deep ones count as for a measured line: a wrong geometry
+    or description may be made up for by any valence level."""
+    return odds_of_depth(one.template_energies / 2) + ASSUME.asymmetry_odds * (one.irrep is None)
 
 
 def _seen(fit: Fit, index: int, k: np.ndarray) -> np.ndarray:

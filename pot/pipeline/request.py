@@ -126,6 +126,8 @@ def _reference(settings: Settings, final_state: FinalState) -> ReferenceSource:
     given, basis = settings.reference, settings.basis
     method = given.method or "hf"
     usual = basis.parent if basis.name.lower() == "adapted" else basis.name
+    if usual.lower() == "minao" and settings.map.file and settings.traits.seeks_orbitals:
+        usual = "sto-3g"  # free atoms' functions suit a fit, but give poor ionisation energies
     return ReferenceSource(
         method=method,
         method_given=given.method is not None,

@@ -39,7 +39,7 @@ def test_the_setting_that_was_left_out_is_named(molecule, orbital, truth, words,
 def test_a_wrong_energy_is_named_whichever_of_two_close_peaks_leads(as_it_is):
     image, true = measured("aniline", "HOMO-1", beam={"kinetic_energy": 45})
     given = pot.MomentumMap(image.kx, image.ky, image.intensity, 35)
-    result = pot.reconstruct(molecule="aniline", map=given, **as_it_is)
+    result = pot.reconstruct(molecule="aniline", map=given, basis="sto-3g", **as_it_is)
     error = 1 - abs(cosine(result.orbital, true))
     assert error < result.metrics["mo_error_bound"]
     assert (result.verdict == "ambiguous") == (error > 0.1)
@@ -48,7 +48,7 @@ def test_a_wrong_energy_is_named_whichever_of_two_close_peaks_leads(as_it_is):
 
 def test_a_slip_that_leaves_the_orbital_right_is_named_all_the_same(as_it_is):
     image, true = measured("water", "HOMO", detector={"k_max": 3, "analyser": "toroidal"})
-    result = pot.reconstruct(molecule="water", map=image, **as_it_is)
+    result = pot.reconstruct(molecule="water", map=image, basis="sto-3g", **as_it_is)
     assert abs(cosine(result.orbital, true)) > 0.999
     assert "The map fits far better with detector.analyser=toroidal." in result.reasons
 

@@ -75,7 +75,7 @@ def test_the_truth_may_scatter_while_the_model_does_not():
 @pytest.mark.parametrize("task", [pot.reconstruct, pot.identify])
 def test_the_strength_is_fitted(task, as_it_is):
     settings = {"molecule": "water", "orbital": "HOMO-1", "detector.analyser": "microscope"}
-    settings |= {"beam.final_state": "scattered", "beam.polarisation": "C+"}
+    settings |= {"beam.final_state": "scattered", "beam.polarisation": "C+", "basis": "sto-3g"}
     made = pot.simulate(**settings, beam={"scattering_strength": 0.6}, noise={"T": 1e6})
     fit = ["beam.scattering_strength"]
     found = task(**settings, **as_it_is, map=made.maps[0].measured, fit=fit)

@@ -49,7 +49,7 @@ def test_every_fault_at_once(task):
     mean = ideal("aniline", (0.07, -0.05), 1.04) + 2 * ARCS + 0.5 - 0.03 * (X**2 + Y**2)
     mean *= np.exp(0.08 * Y - 0.04 * X * Y)
     mean[[20, 33, 40], [12, 41, 27]] *= 30
-    result = task(molecule="aniline", map=recorded(mean))
+    result = task(molecule="aniline", map=recorded(mean), basis="sto-3g")
     assert error(result, "aniline") < 0.005
     assert result.verdict == "reliable"
     assert_fitted(result, "detector.centre_x", 0.07, 0.02)
@@ -61,7 +61,7 @@ def test_every_fault_at_once(task):
 
 @pytest.mark.parametrize("background", [0, 0.5])
 def test_no_polynomial_takes_the_place_of_a_small_molecules_orbital(background):
-    result = pot.reconstruct(molecule="water", map=recorded(ideal("water", (0.08, 0)) + background))
+    result = pot.reconstruct(molecule="water", map=recorded(ideal("water", (0.08, 0)) + background), basis="sto-3g")
     assert error(result, "water") < 1e-3
     assert result.verdict == "reliable"
     # On water's map a flat background looks just like another scale, so either will do.
@@ -88,7 +88,7 @@ def test_each_map_has_its_own_centre():
 
 def test_a_clean_map_loses_nothing_to_the_calibration():
     made = pot.simulate(noise={"T": 1e4})
-    result = pot.reconstruct(map=made.maps[0].measured)
+    result = pot.reconstruct(map=made.maps[0].measured, basis="sto-3g")
     assert 1 - abs(cosine(result.orbital, made.orbital)) < 2e-4
     assert (result.details["background"], result.details["gain"]) == (None, None)
     assert not any("Left out" in note for note in result.notes)
@@ -103,7 +103,7 @@ def test_a_substrates_map_is_added_with_a_fitted_weight(tmp_path, task):
     np.savez(tmp_path / "clean.npz", kx=finer, ky=finer, intensity=substrate(finer, finer[:, None]))
     source = recorded(ideal("acetamide") + 0.7 * substrate(X, Y))
     given = {"file": source, "background_file": tmp_path / "clean.npz"}
-    result = task(molecule="acetamide", map=given)
+    result = task(molecule="acetamide", map=given, basis="sto-3g")
     assert error(result, "acetamide") < 1e-3
     assert_fitted(result, "map.background_weight", 0.7 * 300, 5)
 
@@ -144,7 +144,7 @@ def test_lists_of_light_and_orientation_go_side_by_side_with_the_maps():
         .measured
         for i, psi in enumerate((0, 40))
     ]
-    result = pot.reconstruct(map=maps, beam=beam, sample={"psi": [0, 40]}, **common)
+    result = pot.reconstruct(map=maps, beam=beam, sample={"psi": [0, 40]}, basis="sto-3g", **common)
     assert result.metrics["r_squared"] > 0.9999
     assert error(result, "acetamide") < 1e-4
     with pytest.raises(

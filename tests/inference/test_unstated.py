@@ -103,7 +103,7 @@ def test_a_geometry_may_lie_in_any_way_and_keeps_its_frame(tmp_path, as_it_is):
     turn = Rotation.from_euler("xyz", [50, -70, 20], degrees=True)
     oblique = replace(flat.molecule, positions=turn.apply(flat.molecule.positions) + 3)
     write_xyz(file := tmp_path / "oblique.xyz", oblique, "")
-    given = {"molecule": file, "map": source} | LIGHT | as_it_is
+    given = {"molecule": file, "map": source, "basis": "sto-3g"} | LIGHT | as_it_is
     result = pot.reconstruct(**given, **ANGLES)
     found = result.descriptions[0]
     assert off(found.turn, 50) < 1
@@ -120,7 +120,7 @@ def test_a_geometry_may_lie_in_any_way_and_keeps_its_frame(tmp_path, as_it_is):
 def test_a_stated_substrate_leaves_its_azimuth_to_be_found(as_it_is):
     layer = {"sample.substrate": "Ag(110)", "sample.psi": 15}
     source, true = measured(**layer, **{"sample.substrate_azimuth": 12})
-    result = pot.reconstruct(molecule="aniline", map=source, **LIGHT, **layer, **as_it_is)
+    result = pot.reconstruct(molecule="aniline", map=source, basis="sto-3g", **LIGHT, **layer, **as_it_is)
     assert off(result.metrics["fit.sample.substrate_azimuth"], 12, 90) < 1
     assert result.setups[0].layer.psi == 15
     assert abs(cosine(result.orbital, true)) > 0.99

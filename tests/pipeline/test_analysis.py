@@ -8,6 +8,7 @@ from pot.errors import InputError
 from pot.formats.maps.readers.netcdf import write_stack
 from pot.physics.parallel import lasting
 from pot.pipeline.analysis import analysis
+from pot.settings.validation import nest, validate
 
 
 @pytest.fixture(scope="module")
@@ -20,17 +21,31 @@ def stack(tmp_path_factory):
 @pytest.mark.parametrize(
     ("given", "chosen"),
     [
-        ({}, {"task": "decompose", "basis.name": "adapted", "sample.psi": "auto"}),
+        ({}, {"task": "decompose", "sample.psi": "auto"}),
         ({"map.slice": 3}, {"task": "reconstruct"}),
         ({"task": "identify", "sample.psi": 0}, {"task": "identify", "sample.psi": 0}),
         ({"basis.name": "6-31g"}, {"basis.name": "6-31g"}),
-        ({"molecule.name": "cupc"}, {"basis.name": None}),
-        ({"molecule.name": "c60"}, {"basis.name": None}),
     ],
 )
 def test_what_is_stated_holds_and_the_rest_is_chosen(stack, given, chosen):
     flat = analysis(stack | given)
     assert {key: flat.get(key) for key in chosen} == chosen
+
+
+@pytest.mark.parametrize(
+    ("keys", "basis"),
+    [
+        ({"map.file": "own.nc"}, "minao"),
+        ({"map.file": "own.nc", "task": "decompose"}, "minao"),
+        ({"map.file": "own.nc", "task": "discriminate"}, "minao"),
+        ({"map.file": "own.nc", "basis.name": "adapted"}, "adapted"),
+        ({"map.file": "own.nc", "method": "paper"}, "sto-3g"),
+        ({"map.file": "own.nc", "task": "identify"}, "sto-3g"),
+        ({}, "sto-3g"),
+    ],
+)
+def test_a_files_orbitals_are_sought_in_minao(keys, basis):
+    assert validate(nest(keys)).basis.name == basis
 
 
 def test_an_analysis_needs_a_measurement():

@@ -194,7 +194,7 @@ def test_photon_energy_takes_an_scf_only_near_the_threshold(monkeypatch):
 @pytest.mark.parametrize(
     ("text", "energy", "note"),
     [
-        ("map.file=one.npz", 40, "basis=adapted is recommended"),
+        ("map.file=one.npz basis.name=sto-3g", 40, "basis=minao is recommended"),
         ("map.file=one.npz beam.kinetic_energy=42", 42, "the file says 40.00 eV"),
         ("map.file=one.npz beam.photon_energy=46 beam.binding_energy=6", 40, "from the vacuum"),
         ("map.file=one.npz beam.photon_energy=50", 39.3, "computed ionisation energy"),
@@ -222,8 +222,8 @@ def test_plain_runs_get_no_warning_notes(text):
     [
         ("reference.file=shuffled.molden orbital=HOMO-2", 1e-8),
         ("reference.file=shuffled.cube", 1e-4),
-        ("reference.file=shuffled.cube map.file=one.npz", 1e-4),
-        ("reference.file=shuffled.molden map.file=two.npz map.slice=[0,1]", 1e-8),
+        ("reference.file=shuffled.cube map.file=one.npz basis.name=sto-3g", 1e-4),
+        ("reference.file=shuffled.molden map.file=two.npz map.slice=[0,1] basis.name=sto-3g", 1e-8),
         ("reference.file=turned.molden molecule.file=turned.molden", 1e-8),
         ("reference.file=cartesian.molden task=identify", 1e-8),
         ("reference.file=cartesian.molden basis.name=adapted basis.functional=hf", 0.003),

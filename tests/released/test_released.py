@@ -203,8 +203,10 @@ def test_snapshots_run_again_and_log_all_that_they_did(release, command, method)
         if method == "refined":
             assert "another version of the code" in said[name]
         else:
-            # Other rounding ends a convex solve at another point within its tolerance.
-            assert contents.arithmetic() != release.arithmetic, said[name]
+            # Other rounding ends a convex solve at another point within its tolerance. The
+            # scattered wave is solved by other steps than in these releases, and rounds so too.
+            scattered = run.get("beam.final_state") == "scattered"
+            assert scattered or contents.arithmetic() != release.arithmetic, said[name]
             assert row["objective"] == pytest.approx(run["objective"], rel=run["solver.tolerance"])
 
 

@@ -112,7 +112,7 @@ def test_maps_at_several_energies_have_their_own_scales(method):
     made = pot.simulate(molecule="water", orbital="HOMO-1", beam={"kinetic_energy": [30, 70]})
     low, high = (fit.measured for fit in made.maps)
     maps = [low, replace(high, intensity=high.intensity * 500)]
-    result = pot.reconstruct(molecule="water", map=maps, method=method)
+    result = pot.reconstruct(molecule="water", map=maps, method=method, basis="sto-3g")
     assert abs(cosine(result.orbital, made.orbital)) > 0.9999
     assert result.metrics["tvd"] < 2e-3
 
@@ -123,7 +123,7 @@ def test_symmetry_is_dropped_when_the_map_breaks_it():
     source = simulate_map(
         Forward(), [mixed], 55.0, Setup(), Exposure(41, 4.0), np.random.default_rng(0)
     )
-    result = pot.reconstruct(molecule="acetamide", map=source.measured)
+    result = pot.reconstruct(molecule="acetamide", map=source.measured, basis="sto-3g")
     assert result.details["symmetry"][0]["irrep"] is None
     assert abs(cosine(result.orbital, mixed)) > 0.9999
 
@@ -133,7 +133,7 @@ def test_hot_pixels_and_negative_noise_do_not_mislead():
     generator, level = np.random.default_rng(0), np.nanmean(source.intensity)
     image = source.intensity + generator.normal(0, 0.2 * level, source.intensity.shape)
     image[generator.random(image.shape) < 0.01] += 50 * level
-    result = pot.reconstruct(molecule="acetamide", map=replace(source, intensity=image))
+    result = pot.reconstruct(molecule="acetamide", map=replace(source, intensity=image), basis="sto-3g")
     assert result.details["noise"] == ["student"]
     assert abs(cosine(result.orbital, truth)) > 0.999
 

@@ -105,6 +105,8 @@ class Fit(Place):
         """It compares fits whose likelihoods differ in their inflation at most."""
         unexplained = self.empty and not self.description.slip and not self.within_noise
         odds = self.model.odds + ASSUME.exact_odds * self.likelihoods[0].trusting
+        if self.description.slip and self.empty:  # that the map shows no molecule is a slip too
+            odds += ASSUME.slip_odds
         return self.cost + self.occam + odds + ASSUME.no_molecule_odds * unexplained
 
     @cached_property

@@ -118,8 +118,10 @@ def sought(
 ) -> tuple[list[Sequence[Fit]], list[Convex]]:
     """Each label's peaks and its convex solution."""
     found, solutions, budget = [], [], search.budget if effort.final else QUICK
-    if rough := _is_rough(search):
-        description, theta = _without_found_spread(search, description, theta)
+    closest = search.closest
+    if rough := _is_rough(search):  # on its own pixels it has to learn the noise anew
+        description, theta = _without_found_spread(search, replace(description, slip=""), theta)
+        closest = {}
     for i, part in enumerate(search.experiment.parts):
         own, hypotheses = list(hints[i : i + 1]), search.hypotheses
         if own and len(level := own[0][0]) > 1:  # a second level that has won is sought as such
@@ -130,7 +132,7 @@ def sought(
         held = _Held(part, hypotheses, own, effort)
         growth = [held.grown] * ((hypotheses.orbitals or 1) - 1)
         proposals = [held.symmetric, held.asymmetric, *growth] + [held.images] * effort.final
-        found.append(infer(part, hypotheses, proposals, budget, search.closest).peaks)
+        found.append(infer(part, hypotheses, proposals, budget, closest).peaks)
         solutions += held.solutions
     return found, solutions
 

@@ -131,7 +131,7 @@ def _starts(search: Search, scan: Scan, others: Sequence[Templates]) -> list[Sta
 def no_molecule(search: Search) -> list[Start]:
     """The proposal that the maps are a background, and whatever else no orbital of this molecule
     gives. That counts as the model's error."""
-    best, given = search.best, _as_fitted(search.best, ASSUME.slip_odds)
+    best, given = search.best, _as_fitted(search.best, 0.0)  # an empty fit pays its own odds
     if best.exact or best.description.shape is not RIGID:
         return []
     dark = [(level, 0 * vector) for level, vector in guesses_of(best)]

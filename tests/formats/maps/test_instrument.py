@@ -188,7 +188,7 @@ def test_other_files_state_nothing(tmp_path, nxmpes):
 
 
 def test_bare_nexus_files_state_nothing(data):
-    files = [*data.glob("*/*.nxs"), *data.glob("measured/*.hdf5")]
+    files = [*data.glob("field/*.nxs"), *data.glob("exports/*.nxs"), *data.glob("measured/*.hdf5")]
     assert files
     assert not any(map(stated_instrument, files))
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import pot
 
-SETTINGS = {"molecule": "water", "orbital": "HOMO-1"}
+SETTINGS = {"molecule": "water", "orbital": "HOMO-1", "basis": "sto-3g"}
 TURNED = {"phi": 25, "theta": 35}  # so that a mirrored or transposed map is another map
 
 

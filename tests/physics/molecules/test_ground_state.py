@@ -114,7 +114,7 @@ def test_a_basis_keeps_its_core_potential(name):
 
 @pytest.mark.parametrize(
     ("symbol", "name", "message"),
-    [("I", "minao", "core potential of its own"), ("Gd", xtb.BASIS, "f shell")],
+    [("I", "ahlrichs", "core potential of its own"), ("Gd", xtb.BASIS, "f shell")],
 )
 def test_a_basis_that_lacks_its_inner_shells_is_refused(symbol, name, message):
     with pytest.raises(InputError, match=message):
