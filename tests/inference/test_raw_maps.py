@@ -61,7 +61,9 @@ def test_every_fault_at_once(task):
 
 @pytest.mark.parametrize("background", [0, 0.5])
 def test_no_polynomial_takes_the_place_of_a_small_molecules_orbital(background):
-    result = pot.reconstruct(molecule="water", map=recorded(ideal("water", (0.08, 0)) + background), basis="sto-3g")
+    result = pot.reconstruct(
+        molecule="water", map=recorded(ideal("water", (0.08, 0)) + background), basis="sto-3g"
+    )
     assert error(result, "water") < 1e-3
     assert result.verdict == "reliable"
     # On water's map a flat background looks just like another scale, so either will do.

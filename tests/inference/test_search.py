@@ -17,7 +17,9 @@ from pot.settings.validation import nest, validate
 def test_an_exact_map_from_a_file_gives_its_orbital(data, background):
     geometry = data / "glycine" / "glycine.xyz"
     source = {"file": data / "glycine" / "map.csv", "k_max": 4, "background": background}
-    result = pot.reconstruct(molecule=geometry, map=source, basis="sto-3g", beam={"kinetic_energy": 55})
+    result = pot.reconstruct(
+        molecule=geometry, map=source, basis="sto-3g", beam={"kinetic_energy": 55}
+    )
     assert 1 - abs(cosine(result.orbital, pot.simulate(molecule=geometry).orbital)) < 1e-4
     assert result.verdict == "reliable"
 
@@ -36,7 +38,9 @@ def test_three_orbitals_are_found_if_they_are_asked_for(as_it_is):
     images = [one.maps[0].measured for one in made]
     summed = sum(one.intensity / np.nansum(one.intensity) for one in images)
     source = pot.MomentumMap(images[0].kx, images[0].ky, summed, 55)
-    result = pot.reconstruct(molecule="acetamide", map=source, basis="sto-3g", **as_it_is | {"map.orbitals": 3})
+    result = pot.reconstruct(
+        molecule="acetamide", map=source, basis="sto-3g", **as_it_is | {"map.orbitals": 3}
+    )
     found = [one.orbital for one in result.orbitals[0].level]
     assert level_error(found, [one.orbital for one in made]) < result.metrics["mo_error_bound"]
     assert len(found) == 3

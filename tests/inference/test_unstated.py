@@ -120,7 +120,9 @@ def test_a_geometry_may_lie_in_any_way_and_keeps_its_frame(tmp_path, as_it_is):
 def test_a_stated_substrate_leaves_its_azimuth_to_be_found(as_it_is):
     layer = {"sample.substrate": "Ag(110)", "sample.psi": 15}
     source, true = measured(**layer, **{"sample.substrate_azimuth": 12})
-    result = pot.reconstruct(molecule="aniline", map=source, basis="sto-3g", **LIGHT, **layer, **as_it_is)
+    result = pot.reconstruct(
+        molecule="aniline", map=source, basis="sto-3g", **LIGHT, **layer, **as_it_is
+    )
     assert off(result.metrics["fit.sample.substrate_azimuth"], 12, 90) < 1
     assert result.setups[0].layer.psi == 15
     assert abs(cosine(result.orbital, true)) > 0.99

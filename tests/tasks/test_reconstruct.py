@@ -133,7 +133,9 @@ def test_hot_pixels_and_negative_noise_do_not_mislead():
     generator, level = np.random.default_rng(0), np.nanmean(source.intensity)
     image = source.intensity + generator.normal(0, 0.2 * level, source.intensity.shape)
     image[generator.random(image.shape) < 0.01] += 50 * level
-    result = pot.reconstruct(molecule="acetamide", map=replace(source, intensity=image), basis="sto-3g")
+    result = pot.reconstruct(
+        molecule="acetamide", map=replace(source, intensity=image), basis="sto-3g"
+    )
     assert result.details["noise"] == ["student"]
     assert abs(cosine(result.orbital, truth)) > 0.999
 

@@ -17,7 +17,7 @@ from pot.inference.model.likely import templates_in
 from pot.inference.model.unstated import Unstated
 from pot.inference.search.infer import QUICK, Guess, Search, Start, distinct, guesses_of, infer
 from pot.inference.search.phaselift import Convex, solve_convex
-from pot.inference.search.starts import brightest, draws, leading, twins
+from pot.inference.search.starts import brightest, draws, leading, twinned, twins
 from pot.inference.search.templates import ENOUGH, Templates
 from pot.physics.parallel import progress
 
@@ -175,6 +175,31 @@ def second_level(search: Search) -> list[Start]:
     return search.freed(min(broad, narrow, key=lambda fit: fit.neg_log_evidence))
 
 
+def exact_map(search: Search) -> list[Start]:
+    """A proposal, if the leader fits a file closer than any real map is fitted, but not within its
+    noise. The map may then be exact, and the paper's program finds its orbital from anywhere."""
+    best, experiment = search.best, search.experiment
+    lone = len(best.model.components) == 1
+    if not (lone and 0 < best.misfit < experiment.observations[0].least_error / 2):
+        return []
+    orbital, held = best.free(), best.description.holding(best.description.mean)
+    searched = orbital.space.allowed(experiment.options.symmetry).columns
+    lifted = searched @ _solved(experiment, orbital, held).solution.lifted @ searched.T
+    guesses = (((orbital,), vector) for vector in leading(orbital, lifted)[:1])
+    return [search.start([guess], best.description, best.description.mean) for guess in guesses]
+
+
+def _solved(part: Experiment, orbital: FreeOrbital, held: Description) -> Convex:
+    """The paper's program for the maps of one label, on all functions that are searched."""
+    searched, theta = orbital.space.allowed(part.options.symmetry).columns, np.array(held.held)
+    thin = part.thinned(max(ENOUGH, 3 * searched.shape[1]))
+    functions = orbital.functions_at(held.displacements(theta)) @ searched
+    each = [
+        operator(thin, seen, held, theta, orbital, functions, False) for seen in thin.observations
+    ]
+    return solve_convex(each, thin.channels(held.background, held.gain), part.options)
+
+
 class _Held:
     """The proposals for one label's maps."""
 
@@ -182,26 +207,23 @@ class _Held:
         (self.held,), first = sought.descriptions, cast(FreeOrbital, sought.starts[0])
         self.theta, self.hints, self.effort = np.array(self.held.held), hints, effort
         self.searched = first.space.allowed(part.options.symmetry).columns
-        self.solutions = [self._solved(part, first).light] if effort.convex else []
+        self.solutions: list[Convex] = []
+        if effort.convex:
+            options = replace(part.options, lambda_tr=_TRACE_FACTOR * part.options.lambda_tr)
+            if not effort.final:
+                options = replace(options, tolerance=max(options.tolerance, _ROUGH_GAP))
+            self.solutions = [_solved(replace(part, options=options), first, self.held).light]
         self._tried: list[Guess] = []
-
-    def _solved(self, part: Experiment, first: FreeOrbital) -> Convex:
-        """The paper's program, on all functions that are searched."""
-        options, held = part.options, self.held
-        tolerance = options.tolerance if self.effort.final else max(options.tolerance, _ROUGH_GAP)
-        loose = replace(options, lambda_tr=_TRACE_FACTOR * options.lambda_tr, tolerance=tolerance)
-        part = part.thinned(max(ENOUGH, 3 * self.searched.shape[1]))
-        functions = first.functions_at(held.displacements(self.theta)) @ self.searched
-        each = [
-            operator(part, seen, held, self.theta, first, functions, often=False)
-            for seen in part.observations
-        ]
-        return solve_convex(each, part.channels(held.background, held.gain), loose)
 
     def _leading(self, one: FreeOrbital) -> list[np.ndarray]:
         """The starts that the convex solution gives for this symmetry, if there is one."""
-        lifted = (self.searched @ c.solution.lifted @ self.searched.T for c in self.solutions)
-        return [vector for matrix in lifted for vector in leading(one, matrix)]
+        found = []
+        for convex in self.solutions:
+            lifted = self.searched @ convex.solution.lifted @ self.searched.T
+            found += leading(one, lifted)
+            if one.irrep is None:
+                found.append(twinned(one, lifted))
+        return found
 
     def symmetric(self, search: Search) -> list[Start]:
         """Close fits in every irrep, more in the leading ones, and their twins; broad fits from the

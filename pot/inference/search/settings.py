@@ -1,7 +1,7 @@
 """Proposals of the instrument's settings, the background and the gain."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -95,27 +95,37 @@ def _from_levels(search: Search, templates: list[Templates], theta: np.ndarray) 
 
 @dataclass(eq=False)
 class Backgrounds:
-    """The proposal: each new leader with the background and the gain that suit it best."""
+    """The proposal: the new leader of each close class, with the background and the gain that suit
+    it best."""
 
-    _last: Fit | None = None
+    _tried: list[Fit] = field(default_factory=list)
 
     def __call__(self, search: Search) -> list[Start]:
         if not search.peaks or len(search.hypotheses.descriptions) == 1:
             return []
-        best, last, self._last = search.best, self._last, search.best
-        descriptions = list(map(best.description.with_degrees, search.hypotheses.descriptions))
-        clean = best.description == descriptions[0] and best.within_noise
-        if clean or (last and best.is_near(last)):
-            return []
-        guesses, theta = guesses_of(best), best.theta
-        held = search.best_of(search.start(guesses, d.holding(theta), theta) for d in descriptions)
-        if (chosen := replace(held.description, held=())) == best.description:
-            return []
-        # The runners-up get the same chance, or the leader would gain on them unfairly.
-        limit = best.neg_log_evidence + ASSUME.slip_odds
-        close = [f for f in search.peaks[1 : search.budget.followed] if f.neg_log_evidence < limit]
-        starts = (
-            search.start(guesses_of(fit), fit.description.with_degrees(chosen), fit.theta)
-            for fit in close
-        )
-        return [search.resumed(held), *starts]
+        limit, classes = search.best.neg_log_evidence + ASSUME.slip_odds, dict[tuple, list[Fit]]()
+        for fit in search.peaks:
+            if fit is search.best or (fit.neg_log_evidence < limit and not fit.description.slip):
+                classes.setdefault(fit.levels, []).append(fit)
+        starts = []
+        for leader, *others in list(classes.values())[: search.budget.followed]:
+            if not any(map(leader.is_near, self._tried)):
+                self._tried.append(leader)
+                starts += _with_best_degrees(search, leader, others[: search.budget.followed - 1])
+        return starts
+
+
+def _with_best_degrees(search: Search, leader: Fit, others: Sequence[Fit]) -> list[Start]:
+    """The `others` get the leader's new choice too, or it would gain on them unfairly."""
+    descriptions = list(map(leader.description.with_degrees, search.hypotheses.descriptions))
+    if leader.description == descriptions[0] and leader.within_noise:
+        return []
+    guesses, theta = guesses_of(leader), leader.theta
+    held = search.best_of(search.start(guesses, d.holding(theta), theta) for d in descriptions)
+    if (chosen := replace(held.description, held=())) == leader.description:
+        return []
+    starts = (
+        search.start(guesses_of(fit), fit.description.with_degrees(chosen), fit.theta)
+        for fit in others
+    )
+    return [search.resumed(held), *starts]

@@ -28,6 +28,13 @@ def leading(orbital: FreeOrbital, lifted: np.ndarray) -> list[np.ndarray]:
     return [axes[:, -1] for values, axes in found if values[-1] > 1e-3 * lifted.trace() > 0]
 
 
+def twinned(orbital: FreeOrbital, lifted: np.ndarray) -> np.ndarray:
+    """The sum of C's two leading parts. An even plus an odd function has the map of their
+    difference, so C is the mean of both, and holds the two functions apart."""
+    values, axes = eigh(orbital.columns[0].T @ lifted @ orbital.columns[0])
+    return axes[:, -2:] @ np.sqrt(values[-2:].clip(0))
+
+
 def brightest(model: Model) -> np.ndarray:
     """(levels, L): a lone orbital's coefficients, those first that put most of their intensity
     where the map is bright."""
