@@ -73,6 +73,7 @@ class Assumptions:
     hidden_error: float = 1e3  # the closest fit hides at most so many times the error it leaves
     phase_shift: float = 3.0  # rad between a molecule's end and middle, for each unit of misfit
     minimal_basis_error: float = 0.03  # the most MO-error that DFT orbitals lost in such a basis
+    free_atom_error: float = 0.02  # the same in free atoms' own functions, as MINAO has
     basis_error: float = 0.01  # the same in an adapted or a larger one
     diffuse_error: float = 0.7  # of those, added for an empty level and for one on N, O or F
     size_error: float = 0.25  # of that MO-error, by which a basis's best copy is too large or small

@@ -96,6 +96,7 @@ class Place:
 class Fit(Place):
     likelihoods: Sequence[Likelihood]  # with this peak's inflations
     jacobians: Sequence[np.ndarray]  # the point's, in standard deviations of the maps' pixels
+    variances: np.ndarray  # of the orbitals' coefficients, in the prior that it was fitted under
     root: np.ndarray  # x + root @ normal deviates is a draw from this peak
     occam: float  # the log of the factor by which the maps shrink the prior
     settled_under: Sequence[Likelihood] = ()  # those under which more rounds would change nothing
@@ -220,7 +221,7 @@ def _peak(start: Place, given: Sequence[Likelihood], rounds: int) -> Fit:
         if settled := np.abs(np.log([*changes, *learnt[0] / variances])).max() < _SETTLED:
             break
     root, more = _narrowed(point, jacobians, root, weights)
-    found = (shares, used), likelihoods, jacobians, root, occam + more
+    found = (shares, used), likelihoods, jacobians, variances, root, occam + more
     return Fit(point, cost + odds, *found, given if settled else ())
 
 

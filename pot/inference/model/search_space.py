@@ -69,7 +69,11 @@ class Space:
     @property
     def basis_error(self) -> float:
         """The MO-error that these functions leave of a real orbital, and that no map shows."""
-        return ASSUME.minimal_basis_error if self.crude else ASSUME.basis_error
+        if self.crude:
+            return ASSUME.minimal_basis_error
+        if self.adapted or np.any(self.functions.tiers == EXTRA):
+            return ASSUME.basis_error
+        return ASSUME.free_atom_error
 
     @cached_property
     def hamiltonian(self) -> np.ndarray:

@@ -159,7 +159,7 @@ def _templates(peak: Fit) -> list[Template]:
     found = []
     for template, (one, span) in zip(peak.shown, peak.model.components, strict=True):
         vector, covariance = template.vector, peak.root[span] @ peak.root[span].T
-        variances, odds = one.learn(vector, peak.determined[0][span])
+        variances, odds = peak.variances[span], one.learn(vector, peak.determined[0][span])[1]
         whole = (
             vector**2 @ variances**-1 + np.log(variances).sum() - np.linalg.slogdet(covariance)[1]
         )
