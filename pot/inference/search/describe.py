@@ -77,7 +77,7 @@ class Trials(Protocol[T]):
 
 def weighed(trials: Trials[T], unstated: Unstated, given: Description) -> list[T]:
     """The classes and descriptions that come close, the most probable first."""
-    _enumerate(trials, unstated, given)
+    first = _enumerate(trials, unstated, given)
     _level(trials, unstated)
     trials.deepen(_close(trials, unstated))
     for key in SMEARING:
@@ -86,7 +86,7 @@ def weighed(trials: Trials[T], unstated: Unstated, given: Description) -> list[T
     if unstated.may_scatter and _plane_wave_fails(trials, unstated):
         plane = trials.ranked[0]
         trials.vary([(plane, Beginning(plane.description.changed(scattered=True), plane.theta))])
-        _survey(trials, unstated, given.changed(scattered=True), plane)
+        _survey(trials, unstated, given.changed(scattered=True), plane, first)
         trials.deepen(_close(trials, unstated))
     return _close(trials, unstated)
 
@@ -95,24 +95,30 @@ def setup_of(trial: Trial) -> Setup:
     return trial.description.setup_at(trial.theta, 0)
 
 
-def _enumerate(trials: Trials[T], unstated: Unstated, given: Description) -> None:
-    """On the stated axes; and again on the fitted ones, if those differ."""
-    _survey(trials, unstated, given, None)
+def _enumerate(trials: Trials[T], unstated: Unstated, given: Description) -> Survey:
+    """On the stated axes; and again on the fitted ones, if those differ. Returns the first."""
+    first = _survey(trials, unstated, given)
     best, experiment = trials.ranked[0], unstated.experiment
     stated, fitted = (
         experiment.observations[0].pixels.calibrated(setup.detector).momenta[:, :2]
         for setup in (given.setups[0], setup_of(best))
     )
     if np.abs(fitted - stated).max() > _MOVED * nyquist_step(experiment.molecule):
-        _survey(trials, unstated, given, best)
+        _survey(trials, unstated, given, best, first)
+    return first
 
 
-def _survey(trials: Trials[T], unstated: Unstated, given: Description, like: T | None) -> None:
+def _survey(
+    trials: Trials[T],
+    unstated: Unstated,
+    given: Description,
+    like: T | None = None,
+    earlier: Survey | None = None,
+) -> Survey:
     """Fit the best of each class, from the calibration of an earlier trial if there is one."""
     calibration = given.mean if like is None else like.theta[: len(given.mean)]
-    survey = Survey(
-        unstated, trials.matched(like).under(given), given.setup_at(calibration, 0).detector
-    )
+    detector = given.setup_at(calibration, 0).detector
+    survey = Survey(unstated, trials.matched(like).under(given), detector, earlier)
     setups = map(setup_of, trials.ranked)
     known = [one for one in setups if one.electron == given.setups[0].electron]
     trials.begin(
@@ -121,6 +127,7 @@ def _survey(trials: Trials[T], unstated: Unstated, given: Description, like: T |
             for one, templates in survey.best(known)
         ]
     )
+    return survey
 
 
 def _close(trials: Trials[T], unstated: Unstated) -> list[T]:

@@ -41,12 +41,13 @@ class Survey:
     unstated: Unstated
     matched: Templates  # with the user's description
     detector: Detector  # as far as it is calibrated
+    earlier: "Survey | None" = None  # a tilt that was far behind there is not tried again
 
     def best(self, known: Sequence[Setup] = ()) -> list[tuple[Description, list[Template]]]:
         """The best candidate of each class, which is a symmetry with a way of lying; and the best
         further ones that differ clearly. The most promising come first, less the `known`."""
         progress.info("Finding how the molecule lies")
-        found = sorted(self._all(), key=lambda one: one.cost)
+        found = sorted(self._all, key=lambda one: one.cost)
         leaders, further = list[tuple[Setup, Candidate]](), list[tuple[Setup, Candidate]]()
         for one in found:
             if one.cost > found[0].cost + FULL.hopeless:
@@ -66,13 +67,17 @@ class Survey:
             if not any(self._repeats(setup, other) for other in known)
         ]
 
+    def _promising_tilts(self) -> list[dict[str, float]]:
+        """Flat ones, and those that a calibration or another wave might yet bring to the front."""
+        limit = min(one.cost for one in self._all) + 2 * FULL.hopeless
+        near = {(c.settings["phi"], c.settings["theta"]) for c in self._all if c.cost < limit}
+        return [t for t in self._tilts() if not t["theta"] % 180 or (t["phi"], t["theta"]) in near]
+
+    @cached_property
     def _all(self) -> list[Candidate]:
         """Mirror domains take long, so they are tried only flat and at the best tilts."""
-        mirrors, tilts, every = (
-            self.unstated.mirrors,
-            list(self._tilts()),
-            np.arange(len(self._likely)),
-        )
+        tilts = self.earlier._promising_tilts() if self.earlier else list(self._tilts())
+        mirrors, every = self.unstated.mirrors, np.arange(len(self._likely))
 
         def plain(tilt: dict[str, float]) -> tuple[list[Candidate], np.ndarray]:
             return self._candidates(tilt, mirrors[0], every)

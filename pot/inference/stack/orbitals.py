@@ -25,6 +25,7 @@ from pot.inference.stack.levels import levels_of, lines_of, spans_of
 from pot.inference.stack.model.bank import for_a_pump
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.separate import Span
+from pot.inference.stack.trials import Fresh
 from pot.physics.parallel import progress, side_by_side
 
 _SAME_MAP = 0.99  # cosine
@@ -40,7 +41,7 @@ class Finder:
     )
     settled: set[Template] = field(default_factory=set)  # by another stack
 
-    def more(self, lines: Lines, calibration: Calibration) -> list[Template]:
+    def more(self, lines: Lines, calibration: Calibration) -> Fresh:
         """Templates from the peaks of those maps that are new: each level's; each span's, which one
         orbital may explain after all; and each other line's that is more than a trace."""
         levels, voxels = levels_of(lines), lines.spectra.voxels
@@ -64,7 +65,8 @@ class Finder:
 
         found = side_by_side(sought, new, True)
         self.searched[voxels] += zip((_pattern(lines, some) for some in new), found, strict=True)
-        return [one for peaks in found for peak in peaks[: FULL.kept] for one in peak]
+        templates = [one for peaks in found for peak in peaks[: FULL.kept] for one in peak]
+        return Fresh(templates, lines.energies[[j for some in new for j in some]])
 
     def posteriors(self, groups: Sequence[Sequence[Span]]) -> list[OrbitalPosterior]:
         """For each group of spans, which shows the same orbitals in several stacks. The less

@@ -1,6 +1,7 @@
 """The search for a stack's lines: one is added, dropped, split, merged or given another orbital,
 for as long as the evidence grows."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +47,13 @@ def assigned(lines: Lines) -> Lines:
     return lines.fitted()
 
 
-def improved(lines: Lines) -> tuple[Lines, list[Beaten]]:
-    """The nearest hypothesis that no single step improves. Also the close ones that lost."""
-    todo, beaten = sorted(lines.energies, reverse=True), list[Beaten]()
+def improved(
+    lines: Lines, energies: np.ndarray, earlier: Sequence[Beaten]
+) -> tuple[Lines, list[Beaten]]:
+    """The nearest hypothesis that no single step from the lines at these `energies` improves. Also
+    the close ones that lost, among them the `earlier` ones that concern other lines."""
+    todo = sorted((e for e in lines.energies if _near(e, energies, lines)), reverse=True)
+    beaten = [row for row in earlier if not _near(row.energy, energies, lines)]
     for _ in range(10 * MOST_LINES):
         progress.info(f"Sorting out {len(lines.chosen)} lines")
         if last := not (todo and lines.chosen):
@@ -71,6 +76,10 @@ def improved(lines: Lines) -> tuple[Lines, list[Beaten]]:
                 nats = evidence(one) - evidence(lines)
                 beaten.append(Beaten(at, nats, ours - theirs, theirs - ours))
     return lines, beaten
+
+
+def _near(energy: float, others: np.ndarray, lines: Lines) -> bool:
+    return bool(np.any(np.abs(others - energy) < lines.reach))
 
 
 def _if_close(step: Lines, at: float, lines: Lines) -> list[Lines]:

@@ -21,10 +21,10 @@ from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.lines import ERROR
 from pot.inference.stack.model.spectra import Spectra
 from pot.inference.stack.search import Beaten, first_lines
-from pot.inference.stack.trials import Trial, started, trials_of
+from pot.inference.stack.trials import Fresh, Trial, started, trials_of
 
 _ROUNDS = 3
-More = Callable[[Lines, Calibration], list[Template]]
+More = Callable[[Lines, Calibration], Fresh]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ def separate(
     voxels: Voxels,
     options: StackOptions,
     hypotheses: Hypotheses,
-    more: More = lambda *_: [],
+    more: More = lambda *_: Fresh(),
     known: Sequence[Template] = (),
     ground: Separation | None = None,
 ) -> Separation:
@@ -116,7 +116,8 @@ def separate(
         trials = trials_of(lines, calibration, likely, edges)
     best = trials[0] if ground else trials[0].with_own_modes()
     for _ in range(_ROUNDS):
-        if not (new := more(best.lines, best.calibration)):
+        new = more(best.lines, best.calibration)
+        if not new.templates:
             break
         best = best.sorted_out(edges, new)
     return Separation(best.lines, best.calibration, best.beaten, likely, trials, ground)

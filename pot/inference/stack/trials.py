@@ -4,6 +4,7 @@ stack's side of `describe`."""
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,13 @@ from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.search import Beaten, assigned, improved
 from pot.physics.parallel import side_by_side
 from pot.physics.photoemission.setup import Setup
+
+
+class Fresh(NamedTuple):
+    """Templates that have been fitted to some lines' maps."""
+
+    templates: Sequence[Template] = ()
+    energies: np.ndarray = np.zeros(0)  # those lines'
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +68,14 @@ class Trial:
         calibration, lines = calibration.under(description, calibration.theta).fitted(self.lines)
         return Trial(_under(lines, calibration, lines.bank.templates), calibration, self.beaten)
 
-    def sorted_out(self, edges: Sequence[np.ndarray], more: Sequence[Template] = ()) -> "Trial":
-        """With the best lines, from its templates and `more`, and the best of these Fermi edges."""
+    def sorted_out(self, edges: Sequence[np.ndarray], more: Fresh | None = None) -> "Trial":
+        """With the best lines and the best of these Fermi edges. If `more` templates come, only
+        the lines that they were made for are gone over again."""
         lines = self.lines
         if more:
-            lines = _under(lines, self.calibration, [*lines.bank.templates, *more])
-        lines, beaten = improved(lines.with_edge(edges))
+            lines = _under(lines, self.calibration, [*lines.bank.templates, *more.templates])
+        lines = lines.with_edge(edges)
+        lines, beaten = improved(lines, more.energies if more else lines.energies, self.beaten)
         trial = Trial(lines, self.calibration, beaten)
         return trial if lines.chosen == self.lines.chosen else trial.refitted(self.calibration)
 
@@ -127,7 +137,9 @@ class _StackTrials:
         def begun(one: Beginning) -> Trial:
             return started(self.lines, like.under(one.description, one.theta), self.templates)
 
-        self._add(side_by_side(begun, beginnings, True))
+        # Each line seeks its own template, so classes that lie alike are one trial.
+        distinct = {one.description.setups: one for one in beginnings}
+        self._add(side_by_side(begun, distinct.values(), True))
 
     def vary(self, changes: Sequence[tuple[Trial, Beginning]]) -> None:
         def varied(change: tuple[Trial, Beginning]) -> Trial:

@@ -16,6 +16,7 @@ MEAN, SIGMA, LORENTZ, COUPLING, QUANTUM, TAIL, RISE = range(SHAPE := 7)
 AREA, FLAT, DOME, ERROR, SWING, LAG = range(SHAPE, NUMBERS := 13)
 BACKGROUNDS = 4
 _PADDING = 4.0  # eV between the periodic copies of the stack's range
+_FADED = 7.0  # σ times the frequency, from which a Gaussian's transform adds nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,8 @@ class Shapes:
         With `slopes`, (lines, 3, SHAPE, slices): those three's derivatives in its shape."""
         t, waves = self._waves
         sigma, lorentz, coupling, quantum, tail, rise = np.exp(numbers[:, 1:SHAPE].T[..., None])
+        count = np.searchsorted(t, _FADED / sigma.min(initial=np.inf)) + 1
+        t, waves = t[:count], waves[: 2 * count]
         turn, loss, gain = np.exp(-1j * quantum * t), 1j * tail * t, -1j * rise * t
         parts = [
             1j * t + 0 * sigma,
