@@ -1,12 +1,11 @@
 """How a reconstruction's time and memory grow with the energies, the domains and the pixels.
 
-    python experiments/benchmarks/growth.py       # about 3 minutes
+    python experiments/benchmarks/growth.py       # about 3 minutes, on Linux
 
 Each case is a file of simulated counts, fitted with the defaults in a process of its own.
 """
 
 import json
-import resource
 import subprocess
 import sys
 import time
@@ -59,7 +58,8 @@ def single(folder: str, rotations: int = 1, mirror: bool = False, pixels: int = 
 def fit(settings: str) -> None:
     reconstruct, start = pot.reconstruct, time.process_time()
     result = reconstruct(**json.loads(settings))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # getrusage would give the parent's peak, if that is higher.
+    peak = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1.024e-6
     print(f"{time.process_time() - start:6.1f} CPU s {peak:5.2f} GB  {result.verdict}")
 
 

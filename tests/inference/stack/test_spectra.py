@@ -70,6 +70,16 @@ def test_the_gradient_is_that_of_the_cost(voxels, edge):
         assert np.linalg.eigvalsh(fisher).min() > 0
 
 
+def test_the_gradient_in_the_patterns_is_that_of_the_cost(voxels, rng):
+    numbers = usual_line() + rng.normal(0, 0.1, (2, lines.NUMBERS))
+    numbers[:, lines.MEAN], patterns = [30.05, 29.8], normalised(voxels.values[[20, 10]])
+    spectra = Spectra.empty(voxels, 20.0, np.zeros(0)).with_lines(numbers, patterns)
+    slopes = rng.normal(size=(3, *patterns.shape))
+    gradient, _, _ = spectra.derivatives_in_patterns(np.arange(2), slopes)
+    ends = [[spectra.with_patterns(patterns + s * d).cost for s in (1e-6, -1e-6)] for d in slopes]
+    np.testing.assert_allclose(gradient, np.array(ends) @ [5e5, -5e5], rtol=2e-3, atol=2e-2)
+
+
 def test_pooling_lessens_white_noise_by_its_grain(voxels):
     noise = np.random.default_rng(0).normal(size=(400, voxels.fine.shape[1]))
     even = voxels.pooled(np.ones(noise.shape[1]))
