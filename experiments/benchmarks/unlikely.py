@@ -1,4 +1,4 @@
-"""Whether what the prior holds unlikely is still found: standing molecules, lone pairs, deep levels.
+"""Whether the prior lets unlikely maps win: standing molecules, lone pairs, deep levels.
 
     python experiments/benchmarks/unlikely.py       # about 8 minutes
 

@@ -89,6 +89,7 @@ class Assumptions:
     drift: float = 0.05  # the same for the background and the spectrum of a map's smoothest part
     overlap: float = 0.15  # σ of that between two levels' orbitals, each found with some error
     gap_error: float = 0.25  # σ of a measured gap about the computed one, over that plus `mixing`
+    inner_valence: float = 10.0  # below the HOMO; a deeper level is found only by a line's own map
     foreign_odds: float = 10.0  # against a line that is no orbital's
     skip_odds: float = 3.0  # times log(1 + the computed levels that a stack skips)
 

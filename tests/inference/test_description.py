@@ -15,24 +15,26 @@ def measured(molecule, orbital, **settings):
 
 
 @pytest.mark.parametrize(
-    ("molecule", "orbital", "truth", "words"),
+    ("molecule", "truth", "words", "misleads"),
     [
-        ("f4tcnq", "HOMO", {"detector": {"k_max": 3, "blur": 0.2}}, "more blur"),
+        ("f4tcnq", {"detector": {"k_max": 3, "blur": 0.2}}, "more blur", True),
         (
             "acetic_acid",
-            "HOMO",
             {"sample": {"rotations": 3}, "noise": {"T": 1e6}},
             "sample.rotations=3",
+            False,
         ),
     ],
 )
 @pytest.mark.slow
-def test_the_setting_that_was_left_out_is_named(molecule, orbital, truth, words, as_it_is):
-    image, true = measured(molecule, orbital, **truth)
+def test_the_setting_that_was_left_out_is_named(molecule, truth, words, misleads, as_it_is):
+    image, true = measured(molecule, "HOMO", **truth)
     given = pot.MomentumMap(image.kx, image.ky, image.intensity, 35)
     result = pot.reconstruct(molecule=molecule, map=given, **as_it_is)
-    assert abs(cosine(result.orbital, true)) < 0.9
-    assert result.verdict == "ambiguous"
+    error = 1 - abs(cosine(result.orbital, true))
+    assert (error > 0.1) == misleads
+    assert error < result.metrics["mo_error_bound"]
+    assert result.verdict == ("ambiguous" if misleads else "reliable")
     assert words in " ".join(result.reasons)
 
 

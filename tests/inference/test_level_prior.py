@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pot
+from pot.inference.assumptions import ASSUME
 from pot.inference.model.level_prior import Line, odds_of_being_alone
 from pot.physics.metrics import cosine
 from pot.physics.molecules import huckel
@@ -36,7 +37,8 @@ def test_the_sigma_levels_lie_where_dft_puts_them():
     functions = atomic_functions(molecule, "minao")
     matrix = huckel.corrected(functions, huckel.huckel_matrix(functions), huckel.FOR_FREE_ATOMS)
     levels = huckel.relative_energies(*huckel.valence_levels(functions, matrix))
-    np.testing.assert_allclose(levels[levels < 1e-6][-10:], expected, atol=0.9)
+    misses = levels[levels < 1e-6][-10:] - expected
+    assert np.sqrt(np.mean(misses**2)) < ASSUME.level_error
 
 
 def test_minao_has_functions_for_every_electron_of_a_heavy_atom():

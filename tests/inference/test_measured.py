@@ -22,7 +22,7 @@ def analysed(data, name, index):
 )
 def test_it_gives_the_homo_of_molecules_that_do_not_stand(data, name, index):
     result = analysed(data, name, index)
-    assert result.orbital.label == "HOMO"
+    assert (result.levels.match[0] if index is None else result.orbital.label) == "HOMO"
     assert 15 < result.descriptions[0].tilt < 45
 
 

@@ -141,7 +141,8 @@ def test_identify_finds_a_turn_and_the_analyser(as_it_is):
 @pytest.mark.slow
 def test_a_tilt_in_two_domains_is_found():
     layer = {"sample.phi": 180, "sample.theta": 30, "sample.psi": 70, "sample.rotations": 2}
-    source, true = measured(**layer, **{"reference.final_state": "scattered"})
+    real = {"method": "b3lyp", "basis": "6-31g", "final_state": "scattered"}
+    source, true = measured(**layer, reference=real)
     result = pot.reconstruct(molecule="aniline", map=source, **LIGHT, **ANGLES, **DOMAINS)
     found = result.descriptions[0]
     assert (found.rotations, found.mirror) == (2, False)

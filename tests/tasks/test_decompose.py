@@ -57,7 +57,9 @@ def rows_of(result):
 def test_levels_a_third_of_their_width_apart_come_back_with_their_energies(tmp_path):
     energies = {"HOMO": 30.0, "HOMO-1": 29.9, "HOMO-2": 29.0}
     signal, true = stacked(energies)
-    result = pot.decompose(molecule="aniline", map=saved(tmp_path, signal), **TOROIDAL)
+    result = pot.decompose(
+        molecule="aniline", map=saved(tmp_path, signal), basis="sto-3g", **TOROIDAL
+    )
     rows, found = result.levels, rows_of(result)
     assert list(rows.line) == [1, 2, 3]
     assert np.all(np.abs(rows.energy - list(energies.values())) < 3 * rows.energy_sigma)

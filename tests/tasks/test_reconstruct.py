@@ -96,7 +96,7 @@ def test_a_reference_changes_the_score_only(tmp_path):
         (tmp_path / name).mkdir()
         made = pot.simulate(molecule="water", orbital=name, noise={"T": 1e4})
         write_artifacts(made, tmp_path / name, full=True)
-    settings = {"molecule": "water", "map": tmp_path / "HOMO-1" / "maps.npz"}
+    settings = {"molecule": "water", "map": tmp_path / "HOMO-1" / "maps.npz", "basis": "sto-3g"}
     blind = pot.reconstruct(**settings)
     assert "mo_error" not in blind.metrics
     for name, error in (("HOMO-1", 0), ("HOMO", 1)):
@@ -145,7 +145,7 @@ def test_settings_and_background_are_fitted_with_error_bars():
     true = {"sample": {"theta": 27}, "detector": {"blur": 0.2}}
     source, truth = simulated(molecule="acetamide", noise={"T": 1e6, "background": 0.5}, **true)
     settings = {"map": {"file": source, "background": 1}, "fit": ["sample.theta", "detector.blur"]}
-    result = pot.reconstruct(molecule="acetamide", **settings)
+    result = pot.reconstruct(molecule="acetamide", basis="sto-3g", **settings)
     for key, value in (("sample.theta", 27), ("detector.blur", 0.2)):
         sigma = result.metrics[f"fit_sigma.{key}"]
         assert abs(result.metrics[f"fit.{key}"] - value) < 4 * sigma < 0.1 * value

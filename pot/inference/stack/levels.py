@@ -162,7 +162,7 @@ def lines_of(levels: Sequence[Level]) -> list[int]:
 def fermi_level(lines: Lines) -> float | None:
     """As a kinetic energy: the edge's, if a background ends at it, or else the stated one."""
     spectra = lines.spectra
-    background = spectra.voxels.spectrum - lines.fine[1].sum(axis=1) - lines.counts.sum(axis=0)
+    background = spectra.voxels.spectrum - lines.left - lines.counts.sum(axis=0)
     step = np.median(background[spectra.cut > 0.5][-3:]) if spectra.cut[0] > 0.5 else 0.0
     seen = spectra.cut[-1] < 0.2 and step > ASSUME.shape_error * spectra.voxels.spectrum.max()
     return float(spectra.edge[0]) if seen else spectra.voxels.stack.fermi_level
@@ -177,7 +177,7 @@ def spectrum_of(lines: Lines, columns: dict[str, Sequence[Level]]) -> Spectrum:
             weights[:, i] += level.counts
             errors[:, i] = np.hypot(errors[:, i], level.counts * level.relative_error)
     # The background has also drifted, which the fit allows for without drawing it.
-    left, cut, stack = lines.fine[1].sum(axis=1), lines.spectra.cut, voxels.stack
+    left, cut, stack = lines.left, lines.spectra.cut, voxels.stack
     slow = voxels.passing**0.1 * np.outer(cut, cut)
     fitted = voxels.spectrum - left + slow @ np.linalg.solve(slow + np.eye(len(cut)), left)
     found = Spectrum(stack.energies, tuple(columns), weights, errors, voxels.spectrum)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
+from pot.inference.model.components import FreeOrbital
 from pot.inference.model.hypotheses import Hypotheses
 from pot.inference.model.level_prior import odds_of_filling
 from pot.inference.model.likely import Template, templates_in
@@ -109,7 +110,7 @@ def separate(
     lines = Lines(kind.empty(voxels, modes, edges[0]), bank).fitted().with_edge(edges)
     lines = first_lines(lines).with_edge(edges)
 
-    likely = [*filter(_may_be_filled, templates_in(hypotheses.simplest)), *known]
+    likely = [*filter(_may_have_a_line, templates_in(hypotheses.simplest)), *known]
     if ground:
         trials = [started(lines, calibration, likely).sorted_out(edges)]
     else:
@@ -123,8 +124,11 @@ def separate(
     return Separation(best.lines, best.calibration, best.beaten, likely, trials, ground)
 
 
-def _may_be_filled(level: Template) -> bool:
-    """High above the LUMO, a line is more likely to have no orbital of this molecule at all."""
+def _may_have_a_line(level: Template) -> bool:
+    """High above the LUMO, a line is more likely to have no orbital of this molecule at all. The
+    prior's inner valence levels have maps so smooth that they would pass for any line's."""
+    if isinstance(level.component, FreeOrbital) and level.energy < -ASSUME.inner_valence:
+        return False
     return odds_of_filling(level.component.levels, level.energy) < ASSUME.foreign_odds
 
 

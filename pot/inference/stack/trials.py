@@ -138,7 +138,7 @@ class _StackTrials:
             return started(self.lines, like.under(one.description, one.theta), self.templates)
 
         # Each line seeks its own template, so classes that lie alike are one trial.
-        distinct = {one.description.setups: one for one in beginnings}
+        distinct = {(one.description.setups, *one.theta): one for one in beginnings}
         self._add(side_by_side(begun, distinct.values(), True))
 
     def vary(self, changes: Sequence[tuple[Trial, Beginning]]) -> None:
@@ -151,12 +151,15 @@ class _StackTrials:
         self._add(side_by_side(varied, changes, True))
 
     def deepen(self, close: Sequence[Trial]) -> None:
-        """Lines are added, split and merged."""
+        """The leaders' lines are added, split and merged. The other trials take over the best of
+        those lines, or they would fall behind for no fault of their descriptions."""
         todo = [one for one in close[: FULL.followed] if one not in self._sorted_out]
         found = side_by_side(lambda one: one.sorted_out(self.edges), todo, True)
         self._sorted_out.update(found)
         self.ranked = [one for one in self.ranked if one not in todo]
         self._add(found)
+        best, others = self.ranked[0], close[FULL.followed :]
+        self.vary([(best, Beginning(one.description, one.theta)) for one in others])
 
     def _add(self, trials: Sequence[Trial]) -> None:
         self.ranked = sorted([*self.ranked, *trials], key=lambda one: one.neg_log_evidence)

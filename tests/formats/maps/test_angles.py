@@ -129,7 +129,9 @@ def test_momenta_and_both_kinds_of_angles_give_one_orbital(tmp_path):
         saved(tmp_path, {"theta": POLAR, "phi": AROUND}, lambda *a: intensity(*turned(*a))),
     ]
     for file in files:
-        result = pot.reconstruct(molecule="acetamide", map=file, beam={"kinetic_energy": 30})
+        result = pot.reconstruct(
+            molecule="acetamide", map=file, beam={"kinetic_energy": 30}, basis="sto-3g"
+        )
         assert 1 - abs(cosine(result.orbital, true)) < 1e-3
 
 

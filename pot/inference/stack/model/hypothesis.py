@@ -88,8 +88,21 @@ class Lines:
 
     @cached_property
     def counts(self) -> np.ndarray:
-        """(lines, slices), in the stack's unit."""
-        return (self.spectra.curves[:, 0] * self.fine[0].sum(axis=1, keepdims=True))[BACKGROUNDS:]
+        """(lines, slices), in the stack's unit: their templates', and what those miss."""
+        drawn = self.spectra.curves[:, 0] * self.fine[0].sum(axis=1, keepdims=True)
+        return drawn[BACKGROUNDS:] + self._missed
+
+    @cached_property
+    def _missed(self) -> np.ndarray:
+        """(lines, slices): the part of the summed residual that is likely each line's error."""
+        spectra = self.spectra
+        errors = (spectra.curves[:, 0] * spectra.errors[:, None])[BACKGROUNDS:]
+        return errors * (errors @ spectra.precision @ self.fine[1].sum(axis=1))[:, None]
+
+    @property
+    def left(self) -> np.ndarray:
+        """(slices,): the measured spectrum less the backgrounds and the lines' `counts`."""
+        return self.fine[1].sum(axis=1) - self._missed.sum(axis=0)
 
     @cached_property
     def areas(self) -> np.ndarray:

@@ -329,7 +329,10 @@ class Spectra:
     def occam(self) -> float:
         """The log of the factor by which the stack shrinks the prior."""
         _, stiffness, unknown = self.prior
-        return laplace(self.information, stiffness[np.ix_(unknown, unknown)])[1]
+        try:
+            return laplace(self.information, stiffness[np.ix_(unknown, unknown)])[1]
+        except np.linalg.LinAlgError:  # lines so far off that rounding spoils Σ⁻¹ are no peak
+            return np.inf
 
 
 class LineSurface:
