@@ -69,8 +69,7 @@ def test_nothing_is_certain_of_an_orbital_that_is_in_doubt(as_it_is):
 def test_the_bound_holds_for_an_empty_level_in_a_minimal_basis(as_it_is):
     reference = {"method": "pbe", "basis": "def2-svp"}
     made = pot.simulate(molecule="aniline", orbital="LUMO", reference=reference, noise={"T": 1e6})
-    result = pot.reconstruct(
-        molecule="aniline", map=made.maps[0].measured, basis="sto-3g", **as_it_is
-    )
-    error = 1 - abs(cosine(result.orbital, made.orbital))
-    assert 0.03 < error < result.metrics["mo_error_bound"] < 0.1
+    given = {"molecule": "aniline", "map": made.maps[0].measured, **as_it_is}
+    usual, crude = pot.reconstruct(**given), pot.reconstruct(**given, basis="sto-3g")
+    assert 1 - abs(cosine(usual.orbital, made.orbital)) < usual.metrics["mo_error_bound"] < 0.1
+    assert 0.03 < 1 - abs(cosine(crude.orbital, made.orbital)) < crude.metrics["mo_error_bound"]

@@ -180,13 +180,16 @@ def exact_map(search: Search) -> list[Start]:
     noise. The map may then be exact, and the paper's program finds its orbital from anywhere."""
     best, experiment = search.best, search.experiment
     lone = len(best.model.components) == 1
-    if not (lone and 0 < best.misfit < experiment.observations[0].least_error / 2):
+    if not (lone and 0 < best.misfit < experiment.observations[0].least_error):
         return []
     orbital, held = best.free(), best.description.holding(best.description.mean)
     searched = orbital.space.allowed(experiment.options.symmetry).columns
     lifted = searched @ _solved(experiment, orbital, held).solution.lifted @ searched.T
-    guesses = (((orbital,), vector) for vector in leading(orbital, lifted)[:1])
-    return [search.start([guess], best.description, best.description.mean) for guess in guesses]
+    vectors = leading(orbital, lifted)[:1] + [twinned(orbital, lifted)] * (orbital.irrep is None)
+    starts = [
+        search.start([((orbital,), v)], best.description, best.description.mean) for v in vectors
+    ]
+    return starts + [replace(start, close=True) for start in starts]
 
 
 def _solved(part: Experiment, orbital: FreeOrbital, held: Description) -> Convex:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pot.inference.assumptions import ASSUME
+from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.model.descent import descended
 from pot.inference.model.level_prior import Line
 from pot.inference.stack.model.bank import Bank
@@ -89,15 +89,19 @@ class Lines:
     @cached_property
     def counts(self) -> np.ndarray:
         """(lines, slices), in the stack's unit: their templates', and what those miss."""
-        drawn = self.spectra.curves[:, 0] * self.fine[0].sum(axis=1, keepdims=True)
-        return drawn[BACKGROUNDS:] + self._missed
+        return self._drawn + self._missed
+
+    @cached_property
+    def _drawn(self) -> np.ndarray:
+        return (self.spectra.curves[:, 0] * self.fine[0].sum(axis=1, keepdims=True))[BACKGROUNDS:]
 
     @cached_property
     def _missed(self) -> np.ndarray:
-        """(lines, slices): the part of the summed residual that is likely each line's error."""
-        spectra = self.spectra
-        errors = (spectra.curves[:, 0] * spectra.errors[:, None])[BACKGROUNDS:]
-        return errors * (errors @ spectra.precision @ self.fine[1].sum(axis=1))[:, None]
+        """The part of the summed residual that has the lines' shapes, by a ridge regression."""
+        errors = self._drawn * self.spectra.errors[BACKGROUNDS:, None]
+        floor = (ASSUME.shape_error * np.abs(self._drawn).max(initial=0)) ** 2 + TINY
+        gram = errors @ errors.T + floor * np.eye(len(errors))
+        return errors * np.linalg.solve(gram, errors @ self.fine[1].sum(axis=1))[:, None]
 
     @property
     def left(self) -> np.ndarray:
