@@ -41,6 +41,7 @@ class Assumptions:
     usual_blur: float = 0.12  # 1/Å, if there is one; its σ is half of that
     usual_spread: float = 7.0  # degrees; the same for the molecules' azimuths
     plane_wave_error: float = 0.2  # the misfit from which a map may be a lone pair's
+    missed: float = 0.4  # that from which the search has not found any map's orbital yet
     lone_pair_depth: float = 2.0  # eV below the HOMO, down to which a σ level counts as one
 
     # The slips' sizes

@@ -184,7 +184,7 @@ def _plane_wave_fails(trials: Trials[T], unstated: Unstated) -> bool:
         _is_sigma(one) and abs(one.energy) < ASSUME.lone_pair_depth
         for one in trials.matched(best).likely
     )
-    return best.misfit > (ASSUME.plane_wave_error if lone_pair else ASSUME.poor_fit)
+    return best.misfit > (ASSUME.plane_wave_error if lone_pair else ASSUME.missed)
 
 
 def _is_sigma(template: Template) -> bool:

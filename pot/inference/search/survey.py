@@ -192,7 +192,12 @@ class Survey:
         points = totals.argmin(axis=0)
         own, seen = totals[points, np.arange(len(templates))], set()
         for i in np.argsort(own, kind="stable"):
-            if templates[i].component not in seen and own[i] <= own.min() + FULL.hopeless:
+            matches = own[i] < others.flat[points[i]] or not seen  # all that do not are one class
+            if (
+                matches
+                and templates[i].component not in seen
+                and own[i] <= own.min() + FULL.hopeless
+            ):
                 seen.add(templates[i].component)
                 yield candidate(points[i], i)
         best = totals.min(axis=1).reshape(others.shape)
