@@ -42,6 +42,7 @@ class Assumptions:
     usual_spread: float = 7.0  # degrees; the same for the molecules' azimuths
     plane_wave_error: float = 0.2  # the misfit from which a map may be a lone pair's
     missed: float = 0.4  # that from which the search has not found any map's orbital yet
+    standing: float = 55.0  # degrees of tilt, from which the scattered wave is always tried
     lone_pair_depth: float = 2.0  # eV below the HOMO, down to which a σ level counts as one
 
     # The slips' sizes

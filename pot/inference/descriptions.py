@@ -37,7 +37,7 @@ def with_descriptions(
 
 
 def _row(one: Setup, probability: float, axes: np.ndarray, unstated: Unstated) -> DescriptionRow:
-    long, _, normal = axes.T @ one.layer.orientation()  # in the laboratory
+    long, _, _ = axes.T @ one.layer.orientation()  # in the laboratory
     plain, lit = (
         one.layer.turned() if unstated.frees_angles else one.layer,
         one.detector.analyser != "none",
@@ -48,7 +48,7 @@ def _row(one: Setup, probability: float, axes: np.ndarray, unstated: Unstated) -
         turn=_rounded(
             np.degrees(np.arctan2(long[1], long[0])), 360 / np.lcm(2, one.layer.rotations)
         ),
-        tilt=_rounded(np.degrees(np.arccos(min(abs(normal[2]), 1)))),
+        tilt=_rounded(unstated.tilt(one)),
         rotations=one.layer.rotations,
         mirror=one.layer.mirror,
         substrate_azimuth=_rounded(one.layer.substrate_azimuth, 180 / one.layer.rotations)

@@ -161,6 +161,11 @@ class Unstated:
             + ASSUME.corrected_odds * corrected
         )
 
+    def tilt(self, one: Setup) -> float:
+        """Degrees between the molecule's plane and the surface."""
+        normal = one.layer.orientation().T @ principal_axes(self.experiment.molecule)[:, 2]
+        return math.degrees(math.acos(min(abs(normal[2]), 1)))
+
     def turns_alike(self, one: Setup) -> np.ndarray:
         """(operations, 3, 3): what can be done to the molecule without changing any map."""
         if self.experiment.final_state.keeps_inversion(one):

@@ -74,6 +74,9 @@ class Trials(Protocol[T]):
     def deepen(self, close: Sequence[T]) -> None:
         """Seek better orbitals for the trials that are close, under their own descriptions."""
 
+    def seek_everywhere(self) -> None:
+        """Seek an orbital that is unlike all templates, under each description that was fitted."""
+
 
 def weighed(trials: Trials[T], unstated: Unstated, given: Description) -> list[T]:
     """The classes and descriptions that come close, the most probable first."""
@@ -88,6 +91,8 @@ def weighed(trials: Trials[T], unstated: Unstated, given: Description) -> list[T
         trials.vary([(plane, Beginning(plane.description.changed(scattered=True), plane.theta))])
         _survey(trials, unstated, given.changed(scattered=True), plane, first)
         trials.deepen(_close(trials, unstated))
+    if trials.ranked[0].misfit > ASSUME.missed:
+        trials.seek_everywhere()
     return _close(trials, unstated)
 
 
@@ -170,15 +175,16 @@ def _smear(trials: Trials[T], unstated: Unstated, key: str) -> None:
 
 
 def _plane_wave_fails(trials: Trials[T], unstated: Unstated) -> bool:
-    """It fails on s or circular light, and on σ orbitals. It misses their maps by so much that a π
-    orbital may come closer, so a usual misfit counts too if the molecule has a likely σ level."""
+    """It fails on s or circular light; on a standing molecule, whose electrons leave past all its
+    atoms; and on σ orbitals. It misses their maps by so much that a π orbital may come closer, so
+    a usual misfit counts too if the molecule has a likely σ level."""
     best = trials.ranked[0]
     if not best.misfit:
         return False
     close = [one for one in trials.ranked if one.neg_log_evidence < best.neg_log_evidence + DOUBT]
-    if unstated.experiment.options.dichroic or any(
-        _is_sigma(t) for one in close for t in one.shown
-    ):
+    if unstated.experiment.options.dichroic or unstated.tilt(setup_of(best)) > ASSUME.standing:
+        return True
+    if any(_is_sigma(t) for one in close for t in one.shown):
         return True
     lone_pair = any(
         _is_sigma(one) and abs(one.energy) < ASSUME.lone_pair_depth

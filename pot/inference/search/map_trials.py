@@ -97,8 +97,7 @@ class _MapTrials:
 
     def deepen(self, close: Sequence[Fit]) -> None:
         """Another orbital may give nearly the leader's map in an orientation that looks alike. No
-        template need match there, so each such orientation gets a search of its own. So does every
-        fitted one if the leader misses the map: the orbital may be unlike all templates."""
+        template need match there, so each such orientation gets a search of its own."""
         search, best, given = self.search, close[0], self.hypotheses.descriptions[-1]
         if not isinstance(best.levels[0][0], FreeOrbital):
             return
@@ -113,8 +112,10 @@ class _MapTrials:
             one = unstated.described(given, **held, **angles)
             theta = np.append(best.theta[: len(given.mean)], one.mean[len(given.mean) :])
             starts.append(search.start(likeliest(search, one, theta), one, theta))
-        if best.misfit > ASSUME.missed:
-            for fit in self.ranked[: QUICK.classes + QUICK.followed]:
-                one, theta = fit.description, fit.theta
-                starts.append(search.start(likeliest(search, one, theta), one, theta))
         search.add(starts)
+
+    def seek_everywhere(self) -> None:
+        search, fits = self.search, self.ranked[: QUICK.classes + QUICK.followed]
+        if isinstance(search.best.levels[0][0], FreeOrbital):
+            places = [(fit.description, fit.theta) for fit in fits]
+            search.add([search.start(likeliest(search, *place), *place) for place in places])

@@ -161,6 +161,9 @@ class _StackTrials:
         best, others = self.ranked[0], close[FULL.followed :]
         self.vary([(best, Beginning(one.description, one.theta)) for one in others])
 
+    def seek_everywhere(self) -> None:
+        """Nothing: a stack's other lines fix the description, and `separate` seeks the rest."""
+
     def _add(self, trials: Sequence[Trial]) -> None:
         self.ranked = sorted([*self.ranked, *trials], key=lambda one: one.neg_log_evidence)
 
