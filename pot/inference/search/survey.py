@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pot.inference.assumptions import ASSUME
+from pot.inference.model.components import Component
 from pot.inference.model.hypotheses import Description
 from pot.inference.model.likely import Template
 from pot.inference.model.unstated import BLUR, Unstated
@@ -190,7 +191,7 @@ class Survey:
             return Candidate(totals[point, leading], settings | {"blur": blurs[blur]}, chosen)
 
         points = totals.argmin(axis=0)
-        own, seen = totals[points, np.arange(len(templates))], set()
+        own, seen = totals[points, np.arange(len(templates))], set[Component]()
         for i in np.argsort(own, kind="stable"):
             matches = own[i] < others.flat[points[i]] or not seen  # all that do not are one class
             if (

@@ -19,6 +19,7 @@ from pot.inference.search.templates import Templates
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.levels import levels_of
 from pot.inference.stack.model.hypothesis import Lines
+from pot.inference.stack.model.lines import AREA, ERROR
 from pot.inference.stack.search import Beaten, assigned, improved
 from pot.physics.parallel import side_by_side
 from pot.physics.photoemission.setup import Setup
@@ -51,10 +52,14 @@ class Trial:
 
     @property
     def misfit(self) -> float:
-        """A line that has no orbital is missed wholly."""
+        """Of the worst level, over all its lines. A line that has no orbital is missed wholly."""
         if self.lines.unexplained(ASSUME.present):
             return 1.0
-        return max((level.misfit for level in levels_of(self.lines)), default=1.0)
+        errors, areas = np.exp(self.lines.spectra.numbers[:, [ERROR, AREA]].T)
+        each = (
+            np.average(errors[one.own], weights=areas[one.own]) for one in levels_of(self.lines)
+        )
+        return float(max(each, default=1.0))
 
     @cached_property
     def shown(self) -> list[Template]:
@@ -151,15 +156,12 @@ class _StackTrials:
         self._add(side_by_side(varied, changes, True))
 
     def deepen(self, close: Sequence[Trial]) -> None:
-        """The leaders' lines are added, split and merged. The other trials take over the best of
-        those lines, or they would fall behind for no fault of their descriptions."""
+        """Lines are added, split and merged."""
         todo = [one for one in close[: FULL.followed] if one not in self._sorted_out]
         found = side_by_side(lambda one: one.sorted_out(self.edges), todo, True)
         self._sorted_out.update(found)
         self.ranked = [one for one in self.ranked if one not in todo]
         self._add(found)
-        best, others = self.ranked[0], close[FULL.followed :]
-        self.vary([(best, Beginning(one.description, one.theta)) for one in others])
 
     def seek_everywhere(self) -> None:
         """Nothing: a stack's other lines fix the description, and `separate` seeks the rest."""
