@@ -21,7 +21,7 @@ _STEP = 1e-3  # degrees
 def with_descriptions(
     result: Result, experiment: Experiment, weighed: Sequence[tuple[Setup, float]]
 ) -> Result:
-    """`weighed` has each hypothesis's instrument and probability, the result's first."""
+    """`weighed` has each hypothesis's setup and probability, the result's first."""
     if not experiment.options.unstated:
         return result
     unstated, rows = Unstated(experiment), list[tuple[Setup, float]]()

@@ -28,7 +28,7 @@ class Observation:
     unit: float | None  # one count in `values`, if the map looks like counts
     label: str  # maps with one label show one orbital
     raw: MomentumMap  # before binning, with what was left out
-    number: int = 0  # of its instrument
+    number: int = 0  # of its setup
     known_error: float = 0.0  # an RMS share by which other maps show that the model misses it
     least_error: float = 0.0  # the same by which it misses a real one, unless it is exact
 

@@ -130,7 +130,7 @@ class Description:
         return replace(self, held=tuple(theta.tolist()))
 
     def changed(self, **settings: Any) -> "Description":
-        """With these settings in every instrument."""
+        """With these settings in every setup."""
         return replace(self, setups=tuple(i.changed(**settings) for i in self.setups))
 
 

@@ -1,4 +1,4 @@
-"""The instrument's settings that can be fitted, each with its range and its Gaussian prior."""
+"""The settings that can be fitted, each with its range and its Gaussian prior."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ ORIENTATION = ("sample.phi", "sample.theta", "sample.psi")
 
 @dataclass(frozen=True)
 class Parameter:
-    """One that several instruments share keeps their given differences."""
+    """One that several setups share keeps their given differences."""
 
     name: str  # its config key
     unit: str
@@ -23,7 +23,7 @@ class Parameter:
     trials: tuple[float, ...] = ()  # values that a search tries before it descends
     low: float = -np.inf
     high: float = np.inf
-    given: float = 0.0  # in the first of its instruments
+    given: float = 0.0  # in the first of its setups
     setups: tuple[int, ...] = (0,)
     steady: bool = False  # whether a map's slope in it lasts until that map has changed
 
@@ -77,13 +77,13 @@ SETTINGS = {
 
 
 def parameter(name: str, setups: Sequence[Setup], owners: Sequence[int]) -> Parameter:
-    """The named setting, with one value for these of the instruments."""
+    """The named setting, with one value for these of the setups."""
     one = SETTINGS[name]
     return replace(one, given=setups[owners[0]][one.field], setups=tuple(owners))
 
 
 def parameters_of(experiment: Experiment, apart: Sequence[str]) -> tuple[Parameter, ...]:
-    """Those that are to be fitted. Each instrument has its own value of the settings `apart`."""
+    """Those that are to be fitted. Each setup has its own value of the settings `apart`."""
     found, setups, maps = [], experiment.setups, experiment.observations
     every = range(len(setups))
     for name in experiment.options.fit:

@@ -75,7 +75,7 @@ class Series:
 def series_of(
     experiment: Experiment, stacks: Sequence[EnergyStack], options: StackOptions, finder: Finder
 ) -> Series:
-    """The experiment has one map and one instrument for each stack. The stack with most counts and
+    """The experiment has one map and one setup for each stack. The stack with most counts and
     the widest horizon finds what is unstated or to be fitted, and the first orbitals."""
     leader = int(np.argmax([np.nansum(one.intensity) * one.kinetic[0] for one in stacks]))
 

@@ -15,7 +15,7 @@ from pot.physics.photoemission.sampling import Sampling
 from pot.physics.photoemission.setup import Setup
 from pot.physics.units import BOHR, wavenumber
 
-_MOST_BYTES = 4e8  # of the tables that are kept
+_MOST_BYTES, _MOST_TABLES = 4e8, 500  # that are kept
 
 
 def has_table(setup: Setup) -> bool:
@@ -30,7 +30,7 @@ class Tables:
 
     def __init__(self, final_state: FinalState) -> None:
         self.final_state = final_state
-        self._kept: LRUCache = LRUCache(_MOST_BYTES, lambda table: min(table.nbytes, _MOST_BYTES))
+        self._kept: LRUCache = LRUCache(_MOST_BYTES, _room_for)
         self._lock = threading.Lock()
 
     def amplitudes(self, basis: gto.Mole, orbitals: np.ndarray, samples: Sampling) -> np.ndarray:
@@ -96,6 +96,10 @@ class Tables:
             with self._lock:
                 self._kept[key] = found
         return found
+
+
+def _room_for(table: np.ndarray) -> float:
+    return min(max(table.nbytes, _MOST_BYTES / _MOST_TABLES), _MOST_BYTES)
 
 
 def _under_light(values: np.ndarray, fields: np.ndarray) -> np.ndarray:
