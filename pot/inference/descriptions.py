@@ -37,7 +37,7 @@ def with_descriptions(
 
 
 def _row(one: Setup, probability: float, axes: np.ndarray, unstated: Unstated) -> DescriptionRow:
-    long, _, _ = axes.T @ one.layer.orientation()  # in the laboratory
+    long = (axes.T @ one.layer.orientation())[0]  # in the laboratory
     plain, lit = (
         one.layer.turned() if unstated.frees_angles else one.layer,
         one.detector.analyser != "none",

@@ -60,8 +60,9 @@ def run(
     else:
         outlook = _orbitals_or_bend(request, inputs, known, map_function)
     result = planned(outlook, aim, received)
-    unlit = [_NO_LIGHT] * (inputs.shots[0].setup.detector.analyser == "none")
-    notes = (*remarks, *known.notes, *result.notes, *unlit)
+    notes = (*remarks, *known.notes, *result.notes)
+    if inputs.shots[0].setup.detector.analyser == "none":
+        notes += (_NO_LIGHT,)
     return replace(result, metrics=result.metrics | known.metrics, notes=notes)
 
 

@@ -131,7 +131,9 @@ def sought(
             part = part.thinned(ENOUGH // 2)
         held = _Held(part, hypotheses, own, effort)
         growth = [held.grown] * ((hypotheses.orbitals or 1) - 1)
-        proposals = [held.symmetric, held.asymmetric, *growth] + [held.images] * effort.final
+        proposals = [held.symmetric, held.asymmetric, *growth]
+        if effort.final:
+            proposals.append(held.images)
         found.append(infer(part, hypotheses, proposals, budget, closest).peaks)
         solutions += held.solutions
     return found, solutions
@@ -183,9 +185,8 @@ def exact_map(search: Search) -> list[Start]:
     if not (lone and 0 < best.misfit < experiment.observations[0].least_error):
         return []
     orbital, held = best.free(), best.description.holding(best.description.mean)
-    searched = orbital.space.allowed(experiment.options.symmetry).columns
-    lifted = searched @ _solved(experiment, orbital, held).solution.lifted @ searched.T
-    vectors = leading(orbital, lifted)[:1] + [twinned(orbital, lifted)] * (orbital.irrep is None)
+    convex = _solved(experiment, orbital, held)
+    vectors = _from_convex(convex, orbital, experiment.options.symmetry, most=1)
     starts = [
         search.start([((orbital,), v)], best.description, best.description.mean) for v in vectors
     ]
@@ -203,13 +204,26 @@ def _solved(part: Experiment, orbital: FreeOrbital, held: Description) -> Convex
     return solve_convex(each, thin.channels(held.background, held.gain), part.options)
 
 
+def _from_convex(
+    convex: Convex, orbital: FreeOrbital, symmetry: str, most: int | None = None
+) -> list[np.ndarray]:
+    """The starts that it gives this orbital: at `most` so many leading ones; and, for an orbital
+    without symmetry, the sum of its two leading parts."""
+    searched = orbital.space.allowed(symmetry).columns
+    lifted = searched @ convex.solution.lifted @ searched.T
+    found = leading(orbital, lifted)[:most]
+    if orbital.irrep is None:
+        found.append(twinned(orbital, lifted))
+    return found
+
+
 class _Held:
     """The proposals for one label's maps."""
 
     def __init__(self, part: Experiment, sought: Hypotheses, hints: list[Guess], effort: Effort):
         (self.held,), first = sought.descriptions, cast(FreeOrbital, sought.starts[0])
         self.theta, self.hints, self.effort = np.array(self.held.held), hints, effort
-        self.searched = first.space.allowed(part.options.symmetry).columns
+        self.symmetry = part.options.symmetry
         self.solutions: list[Convex] = []
         if effort.convex:
             options = replace(part.options, lambda_tr=_TRACE_FACTOR * part.options.lambda_tr)
@@ -220,13 +234,7 @@ class _Held:
 
     def _leading(self, one: FreeOrbital) -> list[np.ndarray]:
         """The starts that the convex solution gives for this symmetry, if there is one."""
-        found = []
-        for convex in self.solutions:
-            lifted = self.searched @ convex.solution.lifted @ self.searched.T
-            found += leading(one, lifted)
-            if one.irrep is None:
-                found.append(twinned(one, lifted))
-        return found
+        return [v for convex in self.solutions for v in _from_convex(convex, one, self.symmetry)]
 
     def symmetric(self, search: Search) -> list[Start]:
         """Close fits in every irrep, more in the leading ones, and their twins; broad fits from the
@@ -245,10 +253,10 @@ class _Held:
         starts = dict(zip(orbitals, search.each(likely, orbitals), strict=True))
         first = {one: [*self._leading(one), *starts[one][:2]] for one in orbitals}
         close = self._close(search, [((one,), v) for one in orbitals for v in first[one]])
-        leaders = dict.fromkeys(place.free() for place in close)
+        leaders = dict.fromkeys(place.free() for place in close) if self.effort.random else {}
         more = [
             ((one,), vector)
-            for one in list(leaders)[: budget.followed * self.effort.random]
+            for one in list(leaders)[: budget.followed]
             for vector in (*starts[one], *draws(one, min(one.size - 1, budget.kept)))
         ]
         close = self._close(search, more, *close)

@@ -41,7 +41,9 @@ def read_layer(
     layer = []
     for (title, *atoms), setup in rows:
         angles = [key.partition(".")[2] for key in setups.listed]
-        words = [title] * bool(others) + [f"{a}={setup[a]:g}" for a in angles]
+        words = [f"{a}={setup[a]:g}" for a in angles]
+        if others:
+            words.insert(0, title)
         layer.append(Species(" ".join(words), atoms[0], atoms[1], setup))
     if len({species.name for species in layer}) < len(layer):
         raise InputError("Two parts of the layer have the same molecule's name and orientation.")

@@ -36,8 +36,9 @@ class Lines:
 
     @cached_property
     def odds(self) -> float:
-        unexpected = self.spectra.edge.size and self.spectra.voxels.stack.fermi_level is None
-        found = self.bank.odds(self.chosen, self.energies) + ASSUME.slip_odds * bool(unexpected)
+        found = self.bank.odds(self.chosen, self.energies)
+        if self.spectra.edge.size and self.spectra.voxels.stack.fermi_level is None:
+            found += ASSUME.slip_odds  # an edge that nobody has mentioned
         return found + self.bank.odds_of_places(self.chosen, self.surroundings)
 
     @cached_property
