@@ -34,6 +34,7 @@ class Assumptions:
     tilt_odds: float = 1.0  # against any tilt: flat is the likeliest way to lie
     domain_odds: float = 1.0  # times the logarithm of the number of domains
     corrected_odds: float = 2.0  # against a map from which the light's factor has been divided out
+    s_light_odds: float = 2.0  # against s light, which gives far fewer electrons than p light
     toroidal_incidence: float = 45.0  # degrees, the usual one with such an analyser
     microscope_incidence: float = 60.0  # 65 to 70 in microscopes, 45 to 55 beside a hemisphere
     incidence_error: float = 10.0  # σ about those

@@ -55,7 +55,7 @@ def _row(one: Setup, probability: float, axes: np.ndarray, unstated: Unstated) -
         if one.layer.mirror
         else None,
         analyser=one.detector.analyser,
-        incidence=_rounded(one.light.incidence) if lit else None,
+        incidence=_rounded(one.light.incidence) if lit and one.light.polarisation != "s" else None,
         azimuth=_rounded(one.light.azimuth) if one.detector.analyser == "microscope" else None,
         blur=round(one.detector.blur, 3),
         spread=_rounded(one.layer.spread),
@@ -63,6 +63,7 @@ def _row(one: Setup, probability: float, axes: np.ndarray, unstated: Unstated) -
         phi=_rounded(plain.phi),
         theta=_rounded(plain.theta),
         psi=_rounded(plain.psi),
+        polarisation=one.light.polarisation if lit else None,
     )
 
 

@@ -230,6 +230,7 @@ class DescriptionRow:
     phi: float
     theta: float
     psi: float
+    polarisation: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,10 @@ def unstated(settings: Settings) -> frozenset[str]:
         found.add("sample.substrate_azimuth")
     if sample.substrate is not None:
         found -= {"sample.rotations", "sample.mirror"}
-    if as_tuple(settings.beam.polarisation) != ("p",):  # only a microscope has other light
+    if as_tuple(settings.beam.polarisation) not in (
+        ("p",),
+        ("auto",),
+    ):  # only a microscope has other light
         found.discard("detector.analyser")
     if settings.beam.inner_potential or "beam.inner_potential" in settings.fit:
         found.discard("beam.final_state")
@@ -57,7 +60,7 @@ def check_combination(settings: Settings) -> None:
     task, beam, measured = settings.traits, settings.beam, settings.map.file is not None
     reference, paper = settings.reference, settings.method == "paper" and not task.ranks
     truths = [key for key in ("file", "geometry", "bend") if getattr(reference, key) is not None]
-    lights = [light for light in as_tuple(beam.polarisation) if light != "p"]
+    lights = [light for light in as_tuple(beam.polarisation) if light not in ("p", "auto")]
     stretched = beam.inner_potential or "beam.inner_potential" in settings.fit
     lines, orbitals = as_tuple(settings.spectrum.energies), as_tuple(settings.orbital)
     sample, automatic = settings.sample, _automatic(settings)

@@ -30,6 +30,7 @@ FINDABLE = (
     "sample.spread",
     "detector.analyser",
     "detector.blur",
+    "beam.polarisation",
     "beam.incidence",
     "beam.azimuth",
     "beam.final_state",
@@ -132,7 +133,7 @@ class BeamSettings(Section):
     photon_energy: Several[Positive] | None = None
     binding_energy: Number | None = None
     work_function: NonNegative | None = None
-    polarisation: Several[Literal["p", "s", "unpolarised", "C+", "C-"]] = "p"
+    polarisation: Several[Literal["p", "s", "unpolarised", "C+", "C-"]] | Auto = "p"
     incidence: Several[Annotated[Number, Field(ge=-90, le=90)]] | Auto = 45.0
     azimuth: Several[Number] | Auto = 0.0
     damping: NonNegative | Auto = "auto"

@@ -45,11 +45,11 @@ def setup_in_words(one: DescriptionRow) -> str:
         f"The molecules lie {lie}, with the long axis at {one.turn:z.0f}° to k_x, {_domains(one)}"
     ]
     parts += [f"spread by {one.spread:.0f}°"] * bool(one.spread)
+    beam = "s light" if one.polarisation == "s" else f"light at {one.incidence or 0:.0f}°"
     light = {
         "none": "No polarisation factor",
-        "toroidal": f"Toroidal analyser, light at {one.incidence or 0:.0f}°",
-        "microscope": f"Microscope, light at {one.incidence or 0:.0f}° "
-        f"with an azimuth of {one.azimuth or 0:z.0f}°",
+        "toroidal": f"Toroidal analyser, {beam}",
+        "microscope": f"Microscope, {beam} with an azimuth of {one.azimuth or 0:z.0f}°",
     }[one.analyser] + f", a blur of {one.blur:.2f} 1/Å" * bool(one.blur)
     return f"{', '.join(parts)}. {light}, {one.final_state} wave."
 

@@ -25,7 +25,7 @@ from pot.physics.photoemission.layer.layer import Layer, euler_angles
 from pot.physics.photoemission.setup import Setup
 
 _ROTATIONS = (1, 2, 3, 4, 6)  # that a crystal's surface can have
-_AZIMUTHS = range(0, 360, 60)  # of a microscope's light, as starts
+_AZIMUTHS = {"p": range(0, 360, 60), "s": range(0, 180, 30)}  # of a microscope's light, as starts
 _SAME_ANGLE = 5.0  # degrees
 _SAME_TILT = 25.0  # degrees, within which two molecules lie in the same way
 _SAME_PLACE = 0.3  # Å
@@ -56,9 +56,20 @@ class Unstated:
         for name in (*usual, "none") if "detector.analyser" in self else (given.detector.analyser,):
             incidence = usual.get(name) if "beam.incidence" in self else None
             light = {"analyser": name} | ({"incidence": incidence} if incidence else {})
-            turns = "beam.azimuth" in self and name == "microscope"
-            found += [light | {"azimuth": float(a)} for a in _AZIMUTHS] if turns else [light]
+            found += self._in_a_microscope(light) if name == "microscope" else [light]
         return found
+
+    def _in_a_microscope(self, light: dict[str, Any]) -> list[dict[str, Any]]:
+        """That light with each polarisation and azimuth that is possible."""
+        kinds = _AZIMUTHS if "beam.polarisation" in self else [self._given.light.polarisation]
+        found = [light | {"polarisation": kind} for kind in kinds]
+        if "beam.azimuth" not in self:
+            return found
+        return [
+            one | {"azimuth": float(azimuth)}
+            for one in found
+            for azimuth in _AZIMUTHS.get(one["polarisation"], _AZIMUTHS["p"])
+        ]
 
     @property
     def blurs(self) -> tuple[float, ...]:
@@ -93,7 +104,7 @@ class Unstated:
             "beam.azimuth": 360 * (one.detector.analyser == "microscope"),
         }
         free = [Parameter(key, "°", span / math.sqrt(2 * math.pi)) for key, span in spans.items()]
-        if one.detector.analyser != "none":
+        if one.detector.analyser != "none" and one.light.polarisation != "s":
             free.append(Parameter("beam.incidence", "°", ASSUME.incidence_error, low=0, high=90))
         free = [
             replace(p, given=one[p.field], setups=every, steady=True)
@@ -155,10 +166,12 @@ class Unstated:
         domains *= 1 + (one.layer.mirror and "sample.mirror" in self)
         corrected = one.detector.analyser == "none" and "detector.analyser" in self
         tilted = one.layer.tilted and "sample.theta" in self
+        s_light = one.light.polarisation == "s" and "beam.polarisation" in self
         return (
             ASSUME.domain_odds * math.log(domains)
             + ASSUME.tilt_odds * tilted
             + ASSUME.corrected_odds * corrected
+            + ASSUME.s_light_odds * s_light
         )
 
     def tilt(self, one: Setup) -> float:
@@ -210,7 +223,7 @@ class Unstated:
 
     def differ(self, first: Setup, second: Setup) -> bool:
         """Whether they give clearly different maps. One flat domain and two, say, do not."""
-        ours, theirs = ((one.detector.analyser, one.electron.scattered) for one in (first, second))
+        ours, theirs = ((one.instrument, one.electron.scattered) for one in (first, second))
         return ours != theirs or self.apart(first, second) > _SAME_ANGLE
 
     def needed(self, fitted: Sequence[tuple[Setup, float]]) -> list[bool]:

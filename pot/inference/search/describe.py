@@ -184,6 +184,8 @@ def _plane_wave_fails(trials: Trials[T], unstated: Unstated) -> bool:
     close = [one for one in trials.ranked if one.neg_log_evidence < best.neg_log_evidence + DOUBT]
     if unstated.experiment.options.dichroic or unstated.tilt(setup_of(best)) > ASSUME.standing:
         return True
+    if any(setup_of(one).light.polarisation == "s" for one in close):
+        return True
     if any(_is_sigma(t) for one in close for t in one.shown):
         return True
     lone_pair = any(

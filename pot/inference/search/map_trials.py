@@ -19,7 +19,16 @@ from pot.inference.search.orbitals import likeliest
 from pot.inference.search.settings import close_start
 from pot.inference.search.templates import ENOUGH, Patterns, Templates, guess_of, templates_of
 
-_CHOICES = ("analyser", "azimuth", "rotations", "mirror", "substrate_azimuth", "blur", "scattered")
+_CHOICES = (
+    "analyser",
+    "polarisation",
+    "azimuth",
+    "rotations",
+    "mirror",
+    "substrate_azimuth",
+    "blur",
+    "scattered",
+)
 
 
 def with_unstated(

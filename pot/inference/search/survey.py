@@ -99,7 +99,7 @@ class Survey:
         return [one for own, _ in each for one in own]
 
     def _repeats(self, one: Setup, other: Setup) -> bool:
-        if one.detector.analyser != other.detector.analyser:
+        if one.instrument != other.instrument:
             return False
         ours, theirs = ((i.layer.rotations, i.layer.mirror, i.layer.tilted) for i in (one, other))
         return self.unstated.apart(one, other) < (_SAME_PEAK if ours == theirs else _IDENTICAL)
@@ -173,7 +173,7 @@ class Survey:
         self, costs: np.ndarray, templates: list[Template], choices: dict[str, Any]
     ) -> Iterator[Candidate]:
         """From the (turns, lights, patterns, splits, blurs, templates) costs of some `choices`: the
-        best point for each symmetry of the first pattern, and the best turns for each analyser."""
+        best point for each symmetry of the first pattern, and the best turns for each instrument."""
         lights, blurs, first = self.unstated.lights, self.unstated.blurs, costs[:, :, 0]
         # A pattern may also be no orbital's at all.
         others = costs[:, :, 1:].min(axis=-1).clip(max=0).sum(axis=2)
@@ -202,9 +202,10 @@ class Survey:
                 seen.add(templates[i].component)
                 yield candidate(points[i], i)
         best = totals.min(axis=1).reshape(others.shape)
-        analysers = np.array([light["analyser"] for light in lights])[:, None, None]
-        for name in np.unique(analysers):
-            by_turn = np.where(analysers == name, best, np.inf).reshape(len(best), -1)
+        instruments = [(light["analyser"], light.get("polarisation")) for light in lights]
+        for instrument in dict.fromkeys(instruments):
+            its = np.array([one == instrument for one in instruments])[:, None, None]
+            by_turn = np.where(its, best, np.inf).reshape(len(best), -1)
             for turn in _dips(by_turn.min(axis=1), own.min() + FULL.hopeless):
                 point = turn * by_turn.shape[1] + by_turn[turn].argmin()
                 yield candidate(point, totals[point].argmin())

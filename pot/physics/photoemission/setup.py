@@ -45,6 +45,11 @@ class Setup:
     def __getitem__(self, name: str) -> Any:
         return getattr(getattr(self, PART_OF[name]), name)
 
+    @property
+    def instrument(self) -> tuple[str, str]:
+        """The analyser and the light's polarisation."""
+        return self.detector.analyser, self.light.polarisation
+
     def plane_of_incidence(self, k: np.ndarray) -> np.ndarray:
         """Its azimuth in radians, for each of (n, 3) laboratory momenta."""
         if self.detector.analyser == "microscope":
