@@ -189,7 +189,8 @@ def _conclude(plan: Plan, summary: Summary) -> int:
     rows, failed = summary.rows, summary.failed
     if plan.sweep:
         for part in plan.parts:
-            print_part(part, rows)
+            if part.swept != ["validation.case"]:  # which the summary sums up
+                print_part(part, rows)
         slow = sum(row.tags.get("status", "optimal") != "optimal" for row in rows.values())
         counts = {"failed": len(failed), "unconverged": slow, "already done": summary.reused}
         extras = "".join(f", {count} {what}" for what, count in counts.items() if count)

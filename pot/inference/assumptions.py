@@ -26,15 +26,22 @@ class Assumptions:
 
     # Odds against hypotheses
     slip_odds: float = 5.0  # any one thing that the user has not said, or has said wrongly
-    asymmetry_odds: float = 3.0  # an orbital that lacks its molecule's symmetry
+    asymmetry_odds: float = 1.5  # an orbital that lacks its molecule's symmetry
     bend_odds: float = 2.0  # a bend, which adsorption often causes
-    no_molecule_odds: float = 15.0  # a map that is all background, or all the model's error
+    no_molecule_odds: float = 5.0
+    unexplained_odds: float = 15.0
+    level_odds: float = 5.0
+    filling_odds: float = 5.0
+    coincidence_odds: float = 5.0
+    coincidence: float = 0.1
+    edge_odds: float = 5.0
 
     # What is left `auto`
     tilt_odds: float = 1.0  # against any tilt: flat is the likeliest way to lie
     domain_odds: float = 1.0  # times the logarithm of the number of domains
     corrected_odds: float = 2.0  # against a map from which the light's factor has been divided out
-    s_light_odds: float = 2.0  # against s light, which gives far fewer electrons than p light
+    light_odds: float = 2.0
+    s_share_error: float = 0.15
     toroidal_incidence: float = 45.0  # degrees, the usual one with such an analyser
     microscope_incidence: float = 60.0  # 65 to 70 in microscopes, 45 to 55 beside a hemisphere
     incidence_error: float = 10.0  # σ about those
@@ -88,6 +95,7 @@ class Assumptions:
     edge_width: float = 0.04  # kT of a Fermi edge, with the resolution
     fermi_error: float = 0.05  # σ of a Fermi level that is stated
     map_error: float = 0.25  # RMS share by which a likely orbital usually misses its level's map
+    shown_error: float = 0.5
     shape_error: float = 0.01  # the same for the best shape and a real line
     drift: float = 0.05  # the same for the background and the spectrum of a map's smoothest part
     overlap: float = 0.15  # σ of that between two levels' orbitals, each found with some error

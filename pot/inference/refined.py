@@ -24,6 +24,7 @@ from pot.inference.results import OrbitalFit, Result, as_level
 from pot.inference.search.infer import Proposal, infer
 from pot.inference.search.map_trials import with_unstated
 from pot.inference.search.orbitals import Orbitals, exact_map, second_level
+from pot.inference.search.perturbed import perturbed
 from pot.inference.search.phaselift import Convex, convex_report
 from pot.inference.search.settings import Backgrounds, calibrated, pilots, plain_pilots
 from pot.inference.search.slips import bend, no_molecule, slips
@@ -69,7 +70,7 @@ def seek_orbitals(
     orbitals = Orbitals()
     turns: list[Proposal] = [Backgrounds(), orbitals] * 3  # each acts only on a new leader
     experiment, first = with_unstated(experiment, hypotheses, first)
-    proposals = [*first, *turns, exact_map, calibrated, *last, second_level, *turns]
+    proposals = [*first, *turns, exact_map, perturbed, calibrated, *last, second_level, *turns]
     return infer(experiment, hypotheses, proposals), orbitals.convex
 
 

@@ -142,6 +142,7 @@ class LevelFit:
     overlap: float | None = None
     lifetime: float | None = None  # fs, if a pump fills it
     lifetime_sigma: float | None = None
+    confidence: float | None = None  # the probability that its MO-error is at most 0.1
 
     @property
     def energy_text(self) -> str:

@@ -7,6 +7,7 @@ _ROOT = PACKAGE if (PACKAGE / "conf").is_dir() else PACKAGE.parent
 
 CONF = _ROOT / "conf"
 EXPERIMENTS = _ROOT / "experiments"
+VALIDATION = EXPERIMENTS / "validation"
 
 
 def builtin_molecules() -> list[str]:

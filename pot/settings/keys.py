@@ -251,6 +251,12 @@ class PlanSettings(Section):
     rate: Annotated[Number, Field(ge=1e-9, le=1e15)] = 100.0
 
 
+class ValidationSettings(Section):
+    # The number of a case of the validation. It makes its own file, and takes no other settings.
+    case: Index | None = None
+    baselines: bool = True
+
+
 class TrackingSettings(Section):
     uri: str | None = None
     experiment: Annotated[str, Field(min_length=1, max_length=200)] = "pot"
@@ -306,6 +312,7 @@ class Settings(Section):
     prior: PriorSettings = PriorSettings()
     structure: StructureSettings = StructureSettings()
     plan: PlanSettings = PlanSettings()
+    validation: ValidationSettings = ValidationSettings()
     tracking: TrackingSettings = TrackingSettings()
     runner: RunnerSettings = RunnerSettings()
     search: SearchSettings = SearchSettings()

@@ -10,12 +10,14 @@ from matplotlib.figure import Figure
 from pot.errors import suggest
 from pot.figures.search import landscape_figure, slices_figure
 from pot.figures.sweeps import Mark, heat_map, published_figure, sweep_figure
+from pot.figures.validation import confidence_figure, shares_figure
 from pot.harness.planning.study_file import FigureSpec
 from pot.harness.reporting.findings import Findings
 from pot.harness.reporting.pairs import CHOICES
 from pot.harness.reporting.published import Beside
 from pot.harness.reporting.scores import Goal, axes_in, space_of, typed
 from pot.harness.reporting.sections import Section
+from pot.harness.reporting.validation import Tally
 from pot.harness.tracking.description import headline
 from pot.settings.validation import KEYS
 
@@ -35,6 +37,9 @@ class Chart:
 def charts(found: Findings) -> Iterator[Chart]:
     """A search's figures; those that the study asks for, or else those that suit what was swept;
     and one of the published values that none of them shows."""
+    if found.validation:
+        yield from _validation(found.validation)
+        return
     section, left = found.section, list(found.published)
     runs = typed(section.runs)
     if runs.empty or not section.metrics:
@@ -48,6 +53,21 @@ def charts(found: Findings) -> Iterator[Chart]:
     if left:
         figure = partial(published_figure, pd.DataFrame(map(vars, left)), section.credit)
         yield Chart("published values", f"These runs beside {section.credit}", figure)
+
+
+def _validation(tally: Tally) -> Iterator[Chart]:
+    if len(tally.calibration):
+        caption = (
+            "Claimed against observed confidence, for each fifth of its range, with the number of "
+            "results. The band is ±0.1, and a bar one standard error."
+        )
+        yield Chart("confidence", caption, partial(confidence_figure, tally.calibration))
+    if len(tally.levels):
+        caption = (
+            "Right orbitals by condition. The paper's program and the deconvolution are told how "
+            "the molecules lie. The prior alone is its level that lies nearest to the truth."
+        )
+        yield Chart("right orbitals by condition", caption, partial(shares_figure, tally.shares))
 
 
 def _search(found: Findings, goal: Goal) -> Iterator[Chart]:

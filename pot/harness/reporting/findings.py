@@ -21,6 +21,7 @@ from pot.harness.reporting.scores import (
     typed,
 )
 from pot.harness.reporting.sections import Section
+from pot.harness.reporting.validation import Tally
 
 _EDGE = 0.03  # of an interval
 _MAX_LISTED = 5
@@ -41,9 +42,12 @@ class Findings:
     command: str = ""  # that runs them
     shares: dict[str, float] = field(default_factory=dict)  # of a search's keys
     pairs: list[Comparison] = field(default_factory=list)
+    validation: Tally | None = None
 
     @property
     def sentences(self) -> list[str]:
+        if self.validation:
+            return [*self.validation.sentences, *_unfinished(self.section)]
         said = []
         if self.goal and len(self.table) and pd.notna(self.table[self.goal.metric][0]):
             said += [*_planned(self), *map(_paired, self.pairs)]
@@ -53,6 +57,8 @@ class Findings:
 
 
 def findings_of(section: Section, folder: Folder) -> Findings:
+    if tally := Tally.of(section):  # its cases are a sample, and none is the best
+        return Findings(section, None, [], validation=tally)
     found = Findings(section, goal := goal_of(section), list(beside_published(section, folder)))
     if goal:
         found.table = table = ranking(section, goal)
@@ -193,10 +199,15 @@ def _published(found: Findings) -> Iterator[str]:
         yield f"Beside {found.section.credit}: {'; '.join(gaps)}."
 
 
-def _trust(section: Section) -> Iterator[str]:
+def _unfinished(section: Section) -> Iterator[str]:
     runs = section.runs
     if len(states := runs["state"][runs["state"] != "finished"].value_counts()):
         yield f"Of {len(runs)} runs: {', '.join(f'{n} {state}' for state, n in states.items())}."
+
+
+def _trust(section: Section) -> Iterator[str]:
+    runs = section.runs
+    yield from _unfinished(section)
     if len(verdicts := runs["verdict"].value_counts()):
         told = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
         if "mo_error" in section.metrics and "reliable" in verdicts:

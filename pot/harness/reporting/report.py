@@ -18,6 +18,7 @@ from pot.harness.reporting.pages.site import SCRIPTS, Drawing, Picture, result_f
 from pot.harness.reporting.pages.sweeps import sweep_html
 from pot.harness.reporting.scores import goal_of
 from pot.harness.reporting.sections import Contents, Section, gather, write_csv
+from pot.harness.reporting.validation import Tally
 from pot.harness.tracking.logbook import offer
 from pot.harness.tracking.store import Store
 
@@ -117,13 +118,20 @@ def write_pages(store: Store, contents: Contents, out: Path, scratch: Path) -> N
             run_html(Run(below, *found)), "utf-8", "replace"
         )
 
+    for section in contents.sections:
+        if section.related and (tally := Tally.of(section)):
+            text = "\n".join([*tally.markdown(), ""])
+            (out / f"{slug(section.title).lower()}.md").write_text(text, "utf-8")
+
     table = pd.concat(section.runs.assign(section=section.title) for section in contents.sections)
     first = ["section", "name", "state"]
     write_csv(table[[*first, *(key for key in table if key not in first)]], out / "runs.csv")
 
 
 def _paged(section: Section) -> list[str]:
-    """The best runs, or of single runs the newest."""
+    """The best runs; of single runs the newest, and of the validation's cases the worst."""
+    if section.related and (tally := Tally.of(section)):
+        return [one["run_id"] for one in tally.worst]
     runs = section.runs.dropna(subset="run_id")
     if section.related and len(runs) and (goal := goal_of(section)):
         runs = goal.ranked(runs)

@@ -1,6 +1,7 @@
 """One job, from its settings to its outcome on disk. Nothing here touches MLflow."""
 
 import errno
+import json
 import logging
 import shutil
 import time
@@ -78,6 +79,8 @@ def run_order(order: Order) -> None:
         "pot.reasons": "\n".join(result.reasons),
         "pot.notes": _as_typed(order, "\n".join(notes)),
     }
+    if scores := result.details.get("validation"):
+        tags["pot.validation"] = json.dumps(scores)
     outcome = Outcome.of(order, "FINISHED", start, {k: v for k, v in tags.items() if v})
     outcome.metrics |= metrics
     outcome.curves = {

@@ -19,6 +19,7 @@ _TAGS = {
     "error": "pot.error",
     "sweep": "pot.sweep",
     "key": "pot.key",
+    "validation": "pot.validation",
 }
 # The columns that are neither settings nor metrics.
 INFO = ("run_id", "name", "experiment", "status", *_TAGS, "start", "seconds", "artifacts")
@@ -28,9 +29,9 @@ def load_runs(experiment: str | None = None, uri: str | None = None) -> pd.DataF
     """The runs of one experiment or of all, a row each, oldest first. Failed runs are included.
 
     `uri` is as `tracking.uri`. The columns are `run_id`, `name`, `experiment`, `status` (FINISHED
-    or FAILED), `solver_status`, `verdict`, `reasons`, `notes`, `error`, `sweep`, `key`, `start`,
-    `seconds` and `artifacts` (the folder), then every setting under its dotted key, then every
-    metric.
+    or FAILED), `solver_status`, `verdict`, `reasons`, `notes`, `error`, `sweep`, `key`,
+    `validation` (a case's scores, as JSON), `start`, `seconds` and `artifacts` (the folder), then
+    every setting under its dotted key, then every metric.
     """
     store = open_store(uri)
     return frame_of(store, store.experiments(experiment))

@@ -106,9 +106,9 @@ class Fit(Place):
         """It compares fits whose likelihoods differ in their inflation at most."""
         unexplained = self.empty and not self.description.slip and not self.within_noise
         odds = self.model.odds + ASSUME.exact_odds * self.likelihoods[0].trusting
-        if self.description.slip and self.empty:  # that the map shows no molecule is a slip too
-            odds += ASSUME.slip_odds
-        return self.cost + self.occam + odds + ASSUME.no_molecule_odds * unexplained
+        if self.description.slip and self.empty:
+            odds += ASSUME.no_molecule_odds
+        return self.cost + self.occam + odds + ASSUME.unexplained_odds * unexplained
 
     @cached_property
     def empty(self) -> bool:

@@ -63,4 +63,4 @@ def odds_of_filling(levels: np.ndarray, energy: float) -> float:
     if energy < 5 * SAME_LEVEL:
         return 0.0
     below = levels[(levels > 5 * SAME_LEVEL) & (levels < energy - 5 * SAME_LEVEL)]
-    return float(ASSUME.slip_odds * np.log1p(len(np.unique(below.round(2)))))
+    return float(ASSUME.filling_odds * np.log1p(len(np.unique(below.round(2)))))

@@ -54,7 +54,7 @@ class Model:
         # Nats against it. Unless told, a map is expected to show one level of each part of a layer.
         further = sum(len(level) - len({one.part for one in level}) for level in self.levels)
         further *= not experiment.options.orbitals
-        self.odds = self.description.odds + ASSUME.slip_odds * further
+        self.odds = self.description.odds + ASSUME.level_odds * further
         self._last: tuple[bytes, list[list[Wave]]] | None = None
 
     def _reserve(self, count: int) -> slice:

@@ -25,7 +25,8 @@ from pot.physics.photoemission.layer.layer import Layer, euler_angles
 from pot.physics.photoemission.setup import Setup
 
 _ROTATIONS = (1, 2, 3, 4, 6)  # that a crystal's surface can have
-_AZIMUTHS = {"p": range(0, 360, 60), "s": range(0, 180, 30)}  # of a microscope's light, as starts
+# Of a microscope's light, as starts. Unpolarised light also stands in for circular light.
+_AZIMUTHS = {"p": range(0, 360, 60), "s": range(0, 180, 30), "unpolarised": range(0, 360, 60)}
 _SAME_ANGLE = 5.0  # degrees
 _SAME_TILT = 25.0  # degrees, within which two molecules lie in the same way
 _SAME_PLACE = 0.3  # Å
@@ -111,6 +112,10 @@ class Unstated:
             for p in free
             if p.name in self and p.sigma
         ]
+        if one.light.polarisation == "unpolarised" and "beam.polarisation" in self:
+            share = replace(SETTINGS["beam.s_share"], sigma=ASSUME.s_share_error, steady=True)
+            if all(share.name != other.name for other in given.parameters):
+                free.append(replace(share, given=one.light.s_share, setups=every))
         found = replace(found, parameters=(*given.parameters, *free), odds=self.odds(one))
         return self._smeared(found, BLUR) if BLUR in self and one.detector.blur else found
 
@@ -166,12 +171,12 @@ class Unstated:
         domains *= 1 + (one.layer.mirror and "sample.mirror" in self)
         corrected = one.detector.analyser == "none" and "detector.analyser" in self
         tilted = one.layer.tilted and "sample.theta" in self
-        s_light = one.light.polarisation == "s" and "beam.polarisation" in self
+        other_light = one.light.polarisation != "p" and "beam.polarisation" in self
         return (
             ASSUME.domain_odds * math.log(domains)
             + ASSUME.tilt_odds * tilted
             + ASSUME.corrected_odds * corrected
-            + ASSUME.s_light_odds * s_light
+            + ASSUME.light_odds * other_light
         )
 
     def tilt(self, one: Setup) -> float:
@@ -226,14 +231,14 @@ class Unstated:
         ours, theirs = ((one.instrument, one.electron.scattered) for one in (first, second))
         return ours != theirs or self.apart(first, second) > _SAME_ANGLE
 
-    def needed(self, fitted: Sequence[tuple[Setup, float]]) -> list[bool]:
-        """For each with its -log evidence: false if it has shrunk to a plainer one that fits about
-        as well. A tilt or a splitting near zero changes a map in second order only, where Laplace's
-        approximation charges nothing for it."""
+    def needed(self, fitted: Sequence[tuple[Setup, float]], margin: float) -> list[bool]:
+        """For each with its -log evidence: false if it has shrunk to a plainer one that is at most
+        `margin` nats behind. A tilt or a splitting near zero changes a map in second order only,
+        where Laplace's approximation charges nothing for it."""
         return [
             not any(
                 self.odds(other) < self.odds(one)
-                and theirs < ours + ASSUME.slip_odds
+                and theirs < ours + margin
                 and not self.differ(one, other)
                 for other, theirs in fitted
             )

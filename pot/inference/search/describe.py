@@ -86,10 +86,11 @@ def weighed(trials: Trials[T], unstated: Unstated, given: Description) -> list[T
     for key in SMEARING:
         if key in unstated:
             _smear(trials, unstated, key)
-    if unstated.may_scatter and _plane_wave_fails(trials, unstated):
-        plane = trials.ranked[0]
-        trials.vary([(plane, Beginning(plane.description.changed(scattered=True), plane.theta))])
-        _survey(trials, unstated, given.changed(scattered=True), plane, first)
+    if unstated.may_scatter and trials.ranked[0].misfit:
+        plane, anew = trials.ranked[0], _plane_wave_fails(trials, unstated)
+        _scatter(trials, unstated)
+        if anew:
+            _survey(trials, unstated, given.changed(scattered=True), plane, first)
         trials.deepen(_close(trials, unstated))
     if trials.ranked[0].misfit > ASSUME.missed:
         trials.seek_everywhere()
@@ -139,7 +140,7 @@ def _close(trials: Trials[T], unstated: Unstated) -> list[T]:
     """The leaders, less those that repeat a more probable one or have shrunk to a plainer one."""
     limit = trials.ranked[0].neg_log_evidence + FULL.near
     near, kept = [one for one in trials.ranked if one.neg_log_evidence < limit], list[T]()
-    needed = unstated.needed([(setup_of(one), one.neg_log_evidence) for one in near])
+    needed = unstated.needed([(setup_of(one), one.neg_log_evidence) for one in near], FULL.close)
     for one in compress(near, needed):
         alike = (other for other in kept if _symmetries(other) == _symmetries(one))
         if all(unstated.differ(setup_of(one), setup_of(other)) for other in alike):
@@ -174,13 +175,23 @@ def _smear(trials: Trials[T], unstated: Unstated, key: str) -> None:
     trials.vary(changes)
 
 
+def _scatter(trials: Trials[T], unstated: Unstated) -> None:
+    """Give the scattered wave to each instrument's best trial. The plane wave tells them apart
+    poorly, and its error would hide what the surface has done to an orbital."""
+    leaders = {setup_of(one).instrument: one for one in reversed(_close(trials, unstated))}
+    trials.vary(
+        [
+            (one, Beginning(one.description.changed(scattered=True), one.theta))
+            for one in leaders.values()
+        ]
+    )
+
+
 def _plane_wave_fails(trials: Trials[T], unstated: Unstated) -> bool:
     """It fails on s or circular light; on a standing molecule, whose electrons leave past all its
     atoms; and on σ orbitals. It misses their maps by so much that a π orbital may come closer, so
     a usual misfit counts too if the molecule has a likely σ level."""
     best = trials.ranked[0]
-    if not best.misfit:
-        return False
     close = [one for one in trials.ranked if one.neg_log_evidence < best.neg_log_evidence + DOUBT]
     if unstated.experiment.options.dichroic or unstated.tilt(setup_of(best)) > ASSUME.standing:
         return True

@@ -32,6 +32,7 @@ class Budget:
     slips: int = 5  # that are fitted, of those under which a template matches better
     hopeless: float = 25.0  # nats behind the best, which no further step makes up
     near: float = hopeless / 2  # nats behind it, within which a peak gets every chance
+    close: float = 5.0  # nats behind it, within which a peak is a contender
     rounds: int = 10  # of learning a peak's prior; half as many of learning the noise
     threaded: float = 2e5  # numbers in the rows, from which descents run side by side
 

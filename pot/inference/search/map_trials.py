@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.components import FreeOrbital
 from pot.inference.model.fit import Fit
@@ -84,7 +83,7 @@ class _MapTrials:
         if like:
             data = data / like.point.factors[0]
             lit = (fit for fit in self.ranked[: QUICK.followed] if not fit.empty)
-            likely += tuple(replace(fit.shown[0], odds=ASSUME.slip_odds) for fit in lit)
+            likely += tuple(replace(fit.shown[0], odds=QUICK.close) for fit in lit)
         return Templates(
             part, likely, given, Patterns(data[:, None], channel.background, channel.modes)
         )

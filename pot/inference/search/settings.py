@@ -103,7 +103,7 @@ class Backgrounds:
     def __call__(self, search: Search) -> list[Start]:
         if not search.peaks or len(search.hypotheses.descriptions) == 1:
             return []
-        limit, classes = search.best.neg_log_evidence + ASSUME.slip_odds, dict[tuple, list[Fit]]()
+        limit, classes = search.best.neg_log_evidence + search.budget.near, dict[tuple, list[Fit]]()
         for fit in search.peaks:
             if fit is search.best or (fit.neg_log_evidence < limit and not fit.description.slip):
                 classes.setdefault(fit.levels, []).append(fit)

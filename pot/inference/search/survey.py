@@ -173,7 +173,7 @@ class Survey:
         self, costs: np.ndarray, templates: list[Template], choices: dict[str, Any]
     ) -> Iterator[Candidate]:
         """From the (turns, lights, patterns, splits, blurs, templates) costs of some `choices`: the
-        best point for each symmetry of the first pattern, and the best turns for each instrument."""
+        best point for each symmetry of the first pattern, and each instrument's best turns."""
         lights, blurs, first = self.unstated.lights, self.unstated.blurs, costs[:, :, 0]
         # A pattern may also be no orbital's at all.
         others = costs[:, :, 1:].min(axis=-1).clip(max=0).sum(axis=2)

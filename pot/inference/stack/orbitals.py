@@ -17,6 +17,7 @@ from pot.inference.orbital_posterior import OrbitalPosterior, principal
 from pot.inference.posterior import Posterior
 from pot.inference.search.infer import FULL, QUICK, Guess, Proposal, Search, Start, infer
 from pot.inference.search.orbitals import NEAR_THE_PRIOR, Orbitals, second_level
+from pot.inference.search.perturbed import perturbed
 from pot.inference.search.settings import Backgrounds, pilots
 from pot.inference.search.templates import ENOUGH
 from pot.inference.stack.calibration import Calibration
@@ -85,7 +86,7 @@ class Finder:
                     for one in spans
                 ]
             )
-            proposals: list[Proposal] = [_from(guesses), Backgrounds()]
+            proposals: list[Proposal] = [_from(guesses), Backgrounds(), perturbed]
             hypotheses = self.among(experiment, spans[0].pumped)
             peaks = infer(experiment, hypotheses, proposals).peaks
             return OrbitalPosterior(Posterior(_in_their_stacks(peaks, spans)), 0)

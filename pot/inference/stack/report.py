@@ -20,6 +20,8 @@ from pot.inference.stack.trials import Trial
 from pot.inference.verdict import Finding, judged, worst
 from pot.physics.photoemission.setup import Setup
 
+_FAR_BETTER = 15.0  # nats
+
 
 class Report:
     def __init__(self, *states: Separation) -> None:
@@ -59,7 +61,7 @@ class Report:
 
     @property
     def proven(self) -> list[str]:
-        return [one.words for one in self._slips[:1] if one.gain > ASSUME.no_molecule_odds]
+        return [one.words for one in self._slips[:1] if one.gain > _FAR_BETTER]
 
     def rivals(self, level: Level, weighed: bool = False) -> list[Finding]:
         """Whether its line may as well have another orbital, or none. The posterior of its map

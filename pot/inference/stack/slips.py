@@ -47,7 +47,7 @@ def probable_slips(found: Separation, levels: Sequence[Level]) -> list[Slip]:
         gain = lines.neg_log_evidence - trial.lines.neg_log_evidence
         gain -= slip.cost(match.theta) + ASSUME.slip_odds
         other = np.not_equal(match.templates, usual.templates)  # type: ignore[arg-type]
-        return Slip(slip.slip, gain, other | (match.costs < usual.costs - ASSUME.slip_odds))
+        return Slip(slip.slip, gain, other | (match.costs < usual.costs - FULL.close))
 
     better = better_slips(matched, np.zeros(0), listed)[: FULL.followed]
     better = [one for one in better if one.best.cost + ASSUME.slip_odds < usual.cost + DOUBT]

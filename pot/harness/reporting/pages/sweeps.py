@@ -122,7 +122,7 @@ def _section(site: Site, section: Section, owner: str, number: str, still: bool)
         "trials": found.table.drop(columns="runs") if section.search and found.best else None,
         "figures": figures,
         "gallery": []
-        if site.served
+        if site.served or found.validation
         else [_shown(site, run) for run in _sample(found).itertuples()],
         "swept": swept,
         "metrics": metrics,

@@ -103,7 +103,7 @@ class Bank:
         index, energies = np.array(chosen, int)[lit], energies[lit]
         count = sum(self.templates[i].orbitals.shape[1] for i in np.unique(index))
         found = _FORBIDDEN * abs(count - (self.wanted or count))
-        found += ASSUME.slip_odds * len(index) + ASSUME.foreign_odds * (len(lit) - len(index))
+        found += ASSUME.level_odds * len(index) + ASSUME.foreign_odds * (len(lit) - len(index))
         if not index.size:
             return found
         # Once a molecule shows, a line is more likely its own than not; before, the reverse holds.
@@ -139,7 +139,7 @@ class Bank:
         if index.size:
             misses = energy - computed - np.median(energies - computed[index])
             found += 2 * np.log1p((misses / ASSUME.mixing) ** 2)
-        found[index] = ASSUME.slip_odds  # a satellite
+        found[index] = ASSUME.level_odds  # a satellite
         return found
 
     def _skipped(self, index: np.ndarray) -> float:
@@ -170,7 +170,7 @@ class ExcitedBank(Bank):
     def odds_beside(self, chosen: Sequence[int], energies: np.ndarray, energy: float) -> np.ndarray:
         near = self._exclusive(energies - energy)
         found = self.own_odds + near @ self.clashes[list(chosen)]
-        found[list(chosen)] = ASSUME.slip_odds
+        found[list(chosen)] = ASSUME.level_odds
         return found
 
     def _exclusive(self, gaps: np.ndarray) -> np.ndarray:
@@ -193,6 +193,6 @@ def _disorder(levels: dict[Template, float]) -> float:
             found += np.log1p(((gap - computed) / width) ** 2)
             # A second orbital under one line is more often the model's error, as in one map.
             far = computed**2 / (computed**2 + (2 * ASSUME.mixing) ** 2)
-            found += ASSUME.slip_odds * far * np.exp(-((gap / ASSUME.loose_energy / 2) ** 2))
+            found += ASSUME.coincidence_odds * far * np.exp(-((gap / ASSUME.coincidence) ** 2))
         last[one.component.part] = one
     return float(found)

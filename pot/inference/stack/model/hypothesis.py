@@ -38,7 +38,7 @@ class Lines:
     def odds(self) -> float:
         found = self.bank.odds(self.chosen, self.energies)
         if self.spectra.edge.size and self.spectra.voxels.stack.fermi_level is None:
-            found += ASSUME.slip_odds  # an edge that nobody has mentioned
+            found += ASSUME.edge_odds
         return found + self.bank.odds_of_places(self.chosen, self.surroundings)
 
     @cached_property

@@ -1,0 +1,3 @@
+title: The development half
+sweep:
+  validation.case: range(0,440,2)

@@ -1,0 +1,188 @@
+"""The file that a spectrometer would save of a case."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from pot.campaign import metal
+from pot.campaign.cases import MIRRORED, NO_MOLECULE, WRONG_ENERGY, Case
+from pot.campaign.lines import SHAPES
+from pot.campaign.sample import Level, horizon, level_map
+
+STEP = 0.05  # eV between slices
+_SATELLITE = 1.87  # eV, as in a helium lamp
+_HERRINGBONE = ((0.0, 0.085), (77.0, -0.085))  # each molecule's turn, and its shift in eV
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A case's stack. Of a case with a single map, it has only the slices that are summed."""
+
+    case: Case
+    levels: list[Level]
+
+    def _generator(self, purpose: int) -> np.random.Generator:
+        """Each effect has its own, so that it leaves the others as they are."""
+        return np.random.default_rng([self.case.number, purpose])
+
+    @cached_property
+    def fermi_level(self) -> float | None:
+        """As a kinetic energy."""
+        if "metal" not in self.case.effects:
+            return None
+        highest, generator = self.levels[0], self._generator(1)
+        above = generator.uniform(-0.05, 0.3) if highest.place > 0 else generator.uniform(0.7, 1.6)
+        return highest.kinetic_energy + above
+
+    @cached_property
+    def energies(self) -> np.ndarray:
+        """The slices' true kinetic energies."""
+        top, bottom = self.levels[0].kinetic_energy, self.levels[-1].kinetic_energy
+        if not self.case.stack:
+            return top + STEP * np.arange(-2, 3)
+        return np.arange(bottom - 0.9, (self.fermi_level or top + 0.5) + 0.3, STEP)
+
+    @cached_property
+    def energy_factor(self) -> float:
+        """By which the file's kinetic energy is wrong."""
+        if self.case.trap != WRONG_ENERGY:
+            return 1.0
+        return float(self._generator(2).choice([0.75, 1.4]))
+
+    def as_stated(self, energies: np.ndarray | float) -> np.ndarray:
+        """True kinetic energies on the file's scale."""
+        return np.add(energies, (self.energy_factor - 1) * self.levels[0].kinetic_energy)
+
+    @cached_property
+    def axis(self) -> np.ndarray:
+        """The file's k_x, and its k_y."""
+        reach = min(self.case.reach, 0.95 * horizon(self.energies[0]))
+        return np.linspace(-reach, reach, self.case.pixels)
+
+    @cached_property
+    def _inside(self) -> np.ndarray:
+        return np.hypot(self.axis, self.axis[:, None]) <= self.axis[-1]
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        """(pixels,): x + i y on the detector, out to 1."""
+        return (self.axis + 1j * self.axis[:, None])[self._inside] / self.axis[-1]
+
+    @cached_property
+    def _momenta(self) -> np.ndarray:
+        """(pixels,): the true k_x + i k_y."""
+        effects, generator = self.case.effects, self._generator(3)
+        k = self._places * self.axis[-1]
+        if "raw" in effects:
+            centre = generator.uniform(0.02, 0.09) * np.exp(2j * np.pi * generator.random())
+            k = (k - centre) * generator.uniform(0.96, 1.04)
+        if "distorted" in effects:
+            ellipse = 0.018 * np.exp(2j * np.pi * generator.random())
+            k = (k + ellipse * k.conj()) * (1 - 0.03 * np.abs(self._places) ** 2)
+        return k.conj() if self.case.trap == MIRRORED else k
+
+    def _molecules(self, energies: np.ndarray) -> np.ndarray:
+        """Their intensity in voxels of these true energies, (slices, pixels)."""
+        case, generator, total = self.case, self._generator(4), np.zeros(energies.shape)
+        neighbour = generator.uniform(6, 8) * np.exp(1j * np.radians(case.turn + 70))  # Å
+        swing = np.zeros(len(self._momenta))
+        if "dispersion" in case.effects:
+            swing = generator.uniform(0.02, 0.07) * np.cos((self._momenta * neighbour.conj()).real)
+        fine = np.linspace(-8, 8, 6401)
+        for level, maps in zip(self.levels, self._maps, strict=True):
+            # No model knows a level's strength exactly.
+            strength, width = (
+                generator.uniform(0.75, 1.25),
+                case.width * generator.uniform(0.85, 1.2),
+            )
+            line = SHAPES[case.line](fine, width, generator.random())
+            for shift, image in maps:
+                offsets = energies - level.kinetic_energy - shift - swing * (-1) ** level.place
+                total += strength * image * np.interp(offsets, fine, line)
+        return total
+
+    @cached_property
+    def _maps(self) -> list[list[tuple[float, np.ndarray]]]:
+        """For each level and each molecule of the cell: its shift in eV, and its map."""
+        case, kx, ky = self.case, self._momenta.real, self._momenta.imag
+        cell = _HERRINGBONE if "herringbone" in case.effects else ((0.0, 0.0),)
+        return [
+            [(shift, level_map(case, level, case.turn + turn, kx, ky)) for turn, shift in cell]
+            for level in self.levels
+        ]
+
+    def _substrate(self, energies: np.ndarray) -> np.ndarray:
+        effects, generator, places = self.case.effects, self._generator(5), self._places
+        smooth = 1 + generator.uniform(-0.4, 0.4) * places.real - 0.35 * np.abs(places) ** 2
+        total = generator.uniform(0.05, 0.35) * smooth + np.zeros(energies.shape)
+        if self.fermi_level is None:
+            return total
+        energies = energies - self.fermi_level
+        total += metal.sp_bands(energies, self._momenta, "umklapp" in effects, generator)
+        if "d_bands" in effects:
+            top = np.median([one.kinetic_energy for one in self.levels]) - self.fermi_level
+            total += metal.d_bands(energies, self._momenta, float(top) + 0.3, generator)
+        return total
+
+    def _expected(self) -> np.ndarray:
+        """(slices, pixels), in any unit."""
+        effects, places = self.case.effects, self._places
+        energies = self.energies[:, None] + np.zeros(len(places))
+        if "bowed" in effects:
+            energies += 0.15 * (places.real**2 - 0.25) + 0.03 * places.imag
+        unit = self._molecules(energies).mean(axis=1).max()
+
+        def emitted(at: np.ndarray) -> np.ndarray:
+            found = self._substrate(at)
+            if self.case.trap != NO_MOLECULE:
+                found += self._molecules(at) / unit
+            if self.fermi_level is not None:
+                found *= metal.fermi_edge(at - self.fermi_level)
+            return found
+
+        signal = emitted(energies)
+        if "satellite" in effects:
+            signal += 0.03 * emitted(energies - _SATELLITE)
+        scattered = np.cumsum(signal.mean(axis=1)[::-1])[::-1]  # these have lost their pattern
+        signal += 0.15 * STEP * np.outer(scattered, 1 - 0.3 * np.abs(places) ** 2)
+        if "raw" in effects:
+            generator, (x, y) = self._generator(6), (places.real, places.imag)
+            signal *= np.exp(generator.normal(0, 0.1, 5) @ [x, y, x * x, y * y, x * y])
+            signal[:, generator.integers(0, len(places), 5)] *= 20
+        return signal
+
+    @cached_property
+    def intensity(self) -> np.ndarray:
+        """(slices, k_y, k_x), as recorded."""
+        generator, expected = self._generator(7), self._expected()
+        images = np.zeros((len(expected), *self._inside.shape))
+        images[:, self._inside] = generator.poisson(self.case.counts * expected / expected.sum())
+        if "camera" in self.case.effects:
+            pattern = 1 + 0.06 * generator.normal(size=self._inside.shape)
+            images = ndimage.gaussian_filter(37 * generator.gamma(images + 1e-9), (0, 0.6, 0.6))
+            dark = 0.15 * images.mean() + generator.normal(0, 10, images.shape)
+            images = np.round(images * pattern + dark)
+        return np.where(self._inside, images, np.nan).astype(np.float32)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What the user's file holds."""
+        if not self.case.stack:
+            return self.arrays_of_map(self.levels[0])
+        energies = self.as_stated(self.energies)
+        return {"kx": self.axis, "ky": self.axis, "kinetic_energy": energies} | {
+            "intensity": self.intensity
+        }
+
+    def window(self, level: Level) -> np.ndarray:
+        """(slices,): those that a user would sum for this level's map."""
+        return np.abs(self.energies - level.kinetic_energy) < 2.5 * STEP
+
+    def arrays_of_map(self, level: Level) -> dict[str, np.ndarray]:
+        return {
+            "kx": self.axis,
+            "ky": self.axis,
+            "kinetic_energy": self.as_stated(level.kinetic_energy),
+            "intensity": self.intensity[self.window(level)].sum(axis=0),
+        }
