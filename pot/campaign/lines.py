@@ -1,4 +1,4 @@
-"""The shapes that a level's line can have. Each has an area of 1, and `offsets` count from its mean."""
+"""The shapes of a level's line. Each has an area of 1, and `offsets` count from its mean."""
 
 import numpy as np
 from scipy import special

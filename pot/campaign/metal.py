@@ -1,4 +1,4 @@
-"""What a metal emits. Energies count from the Fermi level, and 1 is the molecules' brightest slice."""
+"""What a metal emits. Energies count from the Fermi level; the molecules' brightest slice is 1."""
 
 import numpy as np
 from scipy import special

@@ -1,4 +1,4 @@
-"""The molecules of a case: their stored orbitals and amplitudes, and the maps of a layer of them."""
+"""The molecules of a case: their stored orbitals and amplitudes, and their layer's maps."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -67,9 +67,10 @@ class Tally:
             said.append(f"Reliable with a ring more or less: {_of(other['reliable'])}.")
         changed = self.levels[self.levels["changed"].astype(bool)].dropna(subset="prior")
         if len(changed):
+            ours, prior = changed["pot"].median(), changed["prior"].median()
             said.append(
                 f"The {len(changed)} mixed and polarised orbitals have a median MO-error of "
-                f"{changed['pot'].median():.3f}, and the prior alone {changed['prior'].median():.3f}."
+                f"{ours:.3f}, and the prior alone {prior:.3f}."
             )
         return said
 

@@ -43,8 +43,8 @@ class Separation:
 
     @property
     def error(self) -> float:
-        """The model's, as an RMS share. A flexible orbital can hide that of one map, but the templates'
-        misfits show it. Part of those is the templates' own fault."""
+        """The model's, as an RMS share. A flexible orbital can hide that of one map, but the
+        templates' misfits show it. Part of those is the templates' own fault."""
         errors = np.exp(self.lines.spectra.numbers[:, ERROR])
         own = ASSUME.shown_error * float(np.median(errors[np.greater_equal(self.lines.chosen, 0)]))
         return max(own, self.ground.error) if self.ground else own

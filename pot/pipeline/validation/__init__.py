@@ -1,1 +1,1 @@
-"""One case of the validation: analysed as a user's file is, scored, and set beside the baselines."""
+"""One case of the validation: analysed as a user's file is, scored, and beside the baselines."""
