@@ -16,7 +16,8 @@ from pot.pipeline.result import Result
 from pot.pipeline.run import execute
 from pot.settings.builtin import builtin_molecules
 from pot.settings.keys import as_tuple
-from pot.settings.validation import flatten, nest, validate
+from pot.settings.stated import settings_of
+from pot.settings.validation import flatten
 
 # The key that a bare value stands for, as in molecule="water".
 _SHORT = {"molecule": "name", "basis": "name", "solver": "name", "map": "file", "reference": "file"}
@@ -36,7 +37,8 @@ def reconstruct(**settings: Any) -> Result:
         reconstruct(molecule="own.xyz", map="own.hdf5", beam={"kinetic_energy": 30})
 
     `map` may also be an xarray `DataArray`, a `MomentumMap`, the `stack` of a simulation, or a list
-    of one of those kinds. `molecule` may be ASE's `Atoms` or PySCF's `Mole`.
+    of one of those kinds. `molecule` may be ASE's `Atoms` or PySCF's `Mole`. What neither a map's
+    file nor a keyword states of the measurement is found: `result.descriptions`.
     """
     return _run("reconstruct", settings)
 
@@ -67,8 +69,7 @@ def plan(**settings: Any) -> Result:
 
 
 def analyse(**settings: Any) -> Result:
-    """`pot analyse`: a map is reconstructed and a stack decomposed, and what neither the file nor a
-    keyword states of the measurement is found: `result.descriptions`."""
+    """`pot analyse`: a map is reconstructed, and a stack decomposed."""
     return _run(None, settings)
 
 
@@ -85,7 +86,7 @@ def _executed(task: str | None, given: dict[str, Any]) -> results.Result:
         flat.setdefault("molecule.name", Path(str(file)).stem)
     if maps := _maps_in_memory(flat.get("map.file")):
         flat["map.file"] = "(in memory)"
-    settings = validate(nest(flat | {"task": task} if task else analysis(flat, maps)))
+    settings = settings_of(flat | {"task": task} if task else analysis(flat, maps))
     # Threads change the last digits, so only large molecules get them.
     pools = ThreadpoolController()
     allowed = max((pool["num_threads"] for pool in pools.info()), default=1)

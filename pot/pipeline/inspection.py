@@ -14,6 +14,7 @@ from pot.errors import InputError, collecting, suggest
 from pot.figures.maps import map_figure
 from pot.figures.orbitals import molecule_figure, orbitals_figure
 from pot.figures.style import save
+from pot.formats.maps.delays import NoDelayUnitError
 from pot.formats.maps.instrument import stated_instrument
 from pot.formats.maps.layout import NoAxesError
 from pot.formats.maps.masks import without_marks
@@ -106,6 +107,10 @@ def _map(file: Path, source: MapSource, energy: float | None, calibrated: bool =
     except NoAxesError as error:
         bare = replace(source, hints=replace(source.hints, k_max=1.0))
         facts, draw = _map(file, bare, energy, calibrated=False)
+        return [*facts, ("Needs", str(error).removeprefix(f"{file}: "))], draw
+    except NoDelayUnitError as error:
+        summed = replace(source, hints=replace(source.hints, frame="sum"))
+        facts, draw = _map(file, summed, energy, calibrated)
         return [*facts, ("Needs", str(error).removeprefix(f"{file}: "))], draw
     title = file.name
     if stack.size > 1 and index is not None:

@@ -24,10 +24,12 @@ from pot.pipeline.sources.molecule import MoleculeSource
 from pot.pipeline.sources.reference import ReferenceSource
 from pot.pipeline.sources.series import along_the_file
 from pot.pipeline.sources.setups import Setups
-from pot.settings.combinations import NO_PHOTON_ENERGY, check_combination, idle_notes, unstated
+from pot.settings.combinations import NO_PHOTON_ENERGY, check_combination, model_notes
 from pot.settings.keys import Settings, StructureSettings, as_tuple
 from pot.settings.substrates import domains_on
 from pot.settings.tasks import TASKS, Task
+from pot.settings.unstated import unstated
+from pot.settings.uses import unread_notes
 from pot.tasks.plan.aim import Aim
 from pot.tasks.simulate import Exposure, GaussianLines, Pump
 
@@ -93,7 +95,7 @@ def read_settings(settings: Settings, maps: InMemory = ()) -> Request:
         final_state=final_states[beam.final_state],
         structure=settings.structure,
         aim=Aim(**settings.plan.model_dump()) if task.plans else None,
-        notes=tuple(idle_notes(settings)),
+        notes=(*unread_notes(settings), *model_notes(settings)),
     )
 
 
@@ -131,7 +133,7 @@ def _reference(settings: Settings, final_state: FinalState) -> ReferenceSource:
     return ReferenceSource(
         method=method,
         method_given=given.method is not None,
-        basis=xtb.BASIS if method.lower() == "xtb" else given.basis or usual,
+        basis=xtb.BASIS if given.by_xtb else given.basis or usual,
         file=given.file,
         geometry=given.geometry,
         bend=settings.molecule.bend if given.bend is None else given.bend,
@@ -177,7 +179,7 @@ def _maps(settings: Settings, in_memory: InMemory) -> MapSource:
 def _energies(settings: Settings) -> tuple[Energies, GaussianLines | None]:
     beam, offsets = settings.beam, as_tuple(settings.spectrum.energies)
     values = as_tuple(beam.photon_energy or beam.kinetic_energy)
-    if min(offsets, default=0) > 0:  # they are kinetic energies themselves
+    if settings.spectrum.absolute:
         values, offsets = offsets[:1], tuple(one - offsets[0] for one in offsets)
     energies = Energies(values, bool(beam.photon_energy), beam.binding_energy, beam.work_function)
     lines = GaussianLines(offsets, settings.spectrum.width, _pump(settings)) if offsets else None

@@ -10,7 +10,6 @@ import numpy as np
 from pot.errors import InputError, collecting
 from pot.inference.data.experiment import Experiment
 from pot.inference.results import MapFit, Result
-from pot.inference.verdict import Finding, judged
 from pot.physics.molecules.scf import OrbitalWarning
 from pot.physics.parallel import MapFunction, all_cores, cores
 from pot.physics.photoemission.data.energy_stack import EnergyStack
@@ -19,7 +18,6 @@ from pot.pipeline.inputs import Inputs, experiment_of, read_inputs
 from pot.pipeline.known import known_of, named
 from pot.pipeline.preflight import check_maps
 from pot.pipeline.request import InMemory, Request, read_settings, with_file_axes
-from pot.pipeline.sources.energies import ASSUMED
 from pot.pipeline.sources.maps import Shot
 from pot.settings.keys import Settings
 from pot.tasks.scoring import score
@@ -121,14 +119,12 @@ def _fit(
 def _annotated(
     result: Result, request: Request, inputs: Inputs, energy: float, remarks: Sequence[str]
 ) -> Result:
-    """With every step's notes, in the order of the steps, and a doubt on a guessed energy."""
+    """With every step's notes, in the order of the steps."""
     notes = [*inputs.notes, *request.notes, *remarks]
     notes += [note for fit in result.maps for note in fit.measured.notes] + list(result.notes)
     only_orbitals = request.task.seeks_orbitals and not request.task.finds_shape
     if inputs.measured and only_orbitals and not request.options.realistic:
         notes.append(_FIXED_BASIS)
-    if result.verdict and any(map(request.energies.is_assumed, inputs.shots)):
-        result = judged(result, [Finding("ambiguous", ASSUMED)])
     return replace(
         result,
         metrics=result.metrics | {"kinetic_energy": float(energy)},

@@ -1,4 +1,5 @@
 """Every key of a run: its type, range and default, and which keys go together.
 
-Plain data in, a frozen `Settings` out. Of pot it imports `errors` and the table of solvers alone.
+Plain data in, a frozen `Settings` out. Of pot it imports `errors`, the table of solvers and, once
+a file is given, the reader of what that states of its instrument.
 """

@@ -1,14 +1,16 @@
-"""Every config key, with its type, range and default. docs/configuration.md explains them."""
+"""Every config key: its type, its range, the paper's default, and the kinds of run that read it.
 
-from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
+docs/configuration.md explains them. `defaults.py` has the defaults that depend on other keys.
+"""
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from pot.settings.kinds import Kind, Only
 from pot.settings.tasks import GOALS, TASKS, Task
 from pot.solvers.backends import SOLVERS
 
-DEFAULT_KINETIC_ENERGY = 55.0
-_DEFAULT_SPACING = 0.5  # eV between the levels of a simulated stack
 FILE_KEYS = (
     "molecule.file",
     "molecule.others",
@@ -20,7 +22,7 @@ FILE_KEYS = (
     "structure.files",
 )
 
-# Those that are `auto` in `pot analyse`, unless the file or the user states them.
+# Those that a fit can find. For a file they are `auto`, unless it or the user states them.
 FINDABLE = (
     "sample.phi",
     "sample.theta",
@@ -30,6 +32,7 @@ FINDABLE = (
     "sample.spread",
     "detector.analyser",
     "detector.blur",
+    "beam.polarisation",
     "beam.incidence",
     "beam.azimuth",
     "beam.final_state",
@@ -86,6 +89,13 @@ Auto = Literal["auto"]
 _Item = TypeVar("_Item")
 Several: TypeAlias = _Item | Annotated[list[_Item], Field(min_length=1)]
 
+_OWN_PIXELS = Only(Kind.SIMULATION, "See map.bin and map.k_max.")
+_OWN_NOISE = Only(Kind.SIMULATION, "That has its own noise.", refused=True)
+_OWN_ENERGIES = Only(Kind.SIMULATION, "The energies are those of a simulated stack.", refused=True)
+_OWN_DELAYS = Only(Kind.SIMULATION, "That has its own; see map.delay_unit.", refused=True)
+_OWN_WAVE = Only(Kind.SIMULATION, "For the model's wave, set beam.final_state.", refused=True)
+_REFINED = Only(Kind.REFINED, refused=True)
+
 
 class Section(BaseModel):
     """A group of keys that refuses unknown ones, NaN and infinity."""
@@ -96,9 +106,9 @@ class Section(BaseModel):
 class MoleculeSettings(Section):
     name: str = "f4tcnq"
     file: str | None = None
-    charge: Whole | None = None
-    spin: Index | None = None
-    bend: Number = 0.0
+    charge: Annotated[Whole | None, Only(Kind.BUILDS_MOLECULE)] = None
+    spin: Annotated[Index | None, Only(Kind.BUILDS_MOLECULE)] = None
+    bend: Annotated[Number, Only(Kind.BUILDS_MOLECULE)] = 0.0
     # Further molecules in the layer, for `identify`.
     others: Several[str] | None = None
     # `adsorbate`, `all`, elements, atoms from 1, or ranges such as 5-40.
@@ -108,50 +118,65 @@ class MoleculeSettings(Section):
 class BasisSettings(Section):
     name: str = "auto"  # minao to seek the orbitals in a file by method=refined; else sto-3g
     # The calculation that `adapted` orbitals come from.
-    functional: str = "pbe"
-    parent: str = "def2-svp"
+    functional: Annotated[str, Only(Kind.ADAPTED_BASIS)] = "pbe"
+    parent: Annotated[str, Only(Kind.ADAPTED_BASIS)] = "def2-svp"
 
 
 class ReferenceSettings(Section):
-    # None: hf, but a measured stack is then decomposed without any calculation.
-    method: str | None = None
-    basis: str | None = None
+    # None: hf, but a measured stack is then decomposed without any calculation. For a file, xtb.
+    method: Annotated[str | None, Only(Kind.COMPUTES_ORBITALS)] = None
+    basis: Annotated[str | None, Only(Kind.GAUSSIAN_REFERENCE), Only(Kind.COMPUTES_ORBITALS)] = None
     file: str | None = None
     geometry: str | None = None
     # The true bend in Å, where it differs from molecule.bend.
     bend: Number | None = None
-    level: Literal["one", "sum"] = "one"
+    level: Annotated[Literal["one", "sum"], Only(Kind.SIMULATION, "See map.orbitals.")] = "one"
     # That of simulated maps, where it differs from beam.final_state.
-    final_state: FinalState | None = None
+    final_state: Annotated[FinalState | None, _OWN_WAVE] = None
     # The first and last candidate of `identify`. None: HOMO-6 to LUMO+2.
     candidates: Annotated[list[OrbitalName], Field(min_length=2, max_length=2)] | None = None
 
+    @property
+    def by_xtb(self) -> bool:
+        return (self.method or "").lower() == "xtb"
+
 
 class BeamSettings(Section):
-    kinetic_energy: Several[Positive] | None = None
+    kinetic_energy: Annotated[Several[Positive] | None, Only(Kind.BEAM_SETS_ENERGY)] = None
     photon_energy: Several[Positive] | None = None
     binding_energy: Number | None = None
     work_function: NonNegative | None = None
-    polarisation: Several[Literal["p", "s", "unpolarised", "C+", "C-"]] = "p"
-    incidence: Several[Annotated[Number, Field(ge=-90, le=90)]] | Auto = 45.0
-    azimuth: Several[Number] | Auto = 0.0
-    damping: NonNegative | Auto = "auto"
-    s_share: Annotated[Number, Field(ge=0, le=1)] = 0.694
+    polarisation: Several[Literal["p", "s", "unpolarised", "C+", "C-"]] | Auto = "p"
+    incidence: Annotated[
+        Several[Annotated[Number, Field(ge=-90, le=90)]] | Auto, Only(Kind.ANALYSER)
+    ] = 45.0
+    azimuth: Annotated[Several[Number] | Auto, Only(Kind.MICROSCOPE)] = 0.0
+    damping: Annotated[
+        NonNegative | Auto, Only(Kind.MICROSCOPE), Only(Kind.PLANE_WAVE, "See beam.mean_free_path.")
+    ] = "auto"
+    s_share: Annotated[Number, Field(ge=0, le=1), Only(Kind.UNPOLARISED)] = 0.694
     inner_potential: Annotated[Number, Field(ge=0, le=50)] = 0.0
     final_state: Literal[FinalState, Auto] = "plane"
-    scattering_strength: Annotated[Number, Field(ge=0, le=2)] = 1.0
-    mean_free_path: Annotated[Number, Field(ge=1)] | None = None
+    scattering_strength: Annotated[Number, Field(ge=0, le=2), Only(Kind.SCATTERED_WAVE)] = 1.0
+    mean_free_path: Annotated[Annotated[Number, Field(ge=1)] | None, Only(Kind.SCATTERED_WAVE)] = (
+        None
+    )
+
+    @property
+    def needs_microscope(self) -> bool:
+        """Whether some light is stated that is not p, which only a microscope's model has."""
+        return bool(set(as_tuple(self.polarisation)) - {"p", "auto"})
 
 
 class DetectorSettings(Section):
     analyser: Literal["none", "toroidal", "microscope", Auto] = "none"
-    pixels: Annotated[Whole, Field(ge=5, le=2048)] = 41
-    k_max: Positive = 4.0
+    pixels: Annotated[Whole, Field(ge=5, le=2048), _OWN_PIXELS] = 41
+    k_max: Annotated[Positive, _OWN_PIXELS] = 4.0
     blur: NonNegative | Auto = 0.0
     centre_x: Several[Number] | Auto = "auto"
     centre_y: Several[Number] | Auto = "auto"
     scale: Several[Positive] | Auto = "auto"
-    gain: Degree | Literal["auto", "none"] = "auto"
+    gain: Annotated[Degree | Literal["auto", "none"], _REFINED, Only(Kind.FITS)] = "auto"
 
 
 class SampleSettings(Section):
@@ -163,7 +188,7 @@ class SampleSettings(Section):
     spread: Annotated[Number, Field(ge=0, le=180)] | Auto = 0.0
     # A surface such as Ag(110), or a point group; it takes the place of rotations and mirror.
     substrate: str | None = None
-    substrate_azimuth: Number | Auto = "auto"
+    substrate_azimuth: Annotated[Number | Auto, Only(Kind.MIRROR_DOMAINS)] = "auto"
 
 
 class MapSettings(Section):
@@ -179,34 +204,48 @@ class MapSettings(Section):
     frame: (
         Index | Literal["sum"] | Annotated[list[Index], Field(min_length=2, max_length=2)] | None
     ) = None
-    delay_unit: Literal["auto", "fs", "ps", "mm"] = "auto"
+    delay_unit: Annotated[Literal["auto", "fs", "ps", "mm"], Only(Kind.NEEDS_STACK)] = "auto"
     # Files, and shapes such as {disc: [kx, ky, radius]}.
     mask: Several[str | dict[str, list[Number] | list[Pair]]] | None = None
     outliers: Literal["auto", "keep"] = "auto"
-    bin: Count | Auto = "auto"
-    background: Degree | Literal["auto", "none"] | None = "auto"
+    bin: Annotated[Count | Auto, Only(Kind.FITS)] = "auto"
+    background: Annotated[Degree | Literal["auto", "none"] | None, Only(Kind.FITS)] = "auto"
     background_file: Several[str] | None = None
-    orbitals: Annotated[Whole, Field(ge=1, le=6)] | Auto = "auto"
+    orbitals: Annotated[
+        Annotated[Whole, Field(ge=1, le=6)] | Auto,
+        Only(Kind.SEEKS_ORBITALS),
+        Only(Kind.SINGLE_MAPS, "See spectrum.levels."),
+    ] = "auto"
 
 
 class SpectrumSettings(Section):
     levels: Count | Auto = "auto"
-    fermi_level: Number | Literal["auto", "none"] = "auto"
+    fermi_level: Annotated[Number | Literal["auto", "none"], Only(Kind.TAKES_STACK)] = "auto"
     # Those of a simulated stack's orbitals. If one is 0 or less, they count from the beam's.
-    energies: Several[Number] | None = None
-    width: Positive = 0.3
+    energies: Annotated[Several[Number] | None, _OWN_ENERGIES] = None
+    width: Annotated[Positive, Only(Kind.SIMULATED_STACK)] = 0.3
     # In fs, or how many. A pump then fills those of its orbitals that are empty.
-    delays: (
-        Annotated[Whole, Field(ge=2, le=1000)] | Annotated[list[Number], Field(min_length=2)] | None
-    ) = None
-    lifetime: Several[Positive] = 250.0
-    pulse: Positive = 80.0  # FWHM
+    delays: Annotated[
+        Annotated[Whole, Field(ge=2, le=1000)]
+        | Annotated[list[Number], Field(min_length=2)]
+        | None,
+        _OWN_DELAYS,
+    ] = None
+    lifetime: Annotated[Several[Positive], Only(Kind.SIMULATED_PUMP)] = 250.0
+    pulse: Annotated[Positive, Only(Kind.SIMULATED_PUMP)] = 80.0  # FWHM
+
+    @property
+    def absolute(self) -> bool:
+        """Whether a simulated stack's energies are kinetic ones."""
+        return min(as_tuple(self.energies), default=0) > 0
 
 
 class NoiseSettings(Section):
-    T: Annotated[Whole, Field(ge=1, le=10**15)] | None = None
+    T: Annotated[
+        Annotated[Whole, Field(ge=1, le=10**15)] | None, _OWN_NOISE, Only(Kind.DRAWS_COUNTS)
+    ] = None
     # A flat background in simulated maps, as a multiple of the orbital's mean intensity.
-    background: NonNegative = 0.0
+    background: Annotated[NonNegative, _OWN_NOISE] = 0.0
 
 
 class SolverSettings(Section):
@@ -220,7 +259,7 @@ class SolverSettings(Section):
 class PriorSettings(Section):
     orbitals: Literal["all", "pi", "sigma"] | dict[str, list[str] | str] = "all"
     # None: `auto` under method=refined, `none` under method=paper.
-    symmetry: str | None = None
+    symmetry: Annotated[str | None, Only(Kind.FREE_HEIGHTS)] = None
     symmetry_tolerance: Annotated[Number, Field(gt=0, le=0.3)] = 0.02
 
 
@@ -233,11 +272,11 @@ class Range(Section):
 
 
 class StructureSettings(Section):
-    h_grid: Annotated[list[Number], Field(min_length=2)] | Range = Range(
-        start=0, stop=1.2, step=0.2
-    )
+    h_grid: Annotated[
+        Annotated[list[Number], Field(min_length=2)] | Range, Only(Kind.COMPARES_BENDS)
+    ] = Range(start=0, stop=1.2, step=0.2)
     files: Annotated[list[str], Field(min_length=2)] | None = None
-    heights: Annotated[list[Number], Field(min_length=2)] = [0.0, 0.1, 0.2, 0.3]
+    heights: Annotated[list[Number], Field(min_length=2), Only(Kind.LATTICE)] = [0.0, 0.1, 0.2, 0.3]
     # An element, or atoms counted from 1, held at height 0. None: the ends of the molecule.
     anchors: str | Annotated[list[Count], Field(min_length=1)] | None = None
 
@@ -298,11 +337,11 @@ class Settings(Section):
     sample: SampleSettings = SampleSettings()
     map: MapSettings = MapSettings()
     spectrum: SpectrumSettings = SpectrumSettings()
-    fit: list[Fittable] = []
+    fit: Annotated[list[Fittable], Only(Kind.FITS, refused=True), _REFINED] = []
     noise: NoiseSettings = NoiseSettings()
-    seed: Index = 0
-    solver: SolverSettings = SolverSettings()
-    prior: PriorSettings = PriorSettings()
+    seed: Annotated[Index, Only(Kind.DRAWS_COUNTS)] = 0
+    solver: Annotated[SolverSettings, Only(Kind.SEEKS_ORBITALS)] = SolverSettings()
+    prior: Annotated[PriorSettings, Only(Kind.SEEKS_ORBITALS)] = PriorSettings()
     structure: StructureSettings = StructureSettings()
     plan: PlanSettings = PlanSettings()
     tracking: TrackingSettings = TrackingSettings()
@@ -314,40 +353,12 @@ class Settings(Section):
         """The task's row; a plan's depends on its goal."""
         return GOALS[self.plan.goal].task if TASKS[self.task].plans else TASKS[self.task]
 
-    @model_validator(mode="after")
-    def _resolve(self) -> Self:
-        """Fill in the defaults that depend on other keys, so that snapshots state them."""
-        energy = self.beam.kinetic_energy
-        if self.beam.photon_energy is not None:
-            if energy not in (None, DEFAULT_KINETIC_ENERGY):
-                raise ValueError("set beam.kinetic_energy or beam.photon_energy, not both")
-            energy = None
-        elif energy is None and self.map.file is None:
-            energy = DEFAULT_KINETIC_ENERGY
-        resolved: dict[str, Any] = {"beam": self.beam.model_copy(update={"kinetic_energy": energy})}
-        if self.prior.symmetry is None:
-            symmetry = "auto" if self.method == "refined" else "none"
-            resolved["prior"] = self.prior.model_copy(update={"symmetry": symmetry})
-        task, lines = self.traits, as_tuple(self.spectrum.energies)
-        if self.basis.name == "auto":
-            real = self.map.file is not None and self.method == "refined" and task.seeks_orbitals
-            resolved["basis"] = self.basis.model_copy(
-                update={"name": "minao" if real else "sto-3g"}
-            )
-        pumped = self.spectrum.delays is not None
-        if (task.needs_stack or pumped) and self.map.file is None and not lines:
-            count = len(as_tuple(self.orbital) or task.orbitals) + (pumped and self.orbital is None)
-            lines = tuple(_DEFAULT_SPACING * -i for i in range(count))
-            resolved["spectrum"] = self.spectrum.model_copy(update={"energies": list(lines)})
-        if self.reference.method is None and not (task.needs_stack and self.map.file):
-            resolved["reference"] = self.reference.model_copy(update={"method": "hf"})
-        if self.orbital is None:
-            usual = [f"HOMO-{i}" if i else "HOMO" for i in range(len(lines))] or task.orbitals
-            usual = ["LUMO", *usual][: len(usual)] if pumped else usual
-            several = usual[1:] and self.map.file is None and (lines or not self.reference.file)
-            resolved["orbital"] = list(usual) if several else usual[0]
-        if task.plans and self.plan.precision is None:
-            precision = GOALS[self.plan.goal].precision
-            resolved["plan"] = self.plan.model_copy(update={"precision": precision})
-        vars(self).update(resolved)
-        return self
+    @property
+    def on_lattice(self) -> bool:
+        """Whether the heights are sought on the paper's lattice."""
+        return self.method == "paper" and "structure.heights" in TASKS[self.task].keys
+
+    @property
+    def stretches_kz(self) -> bool:
+        """Whether the plane wave has an inner potential."""
+        return bool(self.beam.inner_potential) or "beam.inner_potential" in self.fit

@@ -6,20 +6,27 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from pot.errors import InputError, suggest
+from pot.settings.defaults import following
 from pot.settings.keys import FILE_KEYS, Settings
+from pot.settings.kinds import Only
 
 
-def _walk(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _walk(
+    model: type[BaseModel], prefix: str = "", inherited: tuple[Only, ...] = ()
+) -> Iterator[tuple[str, Any, tuple[Only, ...]]]:
     for name, field in model.model_fields.items():
         kind = field.annotation
+        readers = (*inherited, *(one for one in field.metadata if isinstance(one, Only)))
         if isinstance(kind, type) and issubclass(kind, BaseModel):
-            yield from _walk(kind, f"{prefix}{name}.")
+            yield from _walk(kind, f"{prefix}{name}.", readers)
         else:
-            yield prefix + name, kind
+            yield prefix + name, kind, readers
 
 
 # Every dotted key, with its type. A value may itself be a list or a mapping.
-KEYS = dict(_walk(Settings))
+KEYS = {key: kind for key, kind, _ in _walk(Settings)}
+# What a run must be to read each key.
+READERS = {key: readers for key, _, readers in _walk(Settings)}
 SECTIONS = tuple(dict.fromkeys(key.partition(".")[0] for key in KEYS if "." in key))
 # Keys that hold names and paths, which must never be read as numbers.
 TEXT_KEYS = {*FILE_KEYS, *(key for key, kind in KEYS.items() if kind in (str, str | None))}
@@ -29,9 +36,13 @@ TEXT_KEYS |= {"runner.partition", "runner.account", "runner.qos"}
 def validate(data: Mapping[str, Any]) -> Settings:
     """The settings that nested plain data stands for. Keys left out take their defaults."""
     try:
-        return Settings.model_validate(data)
+        given = Settings.model_validate(data)
     except ValidationError as error:
         raise InputError(_explain(error.errors())) from None
+    changes = nest(following(given, flatten(data)))
+    for section in changes.keys() & set(SECTIONS):
+        changes[section] = getattr(given, section).model_copy(update=changes[section])
+    return given.model_copy(update=changes)
 
 
 def flatten(data: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,8 +79,6 @@ def unknown_key(key: str) -> InputError:
 def _explain(errors: list[Any]) -> str:
     first = errors[0]
     path = [str(part) for part in first["loc"]]
-    if not path:
-        return f"Bad settings: {_cause(first)}."
     key = ".".join(path[: 2 if path[0] in SECTIONS else 1])
     if key in SECTIONS:
         example = next(known for known in KEYS if known.startswith(f"{key}."))
@@ -112,6 +121,6 @@ def fixed_words(kind: Any) -> Iterator[str]:
             yield from fixed_words(part)
 
 
-DEFAULTS = flatten(Settings().model_dump())
+DEFAULTS = flatten(validate({}).model_dump())
 # The same before the keys that follow from others have been filled in.
-UNRESOLVED = flatten(Settings.model_construct().model_dump())
+UNRESOLVED = flatten(Settings().model_dump())

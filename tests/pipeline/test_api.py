@@ -13,8 +13,7 @@ import yaml
 
 import pot
 from pot.settings.builtin import CONF
-from pot.settings.keys import Settings
-from pot.settings.validation import KEYS, flatten
+from pot.settings.validation import DEFAULTS, KEYS
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGE = (DOCS / "configuration.md").read_text(encoding="utf-8")
@@ -84,9 +83,8 @@ def test_every_key_is_documented_with_its_default():
     rows = dict(re.findall(r"(?m)^\| `([\w.]+)` \| (.*?) \|", PAGE.partition("## Python")[0]))
     elsewhere = {key for key in KEYS if key.startswith(("tracking.", "runner.", "search."))}
     assert set(rows) == set(KEYS) - elsewhere
-    defaults = flatten(Settings().model_dump())
     for key, cell in rows.items():
-        assert yaml.safe_load(cell.split("`")[1]) == defaults[key], key
+        assert yaml.safe_load(cell.split("`")[1]) == DEFAULTS[key], key
     pages = ("studies", "tracking", "slurm", "search")
     harness = "".join((DOCS / f"{page}.md").read_text(encoding="utf-8") for page in pages)
     assert [key for key in elsewhere if f"`{key}`" not in harness] == []

@@ -8,7 +8,10 @@ from pot.formats.maps.axes import TIMES, TRAVELS, Axis
 from pot.physics.photoemission.data.energy_stack import Delays
 
 _THERE_AND_BACK = 2e12 / constants.c  # fs for each mm that a stage's mirror moves
-_LONGEST_IN_PS = 50.0  # a scan of fewer fs would hardly be wider than its pulse
+
+
+class NoDelayUnitError(InputError):
+    """The frames can be read, but not their times."""
 
 
 def delays_of(axis: Axis, unit: str | None) -> tuple[Delays, str]:
@@ -24,8 +27,10 @@ def delays_of(axis: Axis, unit: str | None) -> tuple[Delays, str]:
     elif unit := axis.delay_unit:
         how = f"in {unit}"
     else:
-        unit = "ps" if np.ptp(values) < _LONGEST_IN_PS else "fs"
-        how = f"in {unit}, a guess from their range: the file gives no unit, so set map.delay_unit"
+        raise NoDelayUnitError(
+            f"its delays, {values.min():.6g} to {values.max():.6g}, have no unit. Set "
+            "map.delay_unit to fs, ps, or mm of a stage's travel."
+        )
     read = f"{values.size} delays from {values.min():.6g} to {values.max():.6g} were read {how}."
     if unit in TIMES:
         return Delays(values * TIMES[unit]), read

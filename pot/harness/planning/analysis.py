@@ -15,7 +15,7 @@ from pot.settings.validation import DEFAULTS, UNRESOLVED
 
 
 def plan_analysis(measurement: str, molecule: str, overrides: Sequence[str]) -> Plan:
-    from pot.pipeline.analysis import analysis  # with PySCF, which planning else does without
+    from pot.pipeline.analysis import analysis  # with the numerical code
 
     if "=" in molecule and not Path(molecule).exists():
         raise InputError(f"The molecule comes before '{molecule}': pot analyse MAP MOLECULE ...")
@@ -38,12 +38,15 @@ def holding(job: Job, found: Mapping[str, Any]) -> str:
         if flat[key] == "auto":
             value = found[key.partition(".")[2]]
             flat[key] = DEFAULTS[key] if value is None else value
-    words = [
-        f"{key.removesuffix('.name')}={_typed(key, value)}"
+    chosen = [
+        key
         for key, value in flat.items()
         if value not in (None, UNRESOLVED[key]) and key not in job.derived
         if not key.startswith(PLUMBING)
     ]
+    # A findable key that was left out would be sought again.
+    stated = [key for key in flat if key in chosen or key in FINDABLE]
+    words = [f"{key.removesuffix('.name')}={_typed(key, flat[key])}" for key in stated]
     return shlex.join(["pot", "run", *words])
 
 

@@ -10,8 +10,9 @@ from pot.errors import InputError
 from pot.formats.text import files_in
 from pot.harness.planning.hashes import code_version, digest, file_hash
 from pot.settings.builtin import builtin_molecules
-from pot.settings.keys import FILE_KEYS, Settings, as_tuple
-from pot.settings.validation import DEFAULTS, UNRESOLVED, flatten, nest, validate
+from pot.settings.keys import FILE_KEYS, FINDABLE, Settings, as_tuple
+from pot.settings.stated import settings_of
+from pot.settings.validation import DEFAULTS, UNRESOLVED, flatten
 
 # Sections that say where, how and why a run is done, and leave its numbers alone.
 PLUMBING = ("tracking.", "runner.", "search.")
@@ -49,10 +50,11 @@ def make_job(flat: Mapping[str, Any], folders: Sequence[Path] = ()) -> Job:
     ):
         flat["molecule.name"] = Path(file).stem
         derived.append("molecule.name")
-    settings = validate(nest(flat))
+    settings = settings_of(flat)
     resolved = flatten(settings.model_dump())
     unset = [key for key, blank in UNRESOLVED.items() if flat.get(key) in (None, blank)]
     derived += [key for key in unset if resolved[key] != UNRESOLVED[key]]
+    derived += [key for key in FINDABLE if key not in flat and key not in derived]
 
     for key in set(FILE_KEYS) - {"map.file", "map.background_file"}:  # before they are hashed
         for path in as_tuple(resolved[key]):

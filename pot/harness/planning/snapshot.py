@@ -12,20 +12,12 @@ from pydantic import BaseModel, ValidationError
 from pot.errors import InputError
 from pot.harness.planning.hashes import code_version, file_hash
 from pot.harness.planning.jobs import PLUMBING, Job, kept_path, with_files
+from pot.harness.planning.migration import from_format_1
 from pot.harness.planning.yamlfile import read_yaml, yaml_text
-from pot.settings.tasks import TASKS, Task
 from pot.settings.validation import flatten, nest
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "config.yaml"
-# What a run meant before these keys existed: its map was taken as it came.
-_UNCALIBRATED = {
-    "detector.centre_x": 0.0,
-    "detector.centre_y": 0.0,
-    "detector.scale": 1.0,
-    "detector.gain": "none",
-    "map.outliers": "keep",
-}
 
 
 class Record(BaseModel):
@@ -45,6 +37,7 @@ class Snapshot:
     path: Path
     flat: dict[str, Any]  # dotted settings, without `tracking`, `runner` and `search`
     record: Record
+    version: int
 
     def locate(self, name: str) -> str:
         """Where an input file is today: the kept copy, or the same contents somewhere near."""
@@ -62,9 +55,13 @@ class Snapshot:
             f"{base} beside {self.path.name}, or name a file in an override."
         )
 
-    def settings(self, skip: Sequence[str] = ()) -> dict[str, Any]:
-        """The dotted settings apart from `skip`, with their files located."""
-        return with_files({k: v for k, v in self.flat.items() if k not in skip}, self.locate)
+    def settings(self, skip: Sequence[str] = ()) -> tuple[dict[str, Any], list[str]]:
+        """The dotted settings apart from `skip`, with their files located and in today's meaning;
+        and the keys among them that only followed from others."""
+        flat = with_files({k: v for k, v in self.flat.items() if k not in skip}, self.locate)
+        if self.version == FORMAT_VERSION:
+            return flat, self.record.derived
+        return from_format_1(self.flat, flat, self.record.derived)
 
 
 def write_snapshot(
@@ -87,11 +84,10 @@ def write_snapshot(
 def read_snapshot(path: Path) -> Snapshot:
     """Read config.yaml. Its `tracking`, `runner` and `search` keys are dropped."""
     data = read_yaml(path)
-    written_by_a_run = "format_version" in data
     version = data.pop("format_version", FORMAT_VERSION)
-    if str(version) != str(FORMAT_VERSION):
+    if str(version) not in ("1", str(FORMAT_VERSION)):
         raise InputError(
-            f"{path} has format_version {version!r}, and this pot reads {FORMAT_VERSION}. "
+            f"{path} has format_version {version!r}, and this pot reads up to {FORMAT_VERSION}. "
             "Upgrade pot-study."
         )
     try:
@@ -101,13 +97,7 @@ def read_snapshot(path: Path) -> Snapshot:
     flat = {
         key: value for key, value in flatten(data).items() if not f"{key}.".startswith(PLUMBING)
     }
-    # A run states every key, so one that lacks this is from before levels, and meant one orbital.
-    searched = TASKS.get(str(flat.get("task")), Task("")).seeks_orbitals
-    if written_by_a_run and searched and flat.get("method") == "refined":
-        flat.setdefault("map.orbitals", 1)
-    if written_by_a_run and flat.get("map.file") and "detector.scale" not in flat:
-        flat |= _UNCALIBRATED
     unsafe = re.search(r"\$\{|\b_target_\b", repr(flat))
     if unsafe:
         raise InputError(f"{path} holds '{unsafe[0]}'. A snapshot must be plain values.")
-    return Snapshot(path, flat, record)
+    return Snapshot(path, flat, record, int(version))

@@ -10,21 +10,29 @@ import pandas as pd
 from pot.errors import InputError
 from pot.harness.planning.jobs import PLUMBING
 from pot.settings.builtin import builtin_molecules
-from pot.settings.validation import KEYS, UNRESOLVED, flatten, nest, validate
+from pot.settings.keys import FINDABLE
+from pot.settings.stated import settings_of
+from pot.settings.validation import KEYS, UNRESOLVED
 
 
 def command_for(runs: pd.DataFrame) -> str:
     """Runs that differ give a sweep over every combination of their values."""
     keys = [key for key in KEYS if key in runs and not key.startswith(PLUMBING)]
-    values: dict[str, list[Any]] = {key: [] for key in keys}
-    for run in runs[keys].to_dict("records"):
-        for key, value in run.items():
-            plain = None if pd.isna(value) is True else value
-            values[key] += [plain] * (plain not in values[key])
-    values = {key: found for key, found in values.items() if found != [UNRESOLVED[key]]}
-    for key in [key for key, found in values.items() if len(found) == 1]:
-        if _follows(key, {name: found[0] for name, found in values.items()}):
-            del values[key]
+    rows = [
+        {key: None if pd.isna(value) is True else value for key, value in run.items()}
+        for run in runs[keys].to_dict("records")
+    ]
+    # For each key, one run for each of its values.
+    examples = {key: list({repr(row[key]): row for row in rows}.values()) for key in keys}
+    needed = [
+        key
+        for key in keys
+        if key in FINDABLE or any(row[key] != UNRESOLVED[key] for row in examples[key])
+    ]
+    for key in list(needed):
+        if all(_follows(key, {name: row[name] for name in needed}) for row in examples[key]):
+            needed.remove(key)
+    values = {key: [row[key] for row in examples[key]] for key in needed}
     if "molecule.file" in values:  # which gives the name
         values.pop("molecule.name", None)
     elif set(values.get("molecule.name", [None])) <= set(builtin_molecules()):
@@ -34,12 +42,16 @@ def command_for(runs: pd.DataFrame) -> str:
 
 
 def _follows(key: str, flat: dict[str, Any]) -> bool:
-    """Whether the other keys give this one its value."""
+    """Whether the run is the same without this key."""
+    # An older version's run has no value for a newer key.
+    flat = {
+        name: value for name, value in flat.items() if value is not None or name not in FINDABLE
+    }
+    others = {name: value for name, value in flat.items() if name != key}
     try:
-        without = validate(nest({name: value for name, value in flat.items() if name != key}))
+        return settings_of(flat).model_dump() == settings_of(others).model_dump()
     except InputError:
         return False
-    return bool(flatten(without.model_dump())[key] == flat[key])
 
 
 def _sweep(values: list[Any]) -> str:

@@ -39,11 +39,11 @@ def plan_rerun(source: str, overrides: Sequence[str], scratch: Path) -> tuple[Pl
 
     # Defaults that followed from other keys follow them again once one of those changes.
     changed = any(not f"{key}.".startswith(PLUMBING) for key in choices)
-    base |= snapshot.settings(skip=[*changes, *(snapshot.record.derived if changed else ())])
-    flat = composer(choices, base)
-    job = make_job(flat)
+    stored, derived = snapshot.settings(skip=list(changes))
+    base |= {key: value for key, value in stored.items() if not (changed and key in derived)}
+    job = make_job(composer(choices, base))
     if not changed:
-        job = replace(job, derived=tuple(snapshot.record.derived))
+        job = replace(job, derived=tuple(derived))
     return plan_single(job, **tags), snapshot
 
 

@@ -10,14 +10,9 @@ from pot.errors import InputError
 from pot.pipeline.sources.maps import Shot
 from pot.pipeline.sources.reference import Reference
 from pot.settings.combinations import NO_BINDING_ENERGY
-from pot.settings.keys import DEFAULT_KINETIC_ENERGY
 
 # The ionisation energy of a frontier orbital in eV: a usual one, and more than any has.
 _USUAL_THRESHOLD, _HIGHEST_THRESHOLD = 10.0, 35.0
-ASSUMED = (
-    f"The map gives no kinetic energy, so {DEFAULT_KINETIC_ENERGY:g} eV was assumed: set "
-    "beam.kinetic_energy."
-)
 
 
 @dataclass(frozen=True)
@@ -65,18 +60,13 @@ class Energies:
             return kinetic_energy + max(reference.ionisation_energy(shot.label), 0)
         return kinetic_energy + _USUAL_THRESHOLD
 
-    def is_assumed(self, shot: Shot) -> bool:
-        return shot.energy is None and (not shot.measured or shot.measured.kinetic_energy is None)
-
     def _of(self, shot: Shot, reference: Reference) -> tuple[float, list[str]]:
         energy, stated = shot.energy, shot.measured.kinetic_energy if shot.measured else None
-        if self.is_assumed(shot):
-            if shot.measured and shot.measured.from_angles:
-                raise InputError(
-                    "The map has angles as axes and gives no kinetic energy, so its momenta are "
-                    "unknown. Set beam.kinetic_energy."
-                )
-            return DEFAULT_KINETIC_ENERGY, [ASSUMED]
+        if energy is None and stated is None:
+            raise InputError(
+                "The map gives no kinetic energy. Set beam.kinetic_energy, or beam.photon_energy "
+                "with beam.binding_energy and beam.work_function."
+            )
         if energy is None:
             if stated is None or not 0 < stated < np.inf:
                 raise InputError(f"The map's kinetic energy is {stated}. Set beam.kinetic_energy.")

@@ -9,6 +9,7 @@ from pot.errors import InputError
 from pot.inference.data.experiment import Experiment
 from pot.inference.results import Result
 from pot.physics.molecules.basis import build_basis
+from pot.physics.molecules.ground_state import metals
 from pot.physics.molecules.orbital import OrbitalSet
 from pot.physics.molecules.scf import check_method, compute_orbitals, orbital_index, orbital_name
 from pot.physics.parallel import MapFunction
@@ -31,6 +32,8 @@ def check(request: Request, inputs: Inputs, experiment: Experiment) -> None:
     check_rows(experiment, size, size, solved=False)
     for species in inputs.layer:
         _check_candidates(request, species)
+        if inputs.measured and not species.orbitals:
+            _check_order(request, species)
     check_final_state(
         experiment.final_state, [_candidates_basis(request, one) for one in inputs.layer]
     )
@@ -71,6 +74,17 @@ def _candidates_basis(request: Request, species: Species) -> gto.Mole:
     if species.orbitals:
         return species.orbitals.basis
     return build_basis(species.molecule, request.reference.basis)
+
+
+def _check_order(request: Request, species: Species) -> None:
+    """A measured level would get the name of another. A simulated one has the same order."""
+    found = metals(_candidates_basis(request, species))
+    if found and request.reference.method.lower() == "hf":
+        raise InputError(
+            f"Hartree-Fock misorders the levels of molecules with {' and '.join(found)}, so it "
+            "gives no candidates for a map.file. Set reference.method=xtb, or pbe with "
+            "reference.basis=def2-svp."
+        )
 
 
 def _check_candidates(request: Request, species: Species) -> None:

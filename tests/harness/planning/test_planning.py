@@ -9,7 +9,7 @@ import yaml
 from pot.harness.planning.config.compose import Composer
 from pot.harness.planning.plan import plan_command
 from pot.settings.builtin import CONF
-from pot.settings.keys import Settings
+from pot.settings.validation import validate
 
 
 def jobs(*overrides, **options):
@@ -21,7 +21,7 @@ def values(key, *overrides):
 
 
 def test_the_default_config_is_the_schemas():
-    assert jobs()[0].settings == Settings()
+    assert jobs()[0].settings == validate({})
 
 
 @pytest.mark.parametrize(
