@@ -13,6 +13,7 @@ from pot.pipeline.preflight import check_lies_flat, check_search
 from pot.pipeline.request import Request
 from pot.settings.keys import Range
 from pot.tasks.discriminate import compare_bends, compare_geometries, solved_for_bends
+from pot.tasks.first_search import for_maps
 
 _MOST_MODELS = 10_000
 
@@ -30,9 +31,11 @@ def check(request: Request, inputs: Inputs, experiment: Experiment) -> None:
 def run(
     request: Request, inputs: Inputs, experiment: Experiment, map_function: MapFunction
 ) -> Result:
+    described = for_maps(experiment, inputs.geometries, map_function)
     if inputs.models:
-        return compare_geometries(experiment, inputs.models, map_function)
-    return compare_bends(experiment, bends_of(request.structure.h_grid), map_function)
+        return described.told(compare_geometries(described.experiment, inputs.models, map_function))
+    bends = bends_of(request.structure.h_grid)
+    return described.told(compare_bends(described.experiment, bends, map_function))
 
 
 def bends_of(grid: list[float] | Range) -> np.ndarray:

@@ -7,6 +7,7 @@ from pyscf import gto
 
 from pot.errors import InputError
 from pot.inference.data.experiment import Experiment
+from pot.inference.model.components import KnownLevel
 from pot.inference.results import Result
 from pot.physics.molecules.basis import build_basis
 from pot.physics.molecules.ground_state import metals
@@ -18,6 +19,7 @@ from pot.pipeline.inputs import Inputs, slices_of
 from pot.pipeline.preflight import check_final_state, check_rows
 from pot.pipeline.request import Request
 from pot.pipeline.sources.layer import Species
+from pot.tasks.first_search import for_a_layer
 from pot.tasks.identify import candidates_of, identify
 from pot.tasks.identify_levels import identify_levels
 
@@ -48,11 +50,23 @@ def run(
         for one in inputs.layer
     ]
     experiment.final_state.prepare([orbitals.basis for _, orbitals in layer], map_function)
-    if stack := inputs.stack:
-        ends = given.candidates or candidate_range([orbitals for _, orbitals in layer], stack)
-        return identify_levels(experiment, stack, request.stack_options, candidates_of(layer, ends))
+    ends = given.candidates
+    if inputs.stack and not ends:
+        ends = candidate_range([orbitals for _, orbitals in layer], inputs.stack)
+    known = candidates_of(layer, ends)
+    if len(layer) == 1:
+        return _ranked(request, inputs, experiment, known)
+    described = for_a_layer(experiment, known)
+    return described.told(_ranked(request, inputs, described.experiment, known))
+
+
+def _ranked(
+    request: Request, inputs: Inputs, experiment: Experiment, known: tuple[KnownLevel, ...]
+) -> Result:
+    if inputs.stack:
+        return identify_levels(experiment, inputs.stack, request.stack_options, known)
     slices = slices_of(request, inputs, experiment.observations[0].pixels.kinetic_energy)
-    return identify(experiment, candidates_of(layer, given.candidates), slices)
+    return identify(experiment, known, slices)
 
 
 def candidate_range(layer: Sequence[OrbitalSet], stack: EnergyStack) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from pot.physics.parallel import MapFunction
 from pot.pipeline.inputs import Inputs
 from pot.pipeline.preflight import check_search
 from pot.pipeline.request import Request
+from pot.tasks.first_search import for_maps, several_orientations
 from pot.tasks.reconstruct import reconstruct
 
 
@@ -16,5 +17,9 @@ def check(request: Request, inputs: Inputs, experiment: Experiment) -> None:
 def run(
     request: Request, inputs: Inputs, experiment: Experiment, map_function: MapFunction
 ) -> Result:
-    experiment.prepare(map_function)
-    return reconstruct(experiment)
+    if not several_orientations(experiment):
+        experiment.prepare(map_function)
+        return reconstruct(experiment)
+    described = for_maps(experiment, inputs.geometries, map_function)
+    described.experiment.prepare(map_function)
+    return described.told(reconstruct(described.experiment))
