@@ -54,11 +54,11 @@ class Described:
         if not sought:
             return result
         setups = result.setups or self.experiment.setups
-        keys = " ".join(f"{key}={_typed(key, setups)}" for key in sorted(sought))
-        note = (
-            f"What was not stated comes from a first search, with its angles fitted anew: {keys}."
-        )
-        result = replace(result, notes=(*result.notes, note))
+        keys = [key for key in sorted(sought) if _has_effect(key, setups[0])]
+        typed = " ".join(f"{key}={_typed(key, setups)}" for key in keys)
+        result = replace(result, notes=(*result.notes, f"A first search led to {typed}."))
+        if result.structure and self._hides_the_side(setups):
+            result = _without_a_side(result)
         if not self.rows:
             return result
         first, *others = self.rows
@@ -73,6 +73,24 @@ class Described:
             f"{first.probability:.0%}. State what you know of sample.*, detector.* and beam.*."
         )
         return judged(result, [Finding("ambiguous", doubt)])
+
+    def _hides_the_side(self, setups: Sequence[Setup]) -> bool:
+        """In a plane wave, a molecule that is turned by 180° in its plane and bent the other way
+        has the same maps. So a turn that had to be found leaves open which way it bends."""
+        sought, flat = self.given.options.unstated, not any(one.layer.tilted for one in setups)
+        turns = "sample.phi" in sought or (flat and "sample.psi" in sought)
+        return turns and all(map(self.experiment.final_state.keeps_inversion, setups))
+
+
+def _without_a_side(result: Result) -> Result:
+    if result.details["up_or_down_unknown"]:
+        return result
+    note = (
+        "Turned by 180° in its plane and bent the other way, the molecule gives the same maps. To "
+        "tell up from down, state sample.psi."
+    )
+    details = result.details | {"up_or_down_unknown": True}
+    return replace(result, notes=(*result.notes, note), details=details)
 
 
 def several_orientations(experiment: Experiment) -> bool:
@@ -205,8 +223,8 @@ def _held(experiment: Experiment, setups: Sequence[Setup]) -> Experiment:
         "sample.psi": True,
         "sample.spread": first.layer.spread > 0,
         "detector.blur": first.detector.blur > 0,
-        "beam.incidence": first.detector.analyser != "none" and first.light.polarisation != "s",
-        "beam.azimuth": first.detector.analyser == "microscope",
+        "beam.incidence": _has_effect("beam.incidence", first),
+        "beam.azimuth": _has_effect("beam.azimuth", first),
     }
     again = [key for key in matters if matters[key] and key in options.unstated]
     options = replace(options, fit=(*options.fit, *again), unstated=frozenset())
@@ -217,10 +235,21 @@ def _held(experiment: Experiment, setups: Sequence[Setup]) -> Experiment:
     return replace(experiment, setups=tuple(setups), options=options, forward=forward)
 
 
+def _has_effect(key: str, setup: Setup) -> bool:
+    analyser, polarisation = setup.instrument
+    if key == "beam.incidence":
+        return analyser != "none" and polarisation != "s"
+    if key in ("beam.azimuth", "beam.polarisation"):
+        return analyser == "microscope"
+    return key != "sample.substrate_azimuth" or setup.layer.mirror
+
+
 def _typed(key: str, setups: Sequence[Setup]) -> str:
     """The key's value as a user would give it."""
     values = [one[_name(key)] for one in setups]
     if key == _FINAL_STATE:
         return "scattered" if values[0] else "plane"
-    words = [f"{one:z.3g}" if isinstance(one, float) else str(one).lower() for one in values]
+    words = [
+        f"{round(one, 2):zg}" if isinstance(one, float) else str(one).lower() for one in values
+    ]
     return words[0] if len(set(words)) == 1 else f"[{','.join(words)}]"
