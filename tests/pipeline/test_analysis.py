@@ -21,13 +21,13 @@ def stack(tmp_path_factory):
 @pytest.mark.parametrize(
     ("given", "chosen"),
     [
-        ({}, {"task": "decompose", "sample.psi": "auto"}),
+        ({}, {"task": "decompose"}),
         ({"map.slice": 3}, {"task": "reconstruct"}),
         ({"task": "identify", "sample.psi": 0}, {"task": "identify", "sample.psi": 0}),
         ({"basis.name": "6-31g"}, {"basis.name": "6-31g"}),
     ],
 )
-def test_what_is_stated_holds_and_the_rest_is_chosen(stack, given, chosen):
+def test_what_is_stated_holds_and_the_task_is_chosen(stack, given, chosen):
     flat = analysis(stack | given)
     assert {key: flat.get(key) for key in chosen} == chosen
 
@@ -53,10 +53,10 @@ def test_an_analysis_needs_a_measurement():
         pot.analyse(molecule="water")
 
 
-def test_a_measured_orbital_is_named_by_what_it_is(as_it_is):
+def test_a_measured_orbital_is_named_by_what_it_is(as_it_is, as_simulated):
     made = pot.simulate(molecule="nitrogen", orbital="LUMO", noise={"T": 1e6}).maps[0].measured
-    given = {"molecule": "nitrogen", "map": made, **as_it_is}
-    plain, named = pot.reconstruct(**given), pot.reconstruct(**given, reference={"method": "xtb"})
+    given = {"molecule": "nitrogen", "map": made, **as_it_is, **as_simulated}
+    plain, named = pot.reconstruct(**given, reference={"method": "hf"}), pot.reconstruct(**given)
     assert "π orbital" in plain.orbital.label == plain.maps[0].label
     assert named.orbital.label == "LUMO"
     np.testing.assert_allclose(plain.coefficients, named.coefficients)

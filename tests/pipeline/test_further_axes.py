@@ -69,8 +69,8 @@ def test_the_delay_may_be_any_axis_and_in_any_order(place):
         ("delay_fs", "", 10, {}, 9, "read in fs."),
         ("delayStage", "mm", 1, {}, 1.2 * 2 / 299.792458e-6, "covers twice"),
         ("delay", "µm", 1e3, {}, 1.2 * 2 / 299.792458e-6, "covers twice"),
-        ("delay", "", 1, {}, 900, "in ps, a guess"),
-        ("delay", "", 1e3, {}, 900, "in fs, a guess"),
+        ("delay", "", 1, {"map.delay_unit": "ps"}, 900, "in ps, as map.delay_unit says"),
+        ("delay", "", 1e3, {"map.delay_unit": "fs"}, 900, "in fs, as map.delay_unit says"),
         ("motor 3", "V", 1, {"map.delay_unit": "ps"}, 900, "as map.delay_unit says"),
     ],
 )
@@ -87,9 +87,16 @@ def test_another_axis_is_not_taken_for_delays(name, unit):
         stack(saved(array(name, DELAYS, unit)))
 
 
+def test_delays_without_a_unit_are_refused_but_can_be_inspected(command):
+    file = saved(array("delay", DELAYS, ""))
+    with pytest.raises(pot.InputError, match=r"have no unit\. Set map\.delay_unit"):
+        stack(file)
+    assert "have no unit. Set map.delay_unit" in command("inspect", file)
+
+
 def test_an_archive_and_a_chosen_frame():
     np.savez("a.npz", intensity=COUNTS, kx=KX, ky=KY, kinetic_energy=ENERGIES, delay=1e3 * DELAYS)
-    assert_array_equal(stack("a.npz").frames, COUNTS)
+    assert_array_equal(stack("a.npz", **{"map.delay_unit": "fs"}).frames, COUNTS)
     chosen = stack("a.npz", **{"map.frame": 2})
     assert_array_equal(chosen.intensity, COUNTS[2])
     assert chosen.frames is None

@@ -111,7 +111,15 @@ map.k_max=3 | set detector.k_max
 map.bin=8 map.background=6 | too many for
 map.file=junk.txt | junk.txt
 map.file=bare.txt | map.k_max
-map.file=bare.txt map.k_max=0.04 | Check map.k_max
+map.file=bare.txt map.k_max=4 | Set beam.kinetic_energy
+map.file=bare.txt map.k_max=4 method=paper | Set beam.kinetic_energy
+map.file=bare.txt map.k_max=4 task=identify | Set beam.kinetic_energy
+beam.kinetic_energy=55 beam.photon_energy=40 | not both
+map.file=one.npz task=identify molecule.name=znpc reference.method=hf | misorders the levels
+map.file=one.npz task=identify molecule.others=cupc reference.basis=6-31g | molecules with Cu
+map.file=one.npz task=decompose sample.theta=[0,20] | Give sample.phi, sample.psi
+map.file=one.npz method=paper sample.psi=auto | cannot be auto under method=paper
+map.file=bare.txt map.k_max=0.04 beam.kinetic_energy=40 | Check map.k_max
 map.file=one.npz noise.T=100 | its own noise
 map.file=one.npz task=simulate | takes no map.file
 map.file=one.npz reference.bend=0.2 | no use for reference.geometry
@@ -198,7 +206,6 @@ def test_photon_energy_takes_an_scf_only_near_the_threshold(monkeypatch):
         ("map.file=one.npz beam.kinetic_energy=42", 42, "the file says 40.00 eV"),
         ("map.file=one.npz beam.photon_energy=46 beam.binding_energy=6", 40, "from the vacuum"),
         ("map.file=one.npz beam.photon_energy=50", 39.3, "computed ionisation energy"),
-        ("map.file=bare.txt map.k_max=4", 55, "55 eV was assumed"),
         ("map.file=one.npz detector.pixels=21", 40, "detector.pixels had no effect"),
         ("beam.incidence=60", 55, "beam.incidence had no effect without a detector.analyser"),
         ("task=simulate prior.orbitals=pi", 55, "prior.orbitals had no effect"),
@@ -255,9 +262,3 @@ def test_each_simulated_map_has_its_own_draw():
     maps = run("task=simulate noise.T=1000 beam.kinetic_energy=[40,40] orbital=[4,LUMO]").maps
     assert [fit.label for fit in maps] == ["HOMO", "HOMO", "LUMO", "LUMO"]
     assert np.nanmax(np.abs(maps[0].measured.intensity - maps[1].measured.intensity)) > 0
-
-
-def test_an_assumed_energy_is_never_called_reliable():
-    assumed = run("map.file=bare.txt map.k_max=4")
-    assert assumed.verdict != "reliable"
-    assert "was assumed" in assumed.reasons[0]

@@ -192,6 +192,8 @@ def test_snapshots_run_again_and_log_all_that_they_did(release, command, method)
         old, new, row = release.logged[name], logged[again[name]], frame[again[name]]
         assert new["status"] == old["status"]
         params = without_folders(old["params"])
+        if params["map.file"] == "bare.npy":  # it has no energy, and its release assumed this one
+            params["beam.kinetic_energy"] = "55.0"
         assert kept(params, without_folders(new["params"])) == params
         assert all(new["tags"][key] == old["tags"][key] for key in old["tags"] if "sha256" in key)
         assert set(old["metrics"]) <= set(new["metrics"])

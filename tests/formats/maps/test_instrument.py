@@ -1,10 +1,12 @@
 import h5py
 import numpy as np
 import pytest
+import yaml
 
 import pot
 from pot.formats.maps.instrument import stated_instrument
 from pot.pipeline.inspection import inspect_file
+from pot.settings.stated import settings_of
 from pot.settings.validation import nest, validate
 
 X, Y, Z = np.eye(3)
@@ -160,6 +162,31 @@ def test_the_energies_complete_a_binding_axis(nxmpes):
         settings = nest(stated(path) | {"map.file": path, "map.slice": 0})
         result = pot.identify(molecule="water", **settings)
         assert result.maps[0].measured.kinetic_energy == pytest.approx(35.4 - 4.4 - 1)
+
+
+@pytest.mark.parametrize("task", ["reconstruct", "identify", "discriminate", "estimate"])
+def test_every_task_takes_what_the_file_states(nxmpes, command, task):
+    path = nxmpes(probe={"incident_polarization": "s"}, **METIS)
+
+    def light(*keys):
+        found = yaml.safe_load(command("run", "--cfg", f"map.file={path}", f"task={task}", *keys))
+        beam = found["beam"]
+        return found["detector"]["analyser"], beam["polarisation"], beam["incidence"]
+
+    assert light() == ("microscope", "s", 65)
+    assert light("beam.incidence=auto", "beam.polarisation=C+") == ("microscope", "C+", "auto")
+    assert light("detector.analyser=toroidal", "beam.incidence=40") == ("toroidal", "p", 40)
+    assert light("method=paper") == ("none", "p", 45)
+
+
+def test_a_list_of_files_gives_what_all_of_them_state(nxmpes, tmp_path):
+    files = [
+        str(nxmpes(probe={"incident_polarization": light}, **chains).rename(tmp_path / f"{i}.nxs"))
+        for i, (light, chains) in enumerate([("s", METIS), ("p", METIS), ("p", {})])
+    ]
+    beam = settings_of({"map.file": files[:2]}).beam
+    assert (beam.polarisation, beam.incidence) == (["s", "p"], 65)
+    assert settings_of({"map.file": files}).beam.incidence == "auto"
 
 
 def test_the_intensities_are_not_read(nxmpes):

@@ -1,21 +1,27 @@
 """Snapshots, and running them again."""
 
+import shlex
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 import yaml
 
+from pot import simulate
 from pot.harness.planning.snapshot import Record, read_snapshot
+from pot.harness.reporting.command import command_for
 from pot.harness.running.rerun import compare, plan_rerun
 from pot.harness.tracking.frame import load_runs
 from pot.pipeline.request import read_settings
 from pot.settings.builtin import CONF
-from pot.settings.validation import nest, validate
+from pot.settings.keys import FINDABLE
+from pot.settings.validation import DEFAULTS, nest, validate
 
 EXAMPLE = Path(__file__).parent / "examples" / "config-1.yaml"
+FLAT = [f"{key}={DEFAULTS[key]}" for key in FINDABLE]
 LIGHT = "tracking.artifacts=light"
 
 
@@ -78,6 +84,61 @@ def test_a_stored_snapshot_of_format_1_is_read(tmp_path):
     assert [len(orbital) for orbital in snapshot.record.coefficients] == [7]
 
 
+def test_a_stored_snapshot_of_format_2_is_read(tmp_path):
+    plan, snapshot = plan_rerun(str(EXAMPLE.with_stem("config-2")), [], tmp_path)
+    settings = plan.jobs[0].settings
+    assert (settings.molecule.name, settings.noise.T, settings.seed) == ("water", 10000, 3)
+    assert (settings.method, settings.map.orbitals) == ("refined", "auto")
+    assert [len(orbital) for orbital in snapshot.record.coefficients] == [7]
+
+
+def old_run(file, *overrides, **changes):
+    """The settings with which a refined run of format 1 on this file is run again."""
+    old = yaml.safe_load(EXAMPLE.read_text("utf-8")) | {"method": "refined", "noise": {}} | changes
+    old["map"]["file"], old["beam"]["kinetic_energy"] = file, None
+    old["record"]["derived"] = ["orbital", "reference.method"]
+    Path("old.yaml").write_text(yaml.safe_dump(old))
+    return plan_rerun("old.yaml", overrides, Path())[0].jobs[0].settings
+
+
+def test_an_old_snapshot_of_a_file_finds_nothing_and_keeps_its_assumed_energy(folder):
+    k = np.linspace(-3, 3, 21)
+    np.savez("bare.npz", kx=k, ky=k, intensity=np.ones((21, 21)))
+    np.savez("told.npz", kx=k, ky=k, intensity=np.ones((21, 21)), kinetic_energy=30)
+    for overrides in ([], ["seed=1"]):
+        settings = old_run("bare.npz", *overrides, task="identify")
+        assert (settings.beam.kinetic_energy, settings.reference.method) == (55, "hf")
+        assert not read_settings(settings).options.unstated
+    assert old_run(["told.npz", "bare.npz"]).beam.kinetic_energy == [30, 55]
+    assert old_run("told.npz").beam.kinetic_energy is None
+    assert old_run("bare.npz", "map.file=told.npz").beam.kinetic_energy is None
+    assert old_run("bare.npz", "beam.photon_energy=40").beam.kinetic_energy is None
+
+
+@pytest.mark.parametrize(
+    ("name", "last", "unit"), [("delay", 2, "ps"), ("delay", 900, "fs"), ("delay_fs", 2, "auto")]
+)
+def test_an_old_snapshot_keeps_the_unit_that_its_delays_were_given(folder, name, last, unit):
+    k = np.linspace(-3, 3, 9)
+    axes = {name: np.linspace(0, last, 4), "Ekin": np.linspace(30, 31, 6), "ky": k, "kx": k}
+    xarray.DataArray(np.ones((4, 6, 9, 9)), axes, list(axes)).to_netcdf("scan.nc")
+    assert old_run("scan.nc", task="decompose").map.delay_unit == unit
+
+
+def test_a_snapshot_states_what_was_left_to_the_fit_and_repeats(pot):
+    one = simulate(molecule="water", detector={"pixels": 15}, noise={"T": 1e5}).maps[0].measured
+    np.savez("map.npz", kx=one.kx, ky=one.ky, intensity=one.intensity, kinetic_energy=55)
+    known = [key for key in FLAT if not key.startswith(("sample.psi", "sample.phi"))]
+    pot("run", "molecule=water", "task=identify", "map.file=map.npz", *known, LIGHT)
+    (first,) = load_runs().itertuples()
+    stored = yaml.safe_load(Path(first.artifacts, "config.yaml").read_text("utf-8"))
+    assert (stored["sample"]["psi"], stored["reference"]["method"]) == ("auto", "xtb")
+    assert "matches the snapshot" in pot("rerun", first.run_id[:8], LIGHT)
+    # The command on its page gives the same settings too.
+    again = yaml.safe_load(pot(*shlex.split(command_for(load_runs()[:1]))[1:], "--cfg"))
+    assert all(again[part] == stored[part] for part in ("sample", "beam", "detector", "reference"))
+
+
 def test_a_refined_snapshot_from_before_levels_means_one_orbital(tmp_path):
     stored = tmp_path / "config.yaml"
     stored.write_text(EXAMPLE.read_text().replace("method: paper", "method: refined"))
@@ -107,7 +168,7 @@ def test_a_snapshot_cannot_redirect_tracking_or_submit_jobs(folder):
         ("seed: !!python/object/apply:os.getpid []", "not plain YAML"),
         ("seed: &a 1\norbital: *a", "aliases"),
         ("hydra: {run: {dir: x}}", "Unknown key"),
-        ("format_version: 2", "Upgrade"),
+        ("format_version: 3", "Upgrade"),
         ("record: 3", "damaged"),
     ],
 )
@@ -122,7 +183,15 @@ def test_a_mask_and_a_substrate_are_kept_and_an_old_snapshot_is_not_calibrated(p
     np.savez("clean.npz", kx=k, ky=k, intensity=1 + np.cos(k * k[:, None]))
     np.save("mask.npy", np.eye(21, dtype=bool))
     given = "map.file=map.npz map.background_file=clean.npz map.mask=[mask.npy,{disc:[0,1,0.4]}]"
-    pot("run", "molecule=water", *given.split(), "runner.n_jobs=1", LIGHT)
+    pot(
+        "run",
+        "molecule=water",
+        *given.split(),
+        "beam.kinetic_energy=55",
+        *FLAT,
+        "runner.n_jobs=1",
+        LIGHT,
+    )
     for name in ("clean.npz", "mask.npy"):
         Path(name).unlink()
     (first,) = load_runs().itertuples()
@@ -131,7 +200,7 @@ def test_a_mask_and_a_substrate_are_kept_and_an_old_snapshot_is_not_calibrated(p
     old = yaml.safe_load(EXAMPLE.read_text("utf-8"))
     old["map"]["file"], old["noise"] = "map.npz", {}
     Path("old.yaml").write_text(yaml.safe_dump(old))
-    settings = validate(nest(read_snapshot(Path("old.yaml")).settings()))
+    settings = validate(nest(read_snapshot(Path("old.yaml")).settings()[0]))
     request = read_settings(settings)
     assert (request.options.fit, request.options.gains, request.maps.sifted) == ((), (None,), False)
     assert request.options.backgrounds == (None,)
