@@ -46,15 +46,6 @@ def as_it_is():
     return flat | {"map.background": "none", "map.outliers": "keep"}
 
 
-@pytest.fixture(scope="session")
-def as_simulated():
-    """Settings that describe a file as a simulation is described, so that nothing is sought."""
-    from pot.settings.keys import FINDABLE
-    from pot.settings.validation import DEFAULTS
-
-    return {key: DEFAULTS[key] for key in FINDABLE}
-
-
 @pytest.fixture
 def command(capsys):
     """Run a `pot` command in this process and check its exit code. Returns what it printed."""

@@ -33,8 +33,8 @@ def refuse_unfindable(settings: Settings) -> None:
     """Raise `InputError` if something is `auto` that the run cannot find."""
     if (automatic := _automatic(settings)) and (obstacle := _obstacle(settings)):
         raise InputError(
-            f"Give {', '.join(automatic)}, which cannot be auto {obstacle}. `pot analyse` on one "
-            "map or stack prints the values."
+            f"{', '.join(automatic)} cannot be auto {obstacle}. Give the values, which "
+            "`pot analyse` prints for one map or stack."
         )
 
 

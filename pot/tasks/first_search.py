@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
+from scipy.special import softmax
 
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
@@ -116,7 +117,17 @@ def for_maps(
         posteriors.append(seek_orbitals(own, hypotheses, last=())[0])
     posterior = min(posteriors, key=lambda one: one.best.neg_log_evidence)
     setups = [one.changed(**_found(posterior.best)) for one in experiment.setups]
-    return Described(_held(experiment, setups), experiment, result_of(posterior, []).descriptions)
+    row, *others = result_of(posterior, []).descriptions
+    row = replace(row, probability=row.probability * _agreeing(posterior, posteriors))
+    return Described(_held(experiment, setups), experiment, (row, *others))
+
+
+def _agreeing(chosen: Posterior, each: Sequence[Posterior]) -> float:
+    """The probability of the geometries that lead to the chosen one's description. Another one
+    would lose under that description, however well it fits under its own."""
+    unstated, ours = Unstated(chosen.best.model.experiment), chosen.best.setups[0]
+    weights = softmax([-one.best.neg_log_evidence for one in each])
+    return float(weights @ [not unstated.differ(ours, one.best.setups[0]) for one in each])
 
 
 def for_a_layer(experiment: Experiment, known: tuple[KnownLevel, ...]) -> Described:
@@ -141,10 +152,10 @@ def for_a_layer(experiment: Experiment, known: tuple[KnownLevel, ...]) -> Descri
     lights = {
         plane.setups[0].changed(**light).instrument: light for light in Unstated(plane).lights
     }
-    trials = [[one.changed(**light) for one in plane.setups] for light in lights.values()]
+    trials = [([one.changed(**light) for one in plane.setups], False) for light in lights.values()]
     for own in alone:
         shared = {name: own[name] for name in own if f"sample.{name}" not in ORIENTATION}
-        trials.append([one.changed(**shared) for one in turned])
+        trials.append(([one.changed(**shared) for one in turned], True))
     posterior = _weighed(plane, known, trials)
     names = list(alone[0])
     setups = [
@@ -174,12 +185,15 @@ def _alone(experiment: Experiment, known: tuple[KnownLevel, ...], part: int) -> 
 
 
 def _weighed(
-    experiment: Experiment, known: tuple[KnownLevel, ...], trials: Sequence[Sequence[Setup]]
+    experiment: Experiment,
+    known: tuple[KnownLevel, ...],
+    trials: Sequence[tuple[list[Setup], bool]],
 ) -> Posterior:
-    """The whole layer under each trial, which has a setup for each part."""
+    """The whole layer under each trial, which is a setup for each part and whether the angles in
+    those are nearly right."""
     fits, unstated = [], Unstated(experiment)
-    for setups in trials:
-        own = descriptions_of(_held(experiment, setups), apart=ORIENTATION)[-1]
+    for setups, nearby in trials:
+        own = descriptions_of(_held(experiment, setups, nearby), apart=ORIENTATION)[-1]
         own = replace(own, odds=sum(map(unstated.odds, setups)) / len(setups))
         hypotheses = Hypotheses(known, (own,), starts=known)
         fits.append(infer(experiment, hypotheses, [single_levels, mixtures]).best)
@@ -213,8 +227,9 @@ def _name(key: str) -> str:
     return "scattered" if key == _FINAL_STATE else key.partition(".")[2]
 
 
-def _held(experiment: Experiment, setups: Sequence[Setup]) -> Experiment:
-    """With these setups as stated ones, and with what is continuous in them to be fitted."""
+def _held(experiment: Experiment, setups: Sequence[Setup], nearby: bool = True) -> Experiment:
+    """With these setups as stated ones, and with what is continuous in them to be fitted: from
+    `nearby`, or else over its whole range."""
     first, options = setups[0], experiment.options
     tilted = any(one.layer.tilted for one in setups)
     matters = {
@@ -228,6 +243,8 @@ def _held(experiment: Experiment, setups: Sequence[Setup]) -> Experiment:
     }
     again = [key for key in matters if matters[key] and key in options.unstated]
     options = replace(options, fit=(*options.fit, *again), unstated=frozenset())
+    if nearby:
+        options = replace(options, nearby=frozenset(again))
     state = experiment.final_state
     if isinstance(state, EitherWave):
         state = state.scattered if first.electron.scattered else PlaneWave()

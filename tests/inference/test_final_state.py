@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import stated
 
 import pot
 from pot.physics.metrics import cosine
@@ -28,14 +29,14 @@ def distance(first, second):
 
 @pytest.mark.parametrize("name", ["acetic_acid", "aniline"])
 def test_the_plane_waves_bound_holds_on_a_stored_map(name, as_it_is):
-    metrics = pot.reconstruct(**stored(name), **LIGHT, **as_it_is).metrics
+    metrics = stated.reconstruct(**stored(name), **LIGHT, **as_it_is).metrics
     assert metrics["misfit"] > 0.05
     assert metrics["mo_error"] < metrics["mo_error_bound"] < 0.3
 
 
 def test_scattering_mends_a_lone_pair(as_it_is):
     plane, scattered = (
-        pot.reconstruct(**stored("acetamide"), **one, **as_it_is) for one in (LIGHT, SCATTERED)
+        stated.reconstruct(**stored("acetamide"), **one, **as_it_is) for one in (LIGHT, SCATTERED)
     )
     assert scattered.metrics["misfit"] < plane.metrics["misfit"] / 2
     assert scattered.metrics["mo_error"] < min(0.05, plane.metrics["mo_error"])
@@ -72,7 +73,7 @@ def test_the_truth_may_scatter_while_the_model_does_not():
     assert result.metrics["misfit"] > 0.01
 
 
-@pytest.mark.parametrize("task", [pot.reconstruct, pot.identify])
+@pytest.mark.parametrize("task", [stated.reconstruct, stated.identify])
 def test_the_strength_is_fitted(task, as_it_is):
     settings = {"molecule": "water", "orbital": "HOMO-1", "detector.analyser": "microscope"}
     settings |= {"beam.final_state": "scattered", "beam.polarisation": "C+", "basis": "sto-3g"}

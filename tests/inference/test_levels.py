@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import stated
 
 import pot
 from pot.physics.metrics import cosine, level_error
@@ -47,7 +48,9 @@ def test_two_unrelated_orbitals_are_told_apart():
     made = [pot.simulate(molecule="acetamide", orbital=name) for name in names]
     first, second = (one.maps[0].measured for one in made)
     both = pot.MomentumMap(first.kx, first.ky, normalised(first) + normalised(second), 55)
-    result = pot.reconstruct(molecule="acetamide", map=both, basis="sto-3g", **{"map.orbitals": 2})
+    result = stated.reconstruct(
+        molecule="acetamide", map=both, basis="sto-3g", **{"map.orbitals": 2}
+    )
     found = [one.orbital for one in result.orbitals[0].level]
     assert len(found) == 2
     assert level_error(found, [one.orbital for one in made]) < 0.01

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import stated
 
 import pot
 from pot.errors import InputError
@@ -23,14 +24,14 @@ def spoilt(change=lambda image, _: image, reach=9.0):
 
 
 def fitted(source, **settings):
-    return pot.reconstruct(molecule=TRUTH, reference=TRUTH, map=source, **LIGHT | settings)
+    return stated.reconstruct(molecule=TRUTH, reference=TRUTH, map=source, **LIGHT | settings)
 
 
 @pytest.mark.parametrize("dome", [0, 8])
 def test_a_background_alone_shows_no_molecule(dome, rng):
     source = spoilt(lambda _, radius: rng.poisson(250 - dome * radius**2))
     with pytest.raises(InputError, match="shows no molecule") as refusal:
-        pot.reconstruct(molecule="benzene", map=source, **LIGHT)
+        stated.reconstruct(molecule="benzene", map=source, **LIGHT)
     assert "map.background" not in str(refusal.value)
 
 
@@ -53,14 +54,14 @@ def test_a_negative_is_named(as_it_is):
 
 def test_a_model_that_does_not_fit_gets_no_small_bound(as_it_is):
     source = pot.simulate(molecule="f4tcnq", noise={"T": 1e5}).maps[0].measured
-    result = pot.reconstruct(molecule="benzene", map=source, **as_it_is)
+    result = stated.reconstruct(molecule="benzene", map=source, **as_it_is)
     assert (result.verdict, result.metrics["mo_error_bound"]) == ("poor_fit", 1)
     assert "Certain" not in " ".join(result.reasons)
 
 
 def test_nothing_is_certain_of_an_orbital_that_is_in_doubt(as_it_is):
     truth = STORED / "acetamide.molden"
-    result = pot.reconstruct(molecule=truth, map=STORED / "acetamide.npz", **LIGHT, **as_it_is)
+    result = stated.reconstruct(molecule=truth, map=STORED / "acetamide.npz", **LIGHT, **as_it_is)
     assert result.metrics["mo_error_bound"] > 0.1
     assert "Certain" not in " ".join(result.reasons)
 
@@ -70,6 +71,6 @@ def test_the_bound_holds_for_an_empty_level_in_a_minimal_basis(as_it_is):
     reference = {"method": "pbe", "basis": "def2-svp"}
     made = pot.simulate(molecule="aniline", orbital="LUMO", reference=reference, noise={"T": 1e6})
     given = {"molecule": "aniline", "map": made.maps[0].measured, **as_it_is}
-    usual, crude = pot.reconstruct(**given), pot.reconstruct(**given, basis="sto-3g")
+    usual, crude = stated.reconstruct(**given), stated.reconstruct(**given, basis="sto-3g")
     assert 1 - abs(cosine(usual.orbital, made.orbital)) < usual.metrics["mo_error_bound"] < 0.1
     assert 0.03 < 1 - abs(cosine(crude.orbital, made.orbital)) < crude.metrics["mo_error_bound"]

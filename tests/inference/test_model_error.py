@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import stated
 
 import pot
 from pot.formats.molecules.orbitals import read_orbitals
@@ -40,7 +41,7 @@ def scattered(data):
 )
 def test_a_scattered_map_gives_its_orbital_within_the_bound(scattered, name, energy):
     settings, (true,) = scattered([name], energy)
-    result = pot.reconstruct(**settings)
+    result = stated.reconstruct(**settings)
     assert result.metrics["misfit"] > 0.05
     assert 1 - abs(cosine(result.orbital, true)) < result.metrics["mo_error_bound"] < 0.15
     assert result.verdict != "poor_fit"
@@ -49,7 +50,7 @@ def test_a_scattered_map_gives_its_orbital_within_the_bound(scattered, name, ene
 
 def test_a_mixture_that_is_no_huckel_level_comes_from_the_map(scattered):
     settings, parts = scattered(["naphthalene_HOMO", "naphthalene_HOMO-1"], 30, [[0.8, 0.6]])
-    found = pot.reconstruct(**settings).orbital
+    found = stated.reconstruct(**settings).orbital
     overlaps = np.array([cosine(found, part) for part in parts])
     # The stored orbitals' signs are those of the amplitudes.
     assert abs(overlaps @ [0.8, 0.6]) > 0.9 > np.abs(overlaps).max()
@@ -57,7 +58,7 @@ def test_a_mixture_that_is_no_huckel_level_comes_from_the_map(scattered):
 
 def test_a_scattered_level_gives_both_partners(scattered):
     settings, level = scattered(["benzene_HOMO", "benzene_HOMO-1"], 30)
-    found = [one.orbital for one in pot.reconstruct(**settings).orbitals[0].level]
+    found = [one.orbital for one in stated.reconstruct(**settings).orbitals[0].level]
     assert len(found) == 2
     assert level_error(found, level) < 0.05
 
@@ -65,7 +66,7 @@ def test_a_scattered_level_gives_both_partners(scattered):
 @pytest.mark.slow
 def test_scattering_does_not_pass_for_a_bend(scattered):
     settings, _ = scattered(["f4tcnq_HOMO"], 30)
-    result = pot.discriminate(**settings)
+    result = stated.discriminate(**settings)
     assert abs(result.metrics["h_estimate"]) < 2 * result.metrics["h_sigma"]
     assert result.verdict != "reliable"
 
@@ -73,7 +74,7 @@ def test_scattering_does_not_pass_for_a_bend(scattered):
 @pytest.mark.slow
 def test_the_measured_pentacene_map_gives_the_homo_without_a_prior(data, as_it_is):
     cube = data / "orbitals" / "pentacene_HOMO.cube"
-    result = pot.reconstruct(
+    result = stated.reconstruct(
         molecule=cube,
         reference=cube,
         map={"file": data / "measured" / "pentacene_3271.hdf5", "slice": 2},

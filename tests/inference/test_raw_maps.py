@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import stated
 
 import pot
 from pot.physics.metrics import cosine
@@ -44,7 +45,7 @@ def assert_fitted(result, key, value, tolerance):
     assert result.metrics[f"fit.{key}"] == pytest.approx(value, abs=tolerance)
 
 
-@pytest.mark.parametrize("task", [pot.reconstruct, pot.identify])
+@pytest.mark.parametrize("task", [stated.reconstruct, stated.identify])
 def test_every_fault_at_once(task):
     mean = ideal("aniline", (0.07, -0.05), 1.04) + 2 * ARCS + 0.5 - 0.03 * (X**2 + Y**2)
     mean *= np.exp(0.08 * Y - 0.04 * X * Y)
@@ -61,7 +62,7 @@ def test_every_fault_at_once(task):
 
 @pytest.mark.parametrize("background", [0, 0.5])
 def test_no_polynomial_takes_the_place_of_a_small_molecules_orbital(background):
-    result = pot.reconstruct(
+    result = stated.reconstruct(
         molecule="water", map=recorded(ideal("water", (0.08, 0)) + background), basis="sto-3g"
     )
     assert error(result, "water") < 1e-3
@@ -75,7 +76,9 @@ def test_a_given_calibration_is_held_and_serves_the_papers_method_too():
     source = recorded(ideal("acetamide", (0.3, 0), 1.1), 1e4)
     detector = {"centre_x": 0.3, "centre_y": 0, "scale": 1.1}
     for method in ("refined", "paper"):
-        result = pot.reconstruct(molecule="acetamide", map=source, detector=detector, method=method)
+        result = stated.reconstruct(
+            molecule="acetamide", map=source, detector=detector, method=method
+        )
         assert error(result, "acetamide") < 0.01
         assert not [key for key in result.metrics if key.startswith("fit.")]
         assert result.details["calibration"] == [detector]
@@ -83,20 +86,20 @@ def test_a_given_calibration_is_held_and_serves_the_papers_method_too():
 
 def test_each_map_has_its_own_centre():
     maps = [recorded(ideal("acetamide", (x, 0))) for x in (0.08, -0.06)]
-    result = pot.reconstruct(molecule="acetamide", map=maps)
+    result = stated.reconstruct(molecule="acetamide", map=maps)
     assert_fitted(result, "detector.centre_x", 0.08, 0.01)
     assert_fitted(result, "detector.centre_x_2", -0.06, 0.01)
 
 
 def test_a_clean_map_loses_nothing_to_the_calibration():
     made = pot.simulate(noise={"T": 1e4})
-    result = pot.reconstruct(map=made.maps[0].measured, basis="sto-3g")
+    result = stated.reconstruct(map=made.maps[0].measured, basis="sto-3g")
     assert 1 - abs(cosine(result.orbital, made.orbital)) < 2e-4
     assert (result.details["background"], result.details["gain"]) == (None, None)
     assert not any("Left out" in note for note in result.notes)
 
 
-@pytest.mark.parametrize("task", [pot.reconstruct, pot.identify])
+@pytest.mark.parametrize("task", [stated.reconstruct, stated.identify])
 def test_a_substrates_map_is_added_with_a_fitted_weight(tmp_path, task):
     def substrate(x, y):
         return 1 + np.cos(3 * x) * np.cos(2 * y)
@@ -112,7 +115,7 @@ def test_a_substrates_map_is_added_with_a_fitted_weight(tmp_path, task):
 
 def test_the_inner_potential_is_fitted():
     source = recorded(ideal("sulfuric_acid", stretch=np.sqrt(1 + 9 / 30)))
-    result = pot.identify(
+    result = stated.identify(
         molecule="sulfuric_acid",
         map=source,
         fit=["beam.inner_potential"],
@@ -146,19 +149,21 @@ def test_lists_of_light_and_orientation_go_side_by_side_with_the_maps():
         .measured
         for i, psi in enumerate((0, 40))
     ]
-    result = pot.reconstruct(map=maps, beam=beam, sample={"psi": [0, 40]}, basis="sto-3g", **common)
+    result = stated.reconstruct(
+        map=maps, beam=beam, sample={"psi": [0, 40]}, basis="sto-3g", **common
+    )
     assert result.metrics["r_squared"] > 0.9999
     assert error(result, "acetamide") < 1e-4
     with pytest.raises(
         pot.InputError, match=r"One map cannot go with a list in beam\.polarisation"
     ):
-        pot.reconstruct(map=maps[0], beam=beam, **common)
+        stated.reconstruct(map=maps[0], beam=beam, **common)
 
 
 @pytest.mark.slow
 def test_the_measured_sector_gives_the_homo_without_help(data):
     cube = data / "orbitals" / "pentacene_HOMO.cube"
-    result = pot.reconstruct(
+    result = stated.reconstruct(
         molecule=cube,
         reference=cube,
         map={"file": data / "measured" / "pentacene_3271_sector.hdf5", "slice": 1},

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+import stated
 
 import pot
 from pot.harness.running.processes import parallel_map
@@ -17,14 +18,16 @@ from pot.settings.validation import nest, validate
 def test_an_exact_map_from_a_file_gives_its_orbital(data, background):
     geometry = data / "glycine" / "glycine.xyz"
     source = {"file": data / "glycine" / "map.csv", "k_max": 4, "background": background}
-    result = pot.reconstruct(
+    result = stated.reconstruct(
         molecule=geometry, map=source, basis="sto-3g", beam={"kinetic_energy": 55}
     )
     assert 1 - abs(cosine(result.orbital, pot.simulate(molecule=geometry).orbital)) < 1e-4
     assert result.verdict == "reliable"
 
 
-@pytest.mark.parametrize("task", [pot.reconstruct, pot.identify, pot.discriminate, pot.estimate])
+@pytest.mark.parametrize(
+    "task", [stated.reconstruct, stated.identify, stated.discriminate, pot.estimate]
+)
 @pytest.mark.slow
 def test_every_task_weighs_the_slips(task, as_it_is):
     settings = {"beam": {"kinetic_energy": 35}, "detector": {"k_max": 3, "pixels": 25}}
@@ -38,7 +41,7 @@ def test_three_orbitals_are_found_if_they_are_asked_for(as_it_is):
     images = [one.maps[0].measured for one in made]
     summed = sum(one.intensity / np.nansum(one.intensity) for one in images)
     source = pot.MomentumMap(images[0].kx, images[0].ky, summed, 55)
-    result = pot.reconstruct(
+    result = stated.reconstruct(
         molecule="acetamide", map=source, basis="sto-3g", **as_it_is | {"map.orbitals": 3}
     )
     found = [one.orbital for one in result.orbitals[0].level]

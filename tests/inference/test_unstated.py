@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import stated
 from scipy.spatial.transform import Rotation
 
 import pot
@@ -90,12 +91,12 @@ def test_a_surface_gives_its_domains(name, domains):
         ({"sample.substrate": "Si(100)"}, "point group"),
         ({"sample.substrate": "Ag(110)", "sample.rotations": 3}, "sets the domains"),
         ({"sample.psi": "auto", "method": "paper"}, "sample.psi cannot be auto"),
-        ({"sample.psi": "auto", "sample.theta": [0, 10]}, "one orientation"),
+        ({"sample.psi": "auto", "sample.theta": [0, 10], "task": "decompose"}, "several orient"),
     ],
 )
 def test_what_cannot_be_found_is_refused(settings, cause):
     with pytest.raises(InputError, match=cause):
-        pot.reconstruct(molecule="water", **settings)
+        getattr(pot, settings.get("task", "reconstruct"))(molecule="water", **settings)
 
 
 def test_a_geometry_may_lie_in_any_way_and_keeps_its_frame(tmp_path, as_it_is):
@@ -104,7 +105,7 @@ def test_a_geometry_may_lie_in_any_way_and_keeps_its_frame(tmp_path, as_it_is):
     oblique = replace(flat.molecule, positions=turn.apply(flat.molecule.positions) + 3)
     write_xyz(file := tmp_path / "oblique.xyz", oblique, "")
     given = {"molecule": file, "map": source, "basis": "sto-3g"} | LIGHT | as_it_is
-    result = pot.reconstruct(**given, **ANGLES)
+    result = stated.reconstruct(**given, **ANGLES)
     found = result.descriptions[0]
     assert off(found.turn, 50) < 1
     assert found.tilt < 1
@@ -120,7 +121,7 @@ def test_a_geometry_may_lie_in_any_way_and_keeps_its_frame(tmp_path, as_it_is):
 def test_a_stated_substrate_leaves_its_azimuth_to_be_found(as_it_is):
     layer = {"sample.substrate": "Ag(110)", "sample.psi": 15}
     source, true = measured(**layer, **{"sample.substrate_azimuth": 12})
-    result = pot.reconstruct(
+    result = stated.reconstruct(
         molecule="aniline", map=source, basis="sto-3g", **LIGHT, **layer, **as_it_is
     )
     assert off(result.metrics["fit.sample.substrate_azimuth"], 12, 90) < 1
@@ -128,11 +129,30 @@ def test_a_stated_substrate_leaves_its_azimuth_to_be_found(as_it_is):
     assert abs(cosine(result.orbital, true)) > 0.99
 
 
+def test_a_tilt_to_either_side_is_found_beside_a_stated_turn(as_it_is):
+    layer = {"sample.psi": 30, "sample.theta": -50}
+    source = pot.simulate(molecule="acetamide", **layer, **LIGHT).maps[0].measured
+    sought = layer | {"sample.theta": "auto"}
+    result = stated.identify(molecule="acetamide", map=source, **sought, **LIGHT, **as_it_is)
+    assert result.metrics["fit.sample.theta"] == pytest.approx(-50, abs=0.5)
+
+
+def test_each_map_keeps_its_stated_light_while_the_rest_is_found(as_it_is):
+    light = {"detector.analyser": "microscope", "beam.polarisation": ["s", "p"]}
+    made = pot.simulate(
+        molecule="acetamide", beam={"azimuth": 70}, detector={"pixels": 21}, **light
+    )
+    maps, sought = [one.measured for one in made.maps], {"beam.azimuth": "auto", "basis": "sto-3g"}
+    result = stated.reconstruct(molecule="acetamide", map=maps, **light, **sought, **as_it_is)
+    assert [one.light.polarisation for one in result.setups] == ["s", "p"]
+    assert result.metrics["fit.beam.azimuth"] == pytest.approx(70, abs=1)
+
+
 def test_identify_finds_a_turn_and_the_analyser(as_it_is):
     light = {"detector.analyser": "microscope", "beam.incidence": 65, "beam.azimuth": 100}
     source, _ = measured(**light, **{"sample.psi": 25}, orbital="HOMO-1")
     unknown = dict.fromkeys([*light, "sample.psi"], "auto")
-    result = pot.identify(molecule="aniline", map=source, **unknown, **as_it_is)
+    result = stated.identify(molecule="aniline", map=source, **unknown, **as_it_is)
     found = result.descriptions[0]
     assert (result.ranking[0].orbital, found.analyser) == ("HOMO-1", "microscope")
     assert max(off(found.psi, 25), off(found.azimuth, 100, 360), abs(found.incidence - 65)) < 2
@@ -143,7 +163,7 @@ def test_a_tilt_in_two_domains_is_found():
     layer = {"sample.phi": 180, "sample.theta": 30, "sample.psi": 70, "sample.rotations": 2}
     real = {"method": "b3lyp", "basis": "6-31g", "final_state": "scattered"}
     source, true = measured(**layer, reference=real)
-    result = pot.reconstruct(molecule="aniline", map=source, **LIGHT, **ANGLES, **DOMAINS)
+    result = stated.reconstruct(molecule="aniline", map=source, **LIGHT, **ANGLES, **DOMAINS)
     found = result.descriptions[0]
     assert (found.rotations, found.mirror) == (2, False)
     assert max(abs(found.tilt - 30), off(found.turn, -70)) < 4
@@ -156,7 +176,7 @@ def test_a_tilt_in_two_domains_is_found():
 def test_the_scattered_wave_is_taken_only_where_the_plane_wave_fails(name, wave, as_it_is):
     stored = Path(__file__).with_name("scattered") / name
     truth, auto = stored.with_suffix(".molden"), {"beam.final_state": "auto"}
-    result = pot.reconstruct(
+    result = stated.reconstruct(
         molecule=truth, reference=truth, map=stored.with_suffix(".npz"), **LIGHT | auto | as_it_is
     )
     assert result.descriptions[0].final_state == wave

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import stated
 
 import pot
 from pot.errors import InputError
@@ -38,7 +39,7 @@ def test_an_unmentioned_background_is_named_and_is_not_taken_for_a_second_level(
 def test_noise_that_is_no_counting_noise_is_named_too():
     image = pot.simulate(molecule="aniline").maps[0].measured
     noise = np.random.default_rng(0).normal(0, 6 * np.nanmean(image.intensity), (41, 41))
-    result = pot.reconstruct(
+    result = stated.reconstruct(
         molecule="aniline", basis="sto-3g", map=replace(image, intensity=image.intensity + noise)
     )
     assert result.verdict == "ambiguous"
@@ -84,7 +85,7 @@ def test_the_inverted_twin_is_named_as_a_rival():
     source = simulate_map(
         Forward(), [lopsided], 55.0, Setup(), Exposure(41, 4.0), np.random.default_rng(0)
     )
-    result = pot.reconstruct(molecule="nitrogen", map=source.measured, basis="sto-3g")
+    result = stated.reconstruct(molecule="nitrogen", map=source.measured, basis="sto-3g")
     assert result.verdict == "ambiguous"
     pair = (result.orbital, result.orbitals[0].rival)
     assert sorted(abs(cosine(found, lopsided)) > 0.999 for found in pair) == [False, True]

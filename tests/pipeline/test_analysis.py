@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from stated import AS_SIMULATED
 
 import pot
 from pot.errors import InputError
@@ -53,9 +54,9 @@ def test_an_analysis_needs_a_measurement():
         pot.analyse(molecule="water")
 
 
-def test_a_measured_orbital_is_named_by_what_it_is(as_it_is, as_simulated):
+def test_a_measured_orbital_is_named_by_what_it_is(as_it_is):
     made = pot.simulate(molecule="nitrogen", orbital="LUMO", noise={"T": 1e6}).maps[0].measured
-    given = {"molecule": "nitrogen", "map": made, **as_it_is, **as_simulated}
+    given = {"molecule": "nitrogen", "map": made, **as_it_is, **AS_SIMULATED}
     plain, named = pot.reconstruct(**given, reference={"method": "hf"}), pot.reconstruct(**given)
     assert "π orbital" in plain.orbital.label == plain.maps[0].label
     assert named.orbital.label == "LUMO"

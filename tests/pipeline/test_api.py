@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import stated
 import yaml
 
 import pot
@@ -41,14 +42,14 @@ assert not {{"hydra", "omegaconf", "mlflow"}} & set(sys.modules)
 def test_every_spelling_gives_the_same_run(measured, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(CONF / "molecule" / "water.xyz", "geometry")
-    expected = pot.reconstruct(molecule="water", noise={"T": 1e4}).coefficients
+    expected = stated.reconstruct(molecule="water", noise={"T": 1e4}).coefficients
     for keywords in (
         {"molecule": CONF / "molecule" / "water.xyz", "noise.T": np.int64(10_000)},
         {"molecule": "geometry", "basis": "sto-3g", "solver": "fast", "map": measured},
         {"molecule": {"name": "water"}, "map": {"file": (measured,)}, "map.bin": 1},
         {"molecule": "water", "map": replace(measured, intensity=1e6 * measured.intensity)},
     ):
-        assert pot.reconstruct(**keywords).coefficients == pytest.approx(expected, abs=1e-8)
+        assert stated.reconstruct(**keywords).coefficients == pytest.approx(expected, abs=1e-8)
 
 
 def test_a_stack_keeps_its_slices_apart_and_drops_empty_ones():
@@ -56,7 +57,7 @@ def test_a_stack_keeps_its_slices_apart_and_drops_empty_ones():
     empty = replace(homo, intensity=np.full_like(homo.intensity, np.nan))
     # The file's scale is off by 20 eV, which the given energy puts right for every slice.
     stack = [replace(item, kinetic_energy=35) for item in (homo, empty, below)]
-    spectrum = pot.identify(molecule="water", map=stack, beam={"kinetic_energy": 55}).spectrum
+    spectrum = stated.identify(molecule="water", map=stack, beam={"kinetic_energy": 55}).spectrum
     assert [spectrum.orbitals[i] for i in spectrum.weights.argmax(axis=1)] == ["HOMO", "HOMO-1"]
     assert np.all(spectrum.weights.max(axis=1) > 0.9999 * spectrum.weights.sum(axis=1))
 

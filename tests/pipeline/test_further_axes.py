@@ -101,7 +101,7 @@ def test_an_archive_and_a_chosen_frame():
     assert_array_equal(chosen.intensity, COUNTS[2])
     assert chosen.frames is None
     assert analysis({"map.file": "a.npz", "molecule.name": "water"})["task"] == "decompose"
-    assert "4 delays from -300 to 900" in inspect_file("a.npz", "a.png")
+    assert "4 delays from -300 to 900" in inspect_file("a.npz", "a.png", {"map.delay_unit": "fs"})
 
 
 def test_an_empty_frame_is_left_out_and_a_missing_voxel_made_up():

@@ -9,6 +9,7 @@ import yaml
 from pyscf import gto, scf
 from pyscf.tools import cubegen, molden
 from scipy.spatial.transform import Rotation
+from stated import AS_SIMULATED
 
 import pot
 from pot.formats.molecules.geometry import read_geometry, write_xyz
@@ -23,14 +24,15 @@ WATER = read_geometry(CONF / "molecule" / "water.xyz")
 TURN = Rotation.from_euler("z", 70, degrees=True).as_matrix()
 
 
-def settings(text):
+def settings(text, known=()):
     pairs = (item.split("=") for item in f"molecule.name=water {text}".split())
-    return validate(nest({key: yaml.safe_load(value.replace(":", ": ")) for key, value in pairs}))
+    given = {key: yaml.safe_load(value.replace(":", ": ")) for key, value in pairs}
+    return validate(nest(dict(known) | given))
 
 
 @cache
 def run(text):
-    return pipeline.execute(settings(text))
+    return pipeline.execute(settings(text, AS_SIMULATED | {"reference.method": "hf"}))
 
 
 def hartree_fock(molecule, basis="sto-3g", **options):
@@ -117,7 +119,7 @@ map.file=bare.txt map.k_max=4 task=identify | Set beam.kinetic_energy
 beam.kinetic_energy=55 beam.photon_energy=40 | not both
 map.file=one.npz task=identify molecule.name=znpc reference.method=hf | misorders the levels
 map.file=one.npz task=identify molecule.others=cupc reference.basis=6-31g | molecules with Cu
-map.file=one.npz task=decompose sample.theta=[0,20] | Give sample.phi, sample.psi
+map.file=one.npz task=decompose sample.theta=[0,20] | sample.phi, sample.psi, sample.rotations
 map.file=one.npz method=paper sample.psi=auto | cannot be auto under method=paper
 map.file=bare.txt map.k_max=0.04 beam.kinetic_energy=40 | Check map.k_max
 map.file=one.npz noise.T=100 | its own noise

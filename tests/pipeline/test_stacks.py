@@ -6,6 +6,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
+import stated
 import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -179,7 +180,7 @@ def test_a_binding_axis_serves_one_slice_or_a_window():
     image = made.maps[0].measured
     file = saved(array([image.intensity] * 7, 30.5 - ENERGIES, "BE", image.kx, image.ky))
     for keys, energy in (({"map.slice": 3}, 29.4), ({"map.energy_window": [1.1, 1.3]}, 29.3)):
-        result = pot.reconstruct(molecule="water", map=file, method="paper", **keys, **LIGHT)
+        result = stated.reconstruct(molecule="water", map=file, method="paper", **keys, **LIGHT)
         assert result.metrics["kinetic_energy"] == pytest.approx(energy)
 
 
@@ -286,7 +287,7 @@ def test_what_cannot_be_decomposed_is_refused_with_its_cause(data, keys, cause):
 def test_identify_goes_slice_by_slice_where_no_lines_can_be_fitted():
     image = pot.simulate(molecule="water", detector={"pixels": 15}).maps[0].measured
     maps = [replace(image, kinetic_energy=energy) for energy in (55, 55.2, 55.1)]
-    result = pot.identify(molecule="water", map=maps)
+    result = stated.identify(molecule="water", map=maps)
     assert result.spectrum.energies.tolist() == [55, 55.2, 55.1]
     assert any("only 3 slices" in note for note in result.notes)
     found = inputs([image] * 6, task="identify")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import stated
 import xarray
 from scipy import interpolate, special, stats
 
@@ -57,7 +58,7 @@ def rows_of(result):
 def test_levels_a_third_of_their_width_apart_come_back_with_their_energies(tmp_path):
     energies = {"HOMO": 30.0, "HOMO-1": 29.9, "HOMO-2": 29.0}
     signal, true = stacked(energies)
-    result = pot.decompose(
+    result = stated.decompose(
         molecule="aniline", map=saved(tmp_path, signal), basis="sto-3g", **TOROIDAL
     )
     rows, found = result.levels, rows_of(result)
@@ -79,13 +80,13 @@ def test_levels_a_third_of_their_width_apart_come_back_with_their_energies(tmp_p
 @pytest.mark.slow
 def test_levels_under_one_line_are_one_span(tmp_path):
     signal, true = stacked({"HOMO": 29.5, "HOMO-1": 29.5})
-    result = pot.decompose(molecule="aniline", map=saved(tmp_path, signal), **TOROIDAL)
+    result = stated.decompose(molecule="aniline", map=saved(tmp_path, signal), **TOROIDAL)
     assert list(result.levels.line) == [1, 1]
     assert level_error(rows_of(result), true) < 0.02
     assert "span of 2 orbitals" in " ".join(result.notes)
 
 
-@pytest.mark.parametrize("task", [pot.decompose, pot.identify])
+@pytest.mark.parametrize("task", [stated.decompose, stated.identify])
 def test_a_raw_stack_on_a_metal(task, tmp_path):
     """On a binding axis, off centre and scale, with a band that moves and levels that swing."""
     wrong, fermi = {"detector.centre_x": 0.07, "detector.scale": 0.97}, 30.3
@@ -110,7 +111,7 @@ def test_a_raw_stack_on_a_metal(task, tmp_path):
     assert result.metrics["fit.detector.centre_x"] == pytest.approx(0.07, abs=0.02)
     assert result.metrics["fit.detector.scale"] == pytest.approx(0.97, abs=0.01)
     assert result.details["gain"] == 2
-    if task is pot.identify:
+    if task is stated.identify:
         assert list(rows.match) == list(energies)
 
 
@@ -118,9 +119,11 @@ def test_a_fermi_edge_is_found_where_nothing_states_it(tmp_path):
     signal, _ = stacked({"HOMO": 29.4})
     signal *= special.expit((30.25 - ENERGIES[:, None, None]) / 0.04)
     file = saved(tmp_path, signal)
-    (row,) = pot.identify(molecule="aniline", map=file, **TOROIDAL).levels.itertuples()
+    (row,) = stated.identify(molecule="aniline", map=file, **TOROIDAL).levels.itertuples()
     assert row.binding_energy == pytest.approx(0.85, abs=0.02)
-    none = pot.identify(molecule="aniline", map=file, spectrum={"fermi_level": "none"}, **TOROIDAL)
+    none = stated.identify(
+        molecule="aniline", map=file, spectrum={"fermi_level": "none"}, **TOROIDAL
+    )
     assert none.spectrum.fermi_level is None
 
 
@@ -129,16 +132,16 @@ def test_no_edge_is_seen_where_no_background_ends():
         molecule="water", spectrum={"energies": [30, 29.2]}, noise={"T": 1e6}
     ).stack
     light = {"photon_energy": 35, "work_function": 4.5}
-    rows = pot.decompose(molecule="water", map=stack, beam=light).levels
+    rows = stated.decompose(molecule="water", map=stack, beam=light).levels
     assert list(rows.binding_energy) == pytest.approx([0.5, 1.3], abs=0.005)
     with pytest.raises(pot.InputError, match="far below the stack"):
-        pot.decompose(molecule="water", map=stack, spectrum={"fermi_level": 0})
+        stated.decompose(molecule="water", map=stack, spectrum={"fermi_level": 0})
 
 
 def test_states_above_the_fermi_level_need_their_axis_named(tmp_path):
     file = saved(tmp_path, stacked({"HOMO": 29.8})[0], name="energy", axis=ENERGIES - 28.1)
     light = {"beam.photon_energy": 32.6, "beam.work_function": 4.5, "map.energy_axis": "E-EF"}
-    result = pot.identify(molecule="aniline", **{"map.file": file}, **light, **TOROIDAL)
+    result = stated.identify(molecule="aniline", **{"map.file": file}, **light, **TOROIDAL)
     assert list(result.levels.binding_energy) == pytest.approx([-1.7], abs=0.01)
     assert result.maps[0].measured.kinetic_energy == pytest.approx(29.8, abs=0.01)
 
@@ -147,7 +150,7 @@ def test_shares_hold_on_an_uneven_axis_with_a_dropped_frame(tmp_path):
     signal, kept = stacked({"HOMO": 30.0, "HOMO-1": 29.0})[0], np.r_[0:22:2, 22 : len(ENERGIES)]
     signal[30] = 0  # at the HOMO's mean
     file = saved(tmp_path, signal[kept], axis=ENERGIES[kept])
-    result = pot.identify(molecule="aniline", map=file, **TOROIDAL)
+    result = stated.identify(molecule="aniline", map=file, **TOROIDAL)
     assert list(result.levels.share) == pytest.approx([0.5, 0.5], abs=0.02)
     assert list(result.levels.energy) == pytest.approx([30, 29], abs=0.01)
     assert "far dimmer than their neighbours, at 30.00 eV" in " ".join(result.notes)
@@ -156,7 +159,7 @@ def test_shares_hold_on_an_uneven_axis_with_a_dropped_frame(tmp_path):
 def test_a_line_that_the_stack_cuts_off_is_not_sure_of_its_energy(tmp_path):
     file = saved(tmp_path, stacked({"HOMO": 30.0, "HOMO-1": 29.0})[0])
     window = {"file": file, "energy_window": [28, 30.07]}
-    cut, whole = pot.identify(molecule="aniline", map=window, **TOROIDAL).levels.itertuples()
+    cut, whole = stated.identify(molecule="aniline", map=window, **TOROIDAL).levels.itertuples()
     assert (cut.verdict, whole.verdict) == ("ambiguous", "reliable")
     assert abs(cut.energy - 30) < 2 * cut.energy_sigma
 
@@ -165,7 +168,7 @@ def test_resolved_satellites_belong_to_their_level(tmp_path):
     image, _ = level("HOMO", 29.6)
     line = np.dot([0.6, 0.4], stats.norm.pdf(ENERGIES, [[29.75], [29.35]], 0.07))
     file = saved(tmp_path, line[:, None, None] * image + 0.2)
-    (row,) = pot.decompose(molecule="aniline", map=file, **TOROIDAL).levels.itertuples()
+    (row,) = stated.decompose(molecule="aniline", map=file, **TOROIDAL).levels.itertuples()
     assert row.energy == pytest.approx(29.59, abs=0.02)
 
 
@@ -174,18 +177,18 @@ def test_a_line_whose_map_is_no_orbitals_is_no_level(tmp_path):
     signal, _ = stacked({"HOMO": 30.0})
     spot = np.exp(-((K - 1) ** 2 + (K[:, None] - 0.6) ** 2) / 0.8)
     foreign = skewed(29.0)[:, None, None] * (1 + 6 * spot)
-    result = pot.decompose(molecule="aniline", map=saved(tmp_path, signal + foreign), **TOROIDAL)
+    result = stated.decompose(molecule="aniline", map=saved(tmp_path, signal + foreign), **TOROIDAL)
     assert list(result.levels.energy) == pytest.approx([30.0], abs=0.02)
     assert "No orbital's map fits what lies at 29.0" in " ".join(result.notes)
     assert "Check the molecule" in result.reasons[0]
-    for task in (pot.decompose, pot.identify):
+    for task in (stated.decompose, stated.identify):
         with pytest.raises(pot.InputError, match="The stack shows no molecule"):
             task(molecule="aniline", map=saved(tmp_path, 0.2 + foreign), **TOROIDAL)
 
 
 def test_the_number_of_levels_can_be_given(tmp_path):
     file = saved(tmp_path, stacked({"HOMO": 30.0, "HOMO-1": 29.5, "HOMO-2": 29.0})[0])
-    result = pot.decompose(molecule="aniline", map=file, spectrum={"levels": 2}, **TOROIDAL)
+    result = stated.decompose(molecule="aniline", map=file, spectrum={"levels": 2}, **TOROIDAL)
     assert result.metrics["levels"] == 2
 
 
@@ -193,11 +196,11 @@ def test_the_number_of_levels_can_be_given(tmp_path):
 def test_a_turn_is_fitted_once_for_all_levels_and_named_if_it_is_not(tmp_path):
     signal, true = stacked({"HOMO": 30.0, "HOMO-1": 29.5, "HOMO-2": 29.0}, **{"sample.psi": 35})
     given = {"molecule": "aniline", "map": saved(tmp_path, signal), **TOROIDAL}
-    fitted = pot.decompose(**given, fit=["sample.psi"])
+    fitted = stated.decompose(**given, fit=["sample.psi"])
     assert (fitted.metrics["fit.sample.psi"] - 35 + 90) % 180 == pytest.approx(90, abs=1)
     assert len(fitted.levels) == 3
 
-    held = pot.decompose(**given)
+    held = stated.decompose(**given)
     for orbital, verdict in zip(rows_of(held), held.levels.verdict, strict=True):
         assert verdict != "reliable" or min(mo_error(orbital, [one]) for one in true) < 0.1
     assert "sample.psi" in " ".join(held.reasons)
@@ -233,7 +236,9 @@ def test_anthracenes_scattered_levels_come_apart(data, tmp_path):
         )
         image = np.abs(np.einsum("yxi,iyx->yx", field, light)) ** 2
         signal = signal + skewed(energy)[:, None, None] * image / image.mean()
-    result = pot.decompose(molecule=tmp_path / "own.xyz", map=saved(tmp_path, signal), **TOROIDAL)
+    result = stated.decompose(
+        molecule=tmp_path / "own.xyz", map=saved(tmp_path, signal), **TOROIDAL
+    )
     assert list(result.levels.energy) == pytest.approx(energies, abs=0.02)
     errors = [mo_error(a, [b]) for a, b in zip(rows_of(result), true[1:], strict=False)]
     assert np.all(errors <= result.levels.mo_error_bound)
@@ -243,7 +248,7 @@ def test_anthracenes_scattered_levels_come_apart(data, tmp_path):
 @pytest.mark.slow
 def test_six_domains_give_each_peak_to_its_own_orbital(data):
     folder = data / "six-domains"
-    result = pot.identify(
+    result = stated.identify(
         molecule=folder / "pyrene.xyz",
         reference={"method": "xtb"},
         map={"file": folder / "layer.nc", "background_file": folder / "clean.nc"},
@@ -260,7 +265,7 @@ def test_six_domains_give_each_peak_to_its_own_orbital(data):
 @pytest.mark.slow
 def test_the_measured_pentacene_stack_is_one_level(data):
     cube = data / "orbitals" / "pentacene_HOMO.cube"
-    result = pot.decompose(
+    result = stated.decompose(
         molecule=cube,
         reference=cube,
         map=data / "measured" / "pentacene_3271.hdf5",

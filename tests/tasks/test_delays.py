@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import stated
 import xarray
 from scipy import stats
 from scipy.signal import detrend
@@ -38,7 +39,7 @@ def decomposed(folder, signal, exposures=1.0, delay=(DELAYS, "fs"), slices=slice
         np.where(np.hypot(K, K[:, None]) < 2.6, drawn, np.nan), axes, list(axes)
     )
     data[:, slices].to_netcdf(folder / "s.nc")
-    return pot.decompose(molecule="aniline", map=folder / "s.nc", **TOROIDAL)
+    return stated.decompose(molecule="aniline", map=folder / "s.nc", **TOROIDAL)
 
 
 @pytest.mark.slow
@@ -103,10 +104,10 @@ def test_a_stage_that_runs_backwards_with_uneven_exposures_and_no_level_at_rest(
 def test_a_simulated_stack_is_scored_and_survives_its_file(tmp_path):
     keys = {"molecule": "water", "noise.T": 1e8, "noise.background": 0.2, "beam.kinetic_energy": 30}
     pump = {"orbital": ["LUMO", "HOMO"], "spectrum": {"energies": [0, -2], "delays": 10}}
-    result = pot.decompose(**keys, **pump)
+    result = stated.decompose(**keys, **pump)
     assert result.metrics["lifetime_error"] == abs(result.levels.lifetime[0] / 250 - 1) < 0.05
     made = pot.simulate(**keys, **pump)
     write_artifacts(made, tmp_path, full=False)
     for source in (made.stack, tmp_path / "stack.nc"):
-        found = pot.decompose(molecule="water", map=source)
+        found = stated.decompose(molecule="water", map=source)
         assert found.metrics["lifetime"] == pytest.approx(result.metrics["lifetime"], rel=0.01)

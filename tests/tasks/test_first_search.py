@@ -3,8 +3,12 @@
 from dataclasses import replace
 
 import pytest
+from scipy.spatial.transform import Rotation
+from stated import AS_SIMULATED
 
 import pot
+from pot.formats.molecules.geometry import read_geometry, write_xyz
+from pot.settings.builtin import CONF
 
 BEAM = {"beam.kinetic_energy": 30, "detector.k_max": 2.7, "detector.pixels": 25, "noise.T": 1e6}
 BEAM |= {"detector.analyser": "toroidal", "beam.incidence": 40, "sample.psi": 30}
@@ -24,8 +28,8 @@ def off(angle, true):
     return abs((angle - true + 90) % 180 - 90)
 
 
-def test_a_bend_is_found_with_the_turn_which_hides_its_side(as_it_is, as_simulated):
-    known = as_simulated | as_it_is | {"detector.analyser": "toroidal", "beam.incidence": 40}
+def test_a_bend_is_found_with_the_turn_which_hides_its_side(as_it_is):
+    known = AS_SIMULATED | as_it_is | {"detector.analyser": "toroidal", "beam.incidence": 40}
     del known["sample.phi"], known["sample.psi"]
     one = made("acetamide", **{"molecule.bend": 0.3})
     result = pot.discriminate(molecule="acetamide", map=one, basis="sto-3g", **known)
@@ -43,6 +47,19 @@ def test_a_bend_is_told_from_a_tilt_with_nothing_stated(bend, tilt):
     assert result.metrics["h_estimate"] == pytest.approx(bend, abs=0.03)
     assert (found.analyser, found.tilt) == ("toroidal", pytest.approx(tilt, abs=1))
     assert off(found.turn, -30) < 1
+
+
+@pytest.mark.slow
+def test_a_geometry_that_is_only_turned_in_its_file_does_not_lose(tmp_path):
+    flat = read_geometry(CONF / "molecule" / "pentacene.xyz")
+    turn = Rotation.from_euler("z", 50, degrees=True).as_matrix()
+    files = [tmp_path / "flat.xyz", tmp_path / "turned.xyz"]
+    write_xyz(files[0], flat)
+    write_xyz(files[1], replace(flat, positions=flat.positions @ turn))
+    one = made("pentacene", **{"detector.pixels": 31})
+    result = pot.discriminate(molecule="pentacene", map=one, structure={"files": files})
+    assert result.metrics["r_squared"] > 0.99 and result.verdict == "ambiguous"
+    assert "rests on one description" in " ".join(result.reasons)
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import stated
 
 import pot
 
@@ -22,8 +23,8 @@ def test_the_simulated_orbital_comes_first():
 def test_a_level_that_needs_a_slip_leads_both_the_table_and_the_verdict():
     turned = {"molecule": "acetamide", "sample": {"psi": 90}}
     source = pot.simulate(**turned, noise={"T": 1e4}).maps[0].measured
-    result = pot.identify(molecule="acetamide", map=source)
-    first, told = result.ranking[0], pot.identify(**turned, map=source).ranking[0]
+    result = stated.identify(molecule="acetamide", map=source)
+    first, told = result.ranking[0], stated.identify(**turned, map=source).ranking[0]
     assert (first.orbital, first.probability, result.orbital.label) == ("HOMO", 1, "HOMO")
     assert "sample.psi" in first.slip
     assert not told.slip
@@ -41,7 +42,7 @@ def test_the_verdict_on_a_faint_map_quotes_the_table(seed):
     source = clean_map("HOMO-2", sample={"theta": 30})
     counts = np.random.default_rng(seed).poisson(12 * np.nan_to_num(source.intensity))
     faint = replace(source, intensity=counts)
-    result = pot.identify(molecule="acetamide", map=faint, fit=["sample.theta"])
+    result = stated.identify(molecule="acetamide", map=faint, fit=["sample.theta"])
     table = {candidate.name: candidate.probability for candidate in result.ranking}
     assert list(table.values()) == sorted(table.values(), reverse=True)
     assert sum(table.values()) == pytest.approx(1, abs=0.005)
@@ -60,7 +61,7 @@ def test_a_noisy_mixture_is_taken_apart():
     first, second = clean_map("HOMO"), clean_map("HOMO-1")
     mean = np.nan_to_num(0.7 * first.intensity + 0.3 * second.intensity)
     counts = np.random.default_rng(0).poisson(2e4 * mean)
-    result = pot.identify(molecule="acetamide", map=replace(first, intensity=counts))
+    result = stated.identify(molecule="acetamide", map=replace(first, intensity=counts))
     weights = {candidate.orbital: candidate.weight for candidate in result.ranking}
     assert (weights["HOMO"], weights["HOMO-1"]) == pytest.approx((0.7, 0.3), abs=0.04)
     assert result.verdict == "ambiguous"
@@ -68,7 +69,7 @@ def test_a_noisy_mixture_is_taken_apart():
 
 def test_two_angles_are_found_from_far_away():
     source = clean_map("HOMO", sample={"theta": 27, "phi": 40}, noise={"T": 1e5})
-    result = pot.identify(molecule="acetamide", map=source, fit=["sample.theta", "sample.phi"])
+    result = stated.identify(molecule="acetamide", map=source, fit=["sample.theta", "sample.phi"])
     assert result.ranking[0].orbital == "HOMO"
     for key, value in (("sample.theta", 27), ("sample.phi", 40)):
         assert (
@@ -86,8 +87,8 @@ def test_a_stack_gives_weights_against_energy(tmp_path, as_it_is):
         [2 * slices[0].intensity, 5 * slices[1].intensity], coordinates, list(axes)
     )
     stack.to_netcdf(tmp_path / "stack.nc", engine="h5netcdf")
-    spectrum = pot.identify(molecule="acetamide", map=tmp_path / "stack.nc", **as_it_is).spectrum
-    fitted = pot.identify(molecule="acetamide", map=tmp_path / "stack.nc").spectrum
+    spectrum = stated.identify(molecule="acetamide", map=tmp_path / "stack.nc", **as_it_is).spectrum
+    fitted = stated.identify(molecule="acetamide", map=tmp_path / "stack.nc").spectrum
     np.testing.assert_allclose(fitted.weights.max(axis=1), [2, 5], rtol=0.005)
     weights = dict(zip(spectrum.orbitals, spectrum.weights.T, strict=True))
     assert spectrum.energies.tolist() == [50, 51]
@@ -96,7 +97,7 @@ def test_a_stack_gives_weights_against_energy(tmp_path, as_it_is):
 
 @pytest.mark.slow
 def test_the_measured_pentacene_map_is_the_homo(data):
-    result = pot.identify(
+    result = stated.identify(
         molecule=data / "orbitals" / "pentacene_HOMO.cube",
         map={"file": data / "measured" / "pentacene_3271.hdf5", "slice": 2, "background": 2},
         beam={"incidence": 40},
@@ -129,7 +130,7 @@ def test_the_weights_errors_match_their_scatter(as_it_is):
     mean, scores = np.nan_to_num(0.6 * first.intensity + 0.4 * second.intensity), []
     for seed in range(25):
         counts = replace(first, intensity=np.random.default_rng(seed).poisson(2e4 * mean))
-        ranking = pot.identify(molecule="acetamide", map=counts, **as_it_is).ranking
+        ranking = stated.identify(molecule="acetamide", map=counts, **as_it_is).ranking
         scores += [(c.weight - 0.6) / c.weight_sigma for c in ranking if c.orbital == "HOMO"]
     assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.5
 
@@ -138,7 +139,7 @@ def test_two_molecules_and_their_orientations_share_a_map():
     other = pot.simulate(molecule="aniline", orbital="HOMO-1", sample={"psi": 50}).maps[0].measured
     mean = 0.6 * clean_map("HOMO").intensity + 0.4 * other.intensity / np.nansum(other.intensity)
     counts = replace(other, intensity=np.random.default_rng(0).poisson(2e5 * np.nan_to_num(mean)))
-    result = pot.identify(
+    result = stated.identify(
         molecule={"name": "acetamide", "others": ["aniline"]},
         map=counts,
         sample={"psi": [0, 45]},

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import stated
 from scipy.spatial.transform import Rotation
 
 import pot
@@ -81,7 +82,7 @@ def test_every_solver_leads_to_the_same_refined_orbital(solver):
 def test_the_maps_unit_changes_nothing(method):
     source, _ = simulated(molecule="acetamide", noise={"T": 1e4})
     plain, scaled = (
-        pot.reconstruct(molecule="acetamide", method=method, map=item)
+        stated.reconstruct(molecule="acetamide", method=method, map=item)
         for item in (source, replace(source, intensity=source.intensity * 1.7e6))
     )
     np.testing.assert_allclose(scaled.coefficients, plain.coefficients, atol=1e-10)
@@ -97,10 +98,10 @@ def test_a_reference_changes_the_score_only(tmp_path):
         made = pot.simulate(molecule="water", orbital=name, noise={"T": 1e4})
         write_artifacts(made, tmp_path / name, full=True)
     settings = {"molecule": "water", "map": tmp_path / "HOMO-1" / "maps.npz", "basis": "sto-3g"}
-    blind = pot.reconstruct(**settings)
+    blind = stated.reconstruct(**settings)
     assert "mo_error" not in blind.metrics
     for name, error in (("HOMO-1", 0), ("HOMO", 1)):
-        scored = pot.reconstruct(**settings, reference=tmp_path / name / "orbital.cube")
+        scored = stated.reconstruct(**settings, reference=tmp_path / name / "orbital.cube")
         assert scored.metrics["mo_error"] == pytest.approx(error, abs=0.01)
         assert np.array_equal(scored.coefficients, blind.coefficients)
         assert np.array_equal(scored.orbitals[0].errors, blind.orbitals[0].errors)
@@ -112,7 +113,7 @@ def test_maps_at_several_energies_have_their_own_scales(method):
     made = pot.simulate(molecule="water", orbital="HOMO-1", beam={"kinetic_energy": [30, 70]})
     low, high = (fit.measured for fit in made.maps)
     maps = [low, replace(high, intensity=high.intensity * 500)]
-    result = pot.reconstruct(molecule="water", map=maps, method=method, basis="sto-3g")
+    result = stated.reconstruct(molecule="water", map=maps, method=method, basis="sto-3g")
     assert abs(cosine(result.orbital, made.orbital)) > 0.9999
     assert result.metrics["tvd"] < 2e-3
 
@@ -123,7 +124,7 @@ def test_symmetry_is_dropped_when_the_map_breaks_it():
     source = simulate_map(
         Forward(), [mixed], 55.0, Setup(), Exposure(41, 4.0), np.random.default_rng(0)
     )
-    result = pot.reconstruct(molecule="acetamide", map=source.measured, basis="sto-3g")
+    result = stated.reconstruct(molecule="acetamide", map=source.measured, basis="sto-3g")
     assert result.details["symmetry"][0]["irrep"] is None
     assert abs(cosine(result.orbital, mixed)) > 0.9999
 
@@ -133,7 +134,7 @@ def test_hot_pixels_and_negative_noise_do_not_mislead():
     generator, level = np.random.default_rng(0), np.nanmean(source.intensity)
     image = source.intensity + generator.normal(0, 0.2 * level, source.intensity.shape)
     image[generator.random(image.shape) < 0.01] += 50 * level
-    result = pot.reconstruct(
+    result = stated.reconstruct(
         molecule="acetamide", map=replace(source, intensity=image), basis="sto-3g"
     )
     assert result.details["noise"] == ["student"]
@@ -145,7 +146,7 @@ def test_settings_and_background_are_fitted_with_error_bars():
     true = {"sample": {"theta": 27}, "detector": {"blur": 0.2}}
     source, truth = simulated(molecule="acetamide", noise={"T": 1e6, "background": 0.5}, **true)
     settings = {"map": {"file": source, "background": 1}, "fit": ["sample.theta", "detector.blur"]}
-    result = pot.reconstruct(molecule="acetamide", basis="sto-3g", **settings)
+    result = stated.reconstruct(molecule="acetamide", basis="sto-3g", **settings)
     for key, value in (("sample.theta", 27), ("detector.blur", 0.2)):
         sigma = result.metrics[f"fit_sigma.{key}"]
         assert abs(result.metrics[f"fit.{key}"] - value) < 4 * sigma < 0.1 * value
@@ -163,7 +164,9 @@ def test_adapted_functions_come_closer_to_a_real_orbital():
 def test_a_sigma_orbital_does_not_win_by_absorbing_the_basis_error(data):
     cube = data / "orbitals" / "pentacene_HOMO.cube"
     source = {"file": data / "kmap-maps" / "map1.csv", "k_max": 2.7}
-    result = pot.reconstruct(molecule=cube, reference=cube, map=source, beam={"kinetic_energy": 30})
+    result = stated.reconstruct(
+        molecule=cube, reference=cube, map=source, beam={"kinetic_energy": 30}
+    )
     assert result.metrics["mo_error"] <= 0.02
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import stated
 
 import pot
 from pot.figures.dichroism import dichroism, opposed
@@ -31,7 +32,7 @@ def test_stacks_share_their_orbitals_but_not_their_calibration(tmp_path):
     first, _ = stack(["HOMO", "HOMO-1"], [28, 27.2], 1e6)
     second, true = stack(["HOMO", "HOMO-1", "HOMO-2"], [45.1, 44.3, 43], 5e6, seed=1)
     second = replace(second, kx=second.kx + 0.08)
-    result = pot.decompose(molecule="acetamide", map=[first, second], **LIGHT)
+    result = stated.decompose(molecule="acetamide", map=[first, second], **LIGHT)
     assert list(result.levels.energy) == pytest.approx([28, 27.2, 25.9], abs=0.02)
     assert max(mo_error(a.orbital, [b]) for a, b in zip(result.orbitals, true, strict=True)) < 0.03
     assert result.metrics["fit.detector.centre_x"] == pytest.approx(0, abs=0.015)
@@ -45,14 +46,16 @@ def test_stacks_share_their_orbitals_but_not_their_calibration(tmp_path):
 @pytest.mark.slow
 def test_stacks_that_contradict_each_other_are_not_reliable():
     stacks = [replace(stack(name, 30, 1e6)[0], fermi_level=32.0) for name in ("HOMO", "HOMO-1")]
-    result = pot.decompose(molecule="acetamide", map=stacks, spectrum={"fermi_level": 32}, **LIGHT)
+    result = stated.decompose(
+        molecule="acetamide", map=stacks, spectrum={"fermi_level": 32}, **LIGHT
+    )
     assert list(result.levels.verdict) in (["poor_fit"], ["ambiguous"])
 
 
 @pytest.mark.slow
 def test_a_stack_that_nothing_ties_to_the_others_is_left_out():
     stacks = [stack("HOMO", 30, 2e6)[0], stack("HOMO-1", 40, 1e6)[0]]
-    result = pot.decompose(molecule="acetamide", map=stacks, **LIGHT)
+    result = stated.decompose(molecule="acetamide", map=stacks, **LIGHT)
     assert (list(result.levels.energy.round()), result.verdict) == ([30], "ambiguous")
     assert "Stack 2 was left out" in result.reasons[0]
 
@@ -63,7 +66,7 @@ def test_the_dichroism_is_taken_on_true_axes_and_at_equal_counts(tmp_path):
     expected = (plus.intensity - minus.intensity) / np.nanmax(plus.intensity + minus.intensity)
     moved = replace(minus, kx=minus.kx + 0.2, intensity=7 * minus.intensity)
     held = {"centre_x": [0.2, 0], "centre_y": 0, "scale": 1, "gain": "none"}
-    result = pot.reconstruct(**keys, **LIGHT, map=[moved, plus], detector=held)
+    result = stated.reconstruct(**keys, **LIGHT, map=[moved, plus], detector=held)
     (pair,) = opposed(result)
     for image in dichroism(pair, result.details["calibration"])[2]:
         known = np.isfinite(image)

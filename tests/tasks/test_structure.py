@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import stated
 
 import pot
 from pot.formats.molecules.geometry import read_geometry, write_xyz
@@ -72,7 +73,7 @@ def test_geometry_files_may_have_different_atoms(as_it_is):
     files = [CONF / "molecule" / f"{name}.xyz" for name in ("water", "acetamide", "acetic_acid")]
     settings = {"detector": {"pixels": 19, "k_max": 3}, "noise": {"T": 1e5}}
     made = pot.simulate(molecule="acetamide", reference={"basis": "6-31g"}, **settings)
-    result = pot.discriminate(map=made.maps[0].measured, structure={"files": files}, **as_it_is)
+    result = stated.discriminate(map=made.maps[0].measured, structure={"files": files}, **as_it_is)
     assert result.details["best_model"] == "acetamide.xyz"
 
 

@@ -47,6 +47,7 @@ class Options:
     orbitals: int | None  # how many add up in a map; None: the map decides
     fit: tuple[str, ...]  # settings such as "sample.theta"
     unstated: frozenset[str] = frozenset()  # settings that are `auto`, such as "sample.rotations"
+    nearby: frozenset[str] = frozenset()  # those of `fit` that need no trials far from their values
     dichroic: bool = False  # whether some light is s or circular, which tests the plane wave
 
     @property

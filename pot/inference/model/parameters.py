@@ -94,6 +94,8 @@ def parameters_of(experiment: Experiment, apart: Sequence[str]) -> tuple[Paramet
             if name.startswith("detector.centre"):
                 share = np.interp(pixels.two_sided, [0, 1], [ASSUME.sector_centre, 1])
                 one = replace(one, sigma=float(share * one.sigma))
+            if name in experiment.options.nearby:
+                one = replace(one, trials=())
             found.append(one.tried_nearby() if name in CALIBRATION else one)
     return tuple(found)
 

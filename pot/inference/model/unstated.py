@@ -61,14 +61,16 @@ class Unstated:
 
     def _in_a_microscope(self, light: dict[str, Any]) -> list[dict[str, Any]]:
         """That light with each polarisation and azimuth that is possible."""
-        kinds = _AZIMUTHS if "beam.polarisation" in self else [self._given.light.polarisation]
-        found = [light | {"polarisation": kind} for kind in kinds]
+        found = [light]  # a stated polarisation may differ from map to map
+        if "beam.polarisation" in self:
+            found = [light | {"polarisation": kind} for kind in _AZIMUTHS]
         if "beam.azimuth" not in self:
             return found
+        stated = self._given.light.polarisation
         return [
             one | {"azimuth": float(azimuth)}
             for one in found
-            for azimuth in _AZIMUTHS.get(one["polarisation"], _AZIMUTHS["p"])
+            for azimuth in _AZIMUTHS.get(one.get("polarisation", stated), _AZIMUTHS["p"])
         ]
 
     @property

@@ -116,6 +116,8 @@ class _MapTrials:
             best.description.setups[0],
         )
         held = {name: found[name] for name in _CHOICES} | {"incidence": usual.light.incidence}
+        # What is stated may differ from map to map.
+        held = {name: held[name] for name in held if held[name] != given.setups[0][name]}
         starts = []
         for angles in unstated.lookalikes(found)[: QUICK.kept]:
             one = unstated.described(given, **held, **angles)

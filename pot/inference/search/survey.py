@@ -132,6 +132,8 @@ class Survey:
         unstated, base, turns = self.unstated, self._base, "sample.psi" in self.unstated
         steps = 2 * min(math.ceil(2 + unstated.experiment.molecule.diameter / 2), 8)
         thetas = [0, 180, *np.arange(1, steps) * 180 / steps]
+        if not (turns and "sample.phi" in unstated):  # else half turns in φ and ψ give these
+            thetas += [-theta for theta in thetas[2:]]
         alike, seen = unstated.turns_alike(base), np.zeros((0, 3))
         for theta in thetas if "sample.theta" in unstated else [base.layer.theta]:
             count = (
@@ -173,7 +175,7 @@ class Survey:
         self, costs: np.ndarray, templates: list[Template], choices: dict[str, Any]
     ) -> Iterator[Candidate]:
         """From the (turns, lights, patterns, splits, blurs, templates) costs of some `choices`: the
-        best point for each symmetry of the first pattern, and the best turns for each instrument."""
+        best point for each symmetry of the first pattern, and each instrument's best turns."""
         lights, blurs, first = self.unstated.lights, self.unstated.blurs, costs[:, :, 0]
         # A pattern may also be no orbital's at all.
         others = costs[:, :, 1:].min(axis=-1).clip(max=0).sum(axis=2)

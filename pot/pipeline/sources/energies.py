@@ -63,6 +63,11 @@ class Energies:
     def _of(self, shot: Shot, reference: Reference) -> tuple[float, list[str]]:
         energy, stated = shot.energy, shot.measured.kinetic_energy if shot.measured else None
         if energy is None and stated is None:
+            if shot.measured and shot.measured.from_angles:
+                raise InputError(
+                    "The map has angles as axes and gives no kinetic energy, so its momenta are "
+                    "unknown. Set beam.kinetic_energy."
+                )
             raise InputError(
                 "The map gives no kinetic energy. Set beam.kinetic_energy, or beam.photon_energy "
                 "with beam.binding_energy and beam.work_function."

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import stated
 import xarray as xr
 
 import pot
@@ -129,7 +130,7 @@ def test_momenta_and_both_kinds_of_angles_give_one_orbital(tmp_path):
         saved(tmp_path, {"theta": POLAR, "phi": AROUND}, lambda *a: intensity(*turned(*a))),
     ]
     for file in files:
-        result = pot.reconstruct(
+        result = stated.reconstruct(
             molecule="acetamide", map=file, beam={"kinetic_energy": 30}, basis="sto-3g"
         )
         assert 1 - abs(cosine(result.orbital, true)) < 1e-3
@@ -138,7 +139,7 @@ def test_momenta_and_both_kinds_of_angles_give_one_orbital(tmp_path):
 def test_angles_need_an_energy_and_a_cut_is_no_map(tmp_path):
     path = saved(tmp_path, {"theta": POLAR, "phi": AROUND}, np.hypot, kinetic_energy="unknown")
     with pytest.raises(pot.InputError, match=r"angles as axes.*Set beam\.kinetic_energy"):
-        pot.reconstruct(molecule="water", map=path)
+        stated.reconstruct(molecule="water", map=path)
     np.savez(tmp_path / "cut.npz", angle=WIDE, energy=POLAR + 20, counts=np.ones((50, 71)))
     with pytest.raises(pot.InputError, match="a cut against energy"):
         read_map(tmp_path / "cut.npz", k_max=2)

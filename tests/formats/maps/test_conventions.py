@@ -3,12 +3,12 @@
 import h5py
 import numpy as np
 import pytest
+import stated
 import xarray as xr
 from igorwriter import IgorWave
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
-import pot
 from pot.errors import InputError
 from pot.formats.maps.read import open_stack, read_map
 from pot.formats.maps.stack import Hints
@@ -91,10 +91,10 @@ def test_transpose_works_on_every_format(save, sample):
 
 
 def test_a_square_array_keeps_its_axes_when_its_guessed_order_is_undone(tmp_path):
-    np.savez(path := tmp_path / "a.npz", I=LOBE, kx=K, ky=K + 0.5)
+    np.savez(path := tmp_path / "a.npz", I=LOBE, kx=K, ky=K + 0.5, kinetic_energy=55)
     assert "[ky, kx]. map.transpose" in " ".join(read_map(path).notes)
     assert_allclose(peak(read_map(path, transpose=True)), (1.2, 0.1), atol=1e-3)
-    result = pot.identify(molecule="water", map={"file": path, "transpose": True})
+    result = stated.identify(molecule="water", map={"file": path, "transpose": True})
     assert_allclose(peak(result.maps[0].measured), (1.2, 0.1), atol=0.1)
 
 

@@ -3,10 +3,10 @@
 import h5py
 import numpy as np
 import pytest
+import stated
 from numpy.testing import assert_allclose
 from PIL import Image
 
-import pot
 from pot.errors import InputError
 from pot.formats.maps.read import read_map
 
@@ -63,7 +63,7 @@ def delays(tmp_path, sample):
 @pytest.mark.parametrize(("frame", "factor"), [(0, 1), (2, 4), ([1, 2], 6), ("sum", 7)])
 def test_a_fourth_axis_is_chosen_or_summed(delays, sample, frame, factor):
     same(read_map(delays, slice=1, frame=frame), sample, factor)
-    result = pot.identify(molecule="water", map={"file": delays, "frame": frame, "slice": 1})
+    result = stated.identify(molecule="water", map={"file": delays, "frame": frame, "slice": 1})
     assert "'delay' in fs" in " ".join(result.notes)
 
 

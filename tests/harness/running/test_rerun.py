@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray
 import yaml
+from stated import AS_SIMULATED
 
 from pot import simulate
 from pot.harness.planning.snapshot import Record, read_snapshot
@@ -17,11 +18,10 @@ from pot.harness.running.rerun import compare, plan_rerun
 from pot.harness.tracking.frame import load_runs
 from pot.pipeline.request import read_settings
 from pot.settings.builtin import CONF
-from pot.settings.keys import FINDABLE
-from pot.settings.validation import DEFAULTS, nest, validate
+from pot.settings.validation import nest, validate
 
 EXAMPLE = Path(__file__).parent / "examples" / "config-1.yaml"
-FLAT = [f"{key}={DEFAULTS[key]}" for key in FINDABLE]
+FLAT = [f"{key}={value}" for key, value in AS_SIMULATED.items()]
 LIGHT = "tracking.artifacts=light"
 
 

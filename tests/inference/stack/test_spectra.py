@@ -3,6 +3,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 from scipy import signal, special, stats
+from stated import AS_SIMULATED
 
 import pot
 from pot.inference.stack.data.options import StackOptions
@@ -13,7 +14,7 @@ from pot.inference.stack.model.line_prior import usual_line
 from pot.inference.stack.model.spectra import Spectra
 from pot.pipeline.inputs import experiment_of, read_inputs
 from pot.pipeline.request import read_settings
-from pot.settings.validation import validate
+from pot.settings.validation import nest, validate
 
 
 def test_a_line_is_the_convolution_that_it_is_said_to_be():
@@ -47,7 +48,7 @@ def voxels():
         noise={"T": 1e6, "background": 0.2},
     ).stack
     request = read_settings(
-        validate({"molecule": {"name": "water"}, "map": {"file": "-"}}), [stack.summed()]
+        validate(nest(AS_SIMULATED | {"molecule.name": "water", "map.file": "-"})), [stack.summed()]
     )
     experiment = experiment_of(request, read_inputs(request), [stack.summed()])
     return voxels_of(stack, experiment, StackOptions())
