@@ -1,5 +1,6 @@
 """The likely orbitals as they are, against the maps by least squares: a quick guide to starts."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from pot.inference.model.likely import Template, orbitals_of, templates_in
 from pot.inference.model.parameters import Parameter, angles
 from pot.inference.search.infer import FULL, Guess, Search
 
+_LARGEST_GRID = 10**6
 _MOST_TRIALS = 600
 _ANOTHER_ANGLE = 25.0  # degrees
 ENOUGH = 700  # pixels, for all that only gives starts
@@ -176,7 +178,7 @@ def _scan(
     costs = list[tuple[np.ndarray, float]]()
     # One at a time can miss a peak that needs two angles to change.
     for indices in rounds + [turns, *rounds[1:]] * (len(turns) > 1):
-        grid = list(product(*(parameters[i].trials for i in indices)))
+        grid = _grid([parameters[i].trials for i in indices])
         trials = np.tile(best, (len(grid), 1))
         trials[:, indices] = grid
         trials = np.random.default_rng(0).permutation(trials)[:_MOST_TRIALS]
@@ -186,6 +188,14 @@ def _scan(
         best = thetas[np.argmin([cost for _, cost in costs])]
     each, totals = map(np.array, zip(*costs, strict=True))
     return np.array(thetas), each, totals
+
+
+def _grid(values: Sequence[Sequence[float]]) -> list[tuple[float, ...]]:
+    """Every combination; or a sample, where the angles of a layer's parts have too many to list."""
+    if math.prod(map(len, values)) <= _LARGEST_GRID:
+        return list(product(*values))
+    generator = np.random.default_rng(0)
+    return list(zip(*(generator.choice(own, _MOST_TRIALS) for own in values), strict=True))
 
 
 def guess_of(template: Template) -> Guess:

@@ -130,12 +130,10 @@ def erlabs(path, energies, **attributes):
     ],
 )
 def test_erlabs_attributes_act_as_in_erlab(tmp_path, configuration, offsets, xi, chi, expected):
-    stated = {
-        f"{n}_offset": v for n, v in zip(("delta", "xi", "beta", "chi"), offsets, strict=True)
-    }
-    stated |= {"alpha_scale": 1.1, "beta_scale": 0.9, "alpha_offset": 3, "sample_work_function": 3}
-    stated |= {"sample_workfunction": 4.2, "analyzer_work_function": 4.4}
-    array, path = erlabs(tmp_path, [-1.6, -1.5], configuration=configuration, **stated)
+    attrs = {f"{n}_offset": v for n, v in zip(("delta", "xi", "beta", "chi"), offsets, strict=True)}
+    attrs |= {"alpha_scale": 1.1, "beta_scale": 0.9, "alpha_offset": 3, "sample_work_function": 3}
+    attrs |= {"sample_workfunction": 4.2, "analyzer_work_function": 4.4}
+    array, path = erlabs(tmp_path, [-1.6, -1.5], configuration=configuration, **attrs)
     array.assign_coords(xi=xi, chi=chi).to_netcdf(path, engine="scipy")
     assert_allclose(peak(read_map(path, slice=1)), expected, atol=0.004)
 
