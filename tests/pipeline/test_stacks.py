@@ -9,6 +9,7 @@ import pytest
 import stated
 import xarray
 from numpy.testing import assert_allclose, assert_array_equal
+from stated import AS_SIMULATED
 
 import pot
 from pot.pipeline.inputs import read_inputs
@@ -269,7 +270,7 @@ def test_a_stack_need_not_fit_in_memory(kind):
         (array(), {"beam.kinetic_energy": [29, 30]}, "2 values for 7 slices"),
         (array(), {"beam.photon_energy": [35, 36]}, "one beam.photon_energy"),
         (array(), {"beam.kinetic_energy": 0.2}, "down to a kinetic energy of -0.24"),
-        (array(), {"sample.psi": [0, 1]}, "one instrument"),
+        (array(), AS_SIMULATED | {"sample.psi": [0, 1]}, "one instrument"),
         (array(0 * COUNTS), {}, "No slice of the map has positive"),
         (array(np.nan * COUNTS), {}, "only 0 slices"),
         (array(name="photon_energy"), {}, "one map for each photon energy"),
