@@ -52,7 +52,7 @@ class Unstated:
     def lights(self) -> list[dict[str, Any]]:
         """Each analyser that is possible, with its usual light."""
         usual = {"toroidal": ASSUME.toroidal_incidence, "microscope": ASSUME.microscope_incidence}
-        given, found = self._given, []
+        given, found = self._given, list[dict[str, Any]]()
         for name in (*usual, "none") if "detector.analyser" in self else (given.detector.analyser,):
             incidence = usual.get(name) if "beam.incidence" in self else None
             light = {"analyser": name} | ({"incidence": incidence} if incidence else {})
