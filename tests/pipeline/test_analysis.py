@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from stated import AS_SIMULATED
 
 import pot
 from pot.errors import InputError
@@ -21,13 +22,13 @@ def stack(tmp_path_factory):
 @pytest.mark.parametrize(
     ("given", "chosen"),
     [
-        ({}, {"task": "decompose", "sample.psi": "auto"}),
+        ({}, {"task": "decompose"}),
         ({"map.slice": 3}, {"task": "reconstruct"}),
         ({"task": "identify", "sample.psi": 0}, {"task": "identify", "sample.psi": 0}),
         ({"basis.name": "6-31g"}, {"basis.name": "6-31g"}),
     ],
 )
-def test_what_is_stated_holds_and_the_rest_is_chosen(stack, given, chosen):
+def test_what_is_stated_holds_and_the_task_is_chosen(stack, given, chosen):
     flat = analysis(stack | given)
     assert {key: flat.get(key) for key in chosen} == chosen
 
@@ -55,8 +56,8 @@ def test_an_analysis_needs_a_measurement():
 
 def test_a_measured_orbital_is_named_by_what_it_is(as_it_is):
     made = pot.simulate(molecule="nitrogen", orbital="LUMO", noise={"T": 1e6}).maps[0].measured
-    given = {"molecule": "nitrogen", "map": made, **as_it_is}
-    plain, named = pot.reconstruct(**given), pot.reconstruct(**given, reference={"method": "xtb"})
+    given = {"molecule": "nitrogen", "map": made, **as_it_is, **AS_SIMULATED}
+    plain, named = pot.reconstruct(**given, reference={"method": "hf"}), pot.reconstruct(**given)
     assert "π orbital" in plain.orbital.label == plain.maps[0].label
     assert named.orbital.label == "LUMO"
     np.testing.assert_allclose(plain.coefficients, named.coefficients)

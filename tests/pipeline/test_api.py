@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import stated
 import yaml
 
 import pot
 from pot.settings.builtin import CONF
-from pot.settings.keys import Settings
-from pot.settings.validation import KEYS, flatten
+from pot.settings.validation import DEFAULTS, KEYS
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGE = (DOCS / "configuration.md").read_text(encoding="utf-8")
@@ -42,14 +42,14 @@ assert not {{"hydra", "omegaconf", "mlflow"}} & set(sys.modules)
 def test_every_spelling_gives_the_same_run(measured, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(CONF / "molecule" / "water.xyz", "geometry")
-    expected = pot.reconstruct(molecule="water", noise={"T": 1e4}).coefficients
+    expected = stated.reconstruct(molecule="water", noise={"T": 1e4}).coefficients
     for keywords in (
         {"molecule": CONF / "molecule" / "water.xyz", "noise.T": np.int64(10_000)},
         {"molecule": "geometry", "basis": "sto-3g", "solver": "fast", "map": measured},
         {"molecule": {"name": "water"}, "map": {"file": (measured,)}, "map.bin": 1},
         {"molecule": "water", "map": replace(measured, intensity=1e6 * measured.intensity)},
     ):
-        assert pot.reconstruct(**keywords).coefficients == pytest.approx(expected, abs=1e-8)
+        assert stated.reconstruct(**keywords).coefficients == pytest.approx(expected, abs=1e-8)
 
 
 def test_a_stack_keeps_its_slices_apart_and_drops_empty_ones():
@@ -57,7 +57,7 @@ def test_a_stack_keeps_its_slices_apart_and_drops_empty_ones():
     empty = replace(homo, intensity=np.full_like(homo.intensity, np.nan))
     # The file's scale is off by 20 eV, which the given energy puts right for every slice.
     stack = [replace(item, kinetic_energy=35) for item in (homo, empty, below)]
-    spectrum = pot.identify(molecule="water", map=stack, beam={"kinetic_energy": 55}).spectrum
+    spectrum = stated.identify(molecule="water", map=stack, beam={"kinetic_energy": 55}).spectrum
     assert [spectrum.orbitals[i] for i in spectrum.weights.argmax(axis=1)] == ["HOMO", "HOMO-1"]
     assert np.all(spectrum.weights.max(axis=1) > 0.9999 * spectrum.weights.sum(axis=1))
 
@@ -84,9 +84,8 @@ def test_every_key_is_documented_with_its_default():
     rows = dict(re.findall(r"(?m)^\| `([\w.]+)` \| (.*?) \|", PAGE.partition("## Python")[0]))
     elsewhere = {key for key in KEYS if key.startswith(("tracking.", "runner.", "search."))}
     assert set(rows) == set(KEYS) - elsewhere
-    defaults = flatten(Settings().model_dump())
     for key, cell in rows.items():
-        assert yaml.safe_load(cell.split("`")[1]) == defaults[key], key
+        assert yaml.safe_load(cell.split("`")[1]) == DEFAULTS[key], key
     pages = ("studies", "tracking", "slurm", "search")
     harness = "".join((DOCS / f"{page}.md").read_text(encoding="utf-8") for page in pages)
     assert [key for key in elsewhere if f"`{key}`" not in harness] == []

@@ -132,6 +132,8 @@ class Survey:
         unstated, base, turns = self.unstated, self._base, "sample.psi" in self.unstated
         steps = 2 * min(math.ceil(2 + unstated.experiment.molecule.diameter / 2), 8)
         thetas = [0, 180, *np.arange(1, steps) * 180 / steps]
+        if not (turns and "sample.phi" in unstated):  # else half turns in φ and ψ give these
+            thetas += [-theta for theta in thetas[2:]]
         alike, seen = unstated.turns_alike(base), np.zeros((0, 3))
         for theta in thetas if "sample.theta" in unstated else [base.layer.theta]:
             count = (

@@ -3,12 +3,12 @@
 import h5py
 import numpy as np
 import pytest
+import stated
 import xarray as xr
 from igorwriter import IgorWave
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
-import pot
 from pot.errors import InputError
 from pot.formats.maps.read import open_stack, read_map
 from pot.formats.maps.stack import Hints
@@ -91,10 +91,10 @@ def test_transpose_works_on_every_format(save, sample):
 
 
 def test_a_square_array_keeps_its_axes_when_its_guessed_order_is_undone(tmp_path):
-    np.savez(path := tmp_path / "a.npz", I=LOBE, kx=K, ky=K + 0.5)
+    np.savez(path := tmp_path / "a.npz", I=LOBE, kx=K, ky=K + 0.5, kinetic_energy=55)
     assert "[ky, kx]. map.transpose" in " ".join(read_map(path).notes)
     assert_allclose(peak(read_map(path, transpose=True)), (1.2, 0.1), atol=1e-3)
-    result = pot.identify(molecule="water", map={"file": path, "transpose": True})
+    result = stated.identify(molecule="water", map={"file": path, "transpose": True})
     assert_allclose(peak(result.maps[0].measured), (1.2, 0.1), atol=0.1)
 
 
@@ -130,12 +130,10 @@ def erlabs(path, energies, **attributes):
     ],
 )
 def test_erlabs_attributes_act_as_in_erlab(tmp_path, configuration, offsets, xi, chi, expected):
-    stated = {
-        f"{n}_offset": v for n, v in zip(("delta", "xi", "beta", "chi"), offsets, strict=True)
-    }
-    stated |= {"alpha_scale": 1.1, "beta_scale": 0.9, "alpha_offset": 3, "sample_work_function": 3}
-    stated |= {"sample_workfunction": 4.2, "analyzer_work_function": 4.4}
-    array, path = erlabs(tmp_path, [-1.6, -1.5], configuration=configuration, **stated)
+    attrs = {f"{n}_offset": v for n, v in zip(("delta", "xi", "beta", "chi"), offsets, strict=True)}
+    attrs |= {"alpha_scale": 1.1, "beta_scale": 0.9, "alpha_offset": 3, "sample_work_function": 3}
+    attrs |= {"sample_workfunction": 4.2, "analyzer_work_function": 4.4}
+    array, path = erlabs(tmp_path, [-1.6, -1.5], configuration=configuration, **attrs)
     array.assign_coords(xi=xi, chi=chi).to_netcdf(path, engine="scipy")
     assert_allclose(peak(read_map(path, slice=1)), expected, atol=0.004)
 
