@@ -24,8 +24,8 @@ def confidence_figure(groups: pd.DataFrame) -> Figure:
     axes.vlines(claimed, low, high, color=BLUE)
     axes.plot(claimed, observed, "o", color=BLUE, clip_on=False)
     for x, y, number in zip(claimed, observed, count, strict=True):
-        side = {"xytext": (-7, 0), "ha": "right"} if x > 0.5 else {"xytext": (7, 0), "ha": "left"}
-        axes.annotate(str(number), (x, y), textcoords="offset points", va="center", **side)
+        shift, side = ((-7, 0), "right") if x > 0.5 else ((7, 0), "left")
+        axes.annotate(str(number), (x, y), shift, textcoords="offset points", ha=side, va="center")
     axes.set(xlim=(0, 1), ylim=(-0.03, 1.03), aspect="equal")
     axes.set(xlabel="Claimed confidence", ylabel="Share of the results that are right")
     return figure
@@ -38,8 +38,8 @@ def shares_figure(shares: pd.DataFrame) -> Figure:
     axes, places = figure.subplots(), np.arange(len(shares))
     for i, (method, values) in enumerate(shares.items()):
         colour = LEVEL_COLOURS[i]
-        look = {"color": colour, "markerfacecolor": "none" if i else colour, "markersize": 5}
-        axes.plot(values, places, _MARKERS[i], label=method, clip_on=False, **look)
+        filling = "none" if i else colour
+        axes.plot(values, places, _MARKERS[i], label=method, color=colour, mfc=filling, ms=5)
     axes.set_yticks(places, list(shares.index), fontsize="small")
     axes.set(xlim=(-0.02, 1.02), ylim=(len(shares) - 0.5, -0.5))
     axes.set_xlabel("True levels that come back within an MO-error of 0.1")

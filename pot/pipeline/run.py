@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from pot.pipeline.preflight import check_maps
 from pot.pipeline.request import InMemory, Request, read_settings, with_file_axes
 from pot.pipeline.sources.maps import Shot
 from pot.settings.keys import Settings
+from pot.settings.stated import settings_of
 from pot.tasks.scoring import score
 from pot.tasks.simulate import simulation
 
@@ -38,6 +40,13 @@ def execute(
 ) -> Result:
     """Run the task. `map_function` may run independent sub-solves in parallel, and large molecules
     take so many `threads`. `maps`, if given, take the place of map.file's."""
+    if (case := settings.validation.case) is not None:
+        from pot.pipeline.validation.case import validated  # which no other run needs
+
+        def run(given: dict[str, Any]) -> Result:
+            return execute(settings_of(given), map_function, threads=threads)
+
+        return validated(case, settings.validation.baselines, run)
     cores.set(threads)
     with collecting(OrbitalWarning) as doubts:
         result = _execute(with_file_axes(read_settings(settings, maps)), map_function)
@@ -66,6 +75,8 @@ def _execute(request: Request, map_function: MapFunction) -> Result:
 
 def check(settings: Settings) -> None:
     """Raise `InputError` for whatever can be seen to be wrong without the long work."""
+    if settings.validation.case is not None:
+        return
     request = with_file_axes(read_settings(settings))
     with collecting(OrbitalWarning):  # the run itself says these
         _check(request, read_inputs(request, skim=True))

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from typing import Any
 
 from pot.errors import InputError
-from pot.settings.keys import FINDABLE, Settings, as_tuple
+from pot.settings.keys import FINDABLE, MoleculeSettings, Settings, as_tuple
 from pot.settings.tasks import GOALS
 
 _PAPERS_KINETIC_ENERGY = 55.0
@@ -17,6 +17,8 @@ _SPACING = 0.5  # eV between the levels of a simulated stack
 
 def following(settings: Settings, stated: Collection[str]) -> dict[str, Any]:
     """The values that follow from the `stated` keys, by their dotted keys."""
+    if settings.validation.case is not None:
+        return _of_a_case(settings, settings.validation.case)
     beam = settings.beam
     if beam.kinetic_energy is not None and beam.photon_energy is not None:
         raise InputError("Set beam.kinetic_energy or beam.photon_energy, not both.")
@@ -26,6 +28,20 @@ def following(settings: Settings, stated: Collection[str]) -> dict[str, Any]:
     if settings.method == "paper":
         return found
     return found | _of_a_measurement(settings, stated)
+
+
+def _of_a_case(settings: Settings, number: int) -> dict[str, Any]:
+    """A case of the validation brings its own settings. These two are only for the tables."""
+    from pot.campaign.cases import case_of  # with NumPy, which a plan does without
+
+    case, blank = case_of(number), Settings()
+    task = "decompose" if case.stack else "reconstruct"
+    own = Settings(task=task, molecule=MoleculeSettings(name=case.molecule))
+    for name, value in settings:
+        free = name in ("validation", "tracking", "runner", "search")
+        if not free and value not in (getattr(blank, name), getattr(own, name)):
+            raise InputError(f"validation.case brings its own settings, so leave out `{name}`.")
+    return {"task": task, "molecule.name": case.molecule}
 
 
 def _of_any_run(settings: Settings) -> dict[str, Any]:

@@ -31,7 +31,7 @@ def truth_of(tmp_path):
 
 
 def errors(truth, *lines):
-    """Each line is a list of its rows: (the level at whose energy it lies, its mixture of levels)."""
+    """Each line lists its rows: the level at whose energy each lies, and its mixture of levels."""
     levels = truth.measurement.levels
     true, fits, rows = np.vstack([one.coefficients for one in levels]), [], []
     for number, line in enumerate(lines, 1):

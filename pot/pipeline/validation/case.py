@@ -33,8 +33,8 @@ def validated(number: int, baselines: bool, run: Run) -> Result:
         truth = Truth(measurement, read_geometry(files["molecule.file"]))
         try:
             result = run(analysis(saved(folder, case.fitted_molecule, arrays) | stated(case)))
-        except InputError as error:  # which is the right answer to some cases
-            result, scored = _refused(truth, str(error).replace(f"{folder}/", "")), []
+        except InputError as refusal:  # which is the right answer to some cases
+            result, scored = _refused(truth, str(refusal).replace(f"{folder}/", "")), []
         else:
             result = with_references(result, scored := truth.scored(result))
         levels = _levels(truth, scored)
