@@ -1,3 +1,3 @@
 title: The development half
 sweep:
-  validation.case: range(0,440,2)
+  validation.case: range(0,384,2)

@@ -59,6 +59,7 @@ NO_MOLECULE, OTHER_MOLECULE = "no molecule", "another molecule"
 WRONG_ENERGY, MIRRORED = "wrong energy", "mirrored axes"
 _TRAPS = (OTHER_MOLECULE, NO_MOLECULE, OTHER_MOLECULE, WRONG_ENERGY, MIRRORED)
 _TRAP_EVERY = 8
+_SMEARED = 0.15  # the probability of a blur and a spread
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,8 @@ class Case:
     counts: float
     line: str  # the family of the lines' shapes
     width: float  # eV, about their FWHM
+    blur: float  # 1/Å, σ
+    spread: float  # σ of the molecules' turns
     effects: frozenset[str]
     stated: str  # what the user says: nothing but the energy, the instrument, or everything
     trap: str  # how the user's description is wrong; mostly empty
@@ -113,6 +116,7 @@ class Case:
             "field of view": view,
             "counts": f"1e{decade} to 1e{decade + 1}",
             "lines": self.line,
+            "blur and spread": "some" if self.blur else "none",
             "stated": self.stated,
         }
         effects = [name for name in EFFECTS if name in self.effects]
@@ -157,6 +161,9 @@ def case_of(number: int) -> Case:
     stated = one_of({"nothing": 0.35, "instrument": 0.4, "everything": 0.25})
     if trap == MIRRORED:  # or else the molecules would merely seem to lie the other way round
         stated, mirror = "everything", False
+    blur, spread = 0.0, 0.0
+    if (own := np.random.default_rng([number, 8])).random() < _SMEARED:
+        blur, spread = round(own.uniform(0.05, 0.16), 2), round(own.uniform(0, 8), 1)
     if stated == "everything":  # no key describes a second molecule in the cell
         effects.discard("herringbone")
     return Case(
@@ -179,6 +186,8 @@ def case_of(number: int) -> Case:
         counts=float(np.round(10 ** generator.uniform(4, 8))),
         line=one_of({"vibrational": 0.4, "Voigt": 0.3, "skewed": 0.3}),
         width=between(0.2, 0.45),
+        blur=blur,
+        spread=spread,
         effects=frozenset(effects),
         stated=stated,
         trap=trap,

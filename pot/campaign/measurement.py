@@ -126,6 +126,14 @@ class Measurement:
             total += metal.d_bands(energies, self._momenta, float(top) + 0.3, generator)
         return total
 
+    def _blurred(self, signal: np.ndarray) -> np.ndarray:
+        images = np.zeros((len(signal), *self._inside.shape))
+        images[:, self._inside] = signal
+        pixels = self.case.blur / (self.axis[1] - self.axis[0])
+        return ndimage.gaussian_filter(images, (0, pixels, pixels), mode="constant")[
+            :, self._inside
+        ]
+
     def _expected(self) -> np.ndarray:
         """(slices, pixels), in any unit."""
         effects, places = self.case.effects, self._places
@@ -147,6 +155,8 @@ class Measurement:
             signal += 0.03 * emitted(energies - _SATELLITE)
         scattered = np.cumsum(signal.mean(axis=1)[::-1])[::-1]  # these have lost their pattern
         signal += 0.15 * STEP * np.outer(scattered, 1 - 0.3 * np.abs(places) ** 2)
+        if self.case.blur:
+            signal = self._blurred(signal) / self._blurred(np.ones((1, len(places))))
         if "raw" in effects:
             generator, (x, y) = self._generator(6), (places.real, places.imag)
             signal *= np.exp(generator.normal(0, 0.1, 5) @ [x, y, x * x, y * y, x * y])

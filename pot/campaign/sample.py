@@ -15,6 +15,7 @@ S_SHARE = 0.5  # of unpolarised light
 _K_PER_ROOT_EV = 0.5123167  # 1/Å
 _DEGENERATE = 0.02  # eV
 _POLAR_STEPS = 240
+_SPREAD_NODES = 9
 _REFLECTED, _HEIGHT = 0.2, 2.8  # the share of the amplitude that a metal reflects, from Å below
 
 
@@ -104,12 +105,16 @@ def orientation(turn: float, tilt: float) -> np.ndarray:
 def domains_of(case: Case, turn: float) -> list[tuple[float, np.ndarray]]:
     """The share and the orientation of each, for molecules of this turn."""
     steps = np.arange(case.rotations) * 360 / case.rotations
-    each = [orientation(turn + step, case.tilt) for step in steps]
-    if "unequal" in case.effects:
-        return list(zip((0.6, 0.3, 0.1), each, strict=True))
-    if case.mirror:
-        each += [np.diag([1, -1, 1]) @ one for one in each]
-    return [(1 / len(each), one) for one in each]
+    shares = (0.6, 0.3, 0.1) if "unequal" in case.effects else [1 / len(steps)] * len(steps)
+    nodes, weights = special.roots_hermitenorm(_SPREAD_NODES if case.spread else 1)
+    each = [
+        (share * weight, orientation(turn + step + case.spread * node, case.tilt))
+        for share, step in zip(shares, steps, strict=True)
+        for node, weight in zip(nodes, weights / weights.sum(), strict=True)
+    ]
+    if not case.mirror:
+        return each
+    return [(share / 2, np.diag([1, y, 1]) @ one) for share, one in each for y in (1, -1)]
 
 
 def light_of(case: Case, kx: np.ndarray, ky: np.ndarray) -> list[np.ndarray]:

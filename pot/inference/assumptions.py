@@ -264,17 +264,55 @@ class _Verdict:
     )
     reliable: float = _is(0.1, "", "The MO-error up to which an orbital is the right one")
     poor_fit: float = _is(0.5, "", "The misfit from which a map is not the fitted orbital's")
-    least_share: float = _is(0.4, "", "x")
-    coarse_pixels: float = _is(1.5, "", "x")
-    unexplained: float = _is(0.35, "", "x")
-    loose_energy: float = _is(0.05, "", "x")
+    broadest_line: float = _is(
+        1.0, "eV", "A broader hump is background, unless the stack is twice as wide"
+    )
+    least_reach: float = _is(
+        1.8, "1/Å", "A map that ends before this cuts through a π orbital's main lobes"
+    )
+    coarse_pixels: float = _is(
+        1.5, "", "Times π/(D + 1 Å): the pitch that is too coarse for a diameter D"
+    )
     loose_bend: float = _is(0.1, "Å", "A bend with a larger standard error is ambiguous")
     loose_height: float = _is(0.05, "Å", "A height with a larger one is not reported")
 
 
 @dataclass(frozen=True)
+class _Calibration:
+    """The calibration of the confidence. experiments/validation/calibrate.py fits these."""
+
+    rival_weight: float = _is(
+        1.7, "", "The odds against a result whose rivals the posterior holds as probable"
+    )
+    rival_power: float = _is(0.27, "", "The power to which the posterior's odds are taken")
+    loose_weight: float = _is(
+        0.5, "", "The factor on the odds that the result's own peak gives for a larger error"
+    )
+    misfit_weight: float = _is(
+        4.0, "", "The odds for a misfit of 100 %; they fall as its fourth power"
+    )
+    smearing_weight: float = _is(
+        1.0, "", "Those for a found blur that wipes out the molecule's size"
+    )
+    reach_weight: float = _is(
+        2.0, "Å", "Those for each 1/Å by which a map ends before `least_reach`"
+    )
+    repeat_weight: float = _is(60.0, "", "Those for an orbital that a brighter line has too")
+
+
+@dataclass(frozen=True)
 class Assumptions(
-    _Orbital, _Hypotheses, _Unstated, _Slips, _Detector, _Errors, _Lines, _Stack, _Delays, _Verdict
+    _Orbital,
+    _Hypotheses,
+    _Unstated,
+    _Slips,
+    _Detector,
+    _Errors,
+    _Lines,
+    _Stack,
+    _Delays,
+    _Verdict,
+    _Calibration,
 ):
     """All of them."""
 

@@ -1,13 +1,14 @@
-"""What the peaks say together about one map's orbitals: a bound, a rival, and what is certain."""
+"""What the peaks say together about one map's orbitals: the error, the rivals, what is certain."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from pyscf import gto
+from scipy import special
 
 from pot.eigen import eigh
-from pot.inference.assumptions import ASSUME, DOUBT
+from pot.inference.assumptions import ASSUME
 from pot.inference.coverage import data_share
 from pot.inference.model.fit import Fit
 from pot.inference.posterior import Posterior
@@ -47,13 +48,11 @@ class OrbitalPosterior:
         return data_share(self.best, self.index)
 
     @property
-    def unchecked(self) -> bool:
-        """Whether the map shows so little that a wrong geometry or description would fit as well.
-        Only a model that has proved exact can be trusted beyond the data."""
+    def proved_exact(self) -> bool:
+        """Whether the model gives the map within its noise, as no real map is given."""
         best = self.best
         trusted = all(one.trusting or not one.channel.least_error for one in best.likelihoods)
-        exact = best.exact or (trusted and best.within_noise)
-        return not exact and self.data_share < ASSUME.least_share
+        return best.exact or (trusted and best.within_noise)
 
     @cached_property
     def _draws(self) -> dict[Fit, tuple[np.ndarray, np.ndarray]]:
@@ -121,14 +120,42 @@ class OrbitalPosterior:
         return float(self._draws[self.best][1].mean())
 
     @cached_property
-    def bound(self) -> float:
-        """The MO-error that is not exceeded with the assumed confidence, over all peaks."""
-        if self.best.void or self.unchecked:
-            return 1.0
-        errors = np.concatenate([*(errors for _, errors in self._draws.values()), [1.0]])
-        shares = np.append(self._shares, self.void)
-        within = np.quantile(errors, ASSUME.confidence, weights=shares, method="inverted_cdf")
-        return float(min(within + self._basis_error() + self._shape_error(), 1.0))
+    def near_errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Draws of the MO-error from the peaks that are no `alternatives`, with what the basis and
+        the shape add; and each draw's probability among them."""
+        near = [peak for peak in self._draws if peak not in self.alternatives]
+        errors = [self._draws[peak][1] for peak in near]
+        weights = special.softmax([-peak.neg_log_evidence for peak in near])
+        shares = np.repeat(weights / list(map(len, errors)), list(map(len, errors)))
+        return np.concatenate(errors) + self._basis_error() + self._shape_error(), shares
+
+    @cached_property
+    def near_bound(self) -> float:
+        """The MO-error that is not exceeded with the assumed confidence, if no rival is true."""
+        errors, shares = self.near_errors
+        return float(np.quantile(errors, ASSUME.confidence, weights=shares, method="inverted_cdf"))
+
+    @cached_property
+    def alternatives(self) -> dict[Fit, float]:
+        """The peaks that lie clear of the result or show no orbital, with the logarithm of their
+        odds against all others. The most probable comes first."""
+        width = np.quantile(self._draws[self.best][1], ASSUME.confidence)
+        least = ASSUME.reliable / 2
+        limit = np.clip(4 * width, least / 100 if self.best.exact else least, ASSUME.reliable)
+        best, *others = self.posterior.peaks
+        clear = [peak for peak in others if peak.void or self.distance(peak) > limit]
+        rest = special.logsumexp([-p.neg_log_evidence for p in (best, *others) if p not in clear])
+        clear.sort(key=lambda peak: peak.neg_log_evidence)
+        return {peak: float(-peak.neg_log_evidence - rest) for peak in clear}
+
+    @property
+    def doubtfulness(self) -> float:
+        """To sort levels by: the surest has the least."""
+        if self.best.void:
+            return 2.0
+        return self.near_bound + float(
+            special.expit(max(self.alternatives.values(), default=-np.inf))
+        )
 
     def _basis_error(self) -> float:
         """Functions that are made for a free atom's electrons suit an empty level less, and the
@@ -142,17 +169,9 @@ class OrbitalPosterior:
 
     @cached_property
     def rival(self) -> Fit | None:
-        """The heaviest peak that lies clear of the result, if such peaks are not improbable.
-        Where the map can check nothing, the odds against a slip do not rule it out."""
-        if self.unchecked:
-            limit = self.best.neg_log_evidence + 2 * ASSUME.slip_odds + DOUBT
-            slipped = (p for p in self.posterior.peaks if p.description.slip and not p.void)
-            for peak in sorted(slipped, key=lambda p: p.neg_log_evidence):
-                if peak.neg_log_evidence < limit and self.distance(peak) > ASSUME.reliable:
-                    return peak
-        clear = self._clear
-        probable = sum(clear.values()) > 1 - ASSUME.confidence
-        return max(clear, key=clear.__getitem__) if probable else None
+        """The heaviest orbital that lies clear of the result, if such peaks are not improbable."""
+        probable = sum(self._clear.values()) > 1 - ASSUME.confidence
+        return max(self._clear, key=self._clear.__getitem__) if probable else None
 
     @cached_property
     def rivals(self) -> list[tuple[Fit, float]]:
@@ -166,11 +185,8 @@ class OrbitalPosterior:
 
     @cached_property
     def _clear(self) -> dict[Fit, float]:
-        """The peaks that lie clear of the result, with their weights."""
-        width = np.quantile(self._draws[self.best][1], ASSUME.confidence)
-        least = ASSUME.reliable / 2
-        limit = np.clip(4 * width, least / 100 if self.best.exact else least, ASSUME.reliable)
-        return {p: weight for p, weight in self.weights.items() if self.distance(p) > limit}
+        """The orbitals that lie clear of the result, with their weights."""
+        return {peak: weight for peak, weight in self.weights.items() if peak in self.alternatives}
 
     def symmetry_probability(self) -> float:
         """That the level has the result's irreps, or is as good as symmetric."""

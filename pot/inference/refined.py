@@ -1,13 +1,14 @@
 """method=refined for free orbitals: its hypotheses, its proposals, and the result's orbitals."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 
 import numpy as np
 
 from pot.errors import InputError
 from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.confidence import signs_of
 from pot.inference.data.experiment import Experiment
 from pot.inference.data.observation import Observation
 from pot.inference.descriptions import setting_metrics, with_descriptions
@@ -28,7 +29,7 @@ from pot.inference.search.perturbed import perturbed
 from pot.inference.search.phaselift import Convex, convex_report
 from pot.inference.search.settings import Backgrounds, calibrated, pilots, plain_pilots
 from pot.inference.search.slips import bend, no_molecule, slips
-from pot.inference.verdict import Finding, judged, name_of, on_the_map, on_the_orbital
+from pot.inference.verdict import Finding, Judgement, judge, judged, name_of, rivals_of
 from pot.physics.molecules.orbital import Orbital
 
 SLIPS = (no_molecule, slips, bend)
@@ -103,18 +104,27 @@ def result_of(posterior: Posterior, orbitals: list[OrbitalFit], scale_error: flo
     return with_descriptions(result, best.model.experiment, weighed)
 
 
+def judgement_of(level: OrbitalPosterior) -> Judgement:
+    best, rivals = level.best, rivals_of(level)
+    if level.proved_exact:
+        return judge(level, rivals, None)
+    return judge(
+        level, rivals, signs_of(best.model.experiment, best.setups[0], rivals, best.misfit)
+    )
+
+
 def orbital_result(posterior: Posterior, convex: Sequence[Convex]) -> Result:
     """The orbitals with their errors, and the verdict on them."""
     best, space = posterior.best, posterior.best.free().space
     _check_signal(posterior)
     labels, findings, notes = best.model.experiment.labels, [], []
     levels = [OrbitalPosterior(posterior, i) for i in range(len(labels))]
-    for level, label in zip(levels, labels, strict=True):
-        prefix = f"{label}: " * (len(labels) > 1)
-        findings += [replace(f, reason=prefix + f.reason) for f in on_the_orbital(level)]
+    judgements = list(map(judgement_of, levels))
+    for level, label, judgement in zip(levels, labels, judgements, strict=True):
+        prefix = f"{label}: " if len(labels) > 1 else ""
+        findings += [replace(f, reason=prefix + f.reason) for f in judgement.findings]
         notes += [prefix + note for note in _notes(level)]
-    findings += on_the_map(best)
-    bound = max(level.bound for level in levels)
+    bound = max(one.bound for one in judgements)
     if bound > ASSUME.reliable and best.mostly_background:
         reason = f"The background draws more of the map than the orbital.{_absorbed(best)}"
         findings.insert(0, Finding("poor_fit", reason))
@@ -125,7 +135,9 @@ def orbital_result(posterior: Posterior, convex: Sequence[Convex]) -> Result:
     report, expected = convex_report(convex), max(level.expected_error for level in levels)
     report["metrics"] |= {"mo_error_predicted": expected, "mo_error_bound": bound} | result.metrics
     report["metrics"]["data_share"] = min(level.data_share for level in levels)
+    report["metrics"]["confidence"] = min(one.confidence for one in judgements)
     details = {
+        "signs": [one.signs and asdict(one.signs) for one in judgements],
         "symmetry": [space.describe(best.free(i).irrep) for i in range(len(labels))],
         "character": [name_of(best, i) for i in range(len(labels))],
         "noise": [likelihood.name for likelihood in best.likelihoods],

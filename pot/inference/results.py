@@ -151,6 +151,13 @@ class LevelFit:
         return f"{self.energy:z.{digits}f} ± {max(self.energy_sigma, 0.001):.{digits}f}"
 
     @property
+    def confidence_text(self) -> str:
+        """Rounded down, so that only a reliable row shows 0.95 and none shows 1."""
+        if self.confidence is None:
+            return ""
+        return f"{min(int(100 * self.confidence), 99) / 100:.2f}"
+
+    @property
     def lifetime_text(self) -> str:
         return "" if self.lifetime is None else _with_error(self.lifetime, self.lifetime_sigma or 0)
 

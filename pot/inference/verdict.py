@@ -5,7 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pot.inference.assumptions import ASSUME
+from pot.inference.assumptions import ASSUME, DOUBT
+from pot.inference.confidence import (
+    Doubt,
+    Rival,
+    Signs,
+    calibrated_shares,
+    confidence_and_bound,
+    doubts_of,
+)
 from pot.inference.model.fit import Fit
 from pot.inference.model.unstated import Unstated
 from pot.inference.orbital_posterior import OrbitalPosterior, irreps_of, principal
@@ -14,8 +22,15 @@ from pot.inference.results import Result
 from pot.physics.photoemission.detector.binning import nyquist_step
 
 _ADVICE = "Check the axes, the energy, the geometry and its orientation (sample.*, fit=[...])"
+_NO_ORBITAL = (
+    "The map may show no orbital of this molecule at all. Check the geometry, and that the energy "
+    "is that of one of its levels."
+)
+_FEW_FEATURES = "The map has few features that stand out from its noise and the model's error."
+_MOST_REASONS = 3
 _VISIBLE = 0.01  # share of the density from which an atom or an orbital is spoken of
 _NO_BOUND = 0.5  # an MO-error from which a bound says nothing
+_WORTH_A_WORD = 0.2  # of the largest doubt
 _MOSTLY = 0.8  # share of π, or of σ, from which an orbital is called so
 
 
@@ -42,26 +57,49 @@ def judged(result: Result, findings: Sequence[Finding]) -> Result:
     return replace(result, verdict=ranked[0].verdict, reasons=reasons)
 
 
-def on_the_map(fit: Fit, advice: str = _ADVICE) -> list[Finding]:
+@dataclass(frozen=True)
+class Judgement:
+    """Of one map's orbitals, or of one line's."""
+
+    confidence: float  # the probability that their MO-error is within `reliable`
+    bound: float
+    findings: list[Finding]
+    signs: Signs | None  # None if the model has proved exact
+
+    @property
+    def verdict(self) -> str:
+        return worst(self.findings).verdict
+
+
+def on_the_map(fit: Fit) -> list[Finding]:
     """How well the model describes the map, and whether the map can show the molecule."""
-    experiment, misfit = fit.model.experiment, fit.misfit
-    missed = f"The model misses the map by {misfit:.0%} (RMS) beyond the noise"
-    found = [Finding("reliable", "The model fits the map within its noise.")]
-    if misfit > ASSUME.poor_fit:
-        remedy = experiment.final_state.remedy
-        advice += "; try map.background=2" * (experiment.options.backgrounds == (None,))
-        advice += remedy and f". Only σ orbitals scatter that much; for one, {remedy}"
-        found = [Finding("poor_fit", f"{missed}. {advice}.")]
-    elif round(misfit, 2):
-        found = [Finding("reliable", f"{missed}; that error is allowed for.")]
+    return [_on_the_misfit(fit), *(Finding("ambiguous", one.reason) for one in _too_coarse(fit))]
+
+
+def _on_the_misfit(fit: Fit) -> Finding:
+    experiment, advice = fit.model.experiment, _ADVICE
+    missed = f"The model misses the map by {fit.misfit:.0%} (RMS) beyond the noise"
+    if fit.misfit > ASSUME.poor_fit:
+        if experiment.options.backgrounds == (None,):
+            advice += "; try map.background=2"
+        if remedy := experiment.final_state.remedy:
+            advice += f". Only σ orbitals scatter that much; for one, {remedy}"
+        return Finding("poor_fit", f"{missed}. {advice}.")
+    if round(fit.misfit, 2):
+        return Finding("reliable", f"{missed}; that error is allowed for.")
+    return Finding("reliable", "The model fits the map within its noise.")
+
+
+def _too_coarse(fit: Fit) -> list[Doubt]:
+    experiment = fit.model.experiment
     step = min(observation.map.step for observation in experiment.observations)
-    if step > ASSUME.coarse_pixels * nyquist_step(experiment.molecule):
-        reason = (
-            f"The grid is too coarse for this molecule: pixels are {step:.2f} 1/Å apart, and "
-            f"{nyquist_step(experiment.molecule):.2f} are needed to resolve its map."
-        )
-        found.append(Finding("ambiguous", reason))
-    return found
+    if step <= ASSUME.coarse_pixels * nyquist_step(experiment.molecule):
+        return []
+    reason = (
+        f"The grid is too coarse for this molecule: pixels are {step:.2f} 1/Å apart, and "
+        f"{nyquist_step(experiment.molecule):.2f} are needed to resolve its map."
+    )
+    return [Doubt(1.0, reason)]
 
 
 def on_the_description(posterior: Posterior) -> list[Finding]:
@@ -71,64 +109,117 @@ def on_the_description(posterior: Posterior) -> list[Finding]:
     return [Finding("reliable", f"The map fits far better with {slip}.") for slip in proven]
 
 
-def on_the_orbital(level: OrbitalPosterior) -> list[Finding]:
-    best, index, found = level.best, level.index, []
+def rivals_of(level: OrbitalPosterior) -> list[Rival]:
+    """Those of its own posterior. A result that misses its map is no better than no orbital."""
+    found = [Rival(0.0, _NO_ORBITAL)] if level.best.void else []
+    for peak, nats in level.alternatives.items():
+        if peak.void:
+            found.append(Rival(nats, _NO_ORBITAL if nats > -DOUBT else _FEW_FEATURES))
+        else:
+            distance = level.distance(peak)
+            reason = _on_a_rival(peak, level, distance)
+            found.append(Rival(nats, reason, distance + level.near_bound))
+    return found
+
+
+def judge(level: OrbitalPosterior, rivals: Sequence[Rival], signs: Signs | None) -> Judgement:
+    """The one verdict on free orbitals, for a map and for each line of a stack. Without `signs` the
+    model has proved exact, and the posterior is taken at its word."""
+    errors, shares = level.near_errors
+    if signs:
+        signs = replace(signs, loose=float(shares @ (errors > ASSUME.reliable)))
+        shares = calibrated_shares(errors, shares)
+    doubts = [*doubts_of(rivals, signs), *_too_coarse(level.best), *_on_the_count(level)]
+    confidence, bound = confidence_and_bound(errors, shares, doubts)
+    # Of an exact map, even a near orbital that fits as well is worth a warning.
+    sure = confidence >= ASSUME.confidence and not level.rival
+    if sure:
+        said = f"{_bound_in_words(bound)} No clearly different orbital fits as well."
+        findings = [Finding("reliable", said)]
+    else:
+        findings = [Finding("ambiguous", reason) for reason in _why_unsure(level, doubts)]
+    if not level.rival:
+        findings += on_the_description(level.posterior)
+    if not level.best.void and level.void <= 1 - ASSUME.confidence and confidence > 0.5:
+        findings += [Finding("reliable", reason) for reason in _what_is_certain(level, sure)]
+    return Judgement(confidence, bound, [*findings, _on_the_misfit(level.best)], signs)
+
+
+def judge_known(rivals: Sequence[Rival], signs: Signs) -> Judgement:
+    """The same for a line with a computed orbital, which has no error of its own."""
+    doubts = doubts_of(rivals, signs)
+    confidence, bound = confidence_and_bound(np.zeros(1), np.ones(1), doubts)
+    findings = [Finding("reliable", f"It misses its line's map by {signs.misfit:.0%} (RMS).")]
+    if confidence < ASSUME.confidence:
+        findings += [Finding("ambiguous", reason) for reason in _largest(doubts)]
+    return Judgement(confidence, bound, findings, signs)
+
+
+def _on_the_count(level: OrbitalPosterior) -> list[Doubt]:
+    """Whether the map shows as many orbitals as the user expects. If not, the odds are even."""
+    best, index = level.best, level.index
     if len(best.levels[index]) > 1 and not best.model.experiment.options.orbitals:
         reason = (
             "The map needs a second level. A background or a wrong description can imitate one; "
             f"if you expect it, set map.orbitals={level.orbitals.shape[1]}."
         )
-        found.append(Finding("ambiguous", reason))
-    elif principal(best.orbitals(index))[1].min() < _VISIBLE:
-        found.append(Finding("ambiguous", "The map shows fewer orbitals than map.orbitals says."))
-    found += _doubts(level)
-    found += on_the_description(level.posterior) * (not level.rival)
-    return found + [Finding("reliable", reason) for reason in _what_is_certain(level)]
+        return [Doubt(1.0, reason)]
+    if principal(best.orbitals(index))[1].min() < _VISIBLE:
+        return [Doubt(1.0, "The map shows fewer orbitals than map.orbitals says.")]
+    return []
 
 
-def _doubts(level: OrbitalPosterior) -> list[Finding]:
+def _largest(doubts: Sequence[Doubt]) -> list[str]:
+    """The reasons of those that matter, the weightiest first."""
+    ranked = sorted(doubts, key=lambda one: -one.odds)
+    least = _WORTH_A_WORD * min(ranked[0].odds, 1) if ranked else 0.0
+    return list(dict.fromkeys(one.reason for one in ranked if one.odds >= least))[:_MOST_REASONS]
+
+
+def _why_unsure(level: OrbitalPosterior, doubts: Sequence[Doubt]) -> list[str]:
     """What is open, and what would settle it."""
-    best, reasons = level.best, []
-    if level.unchecked:
-        reasons.append(
-            f"The map covers only {level.data_share:.0%} of the momentum density, so the orbital "
-            "comes mostly from the geometry and the prior, and neither can be checked. Measure out "
-            "to 2 1/Å or more, which takes a kinetic energy of at least 16 eV."
-        )
-    if best.void or level.void > 1 - ASSUME.confidence:
-        reasons.append(
-            "The map may show no orbital of this molecule at all. Check the geometry, and that the "
-            "energy is that of one of its levels; if both are right, count longer."
-        )
-    if rival := level.rival:
-        apart = f"an MO-error of {level.distance(rival):.2g} from this one"
-        how = "better" if rival.neg_log_evidence < best.neg_log_evidence else "about as well"
-        reasons.append(
-            f"Another orbital, {apart}, fits {how} with {rival.description.slip}. Check how the "
-            "measurement is described, and compare with task=identify."
-            if rival.description.slip
-            else f"A rival fits {how}: {name_of(rival, level.index)}, {apart}{_cure(rival, best)}"
-        )
-    bound = f"With {ASSUME.confidence:.0%} probability the MO-error is at most {level.bound:.2g}."
-    if not reasons and level.bound <= ASSUME.reliable:
-        return [Finding("reliable", f"{bound} No clearly different orbital fits as well.")]
-    said = [bound] * (level.bound < _NO_BOUND)
-    if not reasons:
-        said.append(
-            f"{_why_loose(best)}. A map at another energy, or prior.orbitals, would narrow it."
-        )
-    return [Finding("ambiguous", reason) for reason in (*reasons, " ".join(said)) if reason]
+    bound, loose = level.near_bound, level.near_bound > ASSUME.reliable
+    slight = sum(one.odds for one in doubts) < _WORTH_A_WORD * (1 - ASSUME.confidence)
+    reasons = [] if slight and not level.rival else _largest(doubts)
+    if bound < _NO_BOUND and not level.best.void:
+        said = _bound_in_words(bound)
+        reasons.append(f"Apart from that, w{said[1:]}" if reasons else said)
+    if loose or not reasons:
+        reasons.append(f"{_why_loose(level.best)}. {_more_data(level.best)} would narrow it.")
+    return reasons
 
 
-def _cure(rival: Fit, best: Fit) -> str:
-    """The end of the sentence on a rival, and what can decide."""
-    experiment, ours = best.model.experiment, best.setups[0]
-    if experiment.options.unstated and Unstated(experiment).differ(ours, rival.setups[0]):
+def _bound_in_words(bound: float) -> str:
+    return f"With {ASSUME.confidence:.0%} probability the MO-error is at most {bound:.2g}."
+
+
+def _on_a_rival(rival: Fit, level: OrbitalPosterior, distance: float) -> str:
+    best, apart = level.best, f"an MO-error of {distance:.2g} from this one"
+    behind = rival.neg_log_evidence - best.neg_log_evidence
+    how = "better" if behind < 0 else "about as well" if behind < DOUBT else "not much worse"
+    if slip := rival.description.slip:
         return (
-            ", under another description (descriptions.csv). State what you know of the "
+            f"Another orbital, {apart}, fits {how} with {slip}. Check how the measurement is "
+            "described, and compare with task=identify."
+        )
+    said = f"A rival fits {how}: {name_of(rival, level.index)}, {apart}"
+    experiment = best.model.experiment
+    if experiment.options.unstated and Unstated(experiment).differ(best.setups[0], rival.setups[0]):
+        return (
+            f"{said}, under another description (descriptions.csv). State what you know of the "
             "instrument, the domains (sample.substrate) or the tilt, or add another energy."
         )
-    return ". A map at another energy, prior.orbitals, prior.symmetry or map.orbitals can decide."
+    return f"{said}. {_more_data(best)} can decide."
+
+
+def _more_data(fit: Fit) -> str:
+    """What the user can add, and has not added yet."""
+    options, ways = fit.model.experiment.options, ["A map at a further energy"]
+    if options.shells == "all":
+        ways.append("prior.orbitals")
+    if options.symmetry in ("auto", "none") and len(fit.free().space.group) > 1:
+        ways.append("prior.symmetry")
+    return " or ".join([", ".join(ways[:-1]), ways[-1]]) if ways[1:] else ways[0]
 
 
 def _why_loose(fit: Fit) -> str:
@@ -141,10 +232,8 @@ def _why_loose(fit: Fit) -> str:
     return "The map is too noisy, or some functions leave no trace in it"
 
 
-def _what_is_certain(level: OrbitalPosterior) -> list[str]:
+def _what_is_certain(level: OrbitalPosterior, sure: bool) -> list[str]:
     """Of an orbital that is in doubt, nothing is: the true one may be none that was found."""
-    if level.best.void or level.unchecked:
-        return []
     said: dict[bool, list[str]] = {True: [], False: []}
     kind = f"that the map shows {name_of(level.best, level.index)}"
     said[bool(level.symmetry_probability() > ASSUME.confidence)].append(kind)
@@ -160,7 +249,6 @@ def _what_is_certain(level: OrbitalPosterior) -> list[str]:
         said[True] += [f"the signs on {held}, and so the nodes between them"] * (len(agreed) > 1)
         said[False] += [f"the signs on {names}"] * bool(names)
     said[False] += ["the exact sizes of the lobes"] * (not level.best.within_noise)
-    sure = level.bound <= ASSUME.reliable and not level.rival
     parts = {
         "Certain" if sure else "Likely": said[True],
         "Not certain" if sure else "Open": said[False],

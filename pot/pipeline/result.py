@@ -20,7 +20,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SAVED = ".pot-saved"  # lists the files that `save` has written
-_SHOWN = ("minutes", "mo_error", "mo_error_bound", "lifetime", "h_estimate", "h_sigma", "r_squared")
+_SHOWN = (
+    "minutes",
+    "mo_error",
+    "confidence",
+    "mo_error_bound",
+    "lifetime",
+    "h_estimate",
+    "h_sigma",
+    "r_squared",
+)
 
 
 class Result(results.Result):

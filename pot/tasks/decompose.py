@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pot.inference.assumptions import ASSUME
+from pot.inference.confidence import Rival
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.level_prior import Line
 from pot.inference.model.search_space import build_space
@@ -13,16 +13,13 @@ from pot.inference.orbital_posterior import OrbitalPosterior, principal
 from pot.inference.refined import orbitals_at, reported_level
 from pot.inference.results import LevelFit, MapFit, Result
 from pot.inference.stack.data.options import StackOptions
-from pot.inference.stack.dynamics import dynamics_of, on_the_decay, with_dynamics
-from pot.inference.stack.levels import Level
+from pot.inference.stack.dynamics import dynamics_of, replica, with_dynamics
 from pot.inference.stack.orbitals import Finder
 from pot.inference.stack.report import Report
 from pot.inference.stack.separate import Span
 from pot.inference.stack.series import Group, Series, series_of
-from pot.inference.verdict import Finding, judged, on_the_map, on_the_orbital, rank, worst
+from pot.inference.verdict import Finding, Judgement, judge, judged, rivals_of
 from pot.physics.photoemission.data.energy_stack import EnergyStack
-
-_ADVICE = "If the other levels fit, a neighbouring line or scattering is the cause"
 
 
 def decompose(
@@ -37,47 +34,48 @@ def decompose(
         for i, one in enumerate(series.stacks)
         if i in series.shifts
     }
-    groups = {f"level {i + 1}": group for i, group in enumerate(series.groups())}
-    posteriors = finder.posteriors([list(group.values()) for group in groups.values()])
+    # A line whose map is no orbital's is background.
+    lines = [one for one in series.groups() if all(map(_are_lines, one.values()))]
+    weighed = zip(lines, finder.posteriors([list(one.values()) for one in lines]), strict=True)
+    pairs = [(group, posterior) for group, posterior in weighed if not posterior.best.void]
+    if not pairs:
+        raise reports[series.leader].no_molecule()
+    groups = {f"level {i + 1}": group for i, (group, _) in enumerate(pairs)}
+    posteriors = [posterior for _, posterior in pairs]
     timed = next((i for i in reports if series.stacks[i].frames), None)
     shown = {label: group[timed] for label, group in groups.items() if timed in group}
     dynamics = None if timed is None else dynamics_of(series.stacks[timed], shown)
     decays = dict(zip(shown, dynamics[0].decays, strict=True)) if dynamics else {}
 
-    pairs = list(zip(groups.values(), posteriors, strict=True))
-    loose = (span for group, one in pairs if one.bound > ASSUME.poor_fit for span in group.values())
-    unsure = {level for span in loose for level in span.levels}
-    maps, rows, findings, vectors = [], [], [], []
+    maps, rows, judgements, vectors = [], [], [], []
     for label, (group, posterior) in zip(groups, pairs, strict=True):
         (number, span), best = next(iter(group.items())), posterior.best
-        rivals, doubts = _doubts(group, reports, unsure)
-        doubts += on_the_decay(decays.get(label), span.pumped)
-        findings.append([*rivals, *on_the_orbital(posterior), *on_the_map(best, _ADVICE), *doubts])
+        rivals = [*rivals_of(posterior), *replica(decays.get(label), span.pumped)]
+        judgement = _judged(group, posterior, rivals, _repeated(group, posterior, pairs), reports)
         fits = zip(group, best.model.experiment.observations, best.point.maps, strict=True)
         maps.append([replace(seen.with_fit(fit), label=label, number=i) for i, seen, fit in fits])
-        said, own = _rows(span, posterior, len(maps), worst(findings[-1]).verdict)
-        rows += [
-            replace(
-                _on_one_scale(row, span, series, number),
-                mo_error_bound=1.0 if rivals else posterior.bound,
-            )
-            for row in said
-        ]
+        said, own = _rows(span, posterior, len(maps), judgement)
+        rows += [_on_one_scale(row, span, series, number) for row in said]
+        judgements.append(judgement)
         vectors.append(own)
 
-    bounds = list({row.line: row.mo_error_bound or 0.0 for row in rows}.values())
-    pumped = [next(iter(group.values())).pumped for group in groups.values()]
-    orbitals = list(map(reported_level, posteriors, groups, _orthogonal(vectors, bounds, pumped)))
+    pumped = [_first(group).pumped for group in groups.values()]
+    order = [posterior.doubtfulness for posterior in posteriors]
+    orbitals = list(map(reported_level, posteriors, groups, _orthogonal(vectors, order, pumped)))
     first = min(reports)
     spectrum = series.stacks[first].spectrum(
         {name: group.get(first) for name, group in groups.items()}
     )
     ordered: list[MapFit] = [own[0] for own in maps] + [one for own in maps for one in own[1:]]
-    result = reports[series.leader].result(ordered, orbitals, rows, findings, spectrum, reports)
+    levels = {one for group in groups.values() for span in group.values() for one in span.levels}
+    result = reports[series.leader].result(
+        ordered, orbitals, rows, judgements, spectrum, levels, reports
+    )
+    bound = max(one.bound for one in judgements)
     result = replace(
         result,
         metrics=result.metrics
-        | {"mo_error_bound": max(bounds), "misfit": max(p.best.misfit for p in posteriors)},
+        | {"mo_error_bound": bound, "misfit": max(p.best.misfit for p in posteriors)},
         notes=(*result.notes, *_notes(result, series, groups)),
         setups=tuple(one.calibrating.calibration.setup for one in series.stacks),
     )
@@ -86,20 +84,45 @@ def decompose(
     return judged(result, _on_the_whole(series, options.levels, len(rows)))
 
 
-def _doubts(
-    group: Group, reports: Mapping[int, Report], unsure: set[Level]
-) -> tuple[list[Finding], list[Finding]]:
-    """Its rivals and its other doubts, in the stack that shows it best."""
+def _are_lines(span: Span) -> bool:
+    return any(level.is_a_line for level in span.levels)
 
-    def within(number: int) -> tuple[list[Finding], list[Finding]]:
+
+def _first(group: Group) -> Span:
+    return next(iter(group.values()))
+
+
+def _judged(
+    group: Group,
+    posterior: OrbitalPosterior,
+    rivals: Sequence[Rival],
+    repeated: float,
+    reports: Mapping[int, Report],
+) -> Judgement:
+    """With these rivals and those of the stack that shows it best."""
+
+    def within(number: int) -> Judgement:
         report, levels = reports[number], group[number].levels
-        return [f for one in levels for f in report.rivals(one, weighed=True)], [
-            f for one in levels for f in report.on_the_line(one, unsure - set(levels))
-        ]
+        every = [*rivals, *(one for level in levels for one in report.rivals(level, weighed=True))]
+        misfit = max(level.misfit for level in levels)
+        return judge(posterior, every, report.signs(every, misfit, repeated))
 
-    return max(
-        map(within, group), key=lambda pair: (not pair[0], min(map(rank, pair[1]), default=9))
-    )
+    return max(map(within, group), key=lambda judgement: judgement.confidence)
+
+
+def _repeated(
+    group: Group, posterior: OrbitalPosterior, every: Sequence[tuple[Group, OrbitalPosterior]]
+) -> float:
+    """Its largest squared overlap with the orbitals of the ground state's brighter lines. What a
+    pump adds is fainter than all of those, and may have one orbital in several lines."""
+
+    def brightness(one: Group) -> float:
+        span = _first(one)
+        return 0.0 if span.pumped else sum(level.area for level in span.levels)
+
+    brighter = (other for its, other in every if brightness(its) > brightness(group))
+    overlaps = (np.linalg.norm(posterior.orbitals.T @ other.orbitals, 2) for other in brighter)
+    return float(max(overlaps, default=0.0)) ** 2
 
 
 def _on_the_whole(series: Series, wanted: int | None, count: int) -> list[Finding]:
@@ -146,7 +169,7 @@ def _on_one_scale(row: LevelFit, span: Span, series: Series, number: int) -> Lev
 
 
 def _rows(
-    span: Span, posterior: OrbitalPosterior, line: int, verdict: str
+    span: Span, posterior: OrbitalPosterior, line: int, judgement: Judgement
 ) -> tuple[list[LevelFit], np.ndarray]:
     """One for each orbital, with the line of the template that it is most like; and those
     (functions, orbitals). The highest comes first."""
@@ -157,17 +180,19 @@ def _rows(
     for orbital, share in zip(posterior.orbitals.T, shares, strict=True):
         place = np.argmax([np.linalg.norm(orbital @ one.orbital.orbitals) for one in levels])
         name = max(parts, key=lambda part: np.linalg.norm(orbital @ principal(part[1])[0]))[0]
-        row = levels[int(place)].row(line, float(share * counts), verdict)
-        found.append((place, replace(row, symmetry=name or None), orbital))
+        row = levels[int(place)].row(line, float(share * counts), judgement)
+        found.append(
+            (place, replace(row, symmetry=name or None, mo_error_bound=judgement.bound), orbital)
+        )
     _, rows, orbitals = zip(*sorted(found, key=lambda one: one[0]), strict=True)
     return list(rows), np.column_stack(orbitals)
 
 
 def _orthogonal(
-    vectors: Sequence[np.ndarray], bounds: Sequence[float], pumped: Sequence[bool]
+    vectors: Sequence[np.ndarray], doubts: Sequence[float], pumped: Sequence[bool]
 ) -> list[np.ndarray]:
     """Each ground-state level's orbitals, without what they have in common with the surer ones."""
-    found, order = list(vectors), [i for i in np.argsort(bounds, kind="stable") if not pumped[i]]
+    found, order = list(vectors), [i for i in np.argsort(doubts, kind="stable") if not pumped[i]]
     if order:
         every = np.linalg.qr(np.hstack([vectors[i] for i in order]))[0]
         parts = np.hsplit(every, np.cumsum([vectors[i].shape[1] for i in order])[:-1])

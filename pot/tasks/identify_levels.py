@@ -18,7 +18,7 @@ from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.lines import BACKGROUNDS
 from pot.inference.stack.report import Report
 from pot.inference.stack.separate import separate
-from pot.inference.verdict import Finding, worst
+from pot.inference.verdict import judge_known
 from pot.physics.metrics import r_squared
 from pot.physics.photoemission.data.energy_stack import EnergyStack
 from pot.tasks.identify import shown_of
@@ -33,34 +33,32 @@ def identify_levels(
         separate(experiment, voxels_of(stack, experiment, options), options, hypotheses)
     )
     lines, levels = report.lines, {one: list[Level]() for one in known}
-    for level in report.levels:
+    # A line whose map is none of these orbitals' is background.
+    shown = [one for one in report.levels if one.is_a_line and one.misfit <= ASSUME.poor_fit]
+    if not shown:
+        raise report.no_molecule()
+    for level in shown:
         levels[cast(KnownLevel, level.orbital.component)].append(level)
     ranking, metrics = _ranking(lines, levels)
 
-    maps, orbitals, rows, findings = [], [], [], []
-    for level in report.levels:
+    maps, orbitals, rows, judgements = [], [], [], []
+    for level in shown:
         template = level.orbital
         name = ranking[one := cast(KnownLevel, template.component)].name
         maps.append(_map(report, level, name))
         orbitals.append(shown_of(one, template.vector**2, name))
-        findings.append([*report.rivals(level), *report.on_the_line(level), _on_the_misfit(level)])
+        rivals = report.rivals(level)
+        judgements.append(judge_known(rivals, report.signs(rivals, level.misfit)))
         for partner in orbitals[-1].level:
             share = partner.share * level.area
-            rows.append(
-                replace(level.row(len(maps), share, worst(findings[-1]).verdict), match=name)
-            )
+            rows.append(replace(level.row(len(maps), share, judgements[-1]), match=name))
 
     spectrum = spectrum_of(
         lines, {candidate.name: levels[one] for one, candidate in ranking.items()}
     )
-    result = report.result(maps, orbitals, rows, findings, spectrum)
-    metrics["misfit"] = max(level.misfit for level in report.levels)
+    result = report.result(maps, orbitals, rows, judgements, spectrum, shown)
+    metrics["misfit"] = max(level.misfit for level in shown)
     return replace(result, metrics=result.metrics | metrics, ranking=tuple(ranking.values()))
-
-
-def _on_the_misfit(level: Level) -> Finding:
-    verdict = "poor_fit" if level.misfit > ASSUME.poor_fit else "reliable"
-    return Finding(verdict, f"The orbital misses its line's map by {level.misfit:.0%} (RMS).")
 
 
 def _map(report: Report, level: Level, name: str) -> MapFit:

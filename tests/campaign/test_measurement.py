@@ -24,6 +24,8 @@ PLAIN = replace(
     mirror=False,
     reach=np.inf,
     pixels=41,
+    blur=0.0,
+    spread=0.0,
     counts=1e12,
     effects=frozenset({"metal"}),
 )
@@ -49,6 +51,7 @@ def test_a_line_has_an_area_of_one_and_its_mean_at_zero(family):
         {"analyser": "toroidal", "polarisation": "p", "tilt": 35.0},
         {"analyser": "microscope", "polarisation": "C+", "azimuth": 70.0, "tilt": 20.0},
         {"analyser": "microscope", "polarisation": "unpolarised", "rotations": 3, "mirror": True},
+        {"analyser": "toroidal", "polarisation": "p", "spread": 8.0},
     ],
 )
 def test_a_map_is_what_the_fits_own_solver_gives_under_the_settings_that_a_user_states(

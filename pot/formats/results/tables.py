@@ -91,6 +91,7 @@ def levels_table(rows: Sequence[LevelFit]) -> dict[str, list[str]]:
         "match": cells("match"),
         "overlap": cells("overlap", ".3f"),
         "lifetime (fs)": cells("lifetime_text"),
+        "confidence": cells("confidence_text"),
         "verdict": cells("verdict"),
     }
     return {title: column for title, column in table.items() if any(column)}

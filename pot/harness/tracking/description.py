@@ -16,6 +16,7 @@ HEADLINE = (
     "lifetime_error",
     "levels",
     "lifetime",
+    "confidence",
     "mo_error_bound",
     "tvd",
     "r_squared",

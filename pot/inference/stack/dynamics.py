@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.confidence import Rival
 from pot.inference.results import Decay, Dynamics, Result
 from pot.inference.stack.data.cleaning import heights_of
 from pot.inference.stack.kinetics import FEWEST_DELAYS, Fillings, decays_of
@@ -13,7 +14,6 @@ from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.lines import BACKGROUNDS
 from pot.inference.stack.separate import Span
 from pot.inference.stack.states import States
-from pot.inference.verdict import Finding
 
 _UNEVEN = 1.05  # the ratio of exposures that is worth a note
 
@@ -102,13 +102,13 @@ def _shape(lines: Lines, own: Sequence[int], slope: int = 0) -> tuple[np.ndarray
     return curves[:, slope].sum(axis=0), image / (curves[:, 0].sum() + TINY)
 
 
-def on_the_decay(decay: Decay | None, pumped: bool) -> list[Finding]:
-    """Whether a line that only the pumped frames show is a level at all."""
+def replica(decay: Decay | None, pumped: bool) -> list[Rival]:
+    """That a line which only the pumped frames show is no level at all. The odds are even."""
     if pumped and decay and decay.follows_pulse:
         reason = (
             "It lasts no longer than the pulse, so it may be a level's replica in the pump's light."
         )
-        return [Finding("ambiguous", reason)]
+        return [Rival(0.0, reason)]
     return []
 
 

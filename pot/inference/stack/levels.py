@@ -13,6 +13,7 @@ from pot.inference.results import LevelFit, Spectrum
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.lines import AREA, BACKGROUNDS, ERROR, LAG, NUMBERS, SWING, Shapes
 from pot.inference.stack.model.spectra import Spectra
+from pot.inference.verdict import Judgement
 
 _STEP = 1e-4
 _REACH = 2.0  # eV from its mean to the ends of a line
@@ -106,6 +107,12 @@ class Level:
         return float(np.ptp(energies[line >= line.max() / 2]) + energies[1] - energies[0])
 
     @property
+    def is_a_line(self) -> bool:
+        """Rather than a broad hump that the stack cannot tell from a background, or a dip."""
+        span = np.ptp(self.lines.spectra.shapes.energies)
+        return self.area > 0 and self.width < max(ASSUME.broadest_line, span / 2)
+
+    @property
     def bandwidth(self) -> float:
         """From the pixels, since pooling evens out a swing; but those also show the neighbouring
         lines' errors, so the swing that was learnt sets a limit."""
@@ -119,7 +126,7 @@ class Level:
         seen, learnt = np.sqrt(max(moved / power, 0)), np.exp(self._strongest[SWING])
         return float(_PEAK_TO_PEAK * min(seen, _EVENED_OUT * learnt))
 
-    def row(self, line: int, share: float, verdict: str) -> LevelFit:
+    def row(self, line: int, share: float, judgement: Judgement) -> LevelFit:
         stack, fermi = self.lines.spectra.voxels.stack, fermi_level(self.lines)
         return LevelFit(
             energy=stack.on_own_scale(self.energy),
@@ -131,7 +138,8 @@ class Level:
             line=line,
             symmetry=None,
             mo_error_bound=None,
-            verdict=verdict,
+            verdict=judgement.verdict,
+            confidence=judgement.confidence,
         )
 
 

@@ -92,7 +92,7 @@ class Finder:
             return OrbitalPosterior(Posterior(_in_their_stacks(peaks, spans)), 0)
 
         each, settled = side_by_side(weighed, groups, True), list[OrbitalPosterior]()
-        for i in np.argsort([one.bound for one in each], kind="stable"):
+        for i in np.argsort([one.doubtfulness for one in each], kind="stable"):
             if not groups[i][0].pumped:
                 each[i] = _beside(each[i], settled)
                 settled.append(each[i])

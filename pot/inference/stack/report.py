@@ -1,23 +1,24 @@
 """What every task says of a stack: the doubts that its lines leave, the settings, the notes."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from pot.errors import InputError
-from pot.inference.assumptions import ASSUME, DOUBT
+from pot.inference.assumptions import ASSUME
+from pot.inference.confidence import Rival, Signs, signs_of
 from pot.inference.data.experiment import CALIBRATION
 from pot.inference.descriptions import setting_metrics, with_descriptions
 from pot.inference.model.unstated import Unstated
 from pot.inference.results import LevelFit, MapFit, OrbitalFit, Result, Spectrum
-from pot.inference.stack.levels import Level, fermi_level, lines_of
+from pot.inference.stack.levels import Level, fermi_level
 from pot.inference.stack.separate import Separation
 from pot.inference.stack.slips import Slip, probable_slips
 from pot.inference.stack.trials import Trial
-from pot.inference.verdict import Finding, judged, worst
+from pot.inference.verdict import Finding, Judgement, judged, worst
 from pot.physics.photoemission.setup import Setup
 
 _FAR_BETTER = 15.0  # nats
@@ -30,11 +31,14 @@ class Report:
         self._states = {level: one for one in states for s in one.spans for level in s.levels}
         self.levels = sorted(self._states, key=lambda level: -level.energy)
         if not self.levels:
-            slips = "".join(f" It fits better with {words}." for words in self.proven)
-            raise InputError(
-                "The stack shows no molecule: no line in it has the map of one of this molecule's "
-                f"orbitals. Check the energy range, the geometry and its orientation.{slips}"
-            )
+            raise self.no_molecule()
+
+    def no_molecule(self) -> InputError:
+        slips = "".join(f" It fits better with {words}." for words in self.proven)
+        return InputError(
+            "The stack shows no molecule: no line in it has the map of one of this molecule's "
+            f"orbitals. Check the energy range, the geometry and its orientation.{slips}"
+        )
 
     @cached_property
     def _slips(self) -> list[Slip]:
@@ -63,55 +67,28 @@ class Report:
     def proven(self) -> list[str]:
         return [one.words for one in self._slips[:1] if one.gain > _FAR_BETTER]
 
-    def rivals(self, level: Level, weighed: bool = False) -> list[Finding]:
-        """Whether its line may as well have another orbital, or none. The posterior of its map
-        may have `weighed` those that only take its place."""
+    def rivals(self, level: Level, weighed: bool = False) -> list[Rival]:
+        """The stack's hypotheses in which its line has another orbital, or none. The posterior of
+        its map may have `weighed` those that only take its place."""
         clashes, found = level.lines.bank.clashes[level.template], []
         alike = np.flatnonzero(clashes > (1 - 2 * ASSUME.reliable) * clashes[level.template])
-        for rival in self._states[level].without(level.template):
-            known = rival.new & set(alike) or (weighed and len(rival.gone) == len(rival.new) == 1)
-            if rival.nats < DOUBT and not known:
-                reason = "The stack fits about as well with other orbitals here, or with none."
-                found = [Finding("ambiguous", reason)]
-        if self._lost_elsewhere(level) > 1 - ASSUME.confidence:
+        for other in self._states[level].without(level.template):
+            known = other.new & set(alike) or (weighed and len(other.gone) == len(other.new) == 1)
+            if not known:
+                reason = "The stack fits nearly as well with other orbitals here, or with none."
+                found.append(Rival(-other.nats, reason))
+        if lost := self._lost_elsewhere(level):
             reason = (
                 "Another orientation or other domains give it another orbital (descriptions.csv)."
             )
-            found.append(Finding("ambiguous", reason))
+            found.append(Rival(float(special.logit(min(lost, 1 - 1e-9))), reason))
         for slip in self._slips:
-            if slip.gain > self._slips[0].gain - DOUBT and slip.changed[self.levels.index(level)]:
-                reason = f"Its map fits as well or better with {slip.words}."
-                return [*found, Finding("ambiguous", reason)]
+            if slip.changed[self.levels.index(level)]:
+                found.append(Rival(slip.gain, f"Its map fits as well or better with {slip.words}."))
         return found
 
-    def on_the_line(self, level: Level, unsure: Iterable[Level] = ()) -> list[Finding]:
-        """What else may have bent its energy or its map. `unsure` levels may have any orbital."""
-        lines, own, found = level.lines, level.counts, []
-        doubtful = [*lines.unexplained(0), *lines_of([one for one in unsure if one.lines is lines])]
-        if level.energy_sigma > ASSUME.loose_energy / 2:
-            reason = "Its energy is loose: another line overlaps it, or the stack ends within it."
-            found.append(Finding("ambiguous", reason))
-        if any(self._coincides(level, other) for other in self.levels):
-            reason = "It shares its energy with another level; one may stand for the model's error."
-            found.append(Finding("ambiguous", reason))
-        if lines.counts[doubtful].sum(axis=0) @ own > own @ own:
-            found.append(Finding("ambiguous", "It lies under a brighter line of unknown orbital."))
-        areas = self.lines.areas
-        if (
-            share := areas[self.lines.unexplained(0)].sum() / np.abs(areas).sum()
-        ) > ASSUME.unexplained:
-            reason = f"No orbital fits {share:.0%} of what the lines hold. Check the molecule."
-            found.append(Finding("ambiguous", reason))
-        if abs(lines.fine[1].sum(axis=1)) @ own > ASSUME.poor_fit * own @ own or level.area <= 0:
-            found.append(Finding("poor_fit", "Its line misses the measured spectrum."))
-        return found
-
-    def _coincides(self, level: Level, other: Level) -> bool:
-        """Whether the two lie at one energy, although they are computed far apart."""
-        ours, theirs = level.orbital, other.orbital
-        together = ours.component.part == theirs.component.part and level.lines is other.lines
-        apart = abs(ours.energy - theirs.energy) * together
-        return abs(level.energy - other.energy) < ASSUME.loose_energy and apart > ASSUME.mixing
+    def signs(self, rivals: Sequence[Rival], misfit: float, repeated: float = 0.0) -> Signs:
+        return signs_of(self.found.calibration.nodes, self.setups[0], rivals, misfit, repeated)
 
     def settings(self, number: int) -> dict[str, float]:
         """The metrics of what was fitted, if it is the stack of this `number` in a series."""
@@ -140,18 +117,21 @@ class Report:
         maps: Sequence[MapFit],
         orbitals: Sequence[OrbitalFit],
         rows: Sequence[LevelFit],
-        findings: Sequence[Sequence[Finding]],
+        judgements: Sequence[Judgement],
         spectrum: Spectrum,
+        shown: Collection[Level],
         series: Mapping[int, "Report"] | None = None,
     ) -> Result:
-        """With one map, one orbital and some findings for each line; further maps may follow. It
-        may be the leader of a `series`, whose stacks are given by their numbers."""
+        """With one map, one orbital and one judgement for each line; further maps may follow.
+        Levels that are not `shown` count as background. It may be the leader of a `series`, whose
+        stacks are given by their numbers."""
         calibration, total = self.found.calibration, sum(row.share for row in rows)
         series, metrics = series or {0: self}, {"levels": float(len(rows))}
+        metrics["confidence"] = min(one.confidence for one in judgements)
         for number, one in series.items():
             metrics |= one.settings(number)
         names = {one: f"Stack {number + 1}: " * (len(series) > 1) for number, one in series.items()}
-        notes = {one: one._notes() for one in names}
+        notes = {one: one._notes(shown) for one in names}
         common = set.intersection(*map(set, notes.values()))
         raw = series[maps[0].number].lines.spectra.voxels.whole.raw
         result = Result(
@@ -159,7 +139,10 @@ class Report:
             tuple(orbitals),
             metrics,
             notes=tuple(names[one] * (n not in common) + n for one in names for n in notes[one]),
-            details={"gain": calibration.description.gain},
+            details={
+                "gain": calibration.description.gain,
+                "signs": [one.signs and asdict(one.signs) for one in judgements],
+            },
             spectrum=spectrum,
             level_fits=tuple(replace(row, share=row.share / total) for row in rows),
             setups=self.setups,
@@ -167,7 +150,7 @@ class Report:
         weighed = [(one.calibration.setup, weight) for one, weight in self._trials.items()]
         weighed[0] = self.setups[0], weighed[0][1]
         result = with_descriptions(result, calibration.nodes, weighed)
-        doubts = [(one.label, worst(own)) for one, own in zip(maps, findings, strict=False)]
+        doubts = [(one.label, worst(j.findings)) for one, j in zip(maps, judgements, strict=False)]
         found = [
             replace(f, reason=f"{label}: {f.reason}")
             for label, f in doubts
@@ -183,16 +166,19 @@ class Report:
         ]
         return judged(result, found)
 
-    def _notes(self) -> list[str]:
+    def _notes(self, shown: Collection[Level]) -> list[str]:
         lines, voxels = self.lines, self.lines.spectra.voxels
         stack, notes = voxels.stack, [*voxels.stack.notes, *voxels.notes]
         if (fermi := fermi_level(lines)) not in (None, stack.fermi_level):
             notes.append(f"A Fermi edge was fitted at {stack.on_own_scale(fermi):.3f} eV.")
-        strong = lines.unexplained(ASSUME.present / 2)
-        if listed := [f"{stack.on_own_scale(e):.2f}" for e in np.sort(lines.energies[strong])]:
+        foreign = [*lines.energies[lines.unexplained(ASSUME.present / 2)]]
+        foreign += [level.energy for level in self.levels if level not in shown]
+        if listed := [f"{stack.on_own_scale(energy):.2f}" for energy in sorted(foreign)]:
+            advice = ""
+            if self.found.calibration.nodes.final_state.remedy:
+                advice = ", which need beam.final_state=scattered"
             notes.append(
                 f"No orbital's map fits what lies at {', '.join(listed)} eV, so it counts as "
-                "background. It may be the substrate's, or lone pairs, which need "
-                "beam.final_state=scattered."
+                f"background. It may be the substrate's, or lone pairs{advice}."
             )
         return notes

@@ -59,15 +59,19 @@ def validated(number: int, baselines: bool, run: Run) -> Result:
 
 
 def _rows(result: Result, scored: list[Scored]) -> list[dict[str, Any]]:
-    """What was claimed of each row, or of a map, beside its error."""
-    if result.level_fits:
-        claims = [(row.verdict, row.confidence, row.mo_error_bound) for row in result.level_fits]
-    else:
-        metrics = result.metrics
-        claims = [(result.verdict or "", metrics.get("confidence"), metrics.get("mo_error_bound"))]
+    """What was claimed of each row, or of a map, and on what grounds; beside its error."""
+    if not scored:
+        return []
+    signs, metrics = result.details["signs"], result.metrics
+    claims: list[tuple] = [
+        (result.verdict, metrics["confidence"], metrics["mo_error_bound"], signs[0])
+    ]
+    if rows := result.level_fits:
+        claims = [(r.verdict, r.confidence, r.mo_error_bound, signs[r.line - 1]) for r in rows]
+    names = ("verdict", "confidence", "bound", "signs")
     return [
-        {"verdict": verdict, "confidence": confidence, "bound": bound, "error": one.error}
-        for (verdict, confidence, bound), one in zip(claims, scored, strict=False)
+        dict(zip(names, claim, strict=True)) | {"error": one.error}
+        for claim, one in zip(claims, scored, strict=False)
     ]
 
 

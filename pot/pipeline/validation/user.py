@@ -25,6 +25,8 @@ def instrument_of(case: Case) -> dict[str, Any]:
         found |= {"beam.polarisation": case.polarisation, "beam.azimuth": case.azimuth}
     if case.polarisation == "unpolarised":
         found["beam.s_share"] = S_SHARE
+    if case.blur:
+        found["detector.blur"] = case.blur
     return found
 
 
@@ -34,6 +36,8 @@ def layer_of(case: Case) -> dict[str, Any]:
     found |= {"rotations": case.rotations, "mirror": case.mirror}
     if case.mirror:
         found["substrate_azimuth"] = 0.0
+    if case.spread:
+        found["spread"] = case.spread
     return {f"sample.{name}": value for name, value in found.items()}
 
 

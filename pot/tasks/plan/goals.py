@@ -13,7 +13,13 @@ from pot.inference.model.fit import Fit
 from pot.inference.model.search_space import build_space
 from pot.inference.orbital_posterior import OrbitalPosterior
 from pot.inference.posterior import Posterior
-from pot.inference.refined import any_orbital, orbital_result, result_of, seek_orbitals
+from pot.inference.refined import (
+    any_orbital,
+    judgement_of,
+    orbital_result,
+    result_of,
+    seek_orbitals,
+)
 from pot.inference.results import Result
 from pot.inference.verdict import judged, on_the_map
 from pot.inference.weights import Weights
@@ -58,7 +64,8 @@ def for_orbitals(experiment: Experiment, truth: Mapping[str, Level]) -> Outlook:
     ]
     # Luck or the prior may bring a doubtful result close, but no run could vouch for it.
     result = orbital_result(posterior, convex)
-    bound = max(OrbitalPosterior(forecast.described, i).bound for i in range(len(true)))
+    levels = (OrbitalPosterior(forecast.described, i) for i in range(len(true)))
+    bound = max(judgement_of(one).bound for one in levels)
     if least := bound * (bound > ASSUME.reliable):
         left = _mo_error(posterior.best, MOST, true)
         note = (
