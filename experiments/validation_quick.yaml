@@ -1,6 +1,6 @@
 title: The first cases of the validation's development half
-description: Three of each molecule, without the other methods. `pot study validation` has all.
+description: Two of each molecule, without the other methods. `pot study validation` has all.
 set:
   validation.baselines: false
 sweep:
-  validation.case: range(0,66,2)
+  validation.case: range(0,44,2)

@@ -2,8 +2,9 @@
 
     python experiments/benchmarks/delays.py FOLDER [key=value ...]
 
-The folder is laid out as for stacks.py. The pump fills the highest orbital of NAME.molden, and
-NAME.json gives its `lifetime` in fs; without one, nothing changes.
+The folder holds each stack as NAME.nc, from a toroidal analyser with light at 40°, and its geometry
+as NAME.xyz. The pump fills the highest orbital of NAME.molden. NAME.json lists each level's
+`energy`, and gives that orbital's `lifetime` in fs; without one, nothing changes.
 """
 
 import json
@@ -12,12 +13,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from stacks import ERROR, FOUND, INSTRUMENT
 
 import pot
 from pot.formats.molecules.molden import parse_molden
 from pot.physics.metrics import cosine
 from pot.physics.molecules.orbital import Orbital
+
+INSTRUMENT = {"detector.analyser": "toroidal", "beam.incidence": 40}
+ERROR = 0.1  # up to which an orbital is right
+FOUND = 0.25  # eV
 
 
 def scored(file: Path, settings: dict) -> dict:

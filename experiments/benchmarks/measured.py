@@ -40,7 +40,8 @@ def scored(cube: str, file: str, index: int | None) -> tuple[float, float]:
     ]
     print(
         f"{Path(file).name} {'whole' if index is None else index}: MO-error {error:.3f}, bound "
-        f"{bound:.2f}, {result.verdict}; tilt {found.tilt:.0f}° at {found.probability:.0%}; "
+        f"{bound:.2f}, {result.verdict} at {result.metrics['confidence']:.2f}; "
+        f"tilt {found.tilt:.0f}° at {found.probability:.0%}; "
         f"{seconds:.1f} s; rivals: {', '.join(rivals) or 'none'}",
         flush=True,
     )

@@ -2,7 +2,7 @@
 
     python experiments/benchmarks/series.py GEOMETRY.xyz TRUE.molden STACK.nc ... [key=value ...]
 
-The stacks are of one layer, as for stacks.py, and have equal counts. Each is decomposed alone.
+The stacks are of one layer, as for delays.py, and have equal counts. Each is decomposed alone.
 Then all are fitted together, after each has been thinned at random to its share of those counts.
 """
 
@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import xarray
-from stacks import INSTRUMENT
+from delays import INSTRUMENT
 
 import pot
 

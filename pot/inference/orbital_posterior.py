@@ -51,7 +51,11 @@ class OrbitalPosterior:
     def proved_exact(self) -> bool:
         """Whether the model gives the map within its noise, as no real map is given."""
         best = self.best
-        trusted = all(one.trusting or not one.channel.least_error for one in best.likelihoods)
+        each = zip(best.likelihoods, best.point.maps, best.point.signals, strict=True)
+        trusted = all(
+            one.trusting or not one.channel.least_error or one.too_close(fitted, signal)
+            for one, fitted, signal in each
+        )
         return best.exact or (trusted and best.within_noise)
 
     @cached_property

@@ -40,7 +40,7 @@ def test_a_small_range_checks_nothing_and_says_so(as_it_is):
     assert small.metrics["data_share"] < 0.3 < 0.6 < whole.metrics["data_share"] < 1
     assert (small.verdict, small.metrics["mo_error_bound"]) == ("ambiguous", 1)
     said = " ".join(small.reasons)
-    assert f"covers only {small.metrics['data_share']:.0%}" in said
+    assert "The map ends at 1.3 1/Å" in said
     assert "Certain" not in said
     assert "at most 1" not in said
 

@@ -45,7 +45,7 @@ def test_the_tables(written):
     table = pd.read_csv(folder / "levels.csv")
     assert " ".join(table) == (
         "energy energy_sigma binding_energy width bandwidth share line symmetry mo_error_bound "
-        "verdict match overlap lifetime lifetime_sigma"
+        "verdict match overlap lifetime lifetime_sigma confidence"
     )
     assert table.line.tolist() == [1, 2, 2]
     pd.testing.assert_frame_equal(table, result.levels)

@@ -160,7 +160,8 @@ def test_a_line_that_the_stack_cuts_off_is_not_sure_of_its_energy(tmp_path):
     file = saved(tmp_path, stacked({"HOMO": 30.0, "HOMO-1": 29.0})[0])
     window = {"file": file, "energy_window": [28, 30.07]}
     cut, whole = stated.identify(molecule="aniline", map=window, **TOROIDAL).levels.itertuples()
-    assert (cut.verdict, whole.verdict) == ("ambiguous", "reliable")
+    assert cut.energy_sigma > 0.025 > 2 * whole.energy_sigma
+    assert (cut.match, whole.match) == ("HOMO", "HOMO-1")
     assert abs(cut.energy - 30) < 2 * cut.energy_sigma
 
 

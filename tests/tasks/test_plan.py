@@ -105,7 +105,7 @@ def test_a_bright_map_that_can_check_nothing_is_out_of_reach():
     assert pot.reconstruct(**given).metrics["mo_error"] < 0.1
     plan = pot.plan(**given, plan={"precision": 0.1})
     assert plan.verdict == "out_of_reach"
-    assert "The map covers only" in plan.reasons[-1]
+    assert "The map ends at 1.3 1/Å" in " ".join(plan.reasons)
 
 
 def test_an_exact_model_is_not_passed_off_as_a_real_one():

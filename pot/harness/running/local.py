@@ -5,6 +5,7 @@ import os
 import queue
 import threading
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,8 @@ class Pool:
         self._spawning = threading.Lock()
         self._size = size
         self._threads: list[threading.Thread] = []
+        # joblib renews a worker whose memory has grown, between two jobs. Nothing is lost by that.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
 
     def start(self, jobs: int) -> None:
         """Have workers for this many jobs import their libraries, while the caller goes on."""

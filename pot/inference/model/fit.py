@@ -112,16 +112,19 @@ class Fit(Place):
 
     @cached_property
     def empty(self) -> bool:
-        """Whether a background could stand in for some level's orbitals, but for chance."""
+        """Whether a background could stand in for some level's orbitals, but for chance. One that
+        was found may well have a dome, as the whole map of water's HOMO is."""
         model, x = self.model, self.point.x
-        squares = np.zeros(len(model.levels))
-        for jacobian, shown, channel in zip(
-            self.jacobians, model.shown, model.channels, strict=True
-        ):
+        found = self.description.background is not None and model.experiment.options.backgrounds[1:]
+        squares, weights = np.zeros(len(model.levels)), _weights(self.likelihoods, self.point)
+        for j, (jacobian, shown) in enumerate(zip(self.jacobians, model.shown, strict=True)):
             vector = x[model.vectors[shown]]
             signal = jacobian[:, : len(vector)] @ vector / 2
-            smooth = np.linalg.qr(jacobian[:, len(vector) :][:, : len(channel.widths)])[0]
-            squares[shown] += np.sum((signal - smooth @ (signal @ smooth)) ** 2)
+            columns = jacobian[:, len(vector) :][:, : len(model.channels[j].widths)]
+            if found:
+                dome = model.experiment.observations[j].pixels.momenta ** [1, 1, 2]
+                columns = np.hstack([columns, weights[j] * dome])
+            squares[shown] += np.sum((signal - columns @ np.linalg.lstsq(columns, signal)[0]) ** 2)
         return bool(squares.min() < SIGNIFICANT**2)
 
     @cached_property

@@ -178,9 +178,10 @@ def second_level(search: Search) -> list[Start]:
 
 
 def exact_map(search: Search) -> list[Start]:
-    """A proposal, if the leader fits a file closer than any real map is fitted, but not within its
+    """A proposal, if a leader fits a file closer than any real map is fitted, but not within its
     noise. The map may then be exact, and the paper's program finds its orbital from anywhere."""
-    best, experiment = search.best, search.experiment
+    leaders, experiment = search.peaks[: search.budget.followed], search.experiment
+    best = min(leaders, key=lambda fit: fit.misfit)
     lone = len(best.model.components) == 1
     if not (lone and 0 < best.misfit < experiment.observations[0].least_error):
         return []

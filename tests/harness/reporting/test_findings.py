@@ -25,7 +25,7 @@ def section(line, error, **more):
     for job in part.jobs:
         value = error(flat := job.flat())
         states = ("FAILED", "failed") if value is None else ("FINISHED", "finished")
-        told = dict(zip(("status", "state"), states, strict=True))
+        told = dict(zip(("status", "state"), states, strict=True)) | {"validation": None}
         rows.append(
             {**flat, **told, "mo_error": value, "tvd_noise": 1 + flat["seed"], "verdict": None}
         )

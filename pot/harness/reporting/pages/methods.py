@@ -154,5 +154,8 @@ class Methods:
         if (bound := self._result.metrics.get("mo_error_bound")) is not None and bound < 1:
             least = math.floor(1e3 * (1 - bound)) / 1e3
             yield f"With 95 % probability, each true orbital's overlap is at least {least:g}."
+        if (confidence := self._result.metrics.get("confidence")) is not None:
+            percent = min(math.floor(100 * confidence), 99)
+            yield f"The probability of an overlap above 0.9 is at least {percent} % for each."
         if verdict := self._result.verdict:
             yield f"The program's verdict was “{verdict.replace('_', ' ')}”."
