@@ -1,3 +1,3 @@
 title: The test half
 sweep:
-  validation.case: range(1,384,2)
+  validation.case: range(1,448,2)

@@ -189,7 +189,7 @@ def _conclude(plan: Plan, summary: Summary) -> int:
     rows, failed = summary.rows, summary.failed
     if plan.sweep:
         for part in plan.parts:
-            if part.swept != ["validation.case"]:  # which the summary sums up
+            if "validation.case" not in part.swept:  # which the summary sums up
                 print_part(part, rows)
         slow = sum(row.tags.get("status", "optimal") != "optimal" for row in rows.values())
         counts = {"failed": len(failed), "unconverged": slow, "already done": summary.reused}

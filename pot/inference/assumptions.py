@@ -282,22 +282,24 @@ class _Calibration:
     """The calibration of the confidence. experiments/validation/calibrate.py fits these."""
 
     rival_weight: float = _is(
-        1.7, "", "The odds against a result whose rivals the posterior holds as probable"
+        1.3, "", "The odds against a result whose rivals the posterior holds as probable"
     )
-    rival_power: float = _is(0.27, "", "The power to which the posterior's odds are taken")
+    rival_power: float = _is(0.2, "", "The power to which the posterior's odds are taken")
     loose_weight: float = _is(
-        0.5, "", "The factor on the odds that the result's own peak gives for a larger error"
+        0.31, "", "The factor on the odds that the result's own peak gives for a larger error"
     )
     misfit_weight: float = _is(
-        4.0, "", "The odds for a misfit of 100 %; they fall as its fourth power"
+        6.2, "", "The odds for a misfit of 100 %; they fall as its fourth power"
     )
     smearing_weight: float = _is(
-        1.0, "", "Those for a found blur that wipes out the molecule's size"
+        32.0,
+        "",
+        "Those for a found blur that wipes out the molecule's size, times the squared misfit",
     )
     reach_weight: float = _is(
-        2.0, "Å", "Those for each 1/Å by which a map ends before `least_reach`"
+        1.3, "Å", "Those for each 1/Å by which a map ends before `least_reach`"
     )
-    repeat_weight: float = _is(60.0, "", "Those for an orbital that a brighter line has too")
+    repeat_weight: float = _is(6.4, "", "Those for an orbital that a brighter line has too")
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ hypotheses. So the odds against a result are a sum, whose weights are fitted on 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -45,6 +45,7 @@ class Signs:
 
     rivals: float  # the logarithm of the posterior's odds for them all
     misfit: float
+    worst_misfit: float  # among the stack's rows. A true blur leaves a close fit
     smearing: float  # the blur and spread that had to be found, in 1/Å, times the molecule's size
     reach: float  # 1/Å, how far out the map goes
     repeated: float = 0.0  # its largest squared overlap with a brighter line's orbitals
@@ -57,7 +58,7 @@ class Signs:
             "rivals": weights.rival_weight * math.exp(weights.rival_power * self.rivals),
             "loose": weights.loose_weight * self.loose / max(1 - self.loose, _RAREST),
             "misfit": weights.misfit_weight * self.misfit**4,
-            "smearing": weights.smearing_weight * smeared / (1 + smeared),
+            "smearing": weights.smearing_weight * self.worst_misfit**2 * smeared / (1 + smeared),
             "reach": weights.reach_weight * max(weights.least_reach - self.reach, 0),
             "repeated": weights.repeat_weight * self.repeated**2,
         }
@@ -68,9 +69,10 @@ def signs_of(
     setup: Setup,
     rivals: Sequence[Rival],
     misfit: float,
-    repeated: float = 0,
+    others: Iterable[float] = (),
+    repeated: float = 0.0,
 ) -> Signs:
-    """`setup` is the fitted one."""
+    """`setup` is the fitted one, and `others` are the misfits of the same stack's rows."""
     found = {*experiment.options.unstated, *experiment.options.fit}
     blur = setup.detector.blur if "detector.blur" in found else 0.0
     spread = math.radians(setup.layer.spread) if "sample.spread" in found else 0.0
@@ -80,6 +82,7 @@ def signs_of(
             np.clip(special.logsumexp([_NEVER, *(r.nats for r in rivals)]), None, -_NEVER)
         ),
         misfit=min(misfit, 1.0),
+        worst_misfit=min(max([misfit, *others]), 1.0),
         smearing=math.hypot(blur, _LOBES * spread) * experiment.molecule.diameter,
         reach=float(max(radii)),
         repeated=repeated,

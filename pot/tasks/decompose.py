@@ -14,12 +14,15 @@ from pot.inference.refined import orbitals_at, reported_level
 from pot.inference.results import LevelFit, MapFit, Result
 from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.dynamics import dynamics_of, replica, with_dynamics
+from pot.inference.stack.levels import Level
 from pot.inference.stack.orbitals import Finder
 from pot.inference.stack.report import Report
 from pot.inference.stack.separate import Span
 from pot.inference.stack.series import Group, Series, series_of
 from pot.inference.verdict import Finding, Judgement, judge, judged, rivals_of
 from pot.physics.photoemission.data.energy_stack import EnergyStack
+
+Weighed = Sequence[tuple[Group, OrbitalPosterior]]  # each line, with the posterior of its map
 
 
 def decompose(
@@ -51,7 +54,7 @@ def decompose(
     for label, (group, posterior) in zip(groups, pairs, strict=True):
         (number, span), best = next(iter(group.items())), posterior.best
         rivals = [*rivals_of(posterior), *replica(decays.get(label), span.pumped)]
-        judgement = _judged(group, posterior, rivals, _repeated(group, posterior, pairs), reports)
+        judgement = _judged(group, posterior, rivals, pairs, reports)
         fits = zip(group, best.model.experiment.observations, best.point.maps, strict=True)
         maps.append([replace(seen.with_fit(fit), label=label, number=i) for i, seen, fit in fits])
         said, own = _rows(span, posterior, len(maps), judgement)
@@ -67,9 +70,8 @@ def decompose(
         {name: group.get(first) for name, group in groups.items()}
     )
     ordered: list[MapFit] = [own[0] for own in maps] + [one for own in maps for one in own[1:]]
-    levels = {one for group in groups.values() for span in group.values() for one in span.levels}
     result = reports[series.leader].result(
-        ordered, orbitals, rows, judgements, spectrum, levels, reports
+        ordered, orbitals, rows, judgements, spectrum, _levels(pairs), reports
     )
     bound = max(one.bound for one in judgements)
     result = replace(
@@ -88,6 +90,10 @@ def _are_lines(span: Span) -> bool:
     return any(level.is_a_line for level in span.levels)
 
 
+def _levels(pairs: Weighed) -> set[Level]:
+    return {level for group, _ in pairs for span in group.values() for level in span.levels}
+
+
 def _first(group: Group) -> Span:
     return next(iter(group.values()))
 
@@ -96,23 +102,22 @@ def _judged(
     group: Group,
     posterior: OrbitalPosterior,
     rivals: Sequence[Rival],
-    repeated: float,
+    pairs: Weighed,
     reports: Mapping[int, Report],
 ) -> Judgement:
     """With these rivals and those of the stack that shows it best."""
+    rows, repeated = _levels(pairs), _repeated(group, posterior, pairs)
 
     def within(number: int) -> Judgement:
         report, levels = reports[number], group[number].levels
         every = [*rivals, *(one for level in levels for one in report.rivals(level, weighed=True))]
         misfit = max(level.misfit for level in levels)
-        return judge(posterior, every, report.signs(every, misfit, repeated))
+        return judge(posterior, every, report.signs(every, misfit, rows, repeated))
 
     return max(map(within, group), key=lambda judgement: judgement.confidence)
 
 
-def _repeated(
-    group: Group, posterior: OrbitalPosterior, every: Sequence[tuple[Group, OrbitalPosterior]]
-) -> float:
+def _repeated(group: Group, posterior: OrbitalPosterior, pairs: Weighed) -> float:
     """Its largest squared overlap with the orbitals of the ground state's brighter lines. What a
     pump adds is fainter than all of those, and may have one orbital in several lines."""
 
@@ -120,7 +125,7 @@ def _repeated(
         span = _first(one)
         return 0.0 if span.pumped else sum(level.area for level in span.levels)
 
-    brighter = (other for its, other in every if brightness(its) > brightness(group))
+    brighter = (other for its, other in pairs if brightness(its) > brightness(group))
     overlaps = (np.linalg.norm(posterior.orbitals.T @ other.orbitals, 2) for other in brighter)
     return float(max(overlaps, default=0.0)) ** 2
 

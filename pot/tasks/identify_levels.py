@@ -48,7 +48,7 @@ def identify_levels(
         maps.append(_map(report, level, name))
         orbitals.append(shown_of(one, template.vector**2, name))
         rivals = report.rivals(level)
-        judgements.append(judge_known(rivals, report.signs(rivals, level.misfit)))
+        judgements.append(judge_known(rivals, report.signs(rivals, level.misfit, shown)))
         for partner in orbitals[-1].level:
             share = partner.share * level.area
             rows.append(replace(level.row(len(maps), share, judgements[-1]), match=name))

@@ -25,8 +25,8 @@ def test_no_molecule_is_in_both_halves_and_the_study_keeps_them_apart():
 
 
 def test_the_cases_cover_every_condition_and_one_in_eight_is_a_trap():
-    cases = list(map(case_of, range(1, 384, 2)))
-    assert cases == list(map(case_of, range(1, 384, 2)))
+    cases = list(map(case_of, range(1, 448, 2)))
+    assert cases == list(map(case_of, range(1, 448, 2)))
     traps = Counter(case.trap for case in cases)
     assert (len(traps), traps[""]) == (5, len(cases) * 7 / 8)
     assert set().union(*(case.effects for case in cases)) == set(EFFECTS)

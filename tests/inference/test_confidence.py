@@ -18,7 +18,7 @@ from pot.inference.confidence import (
 )
 from pot.settings.builtin import VALIDATION
 
-CLEAN = Signs(rivals=-40.0, misfit=0.05, smearing=0.0, reach=2.1)
+CLEAN = Signs(rivals=-40.0, misfit=0.05, worst_misfit=0.2, smearing=0.0, reach=2.1)
 
 
 def test_an_exact_models_confidence_and_bound_are_the_posteriors():
@@ -32,7 +32,7 @@ def test_an_exact_models_confidence_and_bound_are_the_posteriors():
 def test_the_confidence_is_what_the_calibration_has_fitted(rng):
     errors, shares = rng.exponential(0.04, 2000), np.full(2000, 1 / 2000)
     rivals = [Rival(-6.0, "near", 0.07), Rival(-7.0, "far")]
-    signs = Signs(np.logaddexp(-6, -7), 0.3, 0.5, 1.7, 0.05, np.mean(errors > 0.1))
+    signs = Signs(np.logaddexp(-6, -7), 0.3, 0.4, 0.5, 1.7, 0.05, np.mean(errors > 0.1))
     doubts = doubts_of(rivals, signs)
     confidence, bound = confidence_and_bound(errors, calibrated_shares(errors, shares), doubts)
     assert confidence == pytest.approx(1 / (1 + sum(signs.odds().values())))
@@ -48,7 +48,7 @@ def test_the_calibration_finds_the_weights_that_made_its_data(monkeypatch, rng):
     monkeypatch.syspath_prepend(VALIDATION)
     import calibrate
 
-    true = replace(ASSUME, rival_weight=0.5, rival_power=0.6, smearing_weight=3.0)
+    true = replace(ASSUME, rival_weight=0.5, rival_power=0.6, smearing_weight=30.0)
     signs = [
         replace(CLEAN, rivals=rng.uniform(-10, 3), smearing=rng.choice([0, 1.0]))
         for _ in range(1500)
@@ -56,7 +56,7 @@ def test_the_calibration_finds_the_weights_that_made_its_data(monkeypatch, rng):
     right = np.array([rng.random() < 1 / (1 + sum(one.odds(true).values())) for one in signs])
     found = calibrate.fitted(signs, right)
     assert (found.rival_weight, found.rival_power, found.smearing_weight) == pytest.approx(
-        (0.5, 0.6, 3.0), rel=0.3
+        (0.5, 0.6, 30.0), rel=0.3
     )
 
 

@@ -87,8 +87,13 @@ class Report:
                 found.append(Rival(slip.gain, f"Its map fits as well or better with {slip.words}."))
         return found
 
-    def signs(self, rivals: Sequence[Rival], misfit: float, repeated: float = 0.0) -> Signs:
-        return signs_of(self.found.calibration.nodes, self.setups[0], rivals, misfit, repeated)
+    def signs(
+        self, rivals: Sequence[Rival], misfit: float, rows: Collection[Level], repeated: float = 0.0
+    ) -> Signs:
+        """Of one of the `rows`, some of which may be other stacks'."""
+        others = (level.misfit for level in self.levels if level in rows)
+        nodes = self.found.calibration.nodes
+        return signs_of(nodes, self.setups[0], rivals, misfit, others, repeated)
 
     def settings(self, number: int) -> dict[str, float]:
         """The metrics of what was fitted, if it is the stack of this `number` in a series."""
