@@ -19,5 +19,6 @@ def _told(task, method="hf"):
 
 reconstruct = _told(pot.reconstruct)
 discriminate = _told(pot.discriminate)
+estimate = _told(pot.estimate)
 identify = _told(pot.identify)
 decompose = _told(pot.decompose, None)

@@ -67,8 +67,9 @@ class _Unstated:
     corrected_odds: float = _is(
         2.0, "", "Against a map from which the light's factor has been divided out"
     )
-    light_odds: float = _is(2.0, "", "Against s light, and against unpolarised light")
-    s_share_error: float = _is(0.15, "", "σ of the share of s light in unpolarised light")
+    s_light_odds: float = _is(
+        2.0, "", "Against s light, which gives far fewer electrons than p light"
+    )
     toroidal_incidence: float = _is(45.0, "°", "The usual angle of the light with such an analyser")
     microscope_incidence: float = _is(60.0, "°", "The same in a microscope, or beside a hemisphere")
     incidence_error: float = _is(10.0, "°", "σ about those")

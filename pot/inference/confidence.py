@@ -90,7 +90,7 @@ def signs_of(
 
 
 def doubts_of(rivals: Sequence[Rival], signs: Signs | None) -> list[Doubt]:
-    """Without `signs` the model has proved exact, and the posterior's odds stand as they are."""
+    """Without `signs` the posterior's odds stand as they are."""
     if signs is None:
         return [Doubt(math.exp(min(one.nats, -_NEVER)), one.reason, one.error) for one in rivals]
     odds = signs.odds()
@@ -99,6 +99,13 @@ def doubts_of(rivals: Sequence[Rival], signs: Signs | None) -> list[Doubt]:
     wrong = math.nextafter(ASSUME.reliable, 1)  # as each rival has counted in the calibration
     found = [Doubt(odds["rivals"] * s, one.reason, max(one.error, wrong)) for one, s in pairs]
     return found + [Doubt(odds[sign], reason) for sign, reason in _in_words(signs).items()]
+
+
+def beyond_the_reach(signs: Signs) -> list[Rival]:
+    """What a small field of view may hide. That holds for a simulated map too, or a plan would
+    recommend one."""
+    odds = signs.odds()["reach"]
+    return [Rival(math.log(odds), _in_words(signs)["reach"])] if odds else []
 
 
 def calibrated_shares(errors: np.ndarray, shares: np.ndarray) -> np.ndarray:

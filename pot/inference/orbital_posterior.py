@@ -39,11 +39,6 @@ class OrbitalPosterior:
         return {p: w for p, w in pairs if (w * _DRAWS > 1 and not p.void) or p is self.best}
 
     @cached_property
-    def void(self) -> float:
-        """The probability that the map shows no orbital of this molecule."""
-        return float(self.posterior.weights @ [peak.void for peak in self.posterior.peaks])
-
-    @cached_property
     def data_share(self) -> float:
         return data_share(self.best, self.index)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pot.errors import InputError
 from pot.inference.assumptions import ASSUME, TINY
-from pot.inference.confidence import signs_of
+from pot.inference.confidence import beyond_the_reach, signs_of
 from pot.inference.data.experiment import Experiment
 from pot.inference.data.observation import Observation
 from pot.inference.descriptions import setting_metrics, with_descriptions
@@ -105,12 +105,14 @@ def result_of(posterior: Posterior, orbitals: list[OrbitalFit], scale_error: flo
 
 
 def judgement_of(level: OrbitalPosterior) -> Judgement:
+    """The calibration is for real maps, and not for simulated or exact ones."""
     best, rivals = level.best, rivals_of(level)
     if level.proved_exact:
         return judge(level, rivals, None)
-    return judge(
-        level, rivals, signs_of(best.model.experiment, best.setups[0], rivals, best.misfit)
-    )
+    signs = signs_of(best.model.experiment, best.setups[0], rivals, best.misfit)
+    if best.model.experiment.measured:
+        return judge(level, rivals, signs)
+    return judge(level, [*rivals, *beyond_the_reach(signs)], None)
 
 
 def orbital_result(posterior: Posterior, convex: Sequence[Convex]) -> Result:

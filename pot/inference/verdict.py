@@ -110,8 +110,9 @@ def on_the_description(posterior: Posterior) -> list[Finding]:
 
 
 def rivals_of(level: OrbitalPosterior) -> list[Rival]:
-    """Those of its own posterior. A result that misses its map is no better than no orbital."""
-    found = [Rival(0.0, _NO_ORBITAL)] if level.best.void else []
+    """Those of its own posterior. A result that misses its map, or whose map a background could
+    have, is no better than no orbital."""
+    found = [Rival(0.0, _NO_ORBITAL)] if level.best.void or level.best.mere_dome else []
     for peak, nats in level.alternatives.items():
         if peak.void:
             found.append(Rival(nats, _NO_ORBITAL if nats > -DOUBT else _FEW_FEATURES))
@@ -124,7 +125,7 @@ def rivals_of(level: OrbitalPosterior) -> list[Rival]:
 
 def judge(level: OrbitalPosterior, rivals: Sequence[Rival], signs: Signs | None) -> Judgement:
     """The one verdict on free orbitals, for a map and for each line of a stack. Without `signs` the
-    model has proved exact, and the posterior is taken at its word."""
+    posterior is taken at its word."""
     errors, shares = level.near_errors
     if signs:
         signs = replace(signs, loose=float(shares @ (errors > ASSUME.reliable)))
@@ -138,9 +139,10 @@ def judge(level: OrbitalPosterior, rivals: Sequence[Rival], signs: Signs | None)
         findings = [Finding("reliable", said)]
     else:
         findings = [Finding("ambiguous", reason) for reason in _why_unsure(level, doubts)]
+    may_hold_none = any(one.reason in (_NO_ORBITAL, _FEW_FEATURES) for one in findings)
     if not level.rival:
         findings += on_the_description(level.posterior)
-    if not level.best.void and level.void <= 1 - ASSUME.confidence and confidence > 0.5:
+    if confidence > 0.5 and not may_hold_none:
         findings += [Finding("reliable", reason) for reason in _what_is_certain(level, sure)]
     return Judgement(confidence, bound, [*findings, _on_the_misfit(level.best)], signs)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pot.errors import InputError
 from pot.inference.confidence import Rival
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.level_prior import Line
@@ -41,6 +42,11 @@ def decompose(
     lines = [one for one in series.groups() if all(map(_are_lines, one.values()))]
     weighed = zip(lines, finder.posteriors([list(one.values()) for one in lines]), strict=True)
     pairs = [(group, posterior) for group, posterior in weighed if not posterior.best.void]
+    if not pairs and len(reports) > 1:
+        raise InputError(
+            "No orbital of this molecule gives a line's maps in all stacks. Check that they are of "
+            "one sample, and run each alone."
+        )
     if not pairs:
         raise reports[series.leader].no_molecule()
     groups = {f"level {i + 1}": group for i, (group, _) in enumerate(pairs)}

@@ -65,13 +65,9 @@ def test_a_bare_substrate_does_not_pass_for_waters_homo(dome, rng):
     axis = np.linspace(-2.7, 2.7, 41)
     squares = (axis**2 + axis[:, None] ** 2) / 2.7**2
     image = np.where(squares < 1, rng.poisson(300 * (1 - dome * squares).clip(0)), np.nan)
-    try:
-        result = stated.reconstruct(molecule="water", map=pot.MomentumMap(axis, axis, image, 30.0))
-    except InputError as refusal:
-        assert "shows no molecule" in str(refusal)
-    else:
-        assert result.metrics["confidence"] < 0.6
-        assert "Likely" not in " ".join(result.reasons)
+    result = stated.reconstruct(molecule="water", map=pot.MomentumMap(axis, axis, image, 30.0))
+    assert result.verdict != "reliable"
+    assert "Likely" not in " ".join(result.reasons)
 
 
 @pytest.mark.slow

@@ -66,7 +66,8 @@ def test_no_polynomial_takes_the_place_of_a_small_molecules_orbital(background):
         molecule="water", map=recorded(ideal("water", (0.08, 0)) + background), basis="sto-3g"
     )
     assert error(result, "water") < 1e-3
-    assert result.verdict == "reliable"
+    # On a background, its map is that of a bare substrate.
+    assert result.verdict == ("ambiguous" if background else "reliable")
     # On water's map a flat background looks just like another scale, so either will do.
     assert result.details["background"] in (None, 0)
     assert_fitted(result, "detector.centre_x", 0.08, 0.01)

@@ -26,7 +26,7 @@ def test_an_exact_map_from_a_file_gives_its_orbital(data, background):
 
 
 @pytest.mark.parametrize(
-    "task", [stated.reconstruct, stated.identify, stated.discriminate, pot.estimate]
+    "task", [stated.reconstruct, stated.identify, stated.discriminate, stated.estimate]
 )
 @pytest.mark.slow
 def test_every_task_weighs_the_slips(task, as_it_is):

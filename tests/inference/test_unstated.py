@@ -172,14 +172,14 @@ def test_a_tilt_in_two_domains_is_found():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "wave"), [("acetamide", "scattered"), ("aniline", "plane")])
-def test_the_scattered_wave_is_taken_only_where_the_plane_wave_fails(name, wave, as_it_is):
+@pytest.mark.parametrize("name", ["acetamide", "aniline"])
+def test_the_scattered_wave_is_taken_for_a_scattered_map(name, as_it_is):
     stored = Path(__file__).with_name("scattered") / name
     truth, auto = stored.with_suffix(".molden"), {"beam.final_state": "auto"}
     result = stated.reconstruct(
         molecule=truth, reference=truth, map=stored.with_suffix(".npz"), **LIGHT | auto | as_it_is
     )
-    assert result.descriptions[0].final_state == wave
+    assert result.descriptions[0].final_state == "scattered"
     assert result.metrics["mo_error"] < 0.06
 
 

@@ -181,7 +181,7 @@ def test_a_line_whose_map_is_no_orbitals_is_no_level(tmp_path):
     result = stated.decompose(molecule="aniline", map=saved(tmp_path, signal + foreign), **TOROIDAL)
     assert list(result.levels.energy) == pytest.approx([30.0], abs=0.02)
     assert "No orbital's map fits what lies at 29.0" in " ".join(result.notes)
-    assert "Check the molecule" in result.reasons[0]
+    assert result.spectrum.orbitals == ("level 1",) and len(result.orbitals) == 1
     for task in (stated.decompose, stated.identify):
         with pytest.raises(pot.InputError, match="The stack shows no molecule"):
             task(molecule="aniline", map=saved(tmp_path, 0.2 + foreign), **TOROIDAL)
@@ -238,7 +238,9 @@ def test_anthracenes_scattered_levels_come_apart(data, tmp_path):
         image = np.abs(np.einsum("yxi,iyx->yx", field, light)) ** 2
         signal = signal + skewed(energy)[:, None, None] * image / image.mean()
     result = stated.decompose(
-        molecule=tmp_path / "own.xyz", map=saved(tmp_path, signal), **TOROIDAL
+        molecule=tmp_path / "own.xyz",
+        map=saved(tmp_path, signal),
+        **TOROIDAL | {"beam.final_state": "auto"},
     )
     assert list(result.levels.energy) == pytest.approx(energies, abs=0.02)
     errors = [mo_error(a, [b]) for a, b in zip(rows_of(result), true[1:], strict=False)]

@@ -44,12 +44,10 @@ def test_stacks_share_their_orbitals_but_not_their_calibration(tmp_path):
 
 
 @pytest.mark.slow
-def test_stacks_that_contradict_each_other_are_not_reliable():
+def test_stacks_that_contradict_each_other_are_refused():
     stacks = [replace(stack(name, 30, 1e6)[0], fermi_level=32.0) for name in ("HOMO", "HOMO-1")]
-    result = stated.decompose(
-        molecule="acetamide", map=stacks, spectrum={"fermi_level": 32}, **LIGHT
-    )
-    assert list(result.levels.verdict) in (["poor_fit"], ["ambiguous"])
+    with pytest.raises(pot.InputError, match="run each alone"):
+        stated.decompose(molecule="acetamide", map=stacks, spectrum={"fermi_level": 32}, **LIGHT)
 
 
 @pytest.mark.slow

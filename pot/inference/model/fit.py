@@ -112,19 +112,30 @@ class Fit(Place):
 
     @cached_property
     def empty(self) -> bool:
-        """Whether a background could stand in for some level's orbitals, but for chance. One that
-        was found may well have a dome, as the whole map of water's HOMO is."""
+        """Whether a background could stand in for some level's orbitals, but for chance."""
+        return self._is_smooth(dome=False)
+
+    @property
+    def mere_dome(self) -> bool:
+        """Whether the background that was found could, if it had a dome. A small molecule's has
+        none, since the whole map of an orbital such as water's HOMO is one."""
+        found = self.description.background is not None
+        return (
+            found and len(self.model.experiment.options.backgrounds) > 1 and self._is_smooth(True)
+        )
+
+    def _is_smooth(self, dome: bool) -> bool:
         model, x = self.model, self.point.x
-        found = self.description.background is not None and model.experiment.options.backgrounds[1:]
         squares, weights = np.zeros(len(model.levels)), _weights(self.likelihoods, self.point)
         for j, (jacobian, shown) in enumerate(zip(self.jacobians, model.shown, strict=True)):
             vector = x[model.vectors[shown]]
             signal = jacobian[:, : len(vector)] @ vector / 2
             columns = jacobian[:, len(vector) :][:, : len(model.channels[j].widths)]
-            if found:
-                dome = model.experiment.observations[j].pixels.momenta ** [1, 1, 2]
-                columns = np.hstack([columns, weights[j] * dome])
-            squares[shown] += np.sum((signal - columns @ np.linalg.lstsq(columns, signal)[0]) ** 2)
+            if dome:
+                curved = model.experiment.observations[j].pixels.momenta ** [1, 1, 2]
+                columns = np.hstack([columns, weights[j] * curved])
+            smooth = np.linalg.qr(columns)[0]
+            squares[shown] += np.sum((signal - smooth @ (signal @ smooth)) ** 2)
         return bool(squares.min() < SIGNIFICANT**2)
 
     @cached_property

@@ -25,8 +25,7 @@ from pot.physics.photoemission.layer.layer import Layer, euler_angles
 from pot.physics.photoemission.setup import Setup
 
 _ROTATIONS = (1, 2, 3, 4, 6)  # that a crystal's surface can have
-# Of a microscope's light, as starts. Unpolarised light also stands in for circular light.
-_AZIMUTHS = {"p": range(0, 360, 60), "s": range(0, 180, 30), "unpolarised": range(0, 360, 60)}
+_AZIMUTHS = {"p": range(0, 360, 60), "s": range(0, 180, 30)}  # of a microscope's light, as starts
 _SAME_ANGLE = 5.0  # degrees
 _SAME_TILT = 25.0  # degrees, within which two molecules lie in the same way
 _SAME_PLACE = 0.3  # Å
@@ -114,10 +113,6 @@ class Unstated:
             for p in free
             if p.name in self and p.sigma
         ]
-        if one.light.polarisation == "unpolarised" and "beam.polarisation" in self:
-            share = replace(SETTINGS["beam.s_share"], sigma=ASSUME.s_share_error, steady=True)
-            if all(share.name != other.name for other in given.parameters):
-                free.append(replace(share, given=one.light.s_share, setups=every))
         found = replace(found, parameters=(*given.parameters, *free), odds=self.odds(one))
         return self._smeared(found, BLUR) if BLUR in self and one.detector.blur else found
 
@@ -173,12 +168,12 @@ class Unstated:
         domains *= 1 + (one.layer.mirror and "sample.mirror" in self)
         corrected = one.detector.analyser == "none" and "detector.analyser" in self
         tilted = one.layer.tilted and "sample.theta" in self
-        other_light = one.light.polarisation != "p" and "beam.polarisation" in self
+        s_light = one.light.polarisation == "s" and "beam.polarisation" in self
         return (
             ASSUME.domain_odds * math.log(domains)
             + ASSUME.tilt_odds * tilted
             + ASSUME.corrected_odds * corrected
-            + ASSUME.light_odds * other_light
+            + ASSUME.s_light_odds * s_light
         )
 
     def tilt(self, one: Setup) -> float:

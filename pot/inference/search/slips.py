@@ -136,9 +136,6 @@ def no_molecule(search: Search) -> list[Start]:
         return []
     dark = [(level, 0 * vector) for level, vector in guesses_of(best)]
     degrees = {one.background or 0 for one in search.hypotheses.descriptions}
-    # A small molecule's fit has no curved background, so its orbital may be a background's dome.
-    if best.description.background is not None:
-        degrees |= {one or 0 for one in search.experiment.options.backgrounds}
     each = (replace(given, background=degree, gain=None, slip=_NO_MOLECULE) for degree in degrees)
     return [search.start(dark, one, one.mean) for one in each]
 

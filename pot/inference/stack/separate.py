@@ -47,7 +47,7 @@ class Separation:
         templates' misfits show it. Part of those is the templates' own fault."""
         errors = np.exp(self.lines.spectra.numbers[:, ERROR])
         own = ASSUME.shown_error * float(np.median(errors[np.greater_equal(self.lines.chosen, 0)]))
-        return max(own, self.ground.error) if self.ground else own
+        return max(own, self.ground.error if self.ground else ASSUME.least_error)
 
     def without(self, template: int) -> list[Beaten]:
         return [one for one in self.beaten if template in one.gone]

@@ -41,9 +41,8 @@ def planned(outlook: Outlook, aim: Aim, received: Sequence[float]) -> Result:
         said = [f"{goal} is out of reach: even {floor}"]
     said.append(_on_the_model(outlook, aim))
     if noiseless.verdict != "reliable":
-        said.append(
-            f"Even without noise the verdict is {noiseless.verdict}. {noiseless.reasons[0]}"
-        )
+        why = " ".join(noiseless.reasons[:2])
+        said.append(f"Even without noise the verdict is {noiseless.verdict}. {why}")
     metrics = {"counts_needed": need.counts, "minutes": minutes, "floor": need.floor}
     counts_tried, errors = zip(*need.curve, strict=True)
     plan = {"goal": aim.goal, "precision": aim.precision, "counts": counts_tried, "errors": errors}
