@@ -35,7 +35,7 @@ def test_the_setting_that_was_left_out_is_named(molecule, truth, words, misleads
     error = 1 - abs(cosine(result.orbital, true))
     assert (error > 0.1) == misleads
     assert error < result.metrics["mo_error_bound"]
-    assert result.verdict == ("ambiguous" if misleads else "reliable")
+    assert (result.metrics["confidence"] < 0.5) == misleads
     assert words in " ".join(result.reasons)
 
 

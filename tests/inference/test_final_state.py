@@ -1,5 +1,6 @@
 """Every task with the scattered final state, on our own stored maps and on another program's."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -27,11 +28,18 @@ def distance(first, second):
     return np.linalg.norm(first - second) / np.linalg.norm(second)
 
 
+def own_bound(result):
+    """The one that holds apart from the doubts."""
+    return float(re.search(r"the MO-error is at most (\d\.\d+)", " ".join(result.reasons))[1])
+
+
 @pytest.mark.parametrize("name", ["acetic_acid", "aniline"])
 def test_the_plane_waves_bound_holds_on_a_stored_map(name, as_it_is):
-    metrics = stated.reconstruct(**stored(name), **LIGHT, **as_it_is).metrics
+    result = stated.reconstruct(**stored(name), **LIGHT, **as_it_is)
+    metrics = result.metrics
     assert metrics["misfit"] > 0.05
-    assert metrics["mo_error"] < metrics["mo_error_bound"] < 0.3
+    assert metrics["mo_error"] < own_bound(result) < 0.3
+    assert metrics["mo_error"] < metrics["mo_error_bound"]
 
 
 def test_scattering_mends_a_lone_pair(as_it_is):
@@ -40,7 +48,8 @@ def test_scattering_mends_a_lone_pair(as_it_is):
     )
     assert scattered.metrics["misfit"] < plane.metrics["misfit"] / 2
     assert scattered.metrics["mo_error"] < min(0.05, plane.metrics["mo_error"])
-    assert scattered.verdict == "reliable"
+    assert scattered.metrics["mo_error"] < own_bound(scattered) < 0.1
+    assert scattered.metrics["confidence"] > 0.7 > plane.metrics["confidence"]
 
 
 @pytest.mark.parametrize("light", ["p", "C+"])

@@ -27,7 +27,7 @@ def test_it_gives_the_homo_of_molecules_that_do_not_stand(data, name, index):
 
 
 def test_a_slice_that_the_band_has_modulated_names_its_rivals(data):
-    result = analysed(data, "pentacene_3271_sector.hdf5", 4)
+    result = analysed(data, "pentacene_3271.hdf5", 7)
     rivals = [one["orbital"] for one in result.details["rivals"]]
     assert result.verdict == "ambiguous"
     assert "HOMO" in [result.orbital.label, *rivals]

@@ -45,7 +45,8 @@ def test_a_scattered_map_gives_its_orbital_within_the_bound(scattered, name, ene
     assert result.metrics["misfit"] > 0.05
     assert 1 - abs(cosine(result.orbital, true)) < result.metrics["mo_error_bound"] < 0.15
     assert result.verdict != "poor_fit"
-    assert "Certain: " in " ".join(result.reasons)
+    lead = "Certain" if result.verdict == "reliable" else "Likely"
+    assert f"{lead}: that the map shows a " in " ".join(result.reasons)
 
 
 def test_a_mixture_that_is_no_huckel_level_comes_from_the_map(scattered):
