@@ -50,6 +50,7 @@ class Signs:
     reach: float  # 1/Å, how far out the map goes
     repeated: float = 0.0  # its largest squared overlap with a brighter line's orbitals
     loose: float = 0.0  # the share of its own peak that lies beyond an MO-error of `reliable`
+    cut: bool = False  # whether it is the horizon of a stack's slowest slice that ends the map
 
     def odds(self, weights: Assumptions = ASSUME) -> dict[str, float]:
         """Against the result, for each sign."""
@@ -116,6 +117,9 @@ def calibrated_shares(errors: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 
 def _in_words(signs: Signs) -> dict[str, str]:
+    wider = "Measure out to 2 1/Å, which takes a kinetic energy of at least 16 eV."
+    if signs.cut:
+        wider = "That is the horizon of the slowest slice: narrow map.energy_window."
     return {
         "misfit": (
             f"A misfit of {signs.misfit:.0%} can hide a neighbouring level's share in the orbital, "
@@ -123,12 +127,12 @@ def _in_words(signs: Signs) -> dict[str, str]:
         ),
         "smearing": (
             "The fit needs a blur or a spread that was not stated. A smaller molecule or a mixed "
-            "orbital looks the same. State detector.blur and sample.spread, if you know them."
+            "orbital looks the same, so check the geometry. If you know the measurement to be that "
+            "smeared, state detector.blur and sample.spread."
         ),
         "reach": (
             f"The map ends at {signs.reach:.1f} 1/Å, so the orbital comes mostly from the geometry "
-            "and the prior, and neither can be checked. Measure out to 2 1/Å, which takes a "
-            "kinetic energy of at least 16 eV."
+            f"and the prior, and neither can be checked. {wider}"
         ),
         "repeated": (
             "It repeats part of a brighter line's orbital, as a lamp's satellite, a drift of the "

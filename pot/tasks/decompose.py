@@ -51,7 +51,8 @@ def decompose(
         raise reports[series.leader].no_molecule()
     groups = {f"level {i + 1}": group for i, (group, _) in enumerate(pairs)}
     posteriors = [posterior for _, posterior in pairs]
-    timed = next((i for i in reports if series.stacks[i].frames), None)
+    showing = sorted({number for group in groups.values() for number in group})
+    timed = next((i for i in showing if series.stacks[i].frames), None)
     shown = {label: group[timed] for label, group in groups.items() if timed in group}
     dynamics = None if timed is None else dynamics_of(series.stacks[timed], shown)
     decays = dict(zip(shown, dynamics[0].decays, strict=True)) if dynamics else {}

@@ -8,7 +8,10 @@ import pandas as pd
 import pytest
 
 import pot as api
+from pot.harness.planning.analysis import holding
+from pot.harness.planning.jobs import make_job
 from pot.pipeline.artifacts import read_result
+from pot.settings.keys import FINDABLE
 
 
 @pytest.fixture
@@ -55,3 +58,11 @@ def test_it_ends_with_a_command_that_gives_the_same_orbital(measurement, pot):
 )
 def test_mistakes_are_refused_with_their_cause(measurement, pot, arguments, cause):
     assert cause in pot("analyse", measurement, *arguments, code=2)
+
+
+def test_the_command_that_holds_a_description_keeps_a_found_blur_fitted(folder):
+    Path("map.npz").write_bytes(b"only its name counts")
+    job = make_job({"map.file": "map.npz", "molecule.name": "benzene"})
+    found = {key.partition(".")[2]: None for key in (*FINDABLE, "sample.substrate_azimuth")}
+    words = shlex.split(holding(job, found | {"blur": 0.11, "spread": 0.0}))
+    assert {"detector.blur=0.11", "sample.spread=0", "fit=[detector.blur]"} <= set(words)

@@ -38,6 +38,9 @@ def holding(job: Job, found: Mapping[str, Any]) -> str:
         if flat[key] == "auto":
             value = found[key.partition(".")[2]]
             flat[key] = DEFAULTS[key] if value is None else value
+            # Held as if it were known, a smearing that hides a wrong molecule would raise no doubt.
+            if value and key in ("detector.blur", "sample.spread"):
+                flat["fit"] = [*flat["fit"], key]
     chosen = [
         key
         for key, value in flat.items()

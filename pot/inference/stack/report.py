@@ -20,6 +20,7 @@ from pot.inference.stack.slips import Slip, probable_slips
 from pot.inference.stack.trials import Trial
 from pot.inference.verdict import Finding, Judgement, judged, worst
 from pot.physics.photoemission.setup import Setup
+from pot.physics.units import wavenumber
 
 _FAR_BETTER = 15.0  # nats
 
@@ -92,8 +93,10 @@ class Report:
     ) -> Signs:
         """Of one of the `rows`, some of which may be other stacks'."""
         others = (level.misfit for level in self.levels if level in rows)
-        nodes = self.found.calibration.nodes
-        return signs_of(nodes, self.setups[0], rivals, misfit, others, repeated)
+        nodes, energies = self.found.calibration.nodes, self.lines.spectra.voxels.energies
+        cut = wavenumber(energies[0]) < ASSUME.least_reach < wavenumber(energies[-1])
+        found = signs_of(nodes, self.setups[0], rivals, misfit, others, repeated)
+        return replace(found, cut=bool(cut))
 
     def settings(self, number: int) -> dict[str, float]:
         """The metrics of what was fitted, if it is the stack of this `number` in a series."""
