@@ -90,4 +90,5 @@ def test_the_quick_campaign_meets_its_thresholds_and_writes_its_page(pot):
     assert sentence in " ".join(told.split()) and sentence in page
     assert sentence in next(Path("report").glob("*.md")).read_text("utf-8")
     worst = re.findall(r'href="(runs/\w+\.html)"', page.partition("The worst cases")[2])[0]
-    assert "of the validation" in Path("report", worst).read_text("utf-8")
+    case = Path("report", worst).read_text("utf-8")
+    assert "of the validation" in case and "<h2>Methods" not in case
