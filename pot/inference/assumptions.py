@@ -50,7 +50,7 @@ class _Hypotheses:
     level_odds: float = _is(
         5.0, "", "Each further level in a map, and each line with an orbital in a stack"
     )
-    asymmetry_odds: float = _is(1.5, "", "An orbital that lacks its molecule's symmetry")
+    asymmetry_odds: float = _is(3.0, "", "An orbital that lacks its molecule's symmetry")
     bend_odds: float = _is(2.0, "", "A bend that nobody has mentioned")
     no_molecule_odds: float = _is(5.0, "", "A map that shows no molecule")
     unexplained_odds: float = _is(
