@@ -1,7 +1,7 @@
 """A case: one sample under one instrument, drawn from its number."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -45,7 +45,7 @@ EFFECTS = {
     "dispersion": 0.15,  # each level's energy swings with k, as between neighbours
     "d_bands": 0.08,  # several times as bright as the molecule, under its deeper levels
     "umklapp": 0.08,  # the layer's lattice repeats the sp bands all over the map
-    "mirror": 0.08,  # the metal reflects a fifth of the amplitude that leaves downwards
+    "mirror": 0.08,  # the metal reflects part of the wave that leaves downwards
     "filled": 0.15,  # the LUMO lies at the Fermi level
     "unequal": 0.06,  # three domains with shares of 60, 30 and 10 %
     "herringbone": 0.06,  # two molecules in the cell, at different energies
@@ -61,12 +61,18 @@ _TRAPS = (OTHER_MOLECULE, NO_MOLECULE, OTHER_MOLECULE, WRONG_ENERGY, MIRRORED)
 _TRAP_EVERY = 8
 _SMEARED = 0.15  # the probability of a blur and a spread
 
+# From this number on, each monolayer is measured with one of these after the other.
+FIRST_MONOLAYER = 1000
+_ALONE = ("d_bands", "umklapp", "mirror", "bowed", "distorted", "camera", "satellite")
+SERIES = {"none": (), **{name: (name,) for name in _ALONE}, "all": _ALONE}
+
 
 @dataclass(frozen=True)
 class Case:
     """Angles are in degrees."""
 
     number: int
+    seed: int  # of all its draws
     half: str  # even numbers are for development, odd ones for the test
     molecule: str
     state: str  # of its orbitals: free, or mixed or polarised by the surface
@@ -90,6 +96,7 @@ class Case:
     effects: frozenset[str]
     stated: str  # what the user says: nothing but the energy, the instrument, or everything
     trap: str  # how the user's description is wrong; mostly empty
+    series: str = ""  # its name in SERIES, if it is one of those
 
     @property
     def fitted_molecule(self) -> str:
@@ -124,6 +131,32 @@ class Case:
 
 
 def case_of(number: int) -> Case:
+    return _drawn(number) if number < FIRST_MONOLAYER else _of_a_monolayer(number)
+
+
+def _of_a_monolayer(number: int) -> Case:
+    """A well counted stack of lying molecules on a metal, whose user states the instrument."""
+    layer, step = divmod((number - FIRST_MONOLAYER) // 2, len(SERIES))
+    like, series = _drawn(FIRST_MONOLAYER + 2 * layer + number % 2), list(SERIES)[step]
+    return replace(
+        like,
+        number=number,
+        state="free",
+        stack=True,
+        depth=3,
+        tilt=like.tilt * (like.tilt < 20),
+        reach=max(like.reach, 2.0),
+        counts=float(np.round(1e4 * np.sqrt(like.counts))),
+        blur=0.0,
+        spread=0.0,
+        effects=frozenset({"metal", "raw", *SERIES[series]}),
+        stated="instrument",
+        trap="",
+        series=series,
+    )
+
+
+def _drawn(number: int) -> Case:
     generator = np.random.default_rng([number, 0])
 
     def one_of(chances: Mapping[T, float]) -> T:
@@ -168,6 +201,7 @@ def case_of(number: int) -> Case:
         effects.discard("herringbone")
     return Case(
         number=number,
+        seed=number,
         half=half,
         molecule=list(HALVES[half])[place % len(HALVES[half])],
         state=state,

@@ -12,7 +12,7 @@ from pot.campaign.lines import SHAPES
 from pot.campaign.sample import Level, horizon, level_map
 
 STEP = 0.05  # eV between slices
-_SATELLITE = 1.87  # eV, as in a helium lamp
+SATELLITE = 1.87, 0.03  # its offset in eV, as in a helium lamp, and its share
 _HERRINGBONE = ((0.0, 0.085), (77.0, -0.085))  # each molecule's turn, and its shift in eV
 
 
@@ -25,7 +25,7 @@ class Measurement:
 
     def _generator(self, purpose: int) -> np.random.Generator:
         """Each effect has its own, so that it leaves the others as they are."""
-        return np.random.default_rng([self.case.number, purpose])
+        return np.random.default_rng([self.case.seed, purpose])
 
     @cached_property
     def fermi_level(self) -> float | None:
@@ -122,9 +122,16 @@ class Measurement:
         energies = energies - self.fermi_level
         total += metal.sp_bands(energies, self._momenta, "umklapp" in effects, generator)
         if "d_bands" in effects:
-            top = np.median([one.kinetic_energy for one in self.levels]) - self.fermi_level
-            total += metal.d_bands(energies, self._momenta, float(top) + 0.3, generator)
+            top = self._top_of_d_bands - self.fermi_level
+            total += metal.d_bands(energies, self._momenta, top, self._generator(9))
         return total
+
+    @property
+    def _top_of_d_bands(self) -> float:
+        return float(np.median([one.kinetic_energy for one in self.levels])) + 0.3
+
+    def among_d_bands(self, level: Level) -> bool:
+        return "d_bands" in self.case.effects and level.kinetic_energy < self._top_of_d_bands
 
     def _blurred(self, signal: np.ndarray) -> np.ndarray:
         images = np.zeros((len(signal), *self._inside.shape))
@@ -152,7 +159,7 @@ class Measurement:
 
         signal = emitted(energies)
         if "satellite" in effects:
-            signal += 0.03 * emitted(energies - _SATELLITE)
+            signal += SATELLITE[1] * emitted(energies - SATELLITE[0])
         scattered = np.cumsum(signal.mean(axis=1)[::-1])[::-1]  # these have lost their pattern
         signal += 0.15 * STEP * np.outer(scattered, 1 - 0.3 * np.abs(places) ** 2)
         if self.case.blur:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft, ndimage, special
 from scipy.spatial.transform import Rotation
 
+from pot.campaign import metal
 from pot.campaign.cases import Case
 
 BASIS, PSEUDOPOTENTIAL = "gth-dzvp", "gth-pade"  # of the stored orbitals
@@ -16,7 +17,6 @@ _K_PER_ROOT_EV = 0.5123167  # 1/Å
 _DEGENERATE = 0.02  # eV
 _POLAR_STEPS = 240
 _SPREAD_NODES = 9
-_REFLECTED, _HEIGHT = 0.2, 2.8  # the share of the amplitude that a metal reflects, from Å below
 
 
 def horizon(kinetic_energy: float) -> float:
@@ -147,7 +147,7 @@ def level_map(case: Case, level: Level, turn: float, kx: np.ndarray, ky: np.ndar
     for share, matrix in domains_of(case, turn):
         waves = level.amplitudes(upwards @ matrix)
         if "mirror" in case.effects:
-            echo = _REFLECTED * np.exp(2j * _HEIGHT * kz + 1j * case.number)
+            echo = metal.reflection(kz, np.random.default_rng([case.seed, 10]))
             waves += echo * level.amplitudes(upwards * [1, 1, -1] @ matrix)
         for light in lights:
             emitted = np.einsum("pan,na->pn", waves, light @ matrix)

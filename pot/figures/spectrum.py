@@ -55,6 +55,8 @@ def draw_lines(axes: Axes, spectrum: Spectrum, colours: Mapping[str, str], upwar
         axes.plot(x, spectrum.measured[order], "o", color="0.45", ms=size, mew=0, label="measured")
     axes.plot(x, spectrum.fitted[order], color="k", lw=1, label="fit", zorder=3)
     axes.fill_between(x, floor, fc="0.9", ec="0.65", lw=0.8, label="background")
+    if spectrum.metal is not None:
+        axes.fill_between(x, floor - spectrum.metal[order], floor, fc="0.72", lw=0, label="metal")
     peaks = {}
     for name, colour in colours.items():
         line = spectrum.weights[order, spectrum.orbitals.index(name)]

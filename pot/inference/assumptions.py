@@ -121,6 +121,13 @@ class _Detector:
     calibrated_scale: float = _is(0.005, "", "The same for axes that have been calibrated")
     scale_odds: float = _is(1.0, "", "Against axes that have not")
     gain: float = _is(0.15, "", "RMS of the gain's logarithm")
+    ellipse: float = _is(0.01, "", "σ of the stretch of a stack's image along any one direction")
+    barrel: float = _is(0.02, "", "σ of the change of its scale from the centre to the rim")
+    bow: float = _is(0.03, "eV", "RMS of each quadratic term by which its energy differs")
+    unseen: float = _is(
+        1.5, "", "Times the brightest slice: what may lie beyond a stack, for a satellite to repeat"
+    )
+    satellite_spread: float = _is(0.7, "", "σ of the logarithm of a lamp's satellites' shares")
     background_swing: float = _is(0.5, "", "RMS of the background's variation, over the map's mean")
     brightness: float = _is(30.0, "", "σ of the logarithm of a further map's scale: it is free")
     small_molecule: float = _is(
@@ -240,6 +247,28 @@ class _Stack:
 
 
 @dataclass(frozen=True)
+class _Metal:
+    """The metal."""
+
+    usual_modes: float = _is(30.0, "", "Components of a stack's error, before the lines are known")
+    spectrum_odds: float = _is(30.0, "", "Against each free spectrum that stands in for a level")
+    band_odds: float = _is(15.0, "", "Against any bands")
+    flat_band_odds: float = _is(
+        2.0, "", "In the place of `foreign_odds`, if there are bright bands"
+    )
+    flat_band_swing: float = _is(0.08, "eV", "RMS by which such a line's energy changes with k")
+    band_width: float = _is(0.15, "eV", "Over which a band's slices are alike")
+    band_width_spread: float = _is(0.3, "", "σ of its logarithm")
+    band_knots: float = _is(
+        0.2, "eV", "Between the energies at which the bands' brightness is free"
+    )
+    band_steps: float = _is(0.5, "", "σ of its logarithm's step from one to the next")
+    umklapp_odds: float = _is(10.0, "", "Against each displaced copy of the clean metal's stack")
+    envelope: float = _is(0.2, "", "RMS of the logarithm of a factor in k_z that all levels share")
+    envelope_step: float = _is(0.35, "1/Å", "Of k_z, over which that factor changes")
+
+
+@dataclass(frozen=True)
 class _Delays:
     """A stack against delay."""
 
@@ -313,6 +342,7 @@ class Assumptions(
     _Errors,
     _Lines,
     _Stack,
+    _Metal,
     _Delays,
     _Verdict,
     _Calibration,

@@ -117,6 +117,7 @@ class Spectrum:
     background: np.ndarray | None = None  # (slices,): all that is no level
     scale: str = ""  # what the energies are called
     fermi_level: float | None = None  # on that scale
+    metal: np.ndarray | None = None  # (slices,): the part of the background that is its bands
 
     @property
     def fitted(self) -> np.ndarray:

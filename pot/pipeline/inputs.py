@@ -132,7 +132,7 @@ def _read(request: Request, skim: bool) -> Inputs:
         notes = reference.compare_with(molecule, source, shapes=task.finds_shape)
 
     stacks, remarks = _stacks(request, skim)
-    measured, slices = [one.summed() for one in stacks] or request.maps.read(), []
+    measured, slices = [one.overview for one in stacks] or request.maps.read(), []
     if request.maps.stacked and not stacks and len(measured) > 1:
         slices = [item for item in measured if np.any(item.intensity > 0)]
         measured = [summed(slices)]

@@ -17,6 +17,7 @@ from pot.physics.photoemission.final_state.either_wave import EitherWave
 from pot.physics.photoemission.final_state.plane_wave import PlaneWave
 from pot.physics.photoemission.final_state.protocol import FinalState
 from pot.physics.photoemission.final_state.scattered_wave import ScatteredWave
+from pot.physics.photoemission.light import Satellite
 from pot.physics.photoemission.setup import PART_OF
 from pot.pipeline.sources.energies import Energies
 from pot.pipeline.sources.maps import MapSource
@@ -91,6 +92,8 @@ def read_settings(settings: Settings, maps: InMemory = ()) -> Request:
             edge=spectrum.fermi_level != "none",
             sifted=maps_given.sifted,
             bin=maps_given.bin,
+            raw=_is_raw(settings),
+            satellites=_satellites(settings),
         ),
         final_state=final_states[beam.final_state],
         structure=settings.structure,
@@ -192,6 +195,13 @@ def _pump(settings: Settings) -> Pump | None:
     if isinstance(delays, int):  # from well before the pulse until little is left
         delays = np.linspace(-2.5 * given.pulse, given.pulse + 3 * max(lifetimes), delays).tolist()
     return None if delays is None else Pump(tuple(sorted(delays)), lifetimes, given.pulse)
+
+
+def _satellites(settings: Settings) -> tuple[Satellite, ...] | None:
+    given = settings.beam.satellites
+    if isinstance(given, str):
+        return None if given == "auto" and _is_raw(settings) else ()
+    return tuple(Satellite(*pair) for pair in given)
 
 
 def _is_raw(settings: Settings) -> bool:

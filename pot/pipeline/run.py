@@ -104,10 +104,10 @@ def _recorded(
     if stacks:  # each as one shot, which tells neither which orbitals it holds nor how many
         stacks = [replace(stacks[0], fermi_level=request.fermi_level), *stacks[1:]]
         pairs = zip(stacks, inputs.shots, strict=False)
-        shots = [Shot("HOMO", None, stack.summed(), shot.setup) for stack, shot in pairs]
+        shots = [Shot("HOMO", None, stack.overview, shot.setup) for stack, shot in pairs]
         inputs = replace(inputs, shots=shots, stacks=stacks)
     if inputs.stacks:  # their fit does the sifting
-        return inputs, [stack.summed() for stack in inputs.stacks]
+        return inputs, [stack.overview for stack in inputs.stacks]
     return inputs, [one.measured for one in simulated] or [
         request.maps.sift(request.maps.placed(shot.measured, energy), shot, inputs.largest)
         for shot, energy in zip(inputs.shots, energies, strict=True)

@@ -155,6 +155,11 @@ class BeamSettings(Section):
         NonNegative | Auto, Only(Kind.MICROSCOPE), Only(Kind.PLANE_WAVE, "See beam.mean_free_path.")
     ] = "auto"
     s_share: Annotated[Number, Field(ge=0, le=1), Only(Kind.UNPOLARISED)] = 0.694
+    # Each one's offset in eV, and its share of the main line's intensity.
+    satellites: Annotated[
+        list[tuple[Number, Annotated[Number, Field(gt=0, lt=1)]]] | Literal["none", Auto],
+        Only(Kind.MEASURED_STACK),
+    ] = "auto"
     inner_potential: Annotated[Number, Field(ge=0, le=50)] = 0.0
     final_state: Literal[FinalState, Auto] = "plane"
     scattering_strength: Annotated[Number, Field(ge=0, le=2), Only(Kind.SCATTERED_WAVE)] = 1.0

@@ -18,6 +18,7 @@ class Kind(Enum):
     SEEKS_ORBITALS = "in task={task}, which seeks no orbitals"
     SINGLE_MAPS = "in task={task}"
     TAKES_STACK = "in task={task}, which takes no stack"
+    MEASURED_STACK = "without a stack in map.file"
     NEEDS_STACK = "outside task=decompose"
     FREE_HEIGHTS = "on the paper's lattice"
     LATTICE = "outside task=estimate method=paper"

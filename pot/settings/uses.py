@@ -77,6 +77,7 @@ def _of_task(settings: Settings) -> dict[Kind, bool]:
         Kind.SEEKS_ORBITALS: task.seeks_orbitals,
         Kind.SINGLE_MAPS: not task.needs_stack,
         Kind.TAKES_STACK: task.takes_stack,
+        Kind.MEASURED_STACK: task.takes_stack and settings.map.file is not None,
         Kind.NEEDS_STACK: task.needs_stack,
         Kind.FREE_HEIGHTS: not settings.on_lattice,
         Kind.LATTICE: settings.on_lattice,

@@ -12,10 +12,9 @@ from pot.inference.model.hypotheses import Hypotheses, descriptions_of
 from pot.inference.model.parameters import ORIENTATION
 from pot.inference.results import Candidate, MapFit, Result
 from pot.inference.stack.data.options import StackOptions
-from pot.inference.stack.data.voxels import voxels_of
+from pot.inference.stack.data.preparation import voxels_of
 from pot.inference.stack.levels import Level, spectrum_of
 from pot.inference.stack.model.hypothesis import Lines
-from pot.inference.stack.model.lines import BACKGROUNDS
 from pot.inference.stack.report import Report
 from pot.inference.stack.separate import separate
 from pot.inference.verdict import judge_known
@@ -62,10 +61,11 @@ def identify_levels(
 
 
 def _map(report: Report, level: Level, name: str) -> MapFit:
-    lines, rows, calibration = report.lines, level.own + BACKGROUNDS, report.found.calibration
+    lines, calibration = report.lines, report.found.calibration
     (seen,) = calibration.experiment_of(lines, level.own.tolist()).observations
-    model = lines.spectra.curves[rows, 0].sum(axis=1) @ lines.fine[0][rows] / calibration.gain
-    fitted = lines.spectra.voxels.whole.pixels.image(model)
+    model = lines.drawn(level.own.tolist())
+    freed = calibration.response.freed(model, model, level.energy)
+    fitted = lines.spectra.voxels.whole.pixels.image(freed)
     return MapFit(seen.map, fitted + 0 * seen.map.intensity, name)
 
 

@@ -12,7 +12,9 @@ from pot.physics.parallel import progress
 from pot.physics.photoemission.data.energy_stack import Delays
 from pot.physics.photoemission.data.momentum_map import MomentumMap
 
-MOST_A_SIDE, MOST_SLICES = 160, 120  # that merging leaves
+MOST_A_SIDE = 160  # that merging leaves
+_ENOUGH_SLICES, _MOST_SLICES = 120, 600  # to which merging aims, and that can be fitted
+_WIDEST_CELL = 0.06  # eV; a quarter of a narrow line's width
 _FEWEST_A_SIDE = 48  # to which many frames may be merged
 _MOST_IN_FRAMES = 2**27  # values, of four bytes
 _BLOCK, _PIECE = 2**24, 2**20  # values that are read at once, and that are added up at once
@@ -51,10 +53,17 @@ def pixel_cells(axis: np.ndarray, most: int = MOST_A_SIDE) -> np.ndarray:
 def slice_cells(energies: np.ndarray, chosen: Sequence[int]) -> np.ndarray:
     """The same for the chosen slices. A cell does not reach across a gap in the energies."""
     order = sorted(chosen, key=energies.__getitem__)
-    size, widest = math.ceil(len(order) / MOST_SLICES), 2 * np.ptp(energies[order]) / MOST_SLICES
+    step = np.median(np.diff(energies[order])) if order[1:] else _WIDEST_CELL
+    size = min(math.ceil(len(order) / _ENOUGH_SLICES), max(int(_WIDEST_CELL / step + 0.01), 1))
+    if len(order) > size * _MOST_SLICES:
+        raise InputError(
+            f"The stack has {len(order)} slices over {np.ptp(energies[order]):.3g} eV, and at most "
+            f"{_MOST_SLICES} can be fitted without merging away its lines. Take a part of it with "
+            "map.energy_window."
+        )
     groups = [[order[0]]]
     for index in order[1:]:
-        if len(groups[-1]) == size or energies[index] - energies[groups[-1][0]] > widest:
+        if len(groups[-1]) == size or energies[index] - energies[groups[-1][0]] > 2 * size * step:
             groups.append([])
         groups[-1].append(index)
     cells = np.full(len(energies), -1)

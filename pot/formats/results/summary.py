@@ -105,7 +105,7 @@ def result_of(
         )
         structure = StructureFit(shape, heights, errors, scan, truth)
     if stored := summary.get("spectrum"):
-        arrays = ("energies", "weights", "errors", "measured", "background")
+        arrays = ("energies", "weights", "errors", "measured", "background", "metal")
         spectrum = Spectrum(
             orbitals=tuple(stored["orbitals"]),
             scale=stored.get("scale", ""),

@@ -115,6 +115,7 @@ def write_spectrum(path: Path, spectrum: Spectrum) -> None:
             _write(path.with_stem(path.stem + end), {"energy": spectrum.energies, **columns})
     if spectrum.measured is not None:
         sums = {name: getattr(spectrum, name) for name in ("measured", "background", "fitted")}
+        sums |= {} if spectrum.metal is None else {"metal": spectrum.metal}
         _write(path.with_stem(f"{path.stem}_total"), {"energy": spectrum.energies, **sums})
 
 

@@ -11,6 +11,7 @@ from pot.settings.validation import nest, validate
 # What a run on a file meant before these keys existed: its map was taken as it came.
 _BEFORE_THEIR_KEYS = {
     "beam.final_state": "plane",
+    "beam.satellites": "none",
     "detector.centre_x": 0.0,
     "detector.centre_y": 0.0,
     "detector.scale": 1.0,

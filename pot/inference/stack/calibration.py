@@ -1,24 +1,24 @@
-"""A stack's settings and gain, fitted together with its lines under the lines' own cost."""
+"""A stack's settings and response, fitted together with its lines under the lines' own cost."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import linalg
 
-from pot.inference.assumptions import DOUBT
 from pot.inference.data.experiment import Experiment
 from pot.inference.data.observation import Observation, observe
 from pot.inference.model.descent import descended, laplace
 from pot.inference.model.hypotheses import Description
 from pot.inference.model.likely import Template, orbitals_of
 from pot.inference.search.templates import ENOUGH, Patterns, Templates
-from pot.inference.stack.data.voxels import Voxels
+from pot.inference.stack.data.voxels import Voxels, continued
 from pot.inference.stack.model.bank import Bank, ExcitedBank, draw, shares_at
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.spectra import LineSurface, Spectra
+from pot.inference.stack.response import Response, Terms
 from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.physics.photoemission.setup import Setup
 
@@ -28,52 +28,54 @@ _SETTLED = 0.3  # nats
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Its `numbers` are the terms of the gain's logarithm and then θ, each in σ of its prior and
-    from that prior's mean."""
+    """Its `numbers` are the response's and then θ's, each in σ of its prior and from that prior's
+    mean."""
 
-    nodes: Experiment  # the stack's pixels at a few energies
+    response: Response
     description: Description
-    numbers: np.ndarray
+    settings: np.ndarray  # θ's numbers
     wanted: int | None = None  # how many orbitals the user has said there are
     held: bool = False  # as brighter lines have given it
     # Once it is fitted: numbers + root @ normal deviates is a draw; and the log of Occam's factor.
     root: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     occam: float = 0.0
 
-    def under(self, description: Description, theta: np.ndarray) -> "Calibration":
-        """With the same gain, as far as the description has one. It is not fitted yet."""
-        gain = np.zeros(self.nodes.channels(None, description.gain)[0].gain.shape[1])
-        gain[: self._gain_terms] = self.numbers[: min(len(gain), self._gain_terms)]
-        own = (theta - description.mean) * description.precision.diagonal() ** 0.5
-        return Calibration(self.nodes, description, np.append(gain, own), self.wanted, self.held)
+    @classmethod
+    def unfitted(cls, nodes: Experiment, description: Description, wanted: int | None) -> Self:
+        return cls(Response(Terms(nodes), {}), description, 0 * description.mean, wanted)
 
-    @cached_property
-    def _polynomials(self) -> np.ndarray:
-        return self.nodes.channels(None, self.description.gain)[0].gain
+    def under(self, description: Description, theta: np.ndarray) -> "Calibration":
+        """With the same response. It is not fitted yet."""
+        own = (theta - description.mean) * description.precision.diagonal() ** 0.5
+        return Calibration(self.response, description, own, self.wanted, self.held)
 
     @property
-    def _gain_terms(self) -> int:
-        return self._polynomials.shape[1]
+    def nodes(self) -> Experiment:
+        """The stack's pixels at a few energies."""
+        return self.response.terms.nodes
+
+    @property
+    def numbers(self) -> np.ndarray:
+        return np.append(self.response.numbers, self.settings)
+
+    def at(self, numbers: np.ndarray) -> "Calibration":
+        response, settings = np.split(numbers, [len(self.response.numbers)])
+        return replace(self, response=self.response.at(response), settings=settings)
 
     @property
     def _widths(self) -> np.ndarray:
         return self.description.precision.diagonal() ** -0.5
 
     @cached_property
-    def gain(self) -> np.ndarray:
-        """(pixels,)."""
-        return np.exp(self._polynomials @ self.numbers[: self._gain_terms])
-
-    @cached_property
     def theta(self) -> np.ndarray:
-        return self.description.mean + self._widths * self.numbers[self._gain_terms :]
+        return self.description.mean + self._widths * self.settings
 
     @property
     def errors(self) -> np.ndarray:
         """θ's; zero if it has not been fitted."""
         if not self.root.size:
             return 0 * self.theta
-        return self._widths * np.linalg.norm(self.root[self._gain_terms :], axis=1)
+        return self._widths * np.linalg.norm(self.root[len(self.response.numbers) :], axis=1)
 
     @property
     def odds(self) -> float:
@@ -85,8 +87,12 @@ class Calibration:
         return self.description.setup_at(self.theta, 0)
 
     def maps(self, templates: Sequence[Template]) -> np.ndarray:
-        """(nodes, templates, pixels), with the gain."""
-        return draw(self.nodes, self.description, self.theta, templates) * self.gain
+        """(nodes, templates, pixels), with the response."""
+        maps, grids = draw(self.nodes, self.description, self.theta, templates), self.nodes.grids
+        energies = np.array([grid.kinetic_energy for grid in grids])
+        maps = (maps + self.response.distortion_of(maps)) * self.response.factors(energies)[:, None]
+        each = zip(maps, grids, energies, strict=True)
+        return np.array([continued(own, grid, grid.within_horizon(e)) for own, grid, e in each])
 
     def bank(self, templates: Sequence[Template], voxels: Voxels) -> Bank:
         maps, kind = self.maps(templates), ExcitedBank if voxels.pumped else Bank
@@ -96,9 +102,12 @@ class Calibration:
     def _middle(self) -> Observation:
         return self.nodes.observations[len(self.nodes.observations) // 2]
 
-    def slopes(self, templates: Sequence[Template]) -> tuple[np.ndarray, np.ndarray]:
-        """The templates' maps at the middle energy, (templates, pixels); and their slopes in each
-        of the numbers, (numbers, templates, pixels). The other energies' slopes differ little."""
+    def slopes(
+        self, templates: Sequence[Template], energies: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For lines at these energies, without the response's factors: the templates' maps,
+        (templates, pixels); and their slopes in each of the numbers, (numbers, templates, pixels).
+        They are drawn at the middle energy, since those at the others differ little."""
         orbitals, given = (
             orbitals_of(tuple(templates)),
             (self.nodes, self._middle, self.description),
@@ -107,38 +116,44 @@ class Calibration:
         for i, step in enumerate(np.diag(self.description.steps)):
             if i not in slopes:
                 slopes[i] = (orbitals.map(*given, self.theta + step) - here) / step[i]
-        by_gain = [here.T * polynomial for polynomial in self._polynomials.T]
         by_theta = [slopes[i].T * width for i, width in enumerate(self._widths)]
-        return here.T * self.gain, np.array([*by_gain, *by_theta]) * self.gain
+        return here.T, np.array([*self.response.slopes(here.T, energies), *by_theta])
 
     def deviations(self, templates: Sequence[Template], seen: Observation) -> np.ndarray:
         """(its pixels, n): the independent ways in which the calibration's errors change a map that
-        shows these templates, by one σ each and over that map's mean. The gain is divided out."""
+        shows these templates, by one σ each and over that map's mean; without the response."""
         if not self.root.size:
             return np.zeros((len(seen.values), 0))
-        maps, slopes = (one / self.gain for one in self.slopes(templates))
+        maps, slopes = self.slopes(templates, np.full(len(templates), seen.pixels.kinetic_energy))
         found = self.root.T @ np.mean(slopes / maps.mean(axis=1, keepdims=True), axis=1)
         return found[:, seen.pixels.mask[self._middle.pixels.mask]].T
 
-    def matched(self, lines: Lines, maps: np.ndarray, likely: Sequence[Template]) -> Templates:
-        """The `likely` templates against (n, pixels) maps without the gain, on few pixels."""
+    def matched(
+        self, lines: Lines, maps: np.ndarray, energies: np.ndarray, likely: Sequence[Template]
+    ) -> Templates:
+        """The `likely` templates against (n, pixels) maps of these energies, on few pixels. The
+        response's factors are divided out."""
         whole = self._middle.pixels
         thin = replace(self.nodes, observations=(self._middle,)).thinned(ENOUGH // 2)
         pixels = thin.observations[0].pixels
         kept = (np.isin(whole.ky, pixels.ky)[:, None] & np.isin(whole.kx, pixels.kx))[whole.mask]
         pedestals = lines.spectra.voxels.fine_pedestals[:, kept].T
-        patterns = Patterns((maps / self.gain)[:, kept].T, pedestals, lines.spectra.modes)
+        patterns = Patterns(
+            (maps / self.response.factors(energies))[:, kept].T, pedestals, lines.spectra.modes
+        )
         return Templates(thin, tuple(likely), self.description, patterns)
 
     def experiment_of(
         self, lines: Lines, own: Sequence[int], orbitals: int | None = None, error: float = 0.0
     ) -> Experiment:
-        """One that has some lines' map, free of the gain, and nothing left to calibrate. A pixel is
-        left out where a band has hidden much of them."""
+        """One that has some lines' map, free of the response, and nothing left to calibrate. A
+        pixel is left out where a band has hidden much of them."""
         (line, values), voxels, nodes = lines.image(own), lines.spectra.voxels, self.nodes
         seen = line**2 @ voxels.measured > 0.7 * line @ line
         pixels, energy = voxels.whole.pixels, float(line @ voxels.energies / line.sum())
-        image = pixels.image(np.where(seen, values / self.gain, np.nan))
+        image = pixels.image(
+            np.where(seen, self.response.freed(values, lines.drawn(own), energy), np.nan)
+        )
         setups = self.description.setups_at(self.theta)
         source = MomentumMap(pixels.kx, pixels.ky, image, energy)
         found = observe(source, "", detector=setups[0].detector)
@@ -157,7 +172,7 @@ class Calibration:
             return self, lines
         surface = _JointSurface(lines)
         here, _, before = descended(surface, surface.at(self, lines.spectra), _ITERATIONS)
-        count, cut = len(self.numbers), self._gain_terms
+        count, cut = len(self.numbers), len(self.response.numbers)
         # What is known of the calibration whatever the lines are: Schur's complement.
         curvature = surface.derivatives(before)[1]
         across = curvature[:-count, -count:]
@@ -167,14 +182,9 @@ class Calibration:
         root, occam = laplace(own, np.eye(count))
         found = replace(here.calibration, root=root, occam=occam)
         lines = replace(lines, spectra=here.spectra)
-        # A gain is held from here on, so it must be all but certain. By Savage and Dickey, its
-        # evidence is how much less probable an even one has become.
-        terms, covariance = found.numbers[:cut], root[:cut] @ root[:cut].T
-        evidence = (
-            terms @ np.linalg.solve(covariance, terms) + np.linalg.slogdet(covariance)[1]
-        ) / 2
-        if cut and evidence < DOUBT and None in self.nodes.options.gains:
-            return found.under(replace(self.description, gain=None), found.theta).fitted(lines)
+        proven = found.response.proven(root[:cut] @ root[:cut].T)
+        if proven is not found.response:
+            return replace(found, response=proven).fitted(lines)
         return found, lines
 
 
@@ -190,7 +200,8 @@ class _JointSurface:
     def __init__(self, lines: Lines) -> None:
         self.lit = np.flatnonzero(np.greater_equal(lines.chosen, 0))
         self.templates = [lines.bank.templates[lines.chosen[j]] for j in self.lit]
-        self.shares = shares_at(lines.bank.nodes, lines.energies[self.lit])
+        self.energies = lines.energies[self.lit]
+        self.shares = shares_at(lines.bank.nodes, self.energies)
         self.lines = LineSurface(lines.spectra, np.ones(len(lines.spectra.rows), bool))
         self._last: tuple[_Joint, tuple[np.ndarray, np.ndarray, np.ndarray]] | None = None
 
@@ -208,7 +219,8 @@ class _JointSurface:
         if self._last and self._last[0] is point:
             return self._last[1]
         calibration, spectra, sizes = point
-        slopes = spectra.voxels.pooled(calibration.slopes(self.templates)[1]) / sizes
+        slopes = calibration.slopes(self.templates, self.energies)[1]
+        slopes = spectra.voxels.pooled(slopes * calibration.response.factors(self.energies)) / sizes
         patterns = spectra.patterns[self.lit]  # which keep their RMS of 1
         slopes -= patterns * np.mean(slopes * patterns, axis=2, keepdims=True)
         gradient, curvature, _ = self.lines.derivatives(spectra)
@@ -222,7 +234,7 @@ class _JointSurface:
 
     def moved(self, point: _Joint, step: np.ndarray) -> _Joint:
         calibration, count = point.calibration, len(point.calibration.numbers)
-        moved = replace(calibration, numbers=calibration.numbers + step[-count:])
+        moved = calibration.at(calibration.numbers + step[-count:])
         return self.at(moved, self.lines.moved(point.spectra, step[:-count]))
 
     def settled(self, cost: float, gain: float, steps: int) -> bool:

@@ -96,7 +96,7 @@ def _shape(lines: Lines, own: Sequence[int], slope: int = 0) -> tuple[np.ndarray
     frames' own noise, so its orbital's serves."""
     rows = np.add(own, BACKGROUNDS)
     curves = lines.spectra.curves[rows]
-    image = curves[:, 0].sum(axis=1) @ lines.fine[0][rows]
+    image = lines.drawn(own)
     if not lines.spectra.voxels.pumped or lines.chosen[own[0]] < 0:
         image = lines.image(own)[1]
     return curves[:, slope].sum(axis=0), image / (curves[:, 0].sum() + TINY)

@@ -17,6 +17,7 @@ from pot.inference.verdict import Judgement
 
 _STEP = 1e-4
 _REACH = 2.0  # eV from its mean to the ends of a line
+_WITHIN_FWHM = 0.12, 0.88  # quantiles of a Gaussian
 _EVENED_OUT = 4.0
 _PEAK_TO_PEAK = np.sqrt(8)  # of a cosine, over its RMS
 
@@ -108,9 +109,11 @@ class Level:
 
     @property
     def is_a_line(self) -> bool:
-        """Rather than a broad hump that the stack cannot tell from a background, or a dip."""
-        span = np.ptp(self.lines.spectra.shapes.energies)
-        return self.area > 0 and self.width < max(ASSUME.broadest_line, span / 2)
+        """Rather than a broad hump that the stack cannot tell from a background, or a dip. A
+        hump may be all tail, so its breadth is that of the share which a Gaussian's FWHM holds."""
+        span, (energies, line) = np.ptp(self.lines.spectra.shapes.energies), self._whole
+        ends = np.quantile(energies, _WITHIN_FWHM, weights=line.clip(0), method="inverted_cdf")
+        return self.area > 0 and np.ptp(ends) < max(ASSUME.broadest_line, span / 2)
 
     @property
     def bandwidth(self) -> float:
@@ -190,6 +193,7 @@ def spectrum_of(lines: Lines, columns: dict[str, Sequence[Level]]) -> Spectrum:
     fitted = voxels.spectrum - left + slow @ np.linalg.solve(slow + np.eye(len(cut)), left)
     found = Spectrum(stack.energies, tuple(columns), weights, errors, voxels.spectrum)
     fermi = None if fermi is None else stack.on_own_scale(fermi)
-    return replace(
-        found, background=fitted - weights.sum(axis=1), scale=stack.scale, fermi_level=fermi
-    )
+    background, metal = fitted - weights.sum(axis=1), None
+    if voxels.bands.bright or voxels.substrate_weight is not None:
+        metal = (voxels.reference + lines.bands).clip(0, background.clip(0))
+    return replace(found, background=background, scale=stack.scale, fermi_level=fermi, metal=metal)

@@ -15,6 +15,7 @@ from pot.inference.descriptions import setting_metrics, with_descriptions
 from pot.inference.model.unstated import Unstated
 from pot.inference.results import LevelFit, MapFit, OrbitalFit, Result, Spectrum
 from pot.inference.stack.levels import Level, fermi_level
+from pot.inference.stack.response import GAIN
 from pot.inference.stack.separate import Separation
 from pot.inference.stack.slips import Slip, probable_slips
 from pot.inference.stack.trials import Trial
@@ -23,6 +24,7 @@ from pot.physics.photoemission.setup import Setup
 from pot.physics.units import wavenumber
 
 _FAR_BETTER = 15.0  # nats
+_LIMITING = 0.2  # of the bands' brightest slice
 
 
 class Report:
@@ -36,9 +38,10 @@ class Report:
 
     def no_molecule(self) -> InputError:
         slips = "".join(f" It fits better with {words}." for words in self.proven)
+        bands = f" {self._on_the_bands}" if self.lines.spectra.voxels.bands.bright else ""
         return InputError(
             "The stack shows no molecule: no line in it has the map of one of this molecule's "
-            f"orbitals. Check the energy range, the geometry and its orientation.{slips}"
+            f"orbitals. Check the energy range, the geometry and its orientation.{slips}{bands}"
         )
 
     @cached_property
@@ -148,7 +151,9 @@ class Report:
             metrics,
             notes=tuple(names[one] * (n not in common) + n for one in names for n in notes[one]),
             details={
-                "gain": calibration.description.gain,
+                "gain": calibration.nodes.options.gains[-1]
+                if GAIN in calibration.response.parts
+                else None,
                 "signs": [one.signs and asdict(one.signs) for one in judgements],
             },
             spectrum=spectrum,
@@ -174,12 +179,28 @@ class Report:
         ]
         return judged(result, found)
 
+    @property
+    def _on_the_bands(self) -> str:
+        stack, bands = self.lines.spectra.voxels.stack, self.lines.bands
+        low, high = sorted(stack.energies[bands >= _LIMITING * bands.max()][[0, -1]])
+        said = (
+            f"From {low:z.1f} to {high:z.1f} eV the stack shows bands that move with the energy. "
+            "They count as the metal's, and may hide levels of the molecule."
+        )
+        if stack.substrate is not None:
+            return f"{said} map.background_file does not account for them."
+        return f"{said} A stack of the clean metal, as map.background_file, helps to find those."
+
     def _notes(self, shown: Collection[Level]) -> list[str]:
         lines, voxels = self.lines, self.lines.spectra.voxels
         stack, notes = voxels.stack, [*voxels.stack.notes, *voxels.notes]
+        notes += self.found.calibration.response.notes(self.levels[0].energy)
         if (fermi := fermi_level(lines)) not in (None, stack.fermi_level):
             notes.append(f"A Fermi edge was fitted at {stack.on_own_scale(fermi):.3f} eV.")
         foreign = [*lines.energies[lines.unexplained(ASSUME.present / 2)]]
+        if voxels.bands.bright:
+            foreign = []
+            notes.append(self._on_the_bands)
         foreign += [level.energy for level in self.levels if level not in shown]
         if listed := [f"{stack.on_own_scale(energy):.2f}" for energy in sorted(foreign)]:
             advice = ""

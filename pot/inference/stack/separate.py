@@ -25,6 +25,9 @@ from pot.inference.stack.search import Beaten, first_lines
 from pot.inference.stack.trials import Fresh, Trial, started, trials_of
 
 _ROUNDS = 3
+# The time grows as the cube of the slices. So if more than a share of them lies so many eV below
+# the last line, those are left out.
+_EMPTY, _BELOW_THE_LINES = 0.3, 2.0
 More = Callable[[Lines, Calibration], Fresh]
 
 
@@ -95,12 +98,9 @@ def separate(
         replace(experiment, observations=(voxels.whole,)),
         hypotheses.descriptions[-1],
     )
-    nodes, channel = (
-        at_nodes(experiment, *voxels.energies[[0, -1]]),
-        experiment.channels(None, fullest.gain)[0],
-    )
-    modes, unfitted = channel.modes, np.zeros(channel.gain.shape[1] + len(fullest.mean))
-    calibration = Calibration(nodes, fullest, unfitted, options.levels)
+    nodes = at_nodes(experiment, *voxels.energies[[0, -1]])
+    calibration = Calibration.unfitted(nodes, fullest, options.levels)
+    modes = experiment.channels(None, fullest.gain)[0].modes
     if ground:
         calibration = replace(ground.calibration, wanted=None, held=True)
         modes = ground.lines.spectra.modes
@@ -109,6 +109,9 @@ def separate(
     bank = replace(calibration.bank([], voxels), wanted=None)
     lines = Lines(kind.empty(voxels, modes, edges[0]), bank).fitted().with_edge(edges)
     lines = first_lines(lines).with_edge(edges)
+    lowest = min(lines.energies, default=0.0) - _BELOW_THE_LINES
+    if np.mean(voxels.energies < lowest) > _EMPTY and voxels.stack.frames is None:
+        return separate(experiment, voxels.above(lowest), options, hypotheses, more, known)
 
     likely = [*filter(_may_have_a_line, templates_in(hypotheses.simplest)), *known]
     if ground:

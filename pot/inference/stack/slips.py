@@ -38,7 +38,8 @@ def probable_slips(found: Separation, levels: Sequence[Level]) -> list[Slip]:
     likely = list(dict.fromkeys([*found.likely, *(one.orbital for one in levels)]))
     maps = [level.lines.image(level.own.tolist())[1] for level in levels]
     held = replace(fitted.under(given, np.zeros(0)), held=True)
-    matched = held.matched(lines, np.array(maps or lines.windows), likely)
+    energies = np.array([level.energy for level in levels] or lines.energies)
+    matched = held.matched(lines, np.array(maps or lines.windows), energies, likely)
     usual = matched.match(np.zeros(0))
 
     def weighed(scan: Scan) -> Slip:

@@ -10,7 +10,8 @@ from pot.inference.model.likely import Template
 from pot.inference.results import Spectrum
 from pot.inference.stack.data.frames import Frames
 from pot.inference.stack.data.options import StackOptions
-from pot.inference.stack.data.voxels import Voxels, voxels_of
+from pot.inference.stack.data.preparation import voxels_of
+from pot.inference.stack.data.voxels import Voxels
 from pot.inference.stack.levels import fermi_level, spectrum_of
 from pot.inference.stack.model.change import Change, ChangeSpectra
 from pot.inference.stack.orbitals import Finder
@@ -73,7 +74,8 @@ def states_of(
 ) -> States:
     """The ground state is bright, so it gives the calibration for what a pump adds."""
     voxels = voxels_of(stack, experiment, options)
-    frames = None if stack.frames is None else Frames.of(voxels)
+    frames = None if stack.frames is None else Frames.of(voxels, options.raw)
+    voxels = frames.voxels if frames else voxels
 
     def separated(part: Voxels, levels: int | None, ground: Separation | None = None) -> Separation:
         hypotheses, own = finder.among(experiment, part.pumped), replace(options, levels=levels)

@@ -66,11 +66,12 @@ class Trial:
         return [one.orbital for one in sorted(levels_of(self.lines), key=lambda one: -one.area)]
 
     def refitted(self, calibration: Calibration) -> "Trial":
-        """The same templates, at the nearest settings that suit them. A gain gets a new chance."""
+        """The same templates, at the nearest settings that suit them. Each part of the response
+        gets a new chance."""
         if calibration.held:
             return self
-        description = replace(calibration.description, gain=calibration.nodes.options.gains[-1])
-        calibration, lines = calibration.under(description, calibration.theta).fitted(self.lines)
+        fullest = replace(calibration, response=calibration.response.with_every_part())
+        calibration, lines = fullest.fitted(self.lines)
         return Trial(_under(lines, calibration, lines.bank.templates), calibration, self.beaten)
 
     def sorted_out(self, edges: Sequence[np.ndarray], more: Fresh | None = None) -> "Trial":
@@ -121,16 +122,17 @@ class _StackTrials:
 
     def matched(self, like: Trial | None) -> Templates:
         lines, likely = self.lines, self.templates
-        maps = lines.spectra.voxels.fine.sum(axis=0, keepdims=True)
+        voxels, order = lines.spectra.voxels, np.argsort(-lines.areas, kind="stable")
+        maps, energies = voxels.fine.sum(axis=0, keepdims=True), voxels.energies.mean(keepdims=True)
         if lines.chosen:
-            maps = lines.windows[np.argsort(-lines.areas, kind="stable")]
+            maps, energies = lines.windows[order], lines.energies[order]
         if len(lines.chosen) == 1:
             (line,) = lines.surroundings
             likely = [
                 replace(one, odds=one.odds + one.component.odds_for(line, one.energy))
                 for one in likely
             ]
-        return (like.calibration if like else self.given).matched(lines, maps, likely)
+        return (like.calibration if like else self.given).matched(lines, maps, energies, likely)
 
     def begin(self, beginnings: Sequence[Beginning]) -> None:
         like = self.ranked[0].calibration if self.ranked else self.given

@@ -1,6 +1,7 @@
-"""The light's direction and polarisation. Angles are in degrees; conventions follow kMap.py."""
+"""The light's direction, polarisation and lines. Angles are in degrees, as in kMap.py."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,3 +28,29 @@ class Light:
             "C-": [(0.5**0.5, -(0.5**0.5) * 1j)],
         }
         return np.array([a * p + b * s for a, b in mixtures[self.polarisation]])
+
+
+class Satellite(NamedTuple):
+    """A weaker line in the light."""
+
+    offset: float  # eV above the main line
+    share: float  # of the main line's intensity
+
+
+# The lines of the usual discharge lamps in eV, with usual intensities.
+_LAMPS = {
+    "He I": {21.218: 1.0, 23.087: 0.015, 23.742: 0.004},
+    "He II": {40.814: 1.0, 48.372: 0.08, 51.017: 0.015},
+    "Ne I": {16.848: 1.0, 16.671: 0.2, 19.688: 0.004, 19.780: 0.004},
+    "Ar I": {11.828: 1.0, 11.624: 0.5},
+}
+_ROUNDED = 0.06  # eV, by which a stated photon energy may miss a lamp's
+
+
+def satellites_of(photon_energy: float | None) -> tuple[Satellite, ...]:
+    """Those of the lamp whose main line this is; none for any other light."""
+    for lines in _LAMPS.values():
+        (main, _), *others = lines.items()
+        if photon_energy is not None and abs(photon_energy - main) < _ROUNDED:
+            return tuple(Satellite(round(energy - main, 3), share) for energy, share in others)
+    return ()

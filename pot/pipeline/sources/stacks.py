@@ -85,6 +85,7 @@ def read_stack(
         (*grid.notes, *notes),
         series.delays,
         frames,
+        beam.values[0] if beam.of_photons else None,
     )
 
 

@@ -22,6 +22,8 @@ from pot.pipeline.validation.user import saved, stated
 from pot.settings.builtin import VALIDATION
 from pot.tasks.simulate import as_given
 
+_APART = 0.3  # eV from its neighbours
+
 
 def validated(number: int, baselines: bool, run: Run) -> Result:
     """The result of `pot analyse` on this case's file. Its details hold the case and the scores."""
@@ -70,16 +72,20 @@ def _rows(result: Result, scored: list[Scored]) -> list[dict[str, Any]]:
         claims = [(r.verdict, r.confidence, r.mo_error_bound, signs[r.line - 1]) for r in rows]
     names = ("verdict", "confidence", "bound", "signs")
     return [
-        dict(zip(names, claim, strict=True)) | {"error": one.error}
+        dict(zip(names, claim, strict=True)) | {"error": one.error, "level": one.level}
         for claim, one in zip(claims, scored, strict=False)
     ]
 
 
 def _levels(truth: Truth, scored: list[Scored]) -> list[dict[str, Any]]:
     """The error with which each true level has come back; 1 if it has not."""
+    energies = [level.kinetic_energy for level in truth.measurement.levels]
+    gaps = np.abs(np.subtract.outer(energies, energies))
     return [
         {
             "changed": level.changed,
+            "apart": bool(np.sum(gaps[i] < _APART) == 1),
+            "among_d_bands": truth.measurement.among_d_bands(level),
             "pot": min((one.error for one in scored if one.level == i), default=1.0),
         }
         for i, level in enumerate(truth.measurement.levels)

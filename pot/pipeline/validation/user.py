@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pot.campaign.cases import Case
+from pot.campaign.measurement import SATELLITE
 from pot.campaign.sample import S_SHARE, geometry_text
 from pot.settings.builtin import VALIDATION
 
@@ -44,4 +45,5 @@ def layer_of(case: Case) -> dict[str, Any]:
 def stated(case: Case) -> dict[str, Any]:
     if case.stated == "nothing":
         return {}
-    return instrument_of(case) | (layer_of(case) if case.stated == "everything" else {})
+    lamp = {"beam.satellites": [list(SATELLITE)]} if "satellite" in case.effects else {}
+    return instrument_of(case) | lamp | (layer_of(case) if case.stated == "everything" else {})

@@ -7,7 +7,8 @@ from stated import AS_SIMULATED
 
 import pot
 from pot.inference.stack.data.options import StackOptions
-from pot.inference.stack.data.voxels import normalised, voxels_of
+from pot.inference.stack.data.preparation import voxels_of
+from pot.inference.stack.data.voxels import normalised
 from pot.inference.stack.model import lines
 from pot.inference.stack.model.change import Change, ChangeSpectra
 from pot.inference.stack.model.line_prior import usual_line

@@ -100,6 +100,8 @@ def _spectrum(result: Result) -> dict[str, Any] | None:
         "fitted": spectrum.fitted,
     }
     arrays["background"] = spectrum.fitted - spectrum.weights.sum(axis=1)
+    if spectrum.metal is not None:
+        arrays["metal"] = spectrum.metal
     return {
         **{name: np.nan_to_num(values).tolist() for name, values in arrays.items()},
         "lines": dict(

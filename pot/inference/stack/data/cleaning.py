@@ -1,11 +1,9 @@
 """What is taken out of a stack before its lines are fitted, and what fills the gaps."""
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import linalg, ndimage, optimize
+from scipy import linalg, ndimage
 
-from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.physics.parallel import progress, side_by_side
 from pot.physics.photoemission.data.energy_stack import FEWEST_SLICES, EnergyStack
@@ -26,13 +24,8 @@ def without_dips(stack: EnergyStack) -> tuple[EnergyStack, tuple[str, ...]]:
     )
     if not dips.any() or np.count_nonzero(~dips) < FEWEST_SLICES:
         return stack, ()
-    arrays = {
-        name: getattr(stack, name) for name in ("intensity", "kinetic", "energies", "substrate")
-    }
-    kept = {name: one[~dips] for name, one in arrays.items() if one is not None}
-    kept |= {} if stack.frames is None else {"frames": stack.frames[:, ~dips]}
     listed = ", ".join(f"{energy:.2f}" for energy in stack.energies[dips])
-    return replace(stack, **kept), (
+    return stack.only(~dips), (
         f"Left out: slices far dimmer than their neighbours, at {listed} eV.",
     )
 
@@ -66,17 +59,6 @@ def completed(values: np.ndarray, measured: np.ndarray, heights: np.ndarray) -> 
             inverse = precision[np.ix_(missing, missing)]
             values[np.ix_(missing, pixels)] -= np.linalg.solve(inverse, pull)
     return values
-
-
-def substrate_weight(values: np.ndarray, clean: np.ndarray, heights: np.ndarray) -> float:
-    """The one that leaves the fewest independent spectra: a moving band makes many."""
-    floor = 3 * np.diag(noise_of(moments_of(values), heights))
-    most = 1.2 * values.sum() / (clean.sum() + TINY)
-
-    def volume(share: float) -> float:
-        return float(np.linalg.slogdet(moments_of(values - share * most * clean) + floor)[1])
-
-    return float(most * optimize.minimize_scalar(volume, bounds=(0, 1), method="bounded").x)
 
 
 def moments_of(values: np.ndarray) -> np.ndarray:

@@ -11,6 +11,8 @@ import numpy as np
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.stack.data.cleaning import completed, heights_of
+from pot.inference.stack.data.energy_scale import drift_of, shifted
+from pot.inference.stack.data.preparation import restored
 from pot.inference.stack.data.voxels import Voxels
 from pot.physics.photoemission.detector.binning import binned
 from pot.physics.photoemission.detector.noise import count_unit
@@ -23,17 +25,40 @@ _ROUNDING = 1e-8  # the least noise, over the brightest voxel; frames are in sin
 @dataclass(frozen=True, eq=False)
 class Frames:
     voxels: Voxels  # of their sum
-    values: np.ndarray  # (delays, slices, pixels), as measured; 0 where the sum is not
+    values: (
+        np.ndarray
+    )  # (delays, slices, pixels), on the sum's scale of energy; 0 where the sum is not
 
     @classmethod
-    def of(cls, voxels: Voxels) -> "Frames":
+    def of(cls, voxels: Voxels, raw: bool) -> "Frames":
+        """If they are `raw`, their spectrum may have drifted."""
         mask, frames = voxels.whole.pixels.mask, voxels.stack.frames
         assert frames is not None
-        everywhere = np.ones(voxels.kept.shape[1:], bool)
-        each = (
-            binned(np.where(voxels.kept, one, np.nan), everywhere, voxels.bins) for one in frames
-        )
-        return cls(voxels, np.array([np.nan_to_num(one[:, mask]) for one in each], "f4"))
+        everywhere, measured = np.ones(voxels.kept.shape[1:], bool), voxels.measured
+
+        def gapless(frame: np.ndarray) -> np.ndarray:
+            values = binned(np.where(voxels.kept, frame, np.nan), everywhere, voxels.bins)[:, mask]
+            values = np.nan_to_num(values) * measured
+            return np.where(measured, values, voxels.fine * values.sum() / voxels.spectrum.sum())
+
+        values = np.array([restored(gapless(one), voxels) for one in frames], "f4")
+        if raw and (drift := drift_of(voxels, values)).any():
+            before = values.sum(axis=0, dtype=float)
+            for one, offset in zip(values, drift, strict=True):
+                one[:] = shifted(one, voxels.energies, offset)
+            change = values.sum(axis=0, dtype=float) - before
+            note = (
+                f"The spectrum drifts by {1000 * np.ptp(drift):.0f} meV during the scan. Energies "
+                "refer to the first delay."
+            )
+            voxels = replace(
+                voxels,
+                fine=voxels.fine + change,
+                spectrum=voxels.spectrum + change.sum(axis=1),
+                notes=(*voxels.notes, note),
+            )
+        values *= measured
+        return cls(voxels, values)
 
     @cached_property
     def total(self) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from pot.physics.photoemission.light import Satellite
+
 
 @dataclass(frozen=True)
 class StackOptions:
@@ -9,3 +11,5 @@ class StackOptions:
     edge: bool = True  # whether there may be a Fermi edge; the stack says where, if that is known
     sifted: bool = True  # whether features too sharp for the molecule are left out
     bin: int | None = None  # pixels to merge along each axis; None: as the molecule allows
+    raw: bool = True  # whether its energies may be bowed, or drift: a simulation's are not
+    satellites: tuple[Satellite, ...] | None = None  # None: a lamp's, with fitted shares

@@ -1,37 +1,19 @@
-"""From a stack as it was read to the numbers that its lines are fitted to."""
+"""The numbers that a stack's lines are fitted to, and what is known of them beforehand."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from pot.inference.assumptions import ASSUME, TINY
-from pot.inference.data.experiment import Experiment
-from pot.inference.data.observation import Observation, observe
-from pot.inference.stack.data.cleaning import (
-    completed,
-    heights_of,
-    moments_of,
-    noise_of,
-    sharp_voxels,
-    substrate_weight,
-    without_dips,
-)
-from pot.inference.stack.data.options import StackOptions
+from pot.inference.data.observation import Observation
+from pot.inference.stack.data.bands import Bands, bands_in
+from pot.inference.stack.data.cleaning import heights_of, moments_of, noise_of
 from pot.physics.photoemission.data.energy_stack import EnergyStack
-from pot.physics.photoemission.data.momentum_map import MomentumMap
-from pot.physics.photoemission.detector.binning import (
-    automatic_bins,
-    binned,
-    filled_in,
-    nyquist_step,
-)
 from pot.physics.photoemission.detector.pixels import Pixels
-
-_SPOT = 0.4  # of the pitch that resolves the molecule's map
-_FEWEST_SPOTS = 40  # σ along a side
+from pot.physics.photoemission.light import Satellite
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +27,28 @@ class Voxels:
     # (spots, pixels). A molecule's map is smooth and noise is not, so lines are fitted to means
     # over spots, weighted for an even noise. The brightest slice has an RMS of 1 there.
     pooling: sparse.csr_array
-    spectrum: np.ndarray  # (slices,): each one's sum in the stack's unit, the substrate included
+    spectrum: np.ndarray  # (slices,): each one's sum in the stack's unit, the `reference` included
     substrate_weight: float | None
     small: bool  # whether a dome could draw the molecule's whole map
     notes: tuple[str, ...]
     kept: np.ndarray  # like the stack's intensity: the voxels that were not sifted out
     bins: tuple[int, int]  # from those to the pixels
+    bow: np.ndarray  # (pixels,): eV by which each had seen more than its slice's energy
+    satellites: tuple[Satellite, ...]  # whose copies of the stack have been taken out
+    reference: np.ndarray  # (slices,): the part of `spectrum` that the clean metal accounts for
     pumped: ClassVar[bool] = False  # whether it holds only what a pump has changed
 
     @property
     def energies(self) -> np.ndarray:
         return self.stack.kinetic
+
+    def above(self, energy: float) -> "Voxels":
+        """Without the slices below this kinetic energy, in which no line has been found."""
+        kept, names = self.energies >= energy, ("fine", "measured", "spectrum", "kept", "reference")
+        ends = sorted(self.stack.energies[~kept][[0, -1]])
+        note = "Left out: the slices from {:.2f} to {:.2f} eV, which show no line.".format(*ends)
+        arrays = {name: getattr(self, name)[kept] for name in names}
+        return replace(self, stack=self.stack.only(kept), notes=(*self.notes, note), **arrays)
 
     @cached_property
     def grain(self) -> float:
@@ -127,70 +120,38 @@ class Voxels:
 
     @cached_property
     def floor(self) -> np.ndarray:
-        """The covariance of a pixel's spectrum about any lines: noise, and their shapes' error."""
-        heights = heights_of(self.spectrum)
-        return np.diag(noise_of(self.moments, heights)) + self.shape_errors(heights)
+        """The covariance of a pixel's spectrum about any lines."""
+        return self.noise + self.bands.covariance
+
+    @cached_property
+    def bands(self) -> Bands:
+        return bands_in(self.energies, self.moments, self.noise)
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """The `floor` without the bands: counting noise, the error of the lines' shapes, and what
+        the light's satellites repeat from beyond the stack's ends."""
+        heights, energies = heights_of(self.spectrum), self.energies
+        counted = noise_of(self.moments, heights * self.measured.mean(axis=1).clip(ASSUME.present))
+        found = np.diag(counted) + self.shape_errors(heights)
+        for offset, share in self.satellites:
+            inwards = np.minimum(energies - offset - energies[0], energies[-1] - energies + offset)
+            copied = ASSUME.unseen * share * special.expit(-inwards / ASSUME.edge_width)
+            found += np.outer(copied, copied) * self.passing**2
+        return found
 
     def shape_errors(self, heights: np.ndarray) -> np.ndarray:
         smooth = np.outer(heights, heights) * (self.passing**4 + 0.1 * np.eye(len(heights)))
         return ASSUME.shape_error**2 * smooth
 
 
-def voxels_of(stack: EnergyStack, experiment: Experiment, options: StackOptions) -> Voxels:
-    molecule, setup = experiment.molecule, experiment.setups[0]
-    stack, notes = without_dips(stack)
-    images, raw = stack.intensity, stack.summed()
-    if options.sifted:
-        images = np.where(sharp_voxels(stack, experiment), np.nan, images)
-    # The slowest electrons set the horizon.
-    enough = np.isfinite(images).mean(axis=0) >= 0.5
-    total = np.where(enough, np.nansum(stack.intensity, axis=0), np.nan)
-    source = MomentumMap(stack.kx, stack.ky, total, float(stack.kinetic[0]))
-    bins = automatic_bins(source, molecule) if options.bin is None else (options.bin,) * 2
-    whole = observe(source, "", bins, setup.detector)
-    mask, everywhere = whole.pixels.mask, np.ones(total.shape, bool)
-
-    def on_pixels(cube: np.ndarray) -> np.ndarray:
-        return binned(cube, everywhere, bins)[:, mask]
-
-    values = on_pixels(images)
-    measured = np.isfinite(values)
-    values = np.array([np.nan_to_num(filled_in(whole.pixels.image(row)))[mask] for row in values])
-    brightness = np.maximum(values.mean(axis=0), 0)
-    weights, share = (brightness + 0.3 * brightness.mean()) ** -0.5, None
-    weights /= np.sqrt(np.mean((values * weights) ** 2, axis=1).max())
-    clean, heights = 0 * values, heights_of(values.sum(axis=1))
-    if stack.substrate is not None:
-        clean = np.nan_to_num(on_pixels(stack.substrate + 0 * images))
-        share = substrate_weight(values * weights * measured, clean * weights, heights)
-        clean = share * np.nan_to_num(on_pixels(stack.substrate))
-    values = completed((values - clean * measured) * weights, measured, heights) / weights
-    pooling = _pooling(whole.pixels, _SPOT * nyquist_step(molecule)) @ sparse.diags_array(weights)
-    pooling /= np.sqrt(np.mean((pooling @ values.T) ** 2, axis=0).max())
-    spectrum = np.sum(values + clean, axis=1)
-    raw = raw.without(~enough, "features too sharp for this molecule (map.outliers)")
-    if (hidden := 1 - measured.mean()) >= 1e-3:
-        notes += (f"Left out: {hidden:.1%} of the voxels, too sharp (map.outliers) or unmeasured.",)
-    small, whole = molecule.diameter <= ASSUME.small_molecule, replace(whole, raw=raw)
-    notes += whole.map.notes
-    kept = np.isfinite(images)
-    return Voxels(
-        stack, whole, values, measured, pooling, spectrum, share, small, notes, kept, bins
-    )
-
-
-def _pooling(pixels: Pixels, sigma: float) -> sparse.csr_array:
-    """Gaussians of this σ, and about that far apart."""
-
-    def along(axis: np.ndarray) -> sparse.csr_array:
-        width = min(sigma, np.ptp(axis) / _FEWEST_SPOTS)
-        centres = axis[:: max(int(1.7 * width / np.median(np.diff(axis))), 1)]
-        gaps = (centres[:, None] - axis) / width
-        return sparse.csr_array(np.exp(-(gaps**2) / 2) * (np.abs(gaps) < 3))
-
-    found = sparse.kron(along(pixels.ky), along(pixels.kx), format="csc")[:, pixels.mask.ravel()]
-    sums = found.sum(axis=1)
-    return sparse.csr_array(found)[sums > 0.3 * sums.max()]
+def continued(maps: np.ndarray, pixels: Pixels, inside: np.ndarray) -> np.ndarray:
+    """(..., pixels) maps that go on as a flat map and a dome beyond the pixels `inside` a horizon.
+    Slices and templates are continued alike, so what lies out there cannot tell against a line."""
+    if inside.all():
+        return maps
+    smooth = np.column_stack([np.ones(len(inside)), np.sum(pixels.momenta[:, :2] ** 2, axis=1)])
+    return np.where(inside, maps, maps[..., inside] @ np.linalg.pinv(smooth[inside]).T @ smooth.T)
 
 
 def normalised(maps: np.ndarray) -> np.ndarray:

@@ -98,12 +98,13 @@ class Bank:
         return owners.T @ (every.T @ every) ** 2 @ owners / (2 * ASSUME.overlap**2)
 
     def odds(self, chosen: Sequence[int], energies: np.ndarray) -> float:
-        """Nats against these lines. A further one with the same orbital is a satellite."""
+        """Nats against those lines that have an orbital. A further one with the same orbital is a
+        satellite."""
         lit = np.array(chosen, int) >= 0
         index, energies = np.array(chosen, int)[lit], energies[lit]
         count = sum(self.templates[i].orbitals.shape[1] for i in np.unique(index))
         found = _FORBIDDEN * abs(count - (self.wanted or count))
-        found += ASSUME.level_odds * len(index) + ASSUME.foreign_odds * (len(lit) - len(index))
+        found += ASSUME.level_odds * len(index)
         if not index.size:
             return found
         # Once a molecule shows, a line is more likely its own than not; before, the reverse holds.

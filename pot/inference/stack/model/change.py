@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.stack.data.bands import Bands
 from pot.inference.stack.data.cleaning import heights_of, noise_of
 from pot.inference.stack.data.frames import Frames
 from pot.inference.stack.data.voxels import Voxels
@@ -58,8 +59,13 @@ class Change(Voxels):
         return heights_of(np.sqrt(np.mean(self.values**2, axis=1)))
 
     @cached_property
-    def floor(self) -> np.ndarray:
-        """The noise is that of the whole stack, and an echo is no perfect copy."""
+    def bands(self) -> Bands:
+        """None: they are the ground state's."""
+        return Bands(self.energies, 0 * self.energies)
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """It is that of the whole stack, and an echo is no perfect copy."""
         noise = np.diag(noise_of(self.moments, heights_of(self.spectrum)))
         copies = ASSUME.least_error**2 * self.ground.moments
         return noise + self.shape_errors(self._heights) + copies

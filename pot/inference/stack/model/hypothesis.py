@@ -13,6 +13,7 @@ from pot.inference.stack.model.bank import Bank
 from pot.inference.stack.model.line_prior import usual_line
 from pot.inference.stack.model.lines import (
     BACKGROUNDS,
+    BANDS,
     MEAN,
     SIGMA,
 )
@@ -36,7 +37,8 @@ class Lines:
 
     @cached_property
     def odds(self) -> float:
-        found = self.bank.odds(self.chosen, self.energies)
+        dark = ASSUME.flat_band_odds if self.spectra.voxels.bands.bright else ASSUME.foreign_odds
+        found = self.bank.odds(self.chosen, self.energies) + dark * self.chosen.count(-1)
         if self.spectra.edge.size and self.spectra.voxels.stack.fermi_level is None:
             found += ASSUME.edge_odds
         return found + self.bank.odds_of_places(self.chosen, self.surroundings)
@@ -75,10 +77,14 @@ class Lines:
 
     def image(self, own: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """These lines together, (slices,); and their map as measured, summed over the slices."""
-        rows, (maps, residual) = np.add(own, BACKGROUNDS), self.fine
-        line = (curves := self.spectra.curves[rows, 0]).sum(axis=0)
+        line, residual = self.spectra.curves[np.add(own, BACKGROUNDS), 0].sum(axis=0), self.fine[1]
         weights = self.spectra.filters(line, fine=True)
-        return line, curves.sum(axis=1) @ maps[rows] + line.sum() * weights @ residual
+        return line, self.drawn(own) + line.sum() * weights @ residual
+
+    def drawn(self, own: Sequence[int]) -> np.ndarray:
+        """(pixels,): the model of that map."""
+        rows = np.add(own, BACKGROUNDS)
+        return self.spectra.curves[rows, 0].sum(axis=1) @ self.fine[0][rows]
 
     @cached_property
     def windows(self) -> np.ndarray:
@@ -90,24 +96,34 @@ class Lines:
     @cached_property
     def counts(self) -> np.ndarray:
         """(lines, slices), in the stack's unit: their templates', and what those miss."""
-        return self._drawn + self._missed
+        return self._drawn + self._apportioned[0]
 
     @cached_property
     def _drawn(self) -> np.ndarray:
         return (self.spectra.curves[:, 0] * self.fine[0].sum(axis=1, keepdims=True))[BACKGROUNDS:]
 
     @cached_property
-    def _missed(self) -> np.ndarray:
-        """The part of the summed residual that has the lines' shapes, by a ridge regression."""
-        errors = self._drawn * self.spectra.errors[BACKGROUNDS:, None]
+    def _apportioned(self) -> tuple[np.ndarray, np.ndarray]:
+        """The summed residual's likeliest parts: the lines' errors, and the bands'."""
+        voxels, errors = self.spectra.voxels, self._drawn * self.spectra.errors[BACKGROUNDS:, None]
         floor = (ASSUME.shape_error * np.abs(self._drawn).max(initial=0)) ** 2 + TINY
-        gram = errors @ errors.T + floor * np.eye(len(errors))
-        return errors * np.linalg.solve(gram, errors @ self.fine[1].sum(axis=1))[:, None]
+        bands = voxels.bands.covariance * voxels.fine_pedestals[0].sum() ** 2
+        covariance = errors.T @ errors + bands + floor * np.eye(len(bands))
+        pulls = np.linalg.lstsq(covariance, self.fine[1].sum(axis=1))[0]
+        return errors * (errors @ pulls)[:, None], bands @ pulls
+
+    @property
+    def bands(self) -> np.ndarray:
+        """(slices,), in the stack's unit: the metal's. Among bright ones, a line without an orbital
+        is a flat stretch of one."""
+        flat = self.counts[np.less(self.chosen, 0)].sum(axis=0) * self.spectra.voxels.bands.bright
+        mean = self.spectra.curves[BANDS, 0] * self.fine[0][BANDS].sum()
+        return mean + self._apportioned[1] + flat
 
     @property
     def left(self) -> np.ndarray:
-        """(slices,): the measured spectrum less the backgrounds and the lines' `counts`."""
-        return self.fine[1].sum(axis=1) - self._missed.sum(axis=0)
+        """(slices,): the measured spectrum less the backgrounds, the `bands` and the `counts`."""
+        return self.fine[1].sum(axis=1) - self._apportioned[0].sum(axis=0) - self._apportioned[1]
 
     @cached_property
     def areas(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from scipy import linalg
 
 from pot.inference.assumptions import ASSUME
 from pot.inference.stack.data.voxels import Voxels
-from pot.inference.stack.model.lines import BACKGROUNDS, DOME, ERROR, FLAT, NUMBERS
+from pot.inference.stack.model.lines import BACKGROUNDS, DOME, ERROR, FLAT, NUMBERS, SIGMA, SWING
 from pot.physics.photoemission.data.decay import FWHM
 
 DARK_FLAT, DARK_ERROR = ASSUME.foreign_map[0], np.log(ASSUME.foreign_map[1])
@@ -46,6 +46,9 @@ def prior_of_lines(
     # A line without an orbital is a pedestal with an error of its own size.
     mean[dark, FLAT], own[dark, FLAT : DOME + 1] = DARK_FLAT, ASSUME.foreign_spread
     mean[dark, ERROR], common[dark, FLAT : ERROR + 1] = DARK_ERROR, 0
+    if voxels.bands.bright:  # it is then the metal's, and unlike the molecule's lines
+        own[dark, SIGMA], own[dark, SWING] = ASSUME.width_spread[0], ASSUME.swing_spread[1]
+        mean[dark, SWING], common[dark] = np.log(ASSUME.flat_band_swing), 0
     mean[:BACKGROUNDS], own[:BACKGROUNDS], common[:BACKGROUNDS] = 0, 0, 0
     mean[:BACKGROUNDS, ERROR] = np.log(ASSUME.background_error)
     own[:BACKGROUNDS, FLAT : ERROR + 1] = ASSUME.background_spread

@@ -4,7 +4,7 @@ A line is a Voigt profile with a vibrational progression and an exponential tail
 Those convolutions are a product of Fourier transforms, and so are all derivatives.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy import special
 # are in eV, the two pedestals are shares, and all others are logarithms.
 MEAN, SIGMA, LORENTZ, COUPLING, QUANTUM, TAIL, RISE = range(SHAPE := 7)
 AREA, FLAT, DOME, ERROR, SWING, LAG = range(SHAPE, NUMBERS := 13)
-BACKGROUNDS = 4
+BACKGROUNDS, BANDS = 5, 3  # how many rows are backgrounds, and which of them is the metal's bands
 _PADDING = 4.0  # eV between the periodic copies of the stack's range
 _FADED = 7.0  # σ times the frequency, from which a Gaussian's transform adds nothing
 
@@ -24,6 +24,9 @@ class Shapes:
     energies: np.ndarray  # (slices,), eV, ascending
     spectrum: np.ndarray  # (slices,), as measured
     step: float  # eV that a slice is wide
+    bands: np.ndarray = field(
+        default_factory=lambda: np.zeros(0)
+    )  # (slices,): a metal's brightness
 
     @cached_property
     def _waves(self) -> tuple[np.ndarray, np.ndarray]:
@@ -64,10 +67,10 @@ class Shapes:
     @cached_property
     def backgrounds(self) -> np.ndarray:
         """(BACKGROUNDS, slices): even, sloping, the electrons that have lost energy (Shirley's
-        step), and last the dark counts, which no Fermi edge cuts."""
+        step), the bands, and last the dark counts, which no Fermi edge cuts."""
         lost = np.cumsum((self.spectrum * np.gradient(self.energies))[::-1])[::-1]
         ramp = (self.energies[-1] - self.energies) / np.ptp(self.energies)
-        return np.array([ramp**0, ramp, lost / lost[0], ramp**0])
+        return np.array([ramp**0, ramp, lost / lost[0], self.bands, ramp**0])
 
     def edge(self, numbers: np.ndarray) -> np.ndarray:
         """(3, slices): the Fermi function for its place and its width's logarithm, and its

@@ -38,7 +38,6 @@ from pot.inference.stack.model.lines import (
 )
 
 _GRAIN_FELT = 0.3  # of a pixel's own noise, since the fit of an orbital evens out the rest
-_MOST_STEPS = 150
 _LONGEST = np.array([0.2, 0.4, 1, 1, 0.1, 1, 1, 1, 1, 1, 1, 1, 0.1])  # step of a descent
 _SIZES = np.geomspace(1e-3, 1, 13)
 
@@ -58,8 +57,8 @@ class Spectra:
 
     @classmethod
     def empty(cls, voxels: Voxels, modes: float, edge: np.ndarray) -> Self:
-        step = max(np.median(np.diff(voxels.energies)), np.ptp(voxels.energies) / _MOST_STEPS)
-        shapes = Shapes(voxels.energies, voxels.spectrum, step)
+        step = float(np.median(np.diff(voxels.energies)))
+        shapes = Shapes(voxels.energies, voxels.spectrum, step, 3 * voxels.bands.heights)
         rows = np.zeros((BACKGROUNDS, NUMBERS))
         rows[0, FLAT], rows[:, ERROR] = 0.1, np.log(0.03)
         return cls(voxels, shapes, modes, rows, edge, np.zeros((0, voxels.values.shape[1])))
@@ -169,7 +168,7 @@ class Spectra:
 
     @cached_property
     def _fine_precision(self) -> np.ndarray:
-        noise = (self.voxels.grain - 1) * _GRAIN_FELT * np.diag(self.voxels.floor.diagonal())
+        noise = (self.voxels.grain - 1) * _GRAIN_FELT * np.diag(self.voxels.noise.diagonal())
         return np.linalg.inv(np.linalg.inv(self.precision) + noise)
 
     def filters(self, curves: np.ndarray, fine: bool = False) -> np.ndarray:

@@ -1,12 +1,13 @@
 """Photoelectron intensity over energy and parallel momentum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pot.physics.photoemission.data.momentum_map import MomentumMap
 
 FEWEST_SLICES = 5  # that can show a line: it has a height, a place and a width, on a background
+_FRONTIER = 0.8  # of the highest kinetic energy
 KINETIC, BINDING, ABOVE_FERMI = "kinetic energy", "binding energy", "E − E_F"  # the scales
 
 
@@ -33,10 +34,27 @@ class EnergyStack:
     notes: tuple[str, ...] = ()
     delays: Delays | None = None  # ascending
     frames: np.ndarray | None = None  # (delays, slices, rows, columns); they add up to `intensity`
+    photon_energy: float | None = None  # eV, if it is known
 
     def on_own_scale(self, kinetic: float) -> float:
         sign = np.sign(self.energies[-1] - self.energies[0])
         return float(self.energies[0] + sign * (kinetic - self.kinetic[0]))
+
+    @property
+    def frontier(self) -> slice:
+        """The fastest slices, which hold the frontier levels: all, unless the stack is wide."""
+        return slice(int(np.searchsorted(self.kinetic, _FRONTIER * self.kinetic[-1])), None)
+
+    @property
+    def overview(self) -> MomentumMap:
+        """The one map that stands for it: the frontier's sum."""
+        return self.summed(self.frontier)
+
+    def only(self, slices: np.ndarray) -> "EnergyStack":
+        """With those slices for which the mask is true."""
+        names = ("intensity", "kinetic", "energies", "substrate")
+        kept = {name: one[slices] for name in names if (one := getattr(self, name)) is not None}
+        return replace(self, frames=None if self.frames is None else self.frames[:, slices], **kept)
 
     def maps(self) -> list[MomentumMap]:
         return [self.summed(slice(i, i + 1)) for i in range(len(self.kinetic))]

@@ -63,6 +63,10 @@ class Pixels:
         (kx, ky), (dx, dy) = detector.true_axes(self.kx, self.ky), self.width
         return replace(self, kx=kx, ky=ky, width=(detector.scale * dx, detector.scale * dy))
 
+    def within_horizon(self, kinetic_energy: float) -> np.ndarray:
+        """(pixels,): those that an electron of this energy can reach."""
+        return inside_horizon(self.kx, self.ky, kinetic_energy)[self.mask]
+
     def neighbours(self) -> np.ndarray:
         """(2, pairs): the pixels that share an edge."""
         index = np.where(self.mask, np.cumsum(self.mask).reshape(self.mask.shape) - 1, -1)

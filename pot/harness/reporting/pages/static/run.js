@@ -22,7 +22,7 @@ function choose(number) {
   show(number);
 }
 
-function drawSpectrum({ energies, measured, fitted, background, lines, scale, reversed }) {
+function drawSpectrum({ energies, measured, fitted, background, metal, lines, scale, reversed }) {
   const plot = document.getElementById("spectrum"), quiet = { x: energies, hoverinfo: "skip" };
   const areas = scene.items.map(({ label, colour }) => ({
     x: [...energies, ...[...energies].reverse()],
@@ -34,8 +34,10 @@ function drawSpectrum({ energies, measured, fitted, background, lines, scale, re
     x: energies[peaks[i]], y: Math.max(fitted[peaks[i]], measured[peaks[i]]), ax: 0, ay: -16 - 14 * (i % 3), arrowhead: 0,
     arrowwidth: 1, arrowcolor: colour, font: { color: colour }, text: `<b>${literal(label)}</b>`, captureevents: true,
   }));
+  const smooth = background.map((value, i) => value - (metal?.[i] ?? 0));
   Plotly.newPlot(plot, [
-    { ...quiet, y: background, mode: "none", fill: "tozeroy", fillcolor: "#e4e4e4", name: "background" },
+    { ...quiet, y: smooth, mode: "none", fill: "tozeroy", fillcolor: "#e4e4e4", name: "background" },
+    ...(metal ? [{ ...quiet, y: background, mode: "none", fill: "tonexty", fillcolor: "#b8b8b8", name: "metal" }] : []),
     ...areas,
     { ...quiet, y: fitted, mode: "lines", line: { color: "#000", width: 1 }, name: "fit" },
     { x: energies, y: measured, mode: "markers", marker: { color: "#666", size: 4 }, name: "measured", hovertemplate: "%{x:.2f} eV<extra></extra>" },

@@ -1,0 +1,89 @@
+"""The energy that each voxel truly sees: it differs across the image, and drifts during a scan."""
+
+import numpy as np
+from scipy import ndimage
+
+from pot.inference.assumptions import ASSUME, DOUBT, TINY
+from pot.inference.data.channel import polynomials
+from pot.inference.model.descent import laplace
+from pot.inference.stack.data.cleaning import moments_of
+from pot.inference.stack.data.voxels import Voxels
+
+_AROUND_THE_EDGE = 0.5  # eV
+_ROUNDS = 8
+_FEWEST_FRAMES = 6  # that can tell a drift from what the pump does
+
+
+def shifted(values: np.ndarray, energies: np.ndarray, offsets: np.ndarray | float) -> np.ndarray:
+    """(slices, pixels) at these energies, from slices that have truly seen `offsets` eV more. Those
+    are one for each pixel or for each voxel, or one for all. The end slices go on unchanged."""
+    wanted = energies[:, None] - offsets + np.zeros(values.shape)
+    places = np.interp(wanted, energies, np.arange(len(energies)))
+    splines, cells = ndimage.spline_filter1d(values, axis=0, mode="mirror"), places.astype(int)
+    splines, t = np.pad(splines, ((1, 2), (0, 0)), mode="reflect"), places - cells
+    weights = (1 - t) ** 3, 4 - 6 * t**2 + 3 * t**3, 4 - 6 * (1 - t) ** 2 + 3 * (1 - t) ** 3, t**3
+    terms = [w * np.take_along_axis(splines, cells + i, 0) for i, w in enumerate(weights)]
+    return np.sum(terms, axis=0) / 6
+
+
+def bow_of(voxels: Voxels, values: np.ndarray) -> np.ndarray:
+    """(pixels,): eV by which each sees more than the image's mean, as behind a hemisphere. It is
+    the quadratic that leaves the fewest independent spectra about the Fermi edge of these
+    (slices, pixels) values; or zeros, if that is not clearly more probable."""
+    energies, terms = voxels.energies, polynomials(voxels.whole.pixels, 2)[:, 1:] * ASSUME.bow
+    near = np.flatnonzero(
+        [abs(e - place) < _AROUND_THE_EDGE for place, _ in voxels.edge for e in energies]
+    )
+    if len(near) < terms.shape[1]:
+        return np.zeros(len(terms))
+    # To interpolate lessens rough noise, which would pass for a gain.
+    values = ndimage.gaussian_filter1d(values, 1, axis=0, mode="nearest")[near]
+    energies, floor = energies[near], 3 * voxels.noise[np.ix_(near, near)]
+    sizes, costs, prior = np.zeros(terms.shape[1]), [], np.eye(terms.shape[1])
+    for _ in range(_ROUNDS):
+        straight = shifted(values, energies, terms @ sizes)
+        spectra = voxels.pooled(straight)
+        covariance = moments_of(spectra) + floor
+        costs.append((ASSUME.usual_modes * np.linalg.slogdet(covariance)[1] + sizes @ sizes) / 2)
+        slopes = voxels.pooled(-np.gradient(straight, energies, axis=0) * terms.T[:, None])
+        weighted = ASSUME.usual_modes / spectra.shape[1] * np.linalg.inv(covariance) @ slopes
+        # What the other slices foretell of a slope, the covariance would take up.
+        slopes -= slopes @ spectra.T @ np.linalg.solve(covariance, spectra) / spectra.shape[1]
+        curvature = np.einsum("aep,bep->ab", weighted, slopes) + prior
+        sizes = sizes - np.linalg.solve(
+            curvature, np.einsum("aep,ep->a", weighted, spectra) + sizes
+        )
+    gain = costs[0] - costs[-1] - laplace(curvature, prior)[1]
+    return terms @ sizes * (gain > DOUBT)
+
+
+def drift_of(voxels: Voxels, frames: np.ndarray) -> np.ndarray:
+    """(delays,): eV by which each of (delays, slices, pixels) frames has truly seen more than the
+    first; zeros if that is within the noise. A shift that follows the pump is not part of it."""
+    energies, count = voxels.energies, len(frames)
+    if count < _FEWEST_FRAMES:
+        return np.zeros(count)
+    spectra = np.array([voxels.pooled(one) / (np.abs(one).sum() + TINY) for one in frames])
+    spectra = ndimage.gaussian_filter1d(spectra, 1, axis=1, mode="nearest")
+    offsets, weights = np.zeros(count), np.ones((len(energies), 1))
+    for _ in range(_ROUNDS // 2):
+        steady = np.array(
+            [shifted(one, energies, by) for one, by in zip(spectra, offsets, strict=True)]
+        )
+        mean = steady.mean(axis=0)
+        columns = np.array([mean, np.gradient(mean, energies, axis=0)])
+        flat = (columns * weights).reshape(2, -1)
+        inverse = np.linalg.pinv(flat @ flat.T)
+        amounts = (steady * weights).reshape(count, -1) @ flat.T @ inverse
+        offsets += amounts[:, 1] / amounts[:, 0]
+        left = steady - np.tensordot(amounts, columns, 1)
+        # The slices that the pump changes count for little.
+        variances = np.mean(left**2, axis=(0, 2))[:, None]
+        weights = (variances + ASSUME.shape_error**4 * np.mean(mean**2) + TINY) ** -0.5
+    flat = left.reshape(count, -1)
+    pumped = np.linalg.eigh(flat @ flat.T)[1][:, -1]
+    slow = np.vander(np.linspace(-1, 1, count), 3)
+    offsets -= pumped * np.linalg.lstsq(np.column_stack([slow, pumped]), offsets)[0][-1]
+    variance = inverse[1, 1] * mean.shape[1] / ASSUME.usual_modes
+    clear = np.sum((offsets - offsets.mean()) ** 2) > (count + 2 * DOUBT) * variance
+    return (offsets - offsets[0]) * clear
