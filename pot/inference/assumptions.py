@@ -123,6 +123,7 @@ class _Detector:
     gain: float = _is(0.15, "", "RMS of the gain's logarithm")
     ellipse: float = _is(0.01, "", "σ of the stretch of a stack's image along any one direction")
     barrel: float = _is(0.02, "", "σ of the change of its scale from the centre to the rim")
+    faintest_pattern: float = _is(0.02, "", "RMS of a fixed pattern of pixels that is divided out")
     bow: float = _is(0.03, "eV", "RMS of each quadratic term by which its energy differs")
     unseen: float = _is(
         1.5, "", "Times the brightest slice: what may lie beyond a stack, for a satellite to repeat"
@@ -211,7 +212,7 @@ class _Lines:
     background_spread: tuple[float, ...] = _is(
         (0.5, 0.2, 1.5), "", "σ of its two parts, and of that error's logarithm"
     )
-    dark_level: float = _is(0.01, "", "σ of the counts above a Fermi edge")
+    dark_level: float = _is(0.05, "", "σ of the counts above a Fermi edge")
 
 
 @dataclass(frozen=True)

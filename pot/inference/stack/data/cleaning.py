@@ -1,13 +1,15 @@
 """What is taken out of a stack before its lines are fitted, and what fills the gaps."""
 
+from dataclasses import replace
+
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg, ndimage, stats
 
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.physics.parallel import progress, side_by_side
 from pot.physics.photoemission.data.energy_stack import FEWEST_SLICES, EnergyStack
-from pot.physics.photoemission.detector.outliers import without_outliers
+from pot.physics.photoemission.detector.outliers import Sifted, sifted
 
 _SIFTED_TOGETHER = 0.3  # eV, over which a substrate's band moves by about its own width
 _FILLINGS = 8
@@ -30,19 +32,52 @@ def without_dips(stack: EnergyStack) -> tuple[EnergyStack, tuple[str, ...]]:
     )
 
 
-def sharp_voxels(stack: EnergyStack, experiment: Experiment) -> np.ndarray:
-    """The voxels of hot pixels and of a substrate's bands."""
+def without_sharp_features(
+    stack: EnergyStack, experiment: Experiment
+) -> tuple[EnergyStack, np.ndarray, tuple[str, ...]]:
+    """The stack without a camera's fixed pattern; its voxels that belong to hot pixels and to a
+    substrate's thin bands; and a note. The pattern would hide those bands as noise does."""
     progress.info("Looking for sharp features")
+    sharp, ratios = _sifted(stack, experiment)
+    if (pattern := _fixed_pattern(ratios)) is None:
+        return stack, sharp, ()
+    arrays = {name: getattr(stack, name) for name in ("intensity", "frames", "substrate")}
+    even = {name: one / pattern for name, one in arrays.items() if one is not None}
+    stack = replace(stack, **even)
+    note = f"A fixed pattern of the detector's pixels was divided out: {pattern.std():.0%} (RMS)."
+    return stack, _sifted(stack, experiment)[0], (note,)
+
+
+def _sifted(stack: EnergyStack, experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:
+    """The sharp voxels; and for each group of slices, its ratios to a molecule's smooth map."""
     steps = (stack.kinetic - stack.kinetic[0]) // _SIFTED_TOGETHER
     starts, counts = np.unique(steps, return_index=True, return_counts=True)[1:]
 
-    def found(slices: slice) -> np.ndarray:
-        source = stack.summed(slices)
-        left = without_outliers(source, experiment.molecule, experiment.setups[0].layer)
-        return np.isnan(left.intensity) & np.isfinite(source.intensity)
+    def found(slices: slice) -> Sifted:
+        return sifted(stack.summed(slices), experiment.molecule, experiment.setups[0].layer)
 
-    groups = map(slice, starts, starts + counts)
-    return np.repeat(side_by_side(found, groups, True), counts, axis=0)
+    groups = side_by_side(found, map(slice, starts, starts + counts), True)
+    outliers, ratios = map(np.array, zip(*groups, strict=True))
+    return np.repeat(outliers, counts, axis=0), ratios
+
+
+def _fixed_pattern(ratios: np.ndarray) -> np.ndarray | None:
+    """(k_y, k_x): the factors that the slow and the fast half of the slices have in common, if
+    those outweigh the noise and the model's own error."""
+    if len(ratios) < 2:
+        return None
+    halves = np.array_split(np.ma.masked_invalid(ratios - 1), 2)
+    slow, fast = (np.ma.median(half, axis=0) for half in halves)
+    mean, half_gap = (slow + fast) / 2, (slow - fast) / 2
+    if not mean.count():
+        return None
+    total, noise = (
+        stats.median_abs_deviation(one.compressed(), scale="normal") for one in (mean, half_gap)
+    )
+    if total**2 - noise**2 < max(noise, ASSUME.faintest_pattern) ** 2:
+        return None
+    common = (1 - (noise / total) ** 2) * mean.filled(0).clip(-4 * total, 4 * total)
+    return (1 + common).clip(ASSUME.present).astype(np.float32)
 
 
 def completed(values: np.ndarray, measured: np.ndarray, heights: np.ndarray) -> np.ndarray:

@@ -1,16 +1,16 @@
 """The energy that each voxel truly sees: it differs across the image, and drifts during a scan."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, optimize
 
 from pot.inference.assumptions import ASSUME, DOUBT, TINY
 from pot.inference.data.channel import polynomials
-from pot.inference.model.descent import laplace
 from pot.inference.stack.data.cleaning import moments_of
 from pot.inference.stack.data.voxels import Voxels
 
 _AROUND_THE_EDGE = 0.5  # eV
-_ROUNDS = 8
+_SEARCH = {"maxfun": 20, "ftol": 1e-4}
+_ROUNDS = 4
 _FEWEST_FRAMES = 6  # that can tell a drift from what the pump does
 
 
@@ -39,22 +39,20 @@ def bow_of(voxels: Voxels, values: np.ndarray) -> np.ndarray:
     # To interpolate lessens rough noise, which would pass for a gain.
     values = ndimage.gaussian_filter1d(values, 1, axis=0, mode="nearest")[near]
     energies, floor = energies[near], 3 * voxels.noise[np.ix_(near, near)]
-    sizes, costs, prior = np.zeros(terms.shape[1]), [], np.eye(terms.shape[1])
-    for _ in range(_ROUNDS):
+
+    def cost(sizes: np.ndarray) -> tuple[float, np.ndarray]:
+        """With its gradient."""
         straight = shifted(values, energies, terms @ sizes)
         spectra = voxels.pooled(straight)
         covariance = moments_of(spectra) + floor
-        costs.append((ASSUME.usual_modes * np.linalg.slogdet(covariance)[1] + sizes @ sizes) / 2)
-        slopes = voxels.pooled(-np.gradient(straight, energies, axis=0) * terms.T[:, None])
-        weighted = ASSUME.usual_modes / spectra.shape[1] * np.linalg.inv(covariance) @ slopes
-        # What the other slices foretell of a slope, the covariance would take up.
-        slopes -= slopes @ spectra.T @ np.linalg.solve(covariance, spectra) / spectra.shape[1]
-        curvature = np.einsum("aep,bep->ab", weighted, slopes) + prior
-        sizes = sizes - np.linalg.solve(
-            curvature, np.einsum("aep,ep->a", weighted, spectra) + sizes
-        )
-    gain = costs[0] - costs[-1] - laplace(curvature, prior)[1]
-    return terms @ sizes * (gain > DOUBT)
+        volume = ASSUME.usual_modes * np.linalg.slogdet(covariance)[1]
+        pulls = ASSUME.usual_modes / spectra.shape[1] * np.linalg.solve(covariance, spectra)
+        by_pixel = np.sum(pulls @ voxels.pooling * np.gradient(straight, energies, axis=0), axis=0)
+        return (volume + sizes @ sizes) / 2, sizes - by_pixel @ terms
+
+    none = np.zeros(terms.shape[1])
+    best = optimize.minimize(cost, none, jac=True, method="L-BFGS-B", options=_SEARCH)
+    return terms @ best.x * (best.fun < cost(none)[0] - DOUBT)
 
 
 def drift_of(voxels: Voxels, frames: np.ndarray) -> np.ndarray:
@@ -66,7 +64,7 @@ def drift_of(voxels: Voxels, frames: np.ndarray) -> np.ndarray:
     spectra = np.array([voxels.pooled(one) / (np.abs(one).sum() + TINY) for one in frames])
     spectra = ndimage.gaussian_filter1d(spectra, 1, axis=1, mode="nearest")
     offsets, weights = np.zeros(count), np.ones((len(energies), 1))
-    for _ in range(_ROUNDS // 2):
+    for _ in range(_ROUNDS):
         steady = np.array(
             [shifted(one, energies, by) for one, by in zip(spectra, offsets, strict=True)]
         )

@@ -8,7 +8,12 @@ from scipy import sparse
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.inference.data.observation import Observation, observe
-from pot.inference.stack.data.cleaning import completed, heights_of, sharp_voxels, without_dips
+from pot.inference.stack.data.cleaning import (
+    completed,
+    heights_of,
+    without_dips,
+    without_sharp_features,
+)
 from pot.inference.stack.data.energy_scale import bow_of, shifted
 from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.data.reference import through_the_layer
@@ -33,7 +38,8 @@ def voxels_of(stack: EnergyStack, experiment: Experiment, options: StackOptions)
     stack, notes = without_dips(stack)
     images = stack.intensity
     if options.sifted:
-        images = np.where(sharp_voxels(stack, experiment), np.nan, images)
+        stack, sharp, said = without_sharp_features(stack, experiment)
+        images, notes = np.where(sharp, np.nan, stack.intensity), notes + said
     whole, bins = _summed(stack, images, experiment, options)
     pixels, everywhere = whole.pixels, np.ones(images.shape[1:], bool)
     grid, common = pixels.calibrated(experiment.setups[0].detector), pixels.kinetic_energy

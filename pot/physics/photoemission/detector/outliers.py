@@ -6,6 +6,8 @@ sum of the allowed waves, plus a free excess in a few pixels. A pixel with a fre
 nothing of the orbital, so it is left out.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg, ndimage
 
@@ -26,12 +28,23 @@ _ROUNDS = 8
 _MOST_WAVES = 3000
 
 
+class Sifted(NamedTuple):
+    outliers: np.ndarray  # (k_y, k_x)
+    ratios: np.ndarray  # of each other pixel to the allowed waves; NaN where that is not known
+
+
 def without_outliers(source: MomentumMap, molecule: Molecule, layer: Layer) -> MomentumMap:
+    outliers = sifted(source, molecule, layer).outliers
+    return source.without(outliers, "features too sharp for this molecule (map.outliers)")
+
+
+def sifted(source: MomentumMap, molecule: Molecule, layer: Layer) -> Sifted:
     energy = source.kinetic_energy
     assert energy is not None
     measured = np.isfinite(source.intensity) & inside_horizon(source.kx, source.ky, energy)
+    ratios = np.full(measured.shape, np.nan)
     if not np.any(source.intensity[measured] > 0):
-        return source
+        return Sifted(np.zeros(measured.shape, bool), ratios)
     scale = np.abs(source.intensity[measured]).mean()
     image = np.where(measured, source.intensity / scale, 0)
     unit = (count_unit(source.intensity[measured]) or 0) / scale
@@ -54,6 +67,7 @@ def without_outliers(source: MomentumMap, molecule: Molecule, layer: Layer) -> M
     for _ in range(_ROUNDS * resolved):
         used = measured & ~out
         smooth = waves.fit(image, used / variance)
+        ratios = image / np.where(used & (smooth > 0), smooth, np.nan)
         variance = _variance(image - smooth, smooth, used, unit)
         slack = (harmless * (np.maximum(smooth, 0) + 1)) ** 2
         variance += slack
@@ -62,7 +76,7 @@ def without_outliers(source: MomentumMap, molecule: Molecule, layer: Layer) -> M
         if np.array_equal(found, out):
             break
         out = found
-    return source.without(out, "features too sharp for this molecule (map.outliers)")
+    return Sifted(out, ratios)
 
 
 def _across(width: float, steps: np.ndarray) -> np.ndarray:
