@@ -60,6 +60,26 @@ def test_the_figures_count_what_they_say():
     assert [one["run_id"] for one in tally.worst] == ["id8", "id14"]
 
 
+def test_monolayers_count_lone_levels_above_and_among_the_d_bands():
+    def run(case, errors, levels):
+        rows = [{"verdict": "ambiguous", "confidence": 0.5, "bound": 1, "error": e} for e in errors]
+        names = ("pot", "apart", "among_d_bands")
+        levels = [dict(zip(names, one, strict=True)) | {"changed": False} for one in levels]
+        return {"validation": json.dumps({"case": case, "rows": rows, "levels": levels})}
+
+    assert (case_of(1000).series, case_of(1002).series) == ("none", "d_bands")
+    runs = [
+        run(1000, [0.01, 0.2], [(0.01, True, False), (0.2, False, False)]),
+        run(1002, [0.02, 1], [(0.02, True, False), (1, True, True), (0.05, True, True)]),
+    ]
+    assert Tally.of(Section("", pd.DataFrame(runs), ["validation.case"])).sentences[-4:] == [
+        "With no effect, right levels: 1 of 1 (100.0 %).",
+        "With `d_bands` alone, right levels: 1 of 1 (100.0 %).",
+        "With `d_bands` alone, right levels among the d bands: 1 of 2 (50.0 %).",
+        "Rows that are no orbital: 1 of 4 (25.0 %).",
+    ]
+
+
 @pytest.mark.slow
 def test_a_case_is_tracked_with_its_baselines_and_repeats(pot):
     pot("run", "validation.case=42")

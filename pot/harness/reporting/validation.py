@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pot.campaign.cases import EFFECTS, OTHER_MOLECULE, case_of
+from pot.campaign.cases import EFFECTS, OTHER_MOLECULE, SERIES, case_of
 from pot.harness.reporting.sections import Section
 from pot.inference.assumptions import ASSUME
 
@@ -21,6 +21,8 @@ METHODS = {
 }
 _FIFTHS = ("0 to 0.2", "0.2 to 0.4", "0.4 to 0.6", "0.6 to 0.8", "0.8 to 1")
 _WORST = 12
+_NO_ORBITAL = 0.5  # MO-error
+_SERIES_WORDS = {"none": "no effect", "all": "all effects"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class Tally:
         return cls(
             runs.set_axis([one["case"] for one in records]),
             results,
-            pd.DataFrame(levels, columns=["case", "changed", *METHODS]),
+            pd.DataFrame(levels, columns=["case", "changed", "apart", "among_d_bands", *METHODS]),
         )
 
     @property
@@ -72,7 +74,23 @@ class Tally:
                 f"The {len(changed)} mixed and polarised orbitals have a median MO-error of "
                 f"{ours:.3f}, and the prior alone {prior:.3f}."
             )
-        return said
+        return said + self._on_monolayers
+
+    @property
+    def _on_monolayers(self) -> list[str]:
+        """Of the series in which each layer is measured with one effect after the other."""
+        series = {number: case_of(number).series for number in self.runs.index}
+        if not all(series.values()):
+            return []
+        levels, said = self.levels[self.levels["apart"]], []
+        for name in SERIES:
+            own = levels[levels["case"].map(series) == name]
+            for among, some in own.groupby("among_d_bands"):
+                said.append(
+                    f"With {_SERIES_WORDS.get(name, f'`{name}` alone')}, right levels"
+                    f"{' among the d bands' * bool(among)}: {_of(some['pot'] <= ASSUME.reliable)}."
+                )
+        return [*said, f"Rows that are no orbital: {_of(self.results['error'] > _NO_ORBITAL)}."]
 
     @cached_property
     def _fifths(self) -> pd.Series:

@@ -16,8 +16,6 @@ from pot.inference.stack.model.spectra import Spectra
 from pot.inference.verdict import Judgement
 
 _STEP = 1e-4
-_REACH = 2.0  # eV from its mean to the ends of a line
-_WITHIN_FWHM = 0.12, 0.88  # quantiles of a Gaussian
 _EVENED_OUT = 4.0
 _PEAK_TO_PEAK = np.sqrt(8)  # of a cosine, over its RMS
 
@@ -91,11 +89,7 @@ class Level:
 
     @cached_property
     def _whole(self) -> tuple[np.ndarray, np.ndarray]:
-        """A fine axis, and its line on that without anything that cuts it."""
-        numbers, step = self.lines.spectra.numbers[self.own], self.lines.spectra.shapes.step
-        energies = self.energy + np.arange(-_REACH, _REACH, step / 10)
-        lines = Shapes(energies, energies, step).lines(numbers)[:, 0]
-        return energies, np.exp(numbers[:, AREA]) @ lines
+        return self.lines.spectra.shapes.whole(self.lines.spectra.numbers[self.own])
 
     @property
     def _strongest(self) -> np.ndarray:
@@ -109,11 +103,9 @@ class Level:
 
     @property
     def is_a_line(self) -> bool:
-        """Rather than a broad hump that the stack cannot tell from a background, or a dip. A
-        hump may be all tail, so its breadth is that of the share which a Gaussian's FWHM holds."""
-        span, (energies, line) = np.ptp(self.lines.spectra.shapes.energies), self._whole
-        ends = np.quantile(energies, _WITHIN_FWHM, weights=line.clip(0), method="inverted_cdf")
-        return self.area > 0 and np.ptp(ends) < max(ASSUME.broadest_line, span / 2)
+        """Rather than a broad hump that the stack cannot tell from a background, or a dip."""
+        spectra = self.lines.spectra
+        return self.area > 0 and not spectra.shapes.is_a_hump(spectra.numbers[self.own])
 
     @property
     def bandwidth(self) -> float:

@@ -37,7 +37,7 @@ def first_lines(lines: Lines) -> Lines:
 
 def assigned(lines: Lines) -> Lines:
     """Each line in turn with the template that suits it best, if that is better than none."""
-    for energy in sorted(lines.energies, reverse=True):
+    for energy in sorted(lines.energies[~lines.humps], reverse=True):
         j, spectra = int(np.abs(lines.energies - energy).argmin()), lines.spectra
         found = np.exp(spectra.numbers[j, AREA]) * spectra.extracted[j]
         steps = (

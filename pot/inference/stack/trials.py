@@ -123,11 +123,12 @@ class _StackTrials:
     def matched(self, like: Trial | None) -> Templates:
         lines, likely = self.lines, self.templates
         voxels, order = lines.spectra.voxels, np.argsort(-lines.areas, kind="stable")
+        order = order[~lines.humps[order]]
         maps, energies = voxels.fine.sum(axis=0, keepdims=True), voxels.energies.mean(keepdims=True)
-        if lines.chosen:
+        if order.size:
             maps, energies = lines.windows[order], lines.energies[order]
-        if len(lines.chosen) == 1:
-            (line,) = lines.surroundings
+        if order.size == 1:
+            line = lines.surroundings[order[0]]
             likely = [
                 replace(one, odds=one.odds + one.component.odds_for(line, one.energy))
                 for one in likely

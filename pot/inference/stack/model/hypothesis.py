@@ -88,10 +88,22 @@ class Lines:
 
     @cached_property
     def windows(self) -> np.ndarray:
-        """(lines, pixels): the stack under each one, without the backgrounds. Unlike `image`, it
-        does not depend on how overlapping lines have been told apart."""
-        curves, (maps, residual) = self.spectra.curves[BACKGROUNDS:, 0], self.fine
-        return curves @ curves.T @ maps[BACKGROUNDS:] + curves @ residual
+        """(lines, pixels): the stack under each one, without what is likeliest to be the
+        backgrounds', the bands' and the `humps`'. Unlike `image`, it does not depend on how
+        overlapping lines have been told apart."""
+        spectra, (maps, residual) = self.spectra, self.fine
+        behind = np.append(np.ones(BACKGROUNDS, bool), self.humps)
+        curves = spectra.curves[:, 0]
+        left = residual - spectra.part_of(behind) @ residual + curves[~behind].T @ maps[~behind]
+        return curves[BACKGROUNDS:] @ left
+
+    @cached_property
+    def humps(self) -> np.ndarray:
+        """(lines,): which have no orbital, and are too broad for a level. A crystal's background
+        has a pattern that changes slowly with the energy, and takes several of those."""
+        shapes, numbers = self.spectra.shapes, self.spectra.numbers
+        each = (t < 0 and shapes.is_a_hump(numbers[[j]]) for j, t in enumerate(self.chosen))
+        return np.fromiter(each, bool)
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -133,7 +145,7 @@ class Lines:
     def unexplained(self, share: float) -> list[int]:
         """The lines without an orbital that hold more than this share of all lines' areas."""
         strong = self.areas > share * np.abs(self.areas).sum()
-        return np.flatnonzero(np.less(self.chosen, 0) & strong).tolist()
+        return np.flatnonzero(np.less(self.chosen, 0) & strong & ~self.humps).tolist()
 
     def replaced(self, old: Sequence[int], numbers: np.ndarray, chosen: Sequence[int]) -> "Lines":
         """Without the `old` lines, and with new ones at the end."""

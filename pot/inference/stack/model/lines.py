@@ -10,12 +10,16 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from pot.inference.assumptions import ASSUME
+
 # The places of a line's numbers: those of its shape, and those of its map. The mean and the lag
 # are in eV, the two pedestals are shares, and all others are logarithms.
 MEAN, SIGMA, LORENTZ, COUPLING, QUANTUM, TAIL, RISE = range(SHAPE := 7)
 AREA, FLAT, DOME, ERROR, SWING, LAG = range(SHAPE, NUMBERS := 13)
 BACKGROUNDS, BANDS = 5, 3  # how many rows are backgrounds, and which of them is the metal's bands
 _PADDING = 4.0  # eV between the periodic copies of the stack's range
+_WITHIN_FWHM = 0.12, 0.88  # quantiles of a Gaussian
+_REACH = 2.0  # eV from its mean to the ends of a line
 _FADED = 7.0  # σ times the frequency, from which a Gaussian's transform adds nothing
 
 
@@ -63,6 +67,20 @@ class Shapes:
             found = found[:, :, None] * np.stack(parts, axis=1)[:, None]
         flat = np.ascontiguousarray(found).view(float).reshape(-1, len(waves))
         return (flat @ waves).reshape(*found.shape[:-1], len(self.energies))
+
+    def whole(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A fine axis, and on it the sum of these lines, without anything that cuts it."""
+        areas = np.exp(numbers[:, AREA])
+        middle = np.average(numbers[:, MEAN], weights=areas)
+        energies = middle + np.arange(-_REACH, _REACH, self.step / 10)
+        return energies, areas @ Shapes(energies, energies, self.step).lines(numbers)[:, 0]
+
+    def is_a_hump(self, numbers: np.ndarray) -> bool:
+        """Whether these lines together are too broad to be told from a background. A hump may be
+        all tail, so its breadth is that of the share which a Gaussian's FWHM holds."""
+        energies, line = self.whole(numbers)
+        ends = np.quantile(energies, _WITHIN_FWHM, weights=line.clip(0), method="inverted_cdf")
+        return bool(np.ptp(ends) >= max(ASSUME.broadest_line, np.ptp(self.energies) / 2))
 
     @cached_property
     def backgrounds(self) -> np.ndarray:

@@ -177,6 +177,12 @@ class Spectra:
         found = curves @ (self._fine_precision if fine else self.precision)
         return found / np.sum(found * curves, axis=-1, keepdims=True).clip(1e-12)
 
+    def part_of(self, rows: np.ndarray) -> np.ndarray:
+        """The matrix from a residual spectrum to its likeliest part from these rows' errors and
+        from the bands."""
+        factors = self._factors[rows.repeat(3)]
+        return (factors.T @ factors + self.voxels.bands.covariance) @ self._fine_precision
+
     def excess(self, curves: np.ndarray) -> np.ndarray:
         """The residual's variance along each of these curves, over the expected one."""
         found = curves @ self.precision
