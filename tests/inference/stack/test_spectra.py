@@ -64,7 +64,7 @@ def test_the_gradient_is_that_of_the_cost(voxels, edge):
     spectra = Spectra.empty(voxels, 20.0, np.array(edge)).with_lines(numbers, patterns)
     spectra = replace(spectra, flicker=0.02)
 
-    for rows in (np.ones(7, bool), np.arange(7) != 5):
+    for rows in (np.ones(8, bool), np.arange(8) != 6):
         free, gradient, fisher = spectra.derivatives(rows)
         steps = 1e-6 * np.eye(len(free))[free]
         ends = [[spectra.at(spectra.x + s * step).cost for s in (1, -1)] for step in steps]
@@ -105,7 +105,7 @@ def test_echoes_leave_the_residual_and_the_gradient_that_they_are_said_to(voxels
     assert np.abs(spectra.fine - change.fine).max() > 0.1 * change.fine.max()
     left -= left @ change.pedestals.T @ change.pedestals / left.shape[1]
     np.testing.assert_allclose(spectra._left[0], left @ left.T / left.shape[1], atol=1e-9)
-    free, gradient, _ = spectra.derivatives(np.ones(5, bool))
+    free, gradient, _ = spectra.derivatives(np.ones(len(spectra.rows), bool))
     steps = 1e-6 * np.eye(len(free))[free]
     ends = [[spectra.at(spectra.x + s * step).cost for s in (1, -1)] for step in steps]
     np.testing.assert_allclose(gradient, np.array(ends) @ [5e5, -5e5], rtol=2e-3, atol=2e-2)
