@@ -66,7 +66,8 @@ def test_twenty_electronvolts_in_one_file_cost_no_level(data):
 
 
 def test_a_drift_adds_no_level(data):
-    files = {"map": data / "traps" / "drift.npz", "molecule": data / "traps" / "anthracene.xyz"}
+    scan = {"file": data / "traps" / "drift.npz", "delay_unit": "fs"}
+    files = {"map": scan, "molecule": data / "traps" / "anthracene.xyz"}
     result = pot.analyse(**files, detector={"analyser": "toroidal"}, beam={"incidence": 40})
     assert list(result.levels.verdict) == ["reliable"] * 2
     assert result.levels.energy[1] == pytest.approx(30, abs=0.02)

@@ -78,8 +78,10 @@ class Response:
         pieces = np.split(numbers, np.cumsum([len(own) for own in self.parts.values()]))
         return replace(self, parts=dict(zip(self.parts, pieces, strict=False)))
 
-    def with_every_part(self) -> "Response":
-        wanted = (part for part in PARTS if part == GAIN or part in self.terms.optional)
+    def with_every_part(self, orbitals: int) -> "Response":
+        """For a stack that shows so many. One alone cannot tell an envelope from its own tilt."""
+        optional = self.terms.optional - ({ENVELOPE} if orbitals < 2 else set())
+        wanted = (part for part in PARTS if part == GAIN or part in optional)
         each = {part: self.parts.get(part, np.zeros(self.terms.count(part))) for part in wanted}
         return replace(self, parts={part: own for part, own in each.items() if own.size})
 
@@ -128,7 +130,8 @@ class Response:
 
         def evidence(part: str) -> float:
             own, numbers = covariance[np.ix_(owners == part, owners == part)], self.parts[part]
-            return float(numbers @ np.linalg.solve(own, numbers) + np.linalg.slogdet(own)[1]) / 2
+            found = float(numbers @ np.linalg.solve(own, numbers) + np.linalg.slogdet(own)[1]) / 2
+            return found - ASSUME.distortion_odds * (part == DISTORTION)
 
         weakest = min(sorted(self.terms.optional & set(self.parts)), key=evidence, default=None)
         if weakest is None or evidence(weakest) > DOUBT:

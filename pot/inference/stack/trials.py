@@ -70,7 +70,8 @@ class Trial:
         gets a new chance."""
         if calibration.held:
             return self
-        fullest = replace(calibration, response=calibration.response.with_every_part())
+        response = calibration.response.with_every_part(len(set(self.lines.chosen) - {-1}))
+        fullest = replace(calibration, response=response)
         calibration, lines = fullest.fitted(self.lines)
         return Trial(_under(lines, calibration, lines.bank.templates), calibration, self.beaten)
 

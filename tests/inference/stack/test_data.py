@@ -83,6 +83,11 @@ def test_the_fermi_edge_gives_the_bow(prepared, bow):
     assert voxels.bow == pytest.approx(true - true.mean(), abs=0.02)
 
 
+def test_a_line_whose_energy_swings_is_no_bow(prepared):
+    swinging = molecule(E - 0.8 + 0.1 * (X / 2) ** 2)
+    assert not prepared(swinging + 0.3).bow.any()
+
+
 def test_a_fixed_pattern_is_divided_out(prepared, rng):
     pattern, signal = 1 + 0.08 * rng.normal(size=X.shape), molecule() + metal(bands=False)
     left = prepared(signal * pattern).stack.intensity.sum(axis=0) / signal.sum(axis=0) / 300

@@ -45,10 +45,14 @@ class Bands:
 
 
 def bands_in(energies: np.ndarray, moments: np.ndarray, floor: np.ndarray) -> Bands:
-    """From the covariance between the slices, and that which noise alone would give."""
+    """From the covariance between the slices, and that which noise alone would give. In a stack
+    that one line could fill, a band cannot be told from that level's own dispersion."""
+    none = Bands(energies, 0 * energies)
+    if np.ptp(energies) < ASSUME.broadest_line:
+        return none
     surface = _BandSurface(energies, moments, floor)
     best, cost, _ = descended(surface, surface.start, _ITERATIONS)
-    without = _Point(np.zeros(0), Bands(energies, 0 * energies), moments, floor)
+    without = _Point(np.zeros(0), none, moments, floor)
     return (best if cost + ASSUME.band_odds < without.cost else without).bands
 
 

@@ -8,7 +8,7 @@ from pot.inference.data.channel import polynomials
 from pot.inference.stack.data.cleaning import moments_of
 from pot.inference.stack.data.voxels import Voxels
 
-_AROUND_THE_EDGE = 0.5  # eV
+_EDGE, _AROUND_THE_EDGE = 0.1, 0.5  # eV to either side
 _SEARCH = {"maxfun": 20, "ftol": 1e-4}
 _ROUNDS = 4
 _FEWEST_FRAMES = 6  # that can tell a drift from what the pump does
@@ -31,9 +31,7 @@ def bow_of(voxels: Voxels, values: np.ndarray) -> np.ndarray:
     the quadratic that leaves the fewest independent spectra about the Fermi edge of these
     (slices, pixels) values; or zeros, if that is not clearly more probable."""
     energies, terms = voxels.energies, polynomials(voxels.whole.pixels, 2)[:, 1:] * ASSUME.bow
-    near = np.flatnonzero(
-        [abs(e - place) < _AROUND_THE_EDGE for place, _ in voxels.edge for e in energies]
-    )
+    near = _about_the_edge(voxels)
     if len(near) < terms.shape[1]:
         return np.zeros(len(terms))
     # To interpolate lessens rough noise, which would pass for a gain.
@@ -53,6 +51,17 @@ def bow_of(voxels: Voxels, values: np.ndarray) -> np.ndarray:
     none = np.zeros(terms.shape[1])
     best = optimize.minimize(cost, none, jac=True, method="L-BFGS-B", options=_SEARCH)
     return terms @ best.x * (best.fun < cost(none)[0] - DOUBT)
+
+
+def _about_the_edge(voxels: Voxels) -> np.ndarray:
+    """Those slices; none unless a background ends there. The end of a line is no scale of energy,
+    since it may move with k."""
+    energies, heights = voxels.energies, voxels.spectrum / voxels.spectrum.max()
+    for place, _ in voxels.edge:
+        background = heights[energies < place - _EDGE].min(initial=1)
+        if background - heights[-1] > max(heights[-1], ASSUME.shape_error):
+            return np.flatnonzero(np.abs(energies - place) < _AROUND_THE_EDGE)
+    return np.zeros(0, int)
 
 
 def drift_of(voxels: Voxels, frames: np.ndarray) -> np.ndarray:
@@ -84,4 +93,5 @@ def drift_of(voxels: Voxels, frames: np.ndarray) -> np.ndarray:
     offsets -= pumped * np.linalg.lstsq(np.column_stack([slow, pumped]), offsets)[0][-1]
     variance = inverse[1, 1] * mean.shape[1] / ASSUME.usual_modes
     clear = np.sum((offsets - offsets.mean()) ** 2) > (count + 2 * DOUBT) * variance
-    return (offsets - offsets[0]) * clear
+    felt = np.ptp(offsets) > ASSUME.shape_error * ASSUME.line_width
+    return (offsets - offsets[0]) * (clear and felt)
