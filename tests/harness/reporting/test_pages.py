@@ -195,6 +195,17 @@ def test_a_stacks_page_works_from_disk_without_a_network(pot, page, faults):
     assert not faults
 
 
+def test_a_metals_bands_are_drawn_and_the_chosen_level_stands_out(pot, page, faults):
+    pot("run", "validation.case=1002", "validation.baselines=false", "tracking.artifacts=light")
+    pot("report", "--out", "sent")
+    page.goto(next(Path("sent/runs").glob("*.html")).absolute().as_uri())
+    expect(page.locator("#spectrum .legendtext", has_text="metal")).to_have_count(1)
+    expect(page.locator("#maps h3")).to_have_text(re.compile("level 1"))
+    strong = "p => p.data.filter(t => t.opacity > 0.5).map(t => t.name)"
+    assert page.locator("#spectrum").evaluate(strong) == ["level 1"]
+    assert not faults
+
+
 def test_mlflows_view_survives_a_reload_and_going_back(pot, quick, ui, page, port):
     small = [*quick, "seed=0,1"]
     pot("run", "-m", *small, "solver.lambda_norm=1,77", "tracking.experiment=lambda_norm")

@@ -13,7 +13,8 @@ function show(number) {
   drawOrbitals(emptied("orbitals"), item.orbitals.map((orbital) => [orbital.title, item, orbital]));
   if (scene.spectrum) {
     const opacity = scene.items.map((other) => (other === item ? 0.9 : 0.35));
-    Plotly.restyle("spectrum", { opacity }, scene.items.map((_, i) => i + 1));
+    const first = scene.spectrum.metal ? 2 : 1; // after the background's areas
+    Plotly.restyle("spectrum", { opacity }, scene.items.map((_, i) => first + i));
   }
 }
 
