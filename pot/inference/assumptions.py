@@ -123,9 +123,9 @@ class _Detector:
     gain: float = _is(0.15, "", "RMS of the gain's logarithm")
     ellipse: float = _is(0.01, "", "σ of the stretch of a stack's image along any one direction")
     barrel: float = _is(0.02, "", "σ of the change of its scale from the centre to the rim")
-    faintest_pattern: float = _is(0.02, "", "RMS of a fixed pattern of pixels that is divided out")
     distortion_odds: float = _is(7.0, "", "Against both, since a template's error can mimic them")
-    bow: float = _is(0.03, "eV", "RMS of each quadratic term by which its energy differs")
+    faintest_pattern: float = _is(0.02, "", "RMS of a fixed pattern of pixels that is divided out")
+    bow: float = _is(0.03, "eV", "RMS of each quadratic term by which a stack's energy differs")
     unseen: float = _is(
         1.5, "", "Times the brightest slice: what may lie beyond a stack, for a satellite to repeat"
     )

@@ -85,11 +85,11 @@ class Tally:
         levels, said = self.levels[self.levels["apart"]], []
         for name in SERIES:
             own = levels[levels["case"].map(series) == name]
+            effects = _SERIES_WORDS.get(name, f"`{name}` alone")
             for among, some in own.groupby("among_d_bands"):
-                said.append(
-                    f"With {_SERIES_WORDS.get(name, f'`{name}` alone')}, right levels"
-                    f"{' among the d bands' * bool(among)}: {_of(some['pot'] <= ASSUME.reliable)}."
-                )
+                which = "levels among the d bands" if among else "levels"
+                right = some["pot"] <= ASSUME.reliable
+                said.append(f"With {effects}, right {which}: {_of(right)}.")
         return [*said, f"Rows that are no orbital: {_of(self.results['error'] > _NO_ORBITAL)}."]
 
     @cached_property

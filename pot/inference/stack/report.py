@@ -197,11 +197,11 @@ class Report:
         notes += self.found.calibration.response.notes(self.levels[0].energy)
         if (fermi := fermi_level(lines)) not in (None, stack.fermi_level):
             notes.append(f"A Fermi edge was fitted at {stack.on_own_scale(fermi):.3f} eV.")
-        foreign = [*lines.energies[lines.unexplained(ASSUME.present / 2)]]
+        foreign = [level.energy for level in self.levels if level not in shown]
         if voxels.bands.bright:
-            foreign = []
             notes.append(self._on_the_bands)
-        foreign += [level.energy for level in self.levels if level not in shown]
+        else:
+            foreign.extend(lines.energies[lines.unexplained(ASSUME.present / 2)])
         if listed := [f"{stack.on_own_scale(energy):.2f}" for energy in sorted(foreign)]:
             advice = ""
             if self.found.calibration.nodes.final_state.remedy:

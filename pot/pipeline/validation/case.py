@@ -72,7 +72,7 @@ def _rows(result: Result, scored: list[Scored]) -> list[dict[str, Any]]:
         claims = [(r.verdict, r.confidence, r.mo_error_bound, signs[r.line - 1]) for r in rows]
     names = ("verdict", "confidence", "bound", "signs")
     return [
-        dict(zip(names, claim, strict=True)) | {"error": one.error, "level": one.level}
+        dict(zip(names, claim, strict=True)) | {"error": one.error}
         for claim, one in zip(claims, scored, strict=False)
     ]
 

@@ -50,7 +50,7 @@ def bow_of(voxels: Voxels, values: np.ndarray) -> np.ndarray:
 
     none = np.zeros(terms.shape[1])
     best = optimize.minimize(cost, none, jac=True, method="L-BFGS-B", options=_SEARCH)
-    return terms @ best.x * (best.fun < cost(none)[0] - DOUBT)
+    return terms @ (best.x if best.fun < cost(none)[0] - DOUBT else none)
 
 
 def _about_the_edge(voxels: Voxels) -> np.ndarray:
@@ -94,4 +94,4 @@ def drift_of(voxels: Voxels, frames: np.ndarray) -> np.ndarray:
     variance = inverse[1, 1] * mean.shape[1] / ASSUME.usual_modes
     clear = np.sum((offsets - offsets.mean()) ** 2) > (count + 2 * DOUBT) * variance
     felt = np.ptp(offsets) > ASSUME.shape_error * ASSUME.line_width
-    return (offsets - offsets[0]) * (clear and felt)
+    return offsets - offsets[0] if clear and felt else np.zeros(count)

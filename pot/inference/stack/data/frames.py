@@ -25,9 +25,8 @@ _ROUNDING = 1e-8  # the least noise, over the brightest voxel; frames are in sin
 @dataclass(frozen=True, eq=False)
 class Frames:
     voxels: Voxels  # of their sum
-    values: (
-        np.ndarray
-    )  # (delays, slices, pixels), on the sum's scale of energy; 0 where the sum is not
+    # (delays, slices, pixels), on the sum's scale of energy; 0 where the sum is not measured.
+    values: np.ndarray
 
     @classmethod
     def of(cls, voxels: Voxels, raw: bool) -> "Frames":

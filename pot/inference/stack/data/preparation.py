@@ -27,6 +27,7 @@ from pot.physics.photoemission.detector.binning import (
     filled_in,
     nyquist_step,
 )
+from pot.physics.photoemission.detector.outliers import TOO_SHARP
 from pot.physics.photoemission.detector.pixels import Pixels, inside_horizon
 from pot.physics.photoemission.light import satellites_of
 
@@ -149,7 +150,7 @@ def _summed(
     bins = (
         automatic_bins(source, experiment.molecule) if options.bin is None else (options.bin,) * 2
     )
-    raw = stack.overview.without(~enough, "features too sharp for this molecule (map.outliers)")
+    raw = stack.overview.without(~enough, TOO_SHARP)
     return replace(observe(source, "", bins, detector), raw=raw), bins
 
 

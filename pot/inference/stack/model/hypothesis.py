@@ -128,9 +128,10 @@ class Lines:
     def bands(self) -> np.ndarray:
         """(slices,), in the stack's unit: the metal's. Among bright ones, a line without an orbital
         is a flat stretch of one."""
-        flat = self.counts[np.less(self.chosen, 0)].sum(axis=0) * self.spectra.voxels.bands.bright
-        mean = self.spectra.curves[BANDS, 0] * self.fine[0][BANDS].sum()
-        return mean + self._apportioned[1] + flat
+        found = self.spectra.curves[BANDS, 0] * self.fine[0][BANDS].sum() + self._apportioned[1]
+        if self.spectra.voxels.bands.bright:
+            found += self.counts[np.less(self.chosen, 0)].sum(axis=0)
+        return found
 
     @property
     def left(self) -> np.ndarray:

@@ -28,9 +28,8 @@ class Shapes:
     energies: np.ndarray  # (slices,), eV, ascending
     spectrum: np.ndarray  # (slices,), as measured
     step: float  # eV that a slice is wide
-    bands: np.ndarray = field(
-        default_factory=lambda: np.zeros(0)
-    )  # (slices,): a metal's brightness
+    # (slices,): the brightness of a metal's bands. Only `backgrounds` needs it.
+    bands: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @cached_property
     def _waves(self) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,7 @@ from pot.physics.photoemission.detector.pixels import inside_horizon
 from pot.physics.photoemission.layer.layer import Layer
 from pot.physics.units import wavenumber
 
+TOO_SHARP = "features too sharp for this molecule (map.outliers)"
 _TAILS = 2.5  # Å by which the density reaches beyond the atoms, both ends together
 _MARGIN = 0.25  # 1/Å around the map, so that the cosines need not be level at its edge
 _BAND = 0.04  # 1/Å; the σ over which pixels are pooled to show a faint band
@@ -34,8 +35,7 @@ class Sifted(NamedTuple):
 
 
 def without_outliers(source: MomentumMap, molecule: Molecule, layer: Layer) -> MomentumMap:
-    outliers = sifted(source, molecule, layer).outliers
-    return source.without(outliers, "features too sharp for this molecule (map.outliers)")
+    return source.without(sifted(source, molecule, layer).outliers, TOO_SHARP)
 
 
 def sifted(source: MomentumMap, molecule: Molecule, layer: Layer) -> Sifted:
