@@ -14,6 +14,7 @@ from pot.campaign.sample import Level, horizon, level_map
 STEP = 0.05  # eV between slices
 SATELLITE = 1.87, 0.03  # its offset in eV, as in a helium lamp, and its share
 _HERRINGBONE = ((0.0, 0.085), (77.0, -0.085))  # each molecule's turn, and its shift in eV
+_OFFSETS = np.linspace(-8, 8, 6401)  # eV from a line's mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,33 +84,48 @@ class Measurement:
             k = (k + ellipse * k.conj()) * (1 - 0.03 * np.abs(self._places) ** 2)
         return k.conj() if self.case.trap == MIRRORED else k
 
-    def _molecules(self, energies: np.ndarray) -> np.ndarray:
-        """Their intensity in voxels of these true energies, (slices, pixels)."""
-        case, generator, total = self.case, self._generator(4), np.zeros(energies.shape)
+    @cached_property
+    def _lines(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """(pixels,): eV by which the levels swing. And each level's line on _OFFSETS."""
+        case, generator, lines = self.case, self._generator(4), []
         neighbour = generator.uniform(6, 8) * np.exp(1j * np.radians(case.turn + 70))  # Å
         swing = np.zeros(len(self._momenta))
         if "dispersion" in case.effects:
             swing = generator.uniform(0.02, 0.07) * np.cos((self._momenta * neighbour.conj()).real)
-        fine = np.linspace(-8, 8, 6401)
-        for level, maps in zip(self.levels, self._maps, strict=True):
-            # No model knows a level's strength exactly.
-            strength, width = (
-                generator.uniform(0.75, 1.25),
-                case.width * generator.uniform(0.85, 1.2),
-            )
-            line = SHAPES[case.line](fine, width, generator.random())
+        for _ in self.levels:
+            strength = generator.uniform(0.75, 1.25)  # which no model knows exactly
+            width = case.width * generator.uniform(0.85, 1.2)
+            lines.append(strength * SHAPES[case.line](_OFFSETS, width, generator.random()))
+        return swing, lines
+
+    def _molecules(self, energies: np.ndarray) -> np.ndarray:
+        """Their intensity in voxels of these true energies, (slices, pixels)."""
+        (swing, lines), total = self._lines, np.zeros(energies.shape)
+        for level, line, maps in zip(self.levels, lines, self._maps, strict=True):
             for shift, image in maps:
                 offsets = energies - level.kinetic_energy - shift - swing * (-1) ** level.place
-                total += strength * image * np.interp(offsets, fine, line)
+                total += image * np.interp(offsets, _OFFSETS, line)
         return total
+
+    @property
+    def cell(self) -> tuple[tuple[float, float], ...]:
+        """Each site's turn against the case's, and its shift in eV."""
+        return _HERRINGBONE if "herringbone" in self.case.effects else ((0.0, 0.0),)
+
+    def occupation(self, index: int, energy: float) -> float | None:
+        """The electrons in each orbital of a level, at the site that has it nearest to an energy."""
+        if self.fermi_level is None:
+            return None
+        means = self.levels[index].kinetic_energy + np.array([shift for _, shift in self.cell])
+        offsets = _OFFSETS + means[np.abs(means - energy).argmin()] - self.fermi_level
+        return 2 * float(np.average(metal.fermi_edge(offsets), weights=self._lines[1][index]))
 
     @cached_property
     def _maps(self) -> list[list[tuple[float, np.ndarray]]]:
         """For each level and each molecule of the cell: its shift in eV, and its map."""
         case, kx, ky = self.case, self._momenta.real, self._momenta.imag
-        cell = _HERRINGBONE if "herringbone" in case.effects else ((0.0, 0.0),)
         return [
-            [(shift, level_map(case, level, case.turn + turn, kx, ky)) for turn, shift in cell]
+            [(shift, level_map(case, level, case.turn + turn, kx, ky)) for turn, shift in self.cell]
             for level in self.levels
         ]
 

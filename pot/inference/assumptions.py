@@ -271,6 +271,20 @@ class _Metal:
 
 
 @dataclass(frozen=True)
+class _Layer:
+    """The layer's sites, and their charge."""
+
+    site_odds: float = _is(5.0, "", "Against a second site that nobody has mentioned")
+    site_shift: float = _is(0.3, "eV", "By about so much one level differs between two sites")
+    unequal_odds: float = _is(5.0, "", "Against domains with unequal shares")
+    share_spread: float = _is(1.0, "", "σ of the logarithm of each one's share")
+    strength_error: float = _is(0.2, "", "σ of the logarithm of a level's computed cross-section")
+    partial_odds: float = _is(
+        3.0, "", "Against a level whose whole line holds fewer than two electrons"
+    )
+
+
+@dataclass(frozen=True)
 class _Delays:
     """A stack against delay."""
 
@@ -345,6 +359,7 @@ class Assumptions(
     _Lines,
     _Stack,
     _Metal,
+    _Layer,
     _Delays,
     _Verdict,
     _Calibration,

@@ -50,7 +50,7 @@ def _seen(fit: Fit, index: int, k: np.ndarray) -> np.ndarray:
         setup = setups[one.number]
         pixels = one.pixels.calibrated(setup.detector)
         mask = pixels.mask | ndimage.binary_closing(pixels.mask, iterations=2)  # a band's gaps
-        for turn in setup.layer.orientation() @ setup.layer.domains() if shown == index else ():
+        for turn in setup.layer.copies()[1] if shown == index else ():
             kx, ky, _ = np.moveaxis(images @ turn, -1, 0)
             rows, columns = (
                 np.rint(np.interp(q, axis, np.arange(len(axis)), -1, -1)).astype(int)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pot.inference.data.experiment import Experiment
-from pot.inference.model.parameters import ORIENTATION, Parameter
+from pot.inference.model.parameters import ORIENTATION, SHARES, Parameter
 from pot.inference.model.unstated import Unstated
 from pot.inference.results import DescriptionRow, Result
 from pot.physics.molecules.frames import principal_axes
@@ -16,6 +16,7 @@ from pot.physics.photoemission.setup import Setup
 Fitted = tuple[Parameter, float, float]  # with its value and its standard error
 _NEGLIGIBLE = 1e-4
 _STEP = 1e-3  # degrees
+_FLAT = 2.0  # degrees
 
 
 def with_descriptions(
@@ -30,25 +31,33 @@ def with_descriptions(
         if (i := next(same, len(rows))) == len(rows):
             rows.append((one, 0.0))
         rows[i] = rows[i][0], rows[i][1] + weight
-    total, axes = sum(weight for _, weight in rows), principal_axes(experiment.molecule)
+    total = sum(weight for _, weight in rows)
     others = sorted((row for row in rows[1:] if row[1] > _NEGLIGIBLE * total), key=lambda r: -r[1])
-    found = [_row(one, weight / total, axes, unstated) for one, weight in (rows[0], *others)]
+    found = [_row(one, weight / total, unstated) for one, weight in (rows[0], *others)]
     return replace(result, descriptions=tuple(found))
 
 
-def _row(one: Setup, probability: float, axes: np.ndarray, unstated: Unstated) -> DescriptionRow:
-    long = (axes.T @ one.layer.orientation())[0]  # in the laboratory
-    plain, lit = (
-        one.layer.turned() if unstated.frees_angles else one.layer,
-        one.detector.analyser != "none",
-    )
+def turn_and_tilt(one: Setup, unstated: Unstated) -> tuple[float, float]:
+    """Of the molecule's own axes: sample.turn and sample.tilt. Of equal turns, the least."""
+    long, _, normal = principal_axes(unstated.experiment.molecule).T @ one.layer.orientation()
+    turn, tilt = np.degrees(np.arctan2(long[1], long[0])), unstated.tilt(one)
+    period = 360 / one.layer.rotations
+    if tilt > _FLAT:  # a tilt is a right-handed turn about the long axis
+        turn += 180 * (np.cross(long, normal)[2] * normal[2] > 0)
+    elif unstated.half_turn_alike(one):
+        period = 360 / np.lcm(2, one.layer.rotations)
+    return float(period / 2 - (period / 2 - turn) % period), tilt
+
+
+def _row(one: Setup, probability: float, unstated: Unstated) -> DescriptionRow:
+    (turn, tilt), lit = turn_and_tilt(one, unstated), one.detector.analyser != "none"
+    plain = one.layer.turned() if any(one.layer.frame) or unstated.frees_angles else one.layer
+    shares = ",".join(f"{share:.2f}" for share in one.layer.shares)
     scattered = one.electron.scattered or not unstated.experiment.final_state.keeps_inversion(one)
     return DescriptionRow(
         probability=float(probability),
-        turn=_rounded(
-            np.degrees(np.arctan2(long[1], long[0])), 360 / np.lcm(2, one.layer.rotations)
-        ),
-        tilt=_rounded(unstated.tilt(one)),
+        turn=_rounded(turn),
+        tilt=_rounded(tilt),
         rotations=one.layer.rotations,
         mirror=one.layer.mirror,
         substrate_azimuth=_rounded(one.layer.substrate_azimuth, 180 / one.layer.rotations)
@@ -64,6 +73,8 @@ def _row(one: Setup, probability: float, axes: np.ndarray, unstated: Unstated) -
         theta=_rounded(plain.theta),
         psi=_rounded(plain.psi),
         polarisation=one.light.polarisation if lit else None,
+        sites=1 + len(one.layer.partners),
+        weights=f"[{shares}]" if one.layer.log_shares else None,
     )
 
 
@@ -76,8 +87,9 @@ def setting_metrics(
     settings: Iterable[Fitted], setups: Sequence[Setup], unstated: Unstated
 ) -> dict[str, float]:
     """fit.<key> and fit_sigma.<key>; a second map's or part's end in _2."""
-    rows = {(p.name, p.setups[0]): (value, error) for p, value, error in settings}
-    if unstated.frees_angles:
+    rows = {(p.name, p.setups[0]): (value, e) for p, value, e in settings if p.name != SHARES}
+    if unstated.frees_angles:  # a further site's are on its own axes, and stand in sites.csv
+        rows = {key: row for key, row in rows.items() if not key[1] or key[0] not in ORIENTATION}
         rows |= _in_the_file(setups[0].layer, {name: e for (name, _), (_, e) in rows.items()})
     metrics: dict[str, float] = {}
     for (name, number), (value, error) in rows.items():

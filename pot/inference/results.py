@@ -129,7 +129,7 @@ class Spectrum:
 class LevelFit:
     """One orbital of a stack: a row of levels.csv. Energies are in eV."""
 
-    energy: float  # the mean of its line as measured, on the file's scale
+    energy: float  # the mean of its whole line, whatever cuts it; on the file's scale
     energy_sigma: float
     binding_energy: float | None  # below the Fermi level, where that is known
     width: float  # the line's FWHM
@@ -144,6 +144,12 @@ class LevelFit:
     lifetime: float | None = None  # fs, if a pump fills it
     lifetime_sigma: float | None = None
     confidence: float | None = None  # the probability that its MO-error is at most 0.1
+    site: int = 1
+    name: str | None = None  # what to call its orbital
+    centroid: float | None = None  # the mean of what is seen of its line
+    occupation: float | None = None  # electrons in the orbital, where the Fermi level is known
+    occupation_sigma: float | None = None
+    differs: bool | None = None  # from its `match`, by more than its bound
 
     @property
     def energy_text(self) -> str:
@@ -159,8 +165,48 @@ class LevelFit:
         return f"{min(int(100 * self.confidence), 99) / 100:.2f}"
 
     @property
+    def occupation_text(self) -> str:
+        if self.occupation is None:
+            return ""
+        return f"{self.occupation:.2f} ± {self.occupation_sigma:.2f}"
+
+    @property
     def lifetime_text(self) -> str:
         return "" if self.lifetime is None else _with_error(self.lifetime, self.lifetime_sigma or 0)
+
+
+@dataclass(frozen=True)
+class Site:
+    """One inequivalent molecule of the layer: a row of sites.csv. Angles are in degrees, and as in
+    descriptions.csv. One that was held has an error of 0."""
+
+    site: int  # from 1
+    molecule: str
+    turn: float
+    turn_sigma: float
+    tilt: float
+    tilt_sigma: float
+    share: float  # of the layer's molecules
+    share_sigma: float
+
+
+@dataclass(frozen=True)
+class ComputedLevel:
+    """One of the free molecule's, moved with all its others onto a site's measured levels."""
+
+    site: int
+    name: str
+    energy: float  # eV on the file's scale
+
+
+@dataclass(frozen=True, eq=False)
+class Pdos:
+    """Each level's filled states per eV, in one molecule of its site."""
+
+    energies: np.ndarray  # (slices,), eV on the file's scale
+    lines: tuple[int, ...]  # as in levels.csv
+    states: np.ndarray  # (slices, lines)
+    computed: tuple[ComputedLevel, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -240,6 +286,8 @@ class DescriptionRow:
     theta: float
     psi: float
     polarisation: str | None = None
+    sites: int = 1  # the angles are those of the first
+    weights: str | None = None  # the domains' shares, if they are unequal
 
 
 @dataclass(frozen=True, eq=False)
@@ -265,6 +313,8 @@ class Result:
     setups: tuple[Setup, ...] = ()  # with the fitted settings; not stored
     stacks: tuple[EnergyStack, ...] = ()  # those that `simulate` made; stored as stack.nc alone
     dynamics: Dynamics | None = None
+    sites: tuple[Site, ...] = ()  # of a stack
+    pdos: Pdos | None = None
 
     @property
     def stack(self) -> EnergyStack | None:

@@ -20,7 +20,7 @@ from pot.pipeline.sources.layer import Species, read_layer
 from pot.pipeline.sources.maps import Shot, list_shots, refuse_difference, summed
 from pot.pipeline.sources.reference import Reference
 from pot.pipeline.sources.series import read_stacks
-from pot.pipeline.sources.setups import Setups
+from pot.pipeline.sources.setups import ANGLES, Setups
 from pot.pipeline.sources.slices import NoStackError
 from pot.pipeline.sources.stacks import read_stack
 from pot.tasks.simulate import GaussianLines
@@ -36,7 +36,7 @@ class Inputs:
     shots: list[Shot]
     stacks: list[EnergyStack]  # whose sums are the shots, if they are to be fitted with lines
     slices: list[MomentumMap]  # or else those that `identify` sums to its one map
-    layer: list[Species]  # what shares that map
+    layer: list[Species]  # the stated sites
     notes: tuple[str, ...]
 
     @property
@@ -76,7 +76,7 @@ def experiment_of(request: Request, inputs: Inputs, maps: Sequence[MomentumMap])
     if request.maps.files and request.task.seeks_orbitals and not request.task.finds_shape:
         seen = (replace(one, least_error=ASSUME.least_error) for one in seen)
     setups = tuple(shot.setup for shot in inputs.shots)
-    if len(inputs.layer) > 1:
+    if len(inputs.layer) > 1 and len(inputs.shots) == 1:
         setups = tuple(species.setup for species in inputs.layer)
     of_a_file = request.maps.files and request.options.method == "refined"
     forward = Forward(request.final_state, accuracy=Accuracy.FINE if of_a_file else Accuracy.EXACT)
@@ -156,16 +156,35 @@ def _read(request: Request, skim: bool) -> Inputs:
         _check_lines(request, request.lines, labels)
     elif task.ranks and not task.plans and max(len(labels), len(values)) > 1:
         raise InputError(f"task={task.name} takes one orbital and one energy.")
-    setups, layer = request.setups, []
-    if task.ranks:
-        layer = read_layer(source.name, molecule, reference.molden, source.others, setups)
-        if len(layer) > 1 and not measured:
-            raise InputError("A layer of several molecules or orientations needs a map.file.")
-        setups = Setups({key: values[:1] for key, values in setups.values.items()})
-    if setups.listed and (len(stacks) == 1 or (task.ranks and request.lines)):
-        raise InputError(f"A stack is taken with one instrument, so {setups.key} cannot be a list.")
-    shots = list_shots(measured, labels, values, energies.key, setups)
+    setups, layer = _layer(request, molecule, reference, len(stacks), bool(measured))
+    shots = list_shots(measured, labels, values, energies.key, setups, molecule)
     return Inputs(molecule, models, reference, shots, stacks, slices, layer, tuple(notes))
+
+
+def _layer(
+    request: Request, molecule: Molecule, reference: Reference, stacks: int, measured: bool
+) -> tuple[Setups, list[Species]]:
+    """The maps' setups, and the stated sites. Lists of angles are the sites' where there is only
+    one map or stack to go with them."""
+    source, task, setups = request.molecule, request.task, request.setups
+    first = Setups({key: values[:1] for key, values in setups.values.items()})
+    of_sites = task.ranks or (stacks == 1 and not task.finds_shape)
+    if of_sites and (wrong := [key for key in setups.listed if key not in ANGLES]):
+        if task.ranks and not stacks:
+            raise InputError(f"task={task.name} takes one map, so {wrong[0]} cannot be a list.")
+        raise InputError(f"A stack is taken with one instrument, so {wrong[0]} cannot be a list.")
+    listed = setups if of_sites else first
+    layer = read_layer(source.name, molecule, reference.molden, source.others, listed)
+    if len(layer) > 1 and not measured:
+        raise InputError("A layer of several molecules or orientations needs a map.file.")
+    if task.ranks and any(one.orbitals and one.orbitals.natural for one in layer):
+        raise InputError(
+            "Natural orbitals and others without energies have no levels, so task=identify cannot "
+            "rank them. Save canonical orbitals."
+        )
+    if stacks and (request.stack_options.sites or 0) > max(len(layer), 2):
+        raise InputError("Only a second site can be sought. For more, list each one's sample.turn.")
+    return first if of_sites else setups, layer
 
 
 def _check_lines(request: Request, lines: GaussianLines, labels: Sequence[str]) -> None:

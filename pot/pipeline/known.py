@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from pot.formats.maps.readers.npz import suffix
-from pot.inference.results import MapFit, Result
+from pot.inference.results import MapFit, Result, Site
+from pot.physics.molecules.orbital import OrbitalSet
 from pot.physics.molecules.scf import compute_orbitals
 from pot.physics.parallel import MapFunction
 from pot.physics.photoemission.cross_section import averaged_over_orientations
@@ -41,7 +42,7 @@ class Known:
         truth = replace(
             truth, levels=self.shown, lines=self.lines, lifetimes=_lifetimes(request, inputs)
         )
-        return _for_a_stack(truth, request, inputs)
+        return _for_a_stack(truth, request, inputs, result.sites)
 
 
 def named(result: Result, request: Request, inputs: Inputs) -> Result:
@@ -144,7 +145,7 @@ def _stacked(
     return simulate_stack(ordered, kinetic, lines, fillings, inside, exposure, generator)
 
 
-def _for_a_stack(truth: Truth, request: Request, inputs: Inputs) -> Truth:
+def _for_a_stack(truth: Truth, request: Request, inputs: Inputs, sites: Sequence[Site]) -> Truth:
     """With the orbitals that its levels are named after. No calculation starts unasked."""
     source, reference = request.reference, inputs.reference
     if reference.cubes and inputs.measured:  # nothing says that a cube holds the HOMO
@@ -154,7 +155,13 @@ def _for_a_stack(truth: Truth, request: Request, inputs: Inputs) -> Truth:
             for label, (cube,) in truth.levels.items()
         }
         return replace(truth, levels=levels)
-    if source.file or request.task.ranks or not source.method_given:
-        return replace(truth, candidates=reference.molden)
-    orbitals = compute_orbitals(reference.molecule, source.method, source.basis)
-    return replace(truth, candidates=orbitals)
+    if request.task.ranks or not (reference.molden or (source.method_given and not source.file)):
+        return truth
+    given = {one.title: one for one in inputs.layer}
+
+    def computed(site: Site) -> OrbitalSet:
+        species = given[site.molecule]
+        molecule = reference.molecule if species.molecule is inputs.molecule else species.molecule
+        return species.orbitals or compute_orbitals(molecule, source.method, source.basis)
+
+    return replace(truth, candidates=list(map(computed, sites)))

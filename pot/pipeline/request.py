@@ -1,5 +1,6 @@
 """Settings, read once, into the record that each step takes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -63,7 +64,12 @@ class Request:
 def read_settings(settings: Settings, maps: InMemory = ()) -> Request:
     """Refuses keys that conflict. `maps`, if given, take the place of map.file's."""
     check_combination(settings)
-    beam, detector, noise = settings.beam, settings.detector, settings.noise
+    beam, detector, noise, sample = (
+        settings.beam,
+        settings.detector,
+        settings.noise,
+        settings.sample,
+    )
     task, spectrum, maps_given = settings.traits, settings.spectrum, _maps(settings, maps)
     energies, lines = _energies(settings)
     # One of each, so that simulation and fit share what is solved.
@@ -94,6 +100,9 @@ def read_settings(settings: Settings, maps: InMemory = ()) -> Request:
             bin=maps_given.bin,
             raw=_is_raw(settings),
             satellites=_satellites(settings),
+            sites=_sites(settings),
+            unequal=sample.weights == "auto" and _is_raw(settings),
+            shares=_shares_of_sites(settings),
         ),
         final_state=final_states[beam.final_state],
         structure=settings.structure,
@@ -204,6 +213,20 @@ def _satellites(settings: Settings) -> tuple[Satellite, ...] | None:
     return tuple(Satellite(*pair) for pair in given)
 
 
+def _sites(settings: Settings) -> int | None:
+    """A simulation has one."""
+    if not _is_raw(settings):
+        return 1
+    return None if settings.sample.sites == "auto" else settings.sample.sites
+
+
+def _shares_of_sites(settings: Settings) -> tuple[float, ...] | None:
+    sample = settings.sample
+    if isinstance(sample.weights, list) and not sample.weighs_domains:
+        return tuple(sample.weights)
+    return None
+
+
 def _is_raw(settings: Settings) -> bool:
     """Whether `auto` allows for a spectrometer's faults."""
     return settings.map.file is not None and settings.method == "refined"
@@ -214,8 +237,10 @@ def _setups(settings: Settings) -> Setups:
         f"{section}.{name}": as_tuple(value)
         for section in ("beam", "detector", "sample")
         for name, value in getattr(settings, section)
-        if name in PART_OF and value != "auto"
+        if name in (*PART_OF, "turn", "tilt") and value not in ("auto", None)
     }
+    if settings.sample.weighs_domains:
+        values["sample.log_shares"] = (tuple(map(math.log, as_tuple(settings.sample.weights))),)
     if settings.sample.substrate is not None:
         rotations, mirror = domains_on(settings.sample.substrate)
         values |= {"sample.rotations": (rotations,), "sample.mirror": (mirror,)}

@@ -24,6 +24,7 @@ def check_combination(settings: Settings) -> None:
         _check_measurement(settings)
     _check_task(settings)
     _check_setup(settings)
+    _check_layer(settings)
     refuse_unread(settings)
     refuse_unfindable(settings)
 
@@ -115,6 +116,30 @@ def _check_setup(settings: Settings) -> None:
     if "beam.scattering_strength" in settings.fit and beam.final_state != "scattered":
         raise InputError(
             "fit: beam.scattering_strength has no effect without beam.final_state=scattered."
+        )
+
+
+def _check_layer(settings: Settings) -> None:
+    sample = settings.sample
+    for own, replaced in (("turn", ("phi", "psi")), ("tilt", ("phi", "theta"))):
+        if getattr(sample, own) is None:
+            continue
+        for name in ("phi", "theta", "psi"):
+            if getattr(sample, name) not in ((0,) if name in replaced else (0, "auto")):
+                raise InputError(
+                    f"sample.{own} takes the place of the Euler angles, so leave out sample.{name}."
+                )
+    listed = max(sample.orientations, 1 + len(as_tuple(settings.molecule.others)))
+    if sample.sites != "auto" and sample.sites < listed and len(as_tuple(settings.map.file)) == 1:
+        raise InputError(
+            f"sample.sites={sample.sites}, but {listed} molecules or orientations are listed."
+        )
+    sites = listed if sample.sites == "auto" else sample.sites
+    possible = (sample.domains, sites if settings.traits.takes_stack else None)
+    if isinstance(sample.weights, list) and len(sample.weights) not in possible:
+        raise InputError(
+            f"sample.weights lists {len(sample.weights)} shares. State as many domains, with "
+            "sample.rotations, sample.mirror or sample.substrate; or a stack's sites."
         )
 
 

@@ -103,8 +103,17 @@ def _implied(settings: Settings, stated: Collection[str]) -> set[str]:
     # Without a tilt φ and ψ are the same turn, so finding the one would undo the other.
     if not tilted and any(key in stated and angle != "auto" for key, angle in turns.items()):
         found |= set(turns)
-    if settings.traits.ranks and any(len(as_tuple(angle)) > 1 for angle in turns.values()):
+    if sample.turn is not None:
+        found |= set(turns)
+    if sample.tilt is not None:
+        found |= {"sample.phi", "sample.theta"}
+    listed = any(len(as_tuple(angle)) > 1 for angle in (*turns.values(), sample.turn))
+    if settings.traits.takes_stack and listed:
         found |= {"sample.rotations", "sample.mirror"}  # the list gives the layer's domains
+    if isinstance(sample.weights, list) and "sample.rotations" in stated:
+        found.add("sample.mirror")
+    if isinstance(sample.weights, list) and "sample.mirror" in stated:
+        found.add("sample.rotations")
     if settings.structure.files is not None:  # each model's file says how it lies on the surface
         found.add("sample.theta")
         if not tilted:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from pot.settings.kinds import Kind, Only
+from pot.settings.substrates import domains_on
 from pot.settings.tasks import GOALS, TASKS, Task
 from pot.solvers.backends import SOLVERS
 
@@ -109,8 +110,8 @@ class MoleculeSettings(Section):
     charge: Annotated[Whole | None, Only(Kind.BUILDS_MOLECULE)] = None
     spin: Annotated[Index | None, Only(Kind.BUILDS_MOLECULE)] = None
     bend: Annotated[Number, Only(Kind.BUILDS_MOLECULE)] = 0.0
-    # Further molecules in the layer, for `identify`.
-    others: Several[str] | None = None
+    # Further molecules in the layer.
+    others: Annotated[Several[str] | None, Only(Kind.TAKES_A_LAYER, refused=True)] = None
     # `adsorbate`, `all`, elements, atoms from 1, or ranges such as 5-40.
     select: Several[Count | str] | None = None
 
@@ -188,12 +189,39 @@ class SampleSettings(Section):
     phi: Several[Number] | Auto = 0.0
     theta: Several[Number] | Auto = 0.0
     psi: Several[Number] | Auto = 0.0
+    # Of the molecule's own axes; they take the place of the Euler angles.
+    turn: Several[Number] | None = None
+    tilt: Several[Number] | None = None
+    sites: Annotated[Count | Auto, Only(Kind.MEASURED_STACK)] = "auto"
+    # The shares of the domains, or else of the sites.
+    weights: Annotated[list[Positive], Field(min_length=2)] | Literal["equal", Auto] = "auto"
     rotations: Annotated[Whole, Field(ge=1, le=24)] | Auto = 1
     mirror: bool | Auto = False
     spread: Annotated[Number, Field(ge=0, le=180)] | Auto = 0.0
     # A surface such as Ag(110), or a point group; it takes the place of rotations and mirror.
     substrate: str | None = None
     substrate_azimuth: Annotated[Number | Auto, Only(Kind.MIRROR_DOMAINS)] = "auto"
+
+    @property
+    def orientations(self) -> int:
+        """How many it lists."""
+        angles = (self.phi, self.theta, self.psi, self.turn, self.tilt)
+        return max(len(as_tuple(angle)) for angle in angles)
+
+    @property
+    def domains(self) -> int | None:
+        """How many there are, if that is stated."""
+        rotations, mirror = self.rotations, self.mirror
+        if self.substrate is not None:
+            rotations, mirror = domains_on(self.substrate)
+        if rotations == "auto" or mirror == "auto":
+            return None
+        return rotations * (2 if mirror else 1)
+
+    @property
+    def weighs_domains(self) -> bool:
+        """Whether it has a share for each."""
+        return isinstance(self.weights, list) and len(self.weights) == self.domains
 
 
 class MapSettings(Section):
@@ -205,6 +233,8 @@ class MapSettings(Section):
     angles: Literal["auto", "polar", "xy", "type1", "type2", "type1da", "type2da"] = "auto"
     normal_emission: Pair | None = None
     transpose: bool = False
+    # Of each file that is one cut against energy, anticlockwise from k_x.
+    azimuth: Annotated[Several[Number] | None, Only(Kind.MEASURED_STACK, refused=True)] = None
     # Along a fourth axis, such as a delay: one frame, the sum of all, or of the first to the last.
     frame: (
         Index | Literal["sum"] | Annotated[list[Index], Field(min_length=2, max_length=2)] | None
@@ -364,6 +394,12 @@ class Settings(Section):
     def traits(self) -> Task:
         """The task's row; a plan's depends on its goal."""
         return GOALS[self.plan.goal].task if TASKS[self.task].plans else TASKS[self.task]
+
+    @property
+    def may_shape_a_stack(self) -> bool:
+        """Whether it seeks a shape, and takes a whole stack if it is given one."""
+        task = self.traits
+        return task.finds_shape and not task.plans and self.method == "refined"
 
     @property
     def on_lattice(self) -> bool:

@@ -19,6 +19,7 @@ class Kind(Enum):
     SINGLE_MAPS = "in task={task}"
     TAKES_STACK = "in task={task}, which takes no stack"
     MEASURED_STACK = "without a stack in map.file"
+    TAKES_A_LAYER = "outside task=identify and task=decompose"
     NEEDS_STACK = "outside task=decompose"
     FREE_HEIGHTS = "on the paper's lattice"
     LATTICE = "outside task=estimate method=paper"

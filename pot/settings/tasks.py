@@ -48,7 +48,7 @@ TASKS = {
             "Best match",
             ranks=True,
             takes_stack=True,
-            keys=("molecule.others", "reference.candidates"),
+            keys=("reference.candidates",),
         ),
         Task(
             "decompose",

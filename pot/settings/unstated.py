@@ -41,11 +41,10 @@ def refuse_unfindable(settings: Settings) -> None:
 def _obstacle(settings: Settings) -> str:
     """Why the run can find nothing; empty if it can."""
     task, sample = TASKS[settings.task], settings.sample
-    several = any(len(as_tuple(angle)) > 1 for angle in (sample.phi, sample.theta, sample.psi))
     if not task.fits or task.plans:
         return f"in task={task.name}"
     if settings.method == "paper" and not task.ranks:
         return "under method=paper"
-    if task.needs_stack and several:
+    if task.needs_stack and sample.orientations > 1 and len(as_tuple(settings.map.file)) > 1:
         return "for stacks in several orientations"
     return ""

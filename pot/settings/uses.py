@@ -37,7 +37,7 @@ def _changed(settings: Settings) -> list[str]:
     return [
         key
         for key, value in flatten(settings.model_dump()).items()
-        if value not in (default[key], None, "auto", "none")
+        if value not in (default[key], None, "auto", "none", "equal")
     ]
 
 
@@ -71,13 +71,15 @@ def _of_simulation(settings: Settings) -> dict[Kind, bool]:
 
 def _of_task(settings: Settings) -> dict[Kind, bool]:
     task, reference = settings.traits, settings.reference
+    stacks = task.takes_stack or settings.may_shape_a_stack
     return {
         Kind.FITS: task.fits,
         Kind.REFINED: settings.method == "refined" or task.ranks,
         Kind.SEEKS_ORBITALS: task.seeks_orbitals,
         Kind.SINGLE_MAPS: not task.needs_stack,
-        Kind.TAKES_STACK: task.takes_stack,
-        Kind.MEASURED_STACK: task.takes_stack and settings.map.file is not None,
+        Kind.TAKES_STACK: stacks,
+        Kind.MEASURED_STACK: stacks and settings.map.file is not None,
+        Kind.TAKES_A_LAYER: task.takes_stack,
         Kind.NEEDS_STACK: task.needs_stack,
         Kind.FREE_HEIGHTS: not settings.on_lattice,
         Kind.LATTICE: settings.on_lattice,

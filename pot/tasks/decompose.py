@@ -18,23 +18,34 @@ from pot.inference.stack.dynamics import dynamics_of, replica, with_dynamics
 from pot.inference.stack.levels import Level
 from pot.inference.stack.orbitals import Finder
 from pot.inference.stack.report import Report
-from pot.inference.stack.separate import Span
+from pot.inference.stack.separate import Span, count_orbitals
 from pot.inference.stack.series import Group, Series, series_of
 from pot.inference.verdict import Finding, Judgement, judge, judged, rivals_of
+from pot.physics.molecules.molecule import Molecule
 from pot.physics.photoemission.data.energy_stack import EnergyStack
 
 Weighed = Sequence[tuple[Group, OrbitalPosterior]]  # each line, with the posterior of its map
 
 
 def decompose(
-    experiment: Experiment, stacks: Sequence[EnergyStack], options: StackOptions
+    experiment: Experiment,
+    stacks: Sequence[EnergyStack],
+    options: StackOptions,
+    layer: Sequence[tuple[str, Molecule]],
 ) -> Result:
-    """Hypotheses: any lines, each with any orbital or with none. Question: which?"""
-    space = build_space(experiment.molecule, experiment.options)
-    finder = Finder(orbitals_at(Line(), experiment, space))
-    series = series_of(experiment, stacks, options, finder)
+    """Hypotheses: any lines, each with any orbital or with none. Question: which?
+
+    The `layer` has the named molecule of each stated site.
+    """
+    species = {
+        name: orbitals_at(Line(), experiment, build_space(molecule, experiment.options))
+        for name, molecule in dict(layer).items()
+    }
+    bases = {name: one.components[0].basis for name, one in species.items()}
+    finder = Finder(list(species.values()))
+    series = series_of(experiment, stacks, options, finder, [bases[name] for name, _ in layer])
     reports = {
-        i: Report(*dict.fromkeys([one.calibrating, *one.both]))
+        i: Report(options, *dict.fromkeys([one.calibrating, *one.both]))
         for i, one in enumerate(series.stacks)
         if i in series.shifts
     }
@@ -59,19 +70,18 @@ def decompose(
 
     maps, rows, judgements, vectors = [], [], [], []
     for label, (group, posterior) in zip(groups, pairs, strict=True):
-        (number, span), best = next(iter(group.items())), posterior.best
+        number, span = next(iter(group.items()))
         rivals = [*rivals_of(posterior), *replica(decays.get(label), span.pumped)]
         judgement = _judged(group, posterior, rivals, pairs, reports)
-        fits = zip(group, best.model.experiment.observations, best.point.maps, strict=True)
-        maps.append([replace(seen.with_fit(fit), label=label, number=i) for i, seen, fit in fits])
-        said, own = _rows(span, posterior, len(maps), judgement)
+        maps.append(_maps(group, posterior, label, reports))
+        said, own = _rows(reports[number], span, posterior, len(maps), judgement)
         rows += [_on_one_scale(row, span, series, number) for row in said]
         judgements.append(judgement)
         vectors.append(own)
 
-    pumped = [_first(group).pumped for group in groups.values()]
+    spans = [_first(group) for group in groups.values()]
     order = [posterior.doubtfulness for posterior in posteriors]
-    orbitals = list(map(reported_level, posteriors, groups, _orthogonal(vectors, order, pumped)))
+    orbitals = list(map(reported_level, posteriors, groups, _orthogonal(vectors, order, spans)))
     first = min(reports)
     spectrum = series.stacks[first].spectrum(
         {name: group.get(first) for name, group in groups.items()}
@@ -87,10 +97,14 @@ def decompose(
         | {"mo_error_bound": bound, "misfit": max(p.best.misfit for p in posteriors)},
         notes=(*result.notes, *_notes(result, series, groups)),
         setups=tuple(one.calibrating.calibration.setup for one in series.stacks),
+        sites=reports[series.leader].sites({basis: name for name, basis in bases.items()}),
+        pdos=reports[first].pdos(
+            {i: group[first].levels for i, group in enumerate(groups.values(), 1) if first in group}
+        ),
     )
     if dynamics:
         result = with_dynamics(result, *dynamics)
-    return judged(result, _on_the_whole(series, options.levels, len(rows)))
+    return judged(result, _on_the_whole(series, options.levels, count_orbitals(spans)))
 
 
 def _are_lines(span: Span) -> bool:
@@ -103,6 +117,20 @@ def _levels(pairs: Weighed) -> set[Level]:
 
 def _first(group: Group) -> Span:
     return next(iter(group.values()))
+
+
+def _maps(
+    group: Group, posterior: OrbitalPosterior, label: str, reports: Mapping[int, Report]
+) -> list[MapFit]:
+    """In each stack. The orbital of twins was fitted to their sum, so each shows its template."""
+    best, found = posterior.best, []
+    fits = zip(group.items(), best.model.experiment.observations, best.point.maps, strict=True)
+    for (number, span), seen, fitted in fits:
+        one = seen.with_fit(fitted)
+        if span.twins[1:]:
+            one = reports[number].map_of(span.own, span.found.lines, label)
+        found.append(replace(one, label=label, number=number))
+    return found
 
 
 def _judged(
@@ -125,14 +153,15 @@ def _judged(
 
 
 def _repeated(group: Group, posterior: OrbitalPosterior, pairs: Weighed) -> float:
-    """Its largest squared overlap with the orbitals of the ground state's brighter lines. What a
-    pump adds is fainter than all of those, and may have one orbital in several lines."""
+    """Its largest squared overlap with the orbitals of its site's brighter lines. What a pump adds
+    is fainter than all of the ground state's, and may have one orbital in several lines."""
 
     def brightness(one: Group) -> float:
         span = _first(one)
         return 0.0 if span.pumped else sum(level.area for level in span.levels)
 
-    brighter = (other for its, other in pairs if brightness(its) > brightness(group))
+    own = [(its, other) for its, other in pairs if _first(its).site == _first(group).site]
+    brighter = (other for its, other in own if brightness(its) > brightness(group))
     overlaps = (np.linalg.norm(posterior.orbitals.T @ other.orbitals, 2) for other in brighter)
     return float(max(overlaps, default=0.0)) ** 2
 
@@ -173,15 +202,18 @@ def _on_one_scale(row: LevelFit, span: Span, series: Series, number: int) -> Lev
         return row
     ours, theirs = (one.lines.spectra.voxels for one in (span.found, series.stacks[first].ground))
     rise = np.sign(ours.stack.energies[-1] - ours.stack.energies[0])
-    kinetic = ours.energies[0] + rise * (row.energy - ours.stack.energies[0])
-    energy = theirs.stack.on_own_scale(kinetic - series.shifts[number] + series.shifts[first])
-    return replace(
-        row, energy=energy, share=row.share * theirs.spectrum.sum() / ours.spectrum.sum()
-    )
+
+    def moved(energy: float) -> float:
+        kinetic = ours.energies[0] + rise * (energy - ours.stack.energies[0])
+        return theirs.stack.on_own_scale(kinetic - series.shifts[number] + series.shifts[first])
+
+    assert row.centroid is not None
+    share = row.share * theirs.spectrum.sum() / ours.spectrum.sum()
+    return replace(row, energy=moved(row.energy), centroid=moved(row.centroid), share=share)
 
 
 def _rows(
-    span: Span, posterior: OrbitalPosterior, line: int, judgement: Judgement
+    report: Report, span: Span, posterior: OrbitalPosterior, line: int, judgement: Judgement
 ) -> tuple[list[LevelFit], np.ndarray]:
     """One for each orbital, with the line of the template that it is most like; and those
     (functions, orbitals). The highest comes first."""
@@ -192,20 +224,25 @@ def _rows(
     for orbital, share in zip(posterior.orbitals.T, shares, strict=True):
         place = np.argmax([np.linalg.norm(orbital @ one.orbital.orbitals) for one in levels])
         name = max(parts, key=lambda part: np.linalg.norm(orbital @ principal(part[1])[0]))[0]
-        row = levels[int(place)].row(line, float(share * counts), judgement)
-        found.append(
-            (place, replace(row, symmetry=name or None, mo_error_bound=judgement.bound), orbital)
+        row = report.row(levels[int(place)], line, float(share * counts), judgement)
+        row = replace(
+            row, symmetry=name or None, mo_error_bound=judgement.bound, name=f"level {line}"
         )
+        found.append((place, row, orbital))
     _, rows, orbitals = zip(*sorted(found, key=lambda one: one[0]), strict=True)
     return list(rows), np.column_stack(orbitals)
 
 
 def _orthogonal(
-    vectors: Sequence[np.ndarray], doubts: Sequence[float], pumped: Sequence[bool]
+    vectors: Sequence[np.ndarray], doubts: Sequence[float], spans: Sequence[Span]
 ) -> list[np.ndarray]:
-    """Each ground-state level's orbitals, without what they have in common with the surer ones."""
-    found, order = list(vectors), [i for i in np.argsort(doubts, kind="stable") if not pumped[i]]
-    if order:
+    """Each ground-state level's orbitals, without what they share with its site's surer ones."""
+    found, ground = (
+        list(vectors),
+        [i for i in np.argsort(doubts, kind="stable") if not spans[i].pumped],
+    )
+    for site in {spans[i].site for i in ground}:
+        order = [i for i in ground if spans[i].site == site]
         every = np.linalg.qr(np.hstack([vectors[i] for i in order]))[0]
         parts = np.hsplit(every, np.cumsum([vectors[i].shape[1] for i in order])[:-1])
         for i, part in zip(order, parts, strict=True):

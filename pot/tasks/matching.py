@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from pot.inference.results import LevelFit, OrbitalFit, Result
+from pot.inference.results import ComputedLevel, LevelFit, OrbitalFit, Result
 from pot.physics.metrics import Level, cosine, cosines, level_error, nearest_mixture
 from pot.physics.molecules.degeneracy import levels
 from pot.physics.molecules.orbital import Orbital, OrbitalSet, atoms_of, laid_on
@@ -17,23 +17,26 @@ _CLEAR = 0.5**0.5
 _WORTH_A_NAME = 0.005  # the probability of a rival
 
 
-def matched(result: Result, computed: OrbitalSet) -> Result:
-    """With each level's closest computed one as its `match`, and the error of their spacings."""
-    fits, rows, (leaders, names) = _members(result), list(result.level_fits), _names(computed)
+def matched(result: Result, computed: Sequence[OrbitalSet]) -> Result:
+    """With each level's closest one among the `computed` levels of its site, as its `match`."""
+    fits, rows = _members(result), list(result.level_fits)
     for line in _lines(rows):
-        ours = [fits[i].orbital for i in line]
+        ours, own = [fits[i].orbital for i in line], computed[rows[line[0]].site - 1]
+        leaders, names = _names(own)
         # A map shows no position.
-        offset = ours[0].molecule.centre - atoms_of(computed.basis).centre
-        overlaps = np.array([cosines(one.shifted(-offset), computed) for one in ours])
+        offset = ours[0].molecule.centre - atoms_of(own.basis).centre
+        overlaps = np.array([cosines(one.shifted(-offset), own) for one in ours])
         pairs = _pairs(overlaps, np.zeros(len(line)), leaders)
         members = np.flatnonzero(np.isin(leaders, leaders[list(pairs.values())]))
-        span = [Orbital(computed.basis, computed.coefficients[:, j]) for j in members]
+        span = [Orbital(own.basis, own.coefficients[:, j]) for j in members]
         for place, j in pairs.items():
             i, moved = line[place], [one.shifted(offset) for one in span]
             fits[i], rows[i] = _named(fits[i], rows[i], moved, names[j])
-    energies = {name: ("", float(e)) for name, e in zip(names, computed.energies, strict=True)}
-    result = _rebuilt(result, fits, rows)
-    return with_spacing_error(result, energies) if computed.energies.any() else result
+    each = [
+        dict(zip(_names(own)[1], own.energies.tolist(), strict=True)) if own.energies.any() else {}
+        for own in computed
+    ]
+    return beside_computed(_rebuilt(result, fits, rows), each)
 
 
 def _names(computed: OrbitalSet) -> tuple[np.ndarray, list[str]]:
@@ -85,21 +88,27 @@ def _called(orbital: Orbital, computed: OrbitalSet | None) -> str:
     return name if overlap > _CLEAR else orbital.label
 
 
-def with_spacing_error(result: Result, computed: Mapping[str, tuple[str, float]]) -> Result:
-    """The RMS of measured less computed energies about their mean, over the clear matches.
-
-    `computed` gives each name's part of the layer, which has a mean of its own, and its energy.
-    """
-    gaps: dict[str, dict[tuple[int, str], float]] = {}
-    for row in result.level_fits:
-        if row.match and row.match in computed and (row.overlap is None or row.overlap > _CLEAR):
-            part, energy = computed[row.match]
-            gaps.setdefault(part, {})[row.line, row.match] = result.upward * row.energy - energy
-    parts = [np.array([*own.values()]) for own in gaps.values() if len(own) > 1]
-    if not parts:
-        return result
-    error = np.concatenate([own - own.mean() for own in parts]).std()
-    return replace(result, metrics=result.metrics | {"spacing_error": float(error)})
+def beside_computed(result: Result, computed: Sequence[Mapping[str, float]]) -> Result:
+    """With each site's `computed` energies in its pDOS, moved by their mean gap to the measured
+    levels of these names; and with the RMS of what is left of the gaps."""
+    placed, misses = list[ComputedLevel](), list[float]()
+    for site, energies in enumerate(computed, 1):
+        gaps = {
+            (row.line, row.name): result.upward * row.energy - energies[row.name]
+            for row in result.level_fits
+            if row.site == site and row.name and row.name in energies
+        }
+        if gaps:
+            shift = float(np.mean([*gaps.values()]))
+            misses += [gap - shift for gap in gaps.values() if len(gaps) > 1]
+            moved = {name: result.upward * (energy + shift) for name, energy in energies.items()}
+            placed += [ComputedLevel(site, *level) for level in moved.items()]
+    if pdos := result.pdos:
+        low, high = pdos.energies.min(), pdos.energies.max()
+        inside = tuple(one for one in placed if low <= one.energy <= high)
+        result = replace(result, pdos=replace(pdos, computed=inside))
+    error = {"spacing_error": float(np.std(misses))} if misses else {}
+    return replace(result, metrics=result.metrics | error)
 
 
 def against_truth(
@@ -164,7 +173,10 @@ def _named(fit: OrbitalFit, row: LevelFit, span: Level, name: str) -> tuple[Orbi
     """Both records of an orbital, with its nearest mixture of the `span`."""
     reference = replace(nearest_mixture(fit.orbital, span), label=name)
     overlap = min(cosine(fit.orbital, reference), 1.0)
-    return replace(fit, reference=reference), replace(row, match=name, overlap=overlap)
+    row = replace(row, match=name, overlap=overlap, name=name if overlap > _CLEAR else row.name)
+    if row.mo_error_bound is not None:
+        row = replace(row, differs=bool(1 - overlap > row.mo_error_bound))
+    return replace(fit, reference=reference), row
 
 
 def _members(result: Result) -> list[OrbitalFit]:

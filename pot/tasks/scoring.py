@@ -1,5 +1,6 @@
 """The one place where a result meets the truth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from pot.inference.results import MapFit, OrbitalFit, Result, mean_tvd
 from pot.physics.metrics import Level, align_heights, level_error, nearest_mixture, r_squared
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import Orbital, OrbitalSet, laid_on
-from pot.tasks.matching import against_truth, matched, with_spacing_error
+from pot.tasks.matching import against_truth, matched
 
 # The identity, and the two ways to turn a molecule over.
 _TURNS = [np.diag(signs) for signs in ([1.0, 1.0, 1.0], [-1.0, -1.0, -1.0], [1.0, 1.0, -1.0])]
@@ -23,7 +24,7 @@ class Truth:
     molecule: Molecule | None = None  # in the model's atom order
     lines: dict[str, float] = field(default_factory=dict)  # a simulated stack's mean energies, eV
     lifetimes: dict[str, float] = field(default_factory=dict)  # fs, of those that a pump fills
-    candidates: OrbitalSet | None = None  # that a stack's levels are named after
+    candidates: Sequence[OrbitalSet] = ()  # that each site's levels in a stack are named after
 
 
 def score(result: Result, truth: Truth) -> Result:
@@ -81,10 +82,7 @@ def score(result: Result, truth: Truth) -> Result:
 
 
 def _score_stack(result: Result, truth: Truth) -> Result:
-    if result.ranking:
-        computed = {one.name: (one.part, one.energy) for one in result.ranking}
-        result = with_spacing_error(result, computed)
-    elif truth.candidates:
+    if truth.candidates:
         result = matched(result, truth.candidates)
     # Without lines, only a cube says which level is meant; `orbital` is a mere default.
     if truth.levels and (truth.lines or not truth.candidates):

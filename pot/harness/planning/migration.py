@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from pot.errors import InputError, collecting
+from pot.settings.keys import as_tuple
 from pot.settings.tasks import TASKS, Task
 from pot.settings.validation import nest, validate
 
@@ -17,6 +18,7 @@ _BEFORE_THEIR_KEYS = {
     "detector.scale": 1.0,
     "detector.gain": "none",
     "map.outliers": "keep",
+    "sample.weights": "equal",
 }
 _ENERGIES = ("beam.kinetic_energy", "beam.photon_energy")
 _ASSUMED_ENERGY = 55.0  # eV, of a map without one
@@ -32,7 +34,7 @@ def from_format_1(
     if task.seeks_orbitals and stored.get("method") == "refined":
         unsaid["map.orbitals"] = 1
     if stored.get("map.file"):
-        unsaid |= _BEFORE_THEIR_KEYS
+        unsaid |= _BEFORE_THEIR_KEYS | _stated_sites(task, stored)
         derived = [key for key in derived if key != "reference.method"]  # which would become xtb
     flat = {key: value for key, value in unsaid.items() if key not in stored} | dict(kept)
     energy_replaced = any(key in stored and key not in kept for key in _ENERGIES)
@@ -40,6 +42,15 @@ def from_format_1(
         with suppress(InputError):  # which the run then reports
             flat |= _assumed_of_the_file(flat)
     return flat, list(derived)
+
+
+def _stated_sites(task: Task, stored: Mapping[str, Any]) -> dict[str, int]:
+    """A layer had the parts that were listed, and no further site was sought."""
+    if not task.takes_stack:
+        return {}
+    angles = (len(as_tuple(stored.get(f"sample.{name}"))) for name in ("phi", "theta", "psi"))
+    molecules = 1 + len(as_tuple(stored.get("molecule.others")))
+    return {"sample.sites": max(molecules, *angles) if task.ranks else 1}
 
 
 def _assumed_of_the_file(flat: Mapping[str, Any]) -> dict[str, Any]:

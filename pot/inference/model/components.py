@@ -9,7 +9,7 @@ from pyscf import gto
 
 from pot.eigen import eigh
 from pot.inference.assumptions import ASSUME, TINY
-from pot.inference.model.level_prior import Line, odds_of_depth, odds_of_filling
+from pot.inference.model.level_prior import SAME_LEVEL, Line, odds_of_depth, odds_of_filling
 from pot.inference.model.search_space import Space
 from pot.physics.molecules.functions import CORE
 from pot.physics.molecules.huckel import relative_energies, valence_levels
@@ -34,6 +34,11 @@ class Component(ABC):
     @property
     def size(self) -> int:
         return self.columns.shape[2]
+
+    @property
+    def gap(self) -> float:
+        """eV from the computed HOMO to the LUMO."""
+        return float(self.levels[self.levels > SAME_LEVEL].min(initial=np.inf))
 
     def energy_of(self, vector: np.ndarray) -> float:
         """The mean of the templates that these coefficients mix, eV above the HOMO."""

@@ -92,7 +92,7 @@ class Description:
         for i in indices:
             one, value = self.parameters[i], float(theta[i])
             step = one.folded(value + self.steps[i]) - one.folded(value)
-            found.append(here.changed(**{one.field: here[one.field] + step}))
+            found.append(one.set_in(here, one.value_in(here) + step))
         return found
 
     @cached_property

@@ -1,7 +1,7 @@
 """Fixed orbitals that a map is likely to show: the prior's levels, and fitted orbitals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -20,6 +20,20 @@ class Template:
     odds: float  # nats against it
     energy: float  # eV, as computed
     fitted: bool = False  # to a map; else it is one of the molecule's computed levels
+    moved_to: int | None = None  # a site other than its component's part of the layer
+
+    @property
+    def site(self) -> int:
+        return self.component.part if self.moved_to is None else self.moved_to
+
+    def at(self, site: int) -> "Template":
+        """The same orbital, on the molecules of another site."""
+        return self if site == self.site else replace(self, moved_to=site)
+
+    @property
+    def origin(self) -> int:
+        """One number for an orbital, at whichever site."""
+        return id(self.vector)
 
     @cached_property
     def orbitals(self) -> np.ndarray:
@@ -27,14 +41,24 @@ class Template:
         found = (self.component.columns @ self.vector).T
         return found / (np.linalg.norm(found, axis=0) + TINY)
 
+    @property
+    def count(self) -> int:
+        """Of the orbitals whose intensities it adds."""
+        return int(self.orbitals.any(axis=0).sum())
+
+    @property
+    def weight(self) -> float:
+        """With which each of those is drawn."""
+        return float(np.sum((self.component.columns @ self.vector) ** 2)) / self.count
+
     @cached_property
     def is_pi(self) -> bool:
         return bool(self.vector**2 @ (self.component.is_pi - 0.5) > 0)
 
     @property
     def kind(self) -> int:
-        """One number for each part of the layer's σ levels, and one for its π levels."""
-        return 2 * self.component.part + self.is_pi
+        """One number for each site's σ levels, and one for its π levels."""
+        return 2 * self.site + self.is_pi
 
 
 def templates_in(components: Sequence[Component]) -> tuple[Template, ...]:
@@ -51,4 +75,4 @@ def _own(one: Component) -> list[Template]:
 @lru_cache(16)
 def orbitals_of(templates: tuple[Template, ...]) -> Orbitals:
     """Ready to be drawn."""
-    return Orbitals([(one.component, one.vector) for one in templates])
+    return Orbitals([(replace(one.component, part=one.site), one.vector) for one in templates])

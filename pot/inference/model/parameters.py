@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pot.physics.photoemission.electron import automatic_damping
 from pot.physics.photoemission.setup import Setup
 
 ORIENTATION = ("sample.phi", "sample.theta", "sample.psi")
+SHARES = "sample.log_shares"  # of unequal domains
 
 
 @dataclass(frozen=True)
@@ -26,10 +28,21 @@ class Parameter:
     given: float = 0.0  # in the first of its setups
     setups: tuple[int, ...] = (0,)
     steady: bool = False  # whether a map's slope in it lasts until that map has changed
+    place: int | None = None  # in a setting that is a list
 
     @property
     def field(self) -> str:
         return self.name.partition(".")[2]
+
+    def value_in(self, setup: Setup) -> Any:
+        return setup[self.field] if self.place is None else setup[self.field][self.place]
+
+    def set_in(self, setup: Setup, value: float) -> Setup:
+        if self.place is None:
+            return setup.changed(**{self.field: value})
+        values = list(setup[self.field])
+        values[self.place] = value
+        return setup.changed(**{self.field: tuple(values)})
 
     @property
     def start(self) -> float:
@@ -112,6 +125,10 @@ def adjusted(
     changes = {}
     for one, value in zip(parameters, theta.tolist(), strict=False):
         if number in one.setups:
-            own = setup[one.field]
-            changes[one.field] = one.folded(value) + (0 if own is None else own - one.given)
+            own = one.value_in(setup)
+            moved = one.folded(value) + (0 if own is None else own - one.given)
+            if one.place is None:
+                changes[one.field] = moved
+            else:
+                setup = one.set_in(setup, moved)
     return setup.changed(**changes)

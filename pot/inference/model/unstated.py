@@ -21,7 +21,7 @@ from pot.inference.model.parameters import ORIENTATION, SETTINGS, Parameter
 from pot.physics.molecules.frames import principal_axes
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
-from pot.physics.photoemission.layer.layer import Layer, euler_angles
+from pot.physics.photoemission.layer.layer import euler_angles, own_frame
 from pot.physics.photoemission.setup import Setup
 
 _ROTATIONS = (1, 2, 3, 4, 6)  # that a crystal's surface can have
@@ -87,14 +87,16 @@ class Unstated:
 
     @cached_property
     def frame(self) -> tuple[float, ...]:
-        """The molecule's own axes, unless an angle is stated, which refers to those of the file."""
+        """The molecule's own axes, unless an angle is stated, which brings the axes with it."""
         if not self.frees_angles:
-            return Layer.frame
-        return euler_angles(Rotation.from_matrix(principal_axes(self.experiment.molecule)))
+            return self._given.layer.frame
+        return own_frame(self.experiment.molecule)
 
     def described(self, given: Description, **settings: Any) -> Description:
         """The user's description with these choices, and with priors about these angles."""
-        found = given.changed(frame=self.frame, **settings)
+        stated = [key.partition(".")[2] for key in ORIENTATION if key not in self]  # for each site
+        settings = {name: value for name, value in settings.items() if name not in stated}
+        found = given.changed(**settings, **({} if stated else {"frame": self.frame}))
         one, every = found.setups[0], tuple(range(len(found.setups)))
         tilted, period = one.layer.tilted, 360 / one.layer.rotations
         # An angle is as likely anywhere in its span as a Gaussian of this σ is at its centre.
@@ -187,6 +189,10 @@ class Unstated:
             return np.concatenate([self._group, -self._group])
         return self._group
 
+    def half_turn_alike(self, one: Setup) -> bool:
+        """Whether the molecule gives the same maps after half a turn about the surface normal."""
+        return self.apart(one, one.changed(psi=one.layer.psi + 180)) < _SAME_ANGLE
+
     def lookalikes(self, one: Setup) -> list[dict[str, float]]:
         """The angles of other orientations that put the heavy atoms in nearly the same places,
         whatever their elements. Another orbital there gives nearly the same map."""
@@ -208,7 +214,7 @@ class Unstated:
 
     def apart(self, first: Setup, second: Setup) -> float:
         """Degrees: how far a domain of either lies from the nearest one of the other."""
-        ours, theirs = (one.layer.orientation() @ one.layer.domains() for one in (first, second))
+        ours, theirs = (one.layer.copies()[1] for one in (first, second))
         images = self.turns_alike(first)[:, None] @ ours
         proper = np.linalg.det(images)[..., None] * np.linalg.det(theirs) > 0
         traces = images.reshape(len(images), -1, 9) @ theirs.reshape(-1, 9).T
@@ -225,7 +231,10 @@ class Unstated:
 
     def differ(self, first: Setup, second: Setup) -> bool:
         """Whether they give clearly different maps. One flat domain and two, say, do not."""
-        ours, theirs = ((one.instrument, one.electron.scattered) for one in (first, second))
+        ours, theirs = (
+            (i.instrument, i.electron.scattered, len(i.layer.partners), bool(i.layer.log_shares))
+            for i in (first, second)
+        )
         return ours != theirs or self.apart(first, second) > _SAME_ANGLE
 
     def needed(self, fitted: Sequence[tuple[Setup, float]], margin: float) -> list[bool]:

@@ -118,7 +118,8 @@ class Survey:
 
     @cached_property
     def _likely(self) -> list[Template]:
-        return sorted(self.matched.likely, key=lambda one: one.odds)[:_TEMPLATES]
+        first = (one for one in self.matched.likely if one.site == self.matched.likely[0].site)
+        return sorted(first, key=lambda one: one.odds)[:_TEMPLATES]
 
     @cached_property
     def _orbitals(self) -> tuple[np.ndarray, np.ndarray]:

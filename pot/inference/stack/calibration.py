@@ -1,6 +1,6 @@
 """A stack's settings and response, fitted together with its lines under the lines' own cost."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -19,8 +19,11 @@ from pot.inference.stack.model.bank import Bank, ExcitedBank, draw, shares_at
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.spectra import LineSurface, Spectra
 from pot.inference.stack.response import Response, Terms
+from pot.physics.molecules.orbital import atoms_of
 from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.physics.photoemission.detector.pixels import Pixels
 from pot.physics.photoemission.setup import Setup
+from pot.physics.units import wavenumber
 
 _ITERATIONS = 12
 _SETTLED = 0.3  # nats
@@ -86,6 +89,11 @@ class Calibration:
     def setup(self) -> Setup:
         return self.description.setup_at(self.theta, 0)
 
+    @property
+    def setups(self) -> tuple[Setup, ...]:
+        """One for each site."""
+        return self.description.setups_at(self.theta)
+
     def maps(self, templates: Sequence[Template]) -> np.ndarray:
         """(nodes, templates, pixels), with the response."""
         maps, grids = draw(self.nodes, self.description, self.theta, templates), self.nodes.grids
@@ -96,7 +104,29 @@ class Calibration:
 
     def bank(self, templates: Sequence[Template], voxels: Voxels) -> Bank:
         maps, kind = self.maps(templates), ExcitedBank if voxels.pumped else Bank
-        return kind(self.nodes, templates, maps, voxels.pooled(maps), self.wanted)
+        units = np.array([[self._unit(one, seen) for one in templates] for seen in self._nodes])
+        return kind(self.nodes, templates, maps, voxels.pooled(maps), units, self.wanted)
+
+    @property
+    def _nodes(self) -> list[Pixels]:
+        return [self.description.pixels(seen.pixels) for seen in self.nodes.observations]
+
+    def _unit(self, template: Template, pixels: Pixels) -> float:
+        """It undoes the scale on which the template is drawn. By the golden rule, a yield goes
+        with the electron's momentum."""
+        setup = self.description.usual_setups[template.site]
+        drawn = self.nodes.unit(template.component.basis, pixels, setup) ** 2 * template.weight
+        return wavenumber(pixels.kinetic_energy) / drawn
+
+    def maps_under(
+        self, setup: Setup, templates: Sequence[Template], energies: Sequence[float]
+    ) -> np.ndarray:
+        """(templates, pixels): with another setup, for lines at these energies. They are drawn at
+        the middle energy, and have the response's factors."""
+        found = orbitals_of(tuple(templates)).map(
+            self.nodes, self._middle, Description((setup,)), np.zeros(0)
+        )
+        return found.T * self.response.factors(np.array(energies))
 
     @property
     def _middle(self) -> Observation:
@@ -144,19 +174,27 @@ class Calibration:
         return Templates(thin, tuple(likely), self.description, patterns)
 
     def experiment_of(
-        self, lines: Lines, own: Sequence[int], orbitals: int | None = None, error: float = 0.0
+        self,
+        lines: Lines,
+        own: Sequence[int],
+        orbitals: int | None = None,
+        error: float = 0.0,
+        site: int = 0,
     ) -> Experiment:
         """One that has some lines' map, free of the response, and nothing left to calibrate. A
-        pixel is left out where a band has hidden much of them."""
+        pixel is left out where a band has hidden much of them. Its molecule is that of their sites,
+        or of this `site` if they have no orbital."""
         (line, values), voxels, nodes = lines.image(own), lines.spectra.voxels, self.nodes
         seen = line**2 @ voxels.measured > 0.7 * line @ line
         pixels, energy = voxels.whole.pixels, float(line @ voxels.energies / line.sum())
         image = pixels.image(
             np.where(seen, self.response.freed(values, lines.drawn(own), energy), np.nan)
         )
-        setups = self.description.setups_at(self.theta)
+        strengths = lines.strengths(own) or {site: 1.0}
+        setup, site = self.setup_of(strengths), min(strengths)
+        molecule = atoms_of(lines.bank.bases[site]) if site else nodes.molecule
         source = MomentumMap(pixels.kx, pixels.ky, image, energy)
-        found = observe(source, "", detector=setups[0].detector)
+        found = observe(source, "", detector=setup.detector)
         found = replace(
             found, pixels=replace(found.pixels, width=pixels.width), unit=None, known_error=error
         )
@@ -164,7 +202,13 @@ class Calibration:
             nodes.options, fit=(), gains=(None,), orbitals=orbitals, unstated=frozenset()
         )
         forward = nodes.forward.copy(1, nodes.forward.accuracy)
-        return Experiment(nodes.molecule, (found,), setups, options, forward)
+        return Experiment(molecule, (found,), (setup,), options, forward)
+
+    def setup_of(self, numbers: Mapping[int, float]) -> Setup:
+        """One in which these sites show together, with such numbers of molecules."""
+        (first, *others), setups = sorted(numbers), self.setups
+        partners = tuple((numbers[i] / numbers[first], setups[i].layer) for i in others)
+        return setups[first].changed(partners=partners)
 
     def fitted(self, lines: Lines) -> tuple["Calibration", Lines]:
         """The nearest peak in its numbers and the lines' together. The lines keep their bank."""

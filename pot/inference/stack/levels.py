@@ -9,12 +9,21 @@ from scipy.sparse.csgraph import connected_components
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.model.likely import Template
-from pot.inference.results import LevelFit, Spectrum
+from pot.inference.results import Spectrum
 from pot.inference.stack.model.hypothesis import Lines
-from pot.inference.stack.model.lines import AREA, BACKGROUNDS, ERROR, LAG, NUMBERS, SWING, Shapes
+from pot.inference.stack.model.lines import (
+    AREA,
+    BACKGROUNDS,
+    ERROR,
+    LAG,
+    MEAN,
+    NUMBERS,
+    SWING,
+    Shapes,
+)
 from pot.inference.stack.model.spectra import Spectra
-from pot.inference.verdict import Judgement
 
+WHOLE_MEAN, LOG_AREA, FILLED = range(3)
 _STEP = 1e-4
 _EVENED_OUT = 4.0
 _PEAK_TO_PEAK = np.sqrt(8)  # of a cosine, over its RMS
@@ -45,29 +54,55 @@ class Level:
         return float(self.lines.areas[self.own].sum())
 
     @cached_property
-    def energy(self) -> float:
-        """The kinetic one."""
-        return self._mean(self.lines.spectra)
-
-    def _mean(self, spectra: Spectra) -> float:
+    def centroid(self) -> float:
+        """The mean kinetic energy of what is seen of its line."""
+        spectra = self.lines.spectra
         energies, line = spectra.shapes.energies, spectra.curves[self.own + BACKGROUNDS, 0].sum(0)
         return float(np.average(energies, weights=line * np.gradient(energies) + TINY))
 
+    @property
+    def brightness(self) -> float:
+        """That of its orbital; see `Bank.brightness`."""
+        return self.lines.bank.brightness(self.template, self.centroid)
+
     @cached_property
-    def energy_sigma(self) -> float:
-        """Beside the fit's own: the error of the line's shape, what the stack's ends cut off, and
-        the part of its map's error that lies at another energy, as a hidden neighbour's does."""
-        hidden = self.misfit * self._strongest[LAG]
-        parts = [self._fitted_sigma, ASSUME.shape_error * self.width, self._shortfall, hidden]
-        return float(np.linalg.norm(parts))
+    def whole(self) -> tuple[np.ndarray, np.ndarray]:
+        """Its uncut line's WHOLE_MEAN, LOG_AREA and FILLED share; and their covariance."""
+        spectra = self.lines.spectra
+        rows, columns = np.divmod(np.arange(spectra.x.size), NUMBERS)
+        own = np.isin(rows, self.own + BACKGROUNDS) & (columns <= AREA)
+        felt = np.flatnonzero(own | (rows == len(spectra.rows)))
+        here, steps = self._summary(spectra), _STEP * np.eye(spectra.x.size)[felt]
+        slopes = (
+            np.array([self._summary(spectra.at(spectra.x + one)) - here for one in steps]) / _STEP
+        )
+        return here, slopes.T @ spectra.covariance[np.ix_(felt, felt)] @ slopes
+
+    def _summary(self, spectra: Spectra) -> np.ndarray:
+        numbers, edge, stated = (
+            spectra.numbers[self.own],
+            spectra.edge,
+            spectra.voxels.stack.fermi_level,
+        )
+        if not edge.size and stated is not None:
+            edge = np.array([stated, np.log(ASSUME.edge_width)])
+        areas, axis = np.exp(numbers[:, AREA]), self._fine_axis
+        line = areas @ axis.lines(numbers)[:, 0]
+        filled = line @ axis.edge(edge)[0] / (line.sum() + TINY)
+        return np.array([areas @ numbers[:, MEAN] / areas.sum(), np.log(areas.sum()), filled])
+
+    @cached_property
+    def _fine_axis(self) -> Shapes:
+        energies = self._profile[0][::5]
+        return Shapes(energies, energies, self.lines.spectra.shapes.step)
 
     @property
-    def _fitted_sigma(self) -> float:
-        spectra, steps = self.lines.spectra, np.eye(self.lines.spectra.x.size)
-        rows = np.arange(spectra.x.size) // NUMBERS
-        felt = np.flatnonzero(np.isin(rows, [*self.own + BACKGROUNDS, len(spectra.rows)]))
-        slopes = [self._mean(spectra.at(spectra.x + _STEP * steps[i])) - self.energy for i in felt]
-        return float(np.sqrt(slopes @ spectra.covariance[np.ix_(felt, felt)] @ slopes)) / _STEP
+    def unfitted_sigma(self) -> float:
+        """The errors of its energy beside the fit's own: that of the line's shape, what the stack's
+        ends cut off, and the part of its map's error that lies at another energy, as a hidden
+        neighbour's does."""
+        hidden = self.misfit * self._strongest[LAG]
+        return float(np.linalg.norm([ASSUME.shape_error * self.width, self._shortfall, hidden]))
 
     @property
     def relative_error(self) -> float:
@@ -82,13 +117,13 @@ class Level:
 
     @property
     def _shortfall(self) -> float:
-        """eV by which its energy would differ if the stack went on to either side."""
-        energies, line = self._whole
+        """eV by which its centroid would differ if the stack went on to either side."""
+        energies, line = self._profile
         line = line * Shapes(energies, energies, 0.0).edge(self.lines.spectra.edge)[0]
-        return abs(float(np.average(energies, weights=line + TINY)) - self.energy)
+        return abs(float(np.average(energies, weights=line + TINY)) - self.centroid)
 
     @cached_property
-    def _whole(self) -> tuple[np.ndarray, np.ndarray]:
+    def _profile(self) -> tuple[np.ndarray, np.ndarray]:
         return self.lines.spectra.shapes.whole(self.lines.spectra.numbers[self.own])
 
     @property
@@ -98,7 +133,7 @@ class Level:
     @cached_property
     def width(self) -> float:
         """The FWHM of the whole line, whatever cuts it."""
-        energies, line = self._whole
+        energies, line = self._profile
         return float(np.ptp(energies[line >= line.max() / 2]) + energies[1] - energies[0])
 
     @property
@@ -121,41 +156,43 @@ class Level:
         seen, learnt = np.sqrt(max(moved / power, 0)), np.exp(self._strongest[SWING])
         return float(_PEAK_TO_PEAK * min(seen, _EVENED_OUT * learnt))
 
-    def row(self, line: int, share: float, judgement: Judgement) -> LevelFit:
-        stack, fermi = self.lines.spectra.voxels.stack, fermi_level(self.lines)
-        return LevelFit(
-            energy=stack.on_own_scale(self.energy),
-            energy_sigma=self.energy_sigma,
-            binding_energy=None if fermi is None else fermi - self.energy,
-            width=self.width,
-            bandwidth=self.bandwidth,
-            share=share,
-            line=line,
-            symmetry=None,
-            mo_error_bound=None,
-            verdict=judgement.verdict,
-            confidence=judgement.confidence,
-        )
-
 
 def levels_of(lines: Lines) -> list[Level]:
     """The highest first."""
     found = [Level(lines, own) for own in lines.bank.levels(lines.chosen, lines.energies)]
-    return sorted(found, key=lambda level: -level.energy)
+    return sorted(found, key=lambda level: -level.centroid)
 
 
 def spans_of(levels: Sequence[Level]) -> list[list[Level]]:
-    """Those together whose maps the spectra cannot part."""
+    """Those of one site together whose maps the spectra cannot part."""
     if not levels:
         return []
     spectra = levels[0].lines.spectra
     curves = np.array([spectra.curves[level.own + BACKGROUNDS, 0].sum(axis=0) for level in levels])
     leaks = spectra.filters(curves) @ curves.T
-    labels = connected_components(leaks * leaks.T > ASSUME.unparted)[1]
+    sites = np.array([level.orbital.site for level in levels])
+    labels = connected_components((leaks * leaks.T > ASSUME.unparted) & (sites[:, None] == sites))[
+        1
+    ]
     return [
         [one for one, own in zip(levels, labels, strict=True) if own == i]
         for i in dict.fromkeys(labels)
     ]
+
+
+def are_twins(ours: Sequence[Level], theirs: Sequence[Level]) -> bool:
+    """Whether they show the same orbitals at two sites."""
+    bank, first, second = ours[0].lines.bank, *([one.template for one in i] for i in (ours, theirs))
+    shared = bank.overlaps[np.ix_(first, second)].sum()
+    most = max(bank.overlaps.diagonal()[own].sum() for own in (first, second))
+    apart = ours[0].orbital.site != theirs[0].orbital.site
+    return bool(apart and most - shared < 2 * ASSUME.reliable)
+
+
+def with_twins(some: Sequence[Level], every: Sequence[Sequence[Level]]) -> list[Sequence[Level]]:
+    """These levels and their twins among `every`, in the order of their sites."""
+    found = [some, *(other for other in every if are_twins(some, other))]
+    return sorted(found, key=lambda levels: levels[0].orbital.site)
 
 
 def lines_of(levels: Sequence[Level]) -> list[int]:

@@ -4,8 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
+from pyscf import gto
 
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
@@ -22,7 +25,7 @@ from pot.inference.search.settings import Backgrounds, pilots
 from pot.inference.search.templates import ENOUGH
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.data.voxels import Voxels
-from pot.inference.stack.levels import levels_of, lines_of, spans_of
+from pot.inference.stack.levels import Level, levels_of, lines_of, spans_of, with_twins
 from pot.inference.stack.model.bank import for_a_pump
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.separate import Span
@@ -32,11 +35,22 @@ from pot.physics.parallel import progress, side_by_side
 _SAME_MAP = 0.99  # cosine
 
 
+class _Map(NamedTuple):
+    """Some lines whose map is to be fitted with the orbitals of a site."""
+
+    own: tuple[int, ...]
+    site: int
+
+
+def _map_of(twins: Sequence[Sequence[Level]]) -> _Map:
+    return _Map(tuple(lines_of(list(chain(*twins)))), twins[0][0].orbital.site)
+
+
 @dataclass(eq=False)
 class Finder:
     """It remembers the peaks of each map that it has searched."""
 
-    hypotheses: Hypotheses
+    species: Sequence[Hypotheses]  # the orbitals of each molecule
     searched: dict[Voxels, list[tuple[np.ndarray, list[list[Template]]]]] = field(
         default_factory=lambda: defaultdict(list)
     )
@@ -47,32 +61,40 @@ class Finder:
         orbital may explain after all; and each other line's that is more than a trace."""
         levels, voxels = levels_of(lines), lines.spectra.voxels
         groups = [[level] for level in levels] + [span for span in spans_of(levels) if span[1:]]
-        own = [lines_of(some) for some in groups if {one.orbital for one in some} - self.settled]
-        own += [[j] for j in lines.unexplained(ASSUME.present / 2)]
-        new = [some for some in own if self._nearest(lines, some)[0] < _SAME_MAP]
+        unsettled = (some for some in groups if {one.orbital for one in some} - self.settled)
+        own = [_map_of(with_twins(some, groups)) for some in unsettled]
+        dark = lines.unexplained(ASSUME.present / 2)
+        own += [_Map((j,), site) for j in dark for site in range(len(lines.bank.bases))]
+        new = [one for one in dict.fromkeys(own) if self._nearest(lines, one.own)[0] < _SAME_MAP]
 
-        def sought(some: list[int]) -> list[list[Template]]:
-            progress.info(f"Seeking the orbital of map {new.index(some) + 1} of {len(new)}")
-            experiment = calibration.experiment_of(lines, some).thinned(ENOUGH // 2)
-            chosen = {lines.chosen[j] for j in some} - {-1}
+        def sought(one: _Map) -> list[list[Template]]:
+            progress.info(f"Seeking the orbital of map {new.index(one) + 1} of {len(new)}")
+            experiment = calibration.experiment_of(lines, one.own, site=one.site)
+            experiment, bank = experiment.thinned(ENOUGH // 2), lines.bank
+            chosen = {
+                t for j in one.own if (t := lines.chosen[j]) >= 0 and bank.sites[t] == one.site
+            }
             guesses = [_guess([lines.bank.templates[t]]) for t in sorted(chosen)]
             orbitals = Orbitals(NEAR_THE_PRIOR)
             first = _from(guesses) if guesses else pilots
             proposals: list[Proposal] = [first, Backgrounds(), orbitals, second_level, orbitals]
-            hypotheses = self.among(experiment, voxels.pumped)
+            hypotheses = self._among(experiment, bank.bases[one.site], voxels.pumped)
             peaks = infer(experiment, hypotheses, proposals, QUICK).peaks
             lit = (peak for peak in peaks if not peak.mostly_background)
             return [_templates(peak) for peak in lit]
 
         found = side_by_side(sought, new, True)
-        self.searched[voxels] += zip((_pattern(lines, some) for some in new), found, strict=True)
+        self.searched[voxels] += zip((_pattern(lines, one.own) for one in new), found, strict=True)
         templates = [one for peaks in found for peak in peaks[: FULL.kept] for one in peak]
-        return Fresh(templates, lines.energies[[j for some in new for j in some]])
+        return Fresh(templates, lines.energies[[j for one in new for j in one.own]])
 
     def posteriors(self, groups: Sequence[Sequence[Span]]) -> list[OrbitalPosterior]:
         """For each group of spans, which shows the same orbitals in several stacks. The less
-        certain of the ground state give way to the others, since its orbitals are orthogonal."""
+        certain of the ground state give way to the others, since its orbitals are orthogonal. Twins
+        share theirs, which is fitted to the map of all their sites."""
         progress.info("Weighing the orbitals")
+        firsts = [tuple(span.twins[0] for span in spans) for spans in groups]
+        distinct = list(dict.fromkeys(firsts))
 
         def weighed(spans: Sequence[Span]) -> OrbitalPosterior:
             choices = dict.fromkeys(one for span in spans for one in self._choices(span))
@@ -81,42 +103,52 @@ class Finder:
             experiment = _joined(
                 [
                     one.found.calibration.experiment_of(
-                        one.found.lines, one.own, wanted, one.found.error
+                        one.found.lines,
+                        _map_of([i.levels for i in one.twins]).own,
+                        wanted,
+                        one.found.error,
                     )
                     for one in spans
                 ]
             )
             proposals: list[Proposal] = [_from(guesses), Backgrounds(), perturbed]
-            hypotheses = self.among(experiment, spans[0].pumped)
+            hypotheses = self._among(experiment, guesses[0][0][0].basis, spans[0].pumped)
             peaks = infer(experiment, hypotheses, proposals).peaks
             return OrbitalPosterior(Posterior(_in_their_stacks(peaks, spans)), 0)
 
-        each, settled = side_by_side(weighed, groups, True), list[OrbitalPosterior]()
-        for i in np.argsort([one.doubtfulness for one in each], kind="stable"):
-            if not groups[i][0].pumped:
-                each[i] = _beside(each[i], settled)
-                settled.append(each[i])
-        return each
+        each = dict(zip(distinct, side_by_side(weighed, distinct, True), strict=True))
+        settled = list[tuple[Span, ...]]()
+        for spans in sorted(distinct, key=lambda one: each[one].doubtfulness):
+            if not spans[0].pumped:
+                surer = [each[other] for other in settled if other[0].site == spans[0].site]
+                each[spans] = _beside(each[spans], surer)
+                settled.append(spans)
+        return [each[spans] for spans in firsts]
 
     def _choices(self, span: Span) -> Iterator[tuple[Template, ...]]:
         """Its own templates; then each one replaced by another peak of its map, or by a rival."""
         lines, best = span.found.lines, tuple(level.orbital for level in span.levels)
         yield best
         for i, level in enumerate(span.levels):
-            others = [
-                peak[0] for peak in self._nearest(lines, lines_of([level]))[1] if not peak[1:]
-            ]
+            own = _map_of(with_twins([level], [[one] for s in span.twins for one in s.levels])).own
+            others = [peak[0] for peak in self._nearest(lines, own)[1] if not peak[1:]]
             swaps = {t for one in span.found.without(level.template) for t in one.new}
             others += [lines.bank.templates[t] for t in sorted(swaps)]
+            others = [one for one in others if one.component.basis is level.orbital.component.basis]
             yield from ((*best[:i], other, *best[i + 1 :]) for other in others)
 
-    def among(self, experiment: Experiment, pumped: bool) -> Hypotheses:
-        own, wanted = self._pumped if pumped else self.hypotheses, experiment.options.orbitals
+    def of(self, basis: gto.Mole, pumped: bool) -> Hypotheses:
+        """The orbitals of the molecule that has this basis."""
+        every = self._pumped if pumped else self.species
+        return next(one for one in every if one.components[0].basis is basis)
+
+    def _among(self, experiment: Experiment, basis: gto.Mole, pumped: bool) -> Hypotheses:
+        own, wanted = self.of(basis, pumped), experiment.options.orbitals
         return replace(own, descriptions=descriptions_of(experiment), orbitals=wanted)
 
     @cached_property
-    def _pumped(self) -> Hypotheses:
-        return for_a_pump(self.hypotheses)
+    def _pumped(self) -> list[Hypotheses]:
+        return list(map(for_a_pump, self.species))
 
     def _nearest(self, lines: Lines, own: Sequence[int]) -> tuple[float, list[list[Template]]]:
         pattern, searched = _pattern(lines, own), self.searched[lines.spectra.voxels]
@@ -177,7 +209,9 @@ def _in_their_stacks(peaks: Sequence[Fit], spans: Sequence[Span]) -> list[Fit]:
     the odds against each level being at the place of its line. The most probable comes first."""
     observations, found = peaks[0].model.experiment.observations, []
     deviations = [
-        span.found.calibration.deviations([level.orbital for level in span.levels], seen)
+        span.found.calibration.deviations(
+            [level.orbital for one in span.twins for level in one.levels], seen
+        )
         for span, seen in zip(spans, observations, strict=True)
     ]
     line = spans[0].found.lines.surroundings[spans[0].own[0]]

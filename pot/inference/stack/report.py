@@ -5,21 +5,27 @@ from dataclasses import asdict, replace
 from functools import cached_property
 
 import numpy as np
+from pyscf import gto
 from scipy import special
 
 from pot.errors import InputError
 from pot.inference.assumptions import ASSUME
 from pot.inference.confidence import Rival, Signs, signs_of
 from pot.inference.data.experiment import CALIBRATION
-from pot.inference.descriptions import setting_metrics, with_descriptions
+from pot.inference.descriptions import setting_metrics, turn_and_tilt, with_descriptions
 from pot.inference.model.unstated import Unstated
-from pot.inference.results import LevelFit, MapFit, OrbitalFit, Result, Spectrum
+from pot.inference.results import LevelFit, MapFit, OrbitalFit, Pdos, Result, Site, Spectrum
+from pot.inference.stack.calibration import Calibration
+from pot.inference.stack.charge import Strengths
+from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.levels import Level, fermi_level
+from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.response import GAIN
 from pot.inference.stack.separate import Separation
 from pot.inference.stack.slips import Slip, probable_slips
 from pot.inference.stack.trials import Trial
 from pot.inference.verdict import Finding, Judgement, judged, worst
+from pot.physics.molecules.orbital import atoms_of
 from pot.physics.photoemission.setup import Setup
 from pot.physics.units import wavenumber
 
@@ -28,13 +34,14 @@ _LIMITING = 0.2  # of the bands' brightest slice
 
 
 class Report:
-    def __init__(self, *states: Separation) -> None:
+    def __init__(self, options: StackOptions, *states: Separation) -> None:
         """The first of the `states` has given the calibration."""
         self.found, self.lines = states[0], states[0].lines
         self._states = {level: one for one in states for s in one.spans for level in s.levels}
-        self.levels = sorted(self._states, key=lambda level: -level.energy)
+        self.levels = sorted(self._states, key=lambda level: -level.centroid)
         if not self.levels:
             raise self.no_molecule()
+        self._shares = options.shares
 
     def no_molecule(self) -> InputError:
         slips = "".join(f" It fits better with {words}." for words in self.proven)
@@ -60,9 +67,11 @@ class Report:
         if level.lines is not self.lines:
             return max(self._lost_elsewhere(one) for one in self.levels if one.lines is self.lines)
 
-        def near(trial: Trial) -> set[int]:
-            close = np.abs(trial.lines.energies - level.energy) < ASSUME.line_width / 2
-            return set(np.array(trial.lines.chosen)[close].tolist())
+        def near(trial: Trial) -> set[int | None]:
+            lines = trial.lines
+            close = np.abs(lines.energies - level.centroid) < ASSUME.line_width / 2
+            chosen = np.array(lines.chosen)[close]
+            return {lines.bank.templates[t].origin if t >= 0 else None for t in chosen}
 
         ours = near(self.found.trials[0])
         return sum(weight for one, weight in self._trials.items() if near(one) != ours)
@@ -121,7 +130,76 @@ class Report:
 
     @property
     def setups(self) -> tuple[Setup, ...]:
-        return self.found.calibration.description.setups_at(self.found.calibration.theta)
+        return self.found.calibration.setups
+
+    @cached_property
+    def _strengths(self) -> dict[Lines, Strengths]:
+        """For each state that has levels."""
+        states = dict.fromkeys(level.lines for level in self.levels)
+        each = {one: [level for level in self.levels if level.lines is one] for one in states}
+        return {one: Strengths(levels, self._shares) for one, levels in each.items()}
+
+    def row(self, level: Level, line: int, share: float, judgement: Judgement) -> LevelFit:
+        """Of levels.csv. What a pump adds has no Fermi edge, and so no occupation."""
+        voxels, fermi = level.lines.spectra.voxels, fermi_level(level.lines)
+        filling = self._strengths[level.lines].filling(level)
+        counted = fermi is not None and not voxels.pumped
+        return LevelFit(
+            energy=voxels.stack.on_own_scale(filling.energy),
+            energy_sigma=float(np.hypot(filling.energy_sigma, level.unfitted_sigma)),
+            binding_energy=None if fermi is None else float(fermi - filling.energy),
+            width=level.width,
+            bandwidth=level.bandwidth,
+            share=share,
+            line=line,
+            symmetry=None,
+            mo_error_bound=None,
+            verdict=judgement.verdict,
+            confidence=judgement.confidence,
+            site=level.orbital.site + 1,
+            centroid=voxels.stack.on_own_scale(level.centroid),
+            occupation=float(filling.occupation) if counted else None,
+            occupation_sigma=float(filling.occupation_sigma) if counted else None,
+        )
+
+    def map_of(self, own: Sequence[int], lines: Lines, label: str) -> MapFit:
+        """Some lines' map beside that of their templates."""
+        calibration, model = self.found.calibration, lines.drawn(own)
+        (seen,) = calibration.experiment_of(lines, own).observations
+        freed = calibration.response.freed(model, model, seen.pixels.kinetic_energy)
+        fitted = lines.spectra.voxels.whole.pixels.image(freed)
+        return MapFit(seen.map, fitted + 0 * seen.map.intensity, label)
+
+    def pdos(self, columns: Mapping[int, Sequence[Level]]) -> Pdos | None:
+        """Of the ground state's levels among these, which are given by their lines' numbers."""
+        kept = {n: own for n, own in columns.items() if not own[0].lines.spectra.voxels.pumped}
+        if not kept:
+            return None
+        states = [
+            np.sum([self._strengths[one.lines].states(one) for one in own], axis=0)
+            for own in kept.values()
+        ]
+        return Pdos(self.lines.spectra.voxels.stack.energies, tuple(kept), np.transpose(states))
+
+    def sites(self, names: Mapping[gto.Mole, str]) -> tuple[Site, ...]:
+        """With their molecules' `names`."""
+        shares, errors = self._strengths[self.lines].site_shares
+        return tuple(
+            Site(i + 1, names[basis], *self._angles(i, basis), float(shares[i]), float(errors[i]))
+            for i, basis in enumerate(self.lines.bank.bases)
+        )
+
+    def _angles(self, site: int, basis: gto.Mole) -> tuple[float, float, float, float]:
+        """A site's turn and its tilt, each followed by its error."""
+        calibration = self.found.calibration
+        unstated = Unstated(replace(calibration.nodes, molecule=atoms_of(basis)))
+        here = turn_and_tilt(self.setups[site], unstated)
+        moved = (calibration.at(calibration.numbers + step) for step in calibration.root.T)
+        steps = np.reshape([turn_and_tilt(one.setups[site], unstated) for one in moved], (-1, 2))
+        period = 360 / np.lcm(2, self.setups[site].layer.rotations)
+        changes = (steps - here + period / 2) % period - period / 2
+        turn, tilt = np.linalg.norm(changes, axis=0).tolist()
+        return here[0], turn, here[1], tilt
 
     def result(
         self,
@@ -160,8 +238,8 @@ class Report:
             level_fits=tuple(replace(row, share=row.share / total) for row in rows),
             setups=self.setups,
         )
-        weighed = [(one.calibration.setup, weight) for one, weight in self._trials.items()]
-        weighed[0] = self.setups[0], weighed[0][1]
+        weighed = [(_in_one(one.calibration), weight) for one, weight in self._trials.items()]
+        weighed[0] = _in_one(calibration), weighed[0][1]
         result = with_descriptions(result, calibration.nodes, weighed)
         doubts = [(one.label, worst(j.findings)) for one, j in zip(maps, judgements, strict=False)]
         found = [
@@ -194,10 +272,15 @@ class Report:
     def _notes(self, shown: Collection[Level]) -> list[str]:
         lines, voxels = self.lines, self.lines.spectra.voxels
         stack, notes = voxels.stack, [*voxels.stack.notes, *voxels.notes]
-        notes += self.found.calibration.response.notes(self.levels[0].energy)
+        notes += self.found.calibration.response.notes(self.levels[0].centroid)
         if (fermi := fermi_level(lines)) not in (None, stack.fermi_level):
             notes.append(f"A Fermi edge was fitted at {stack.on_own_scale(fermi):.3f} eV.")
-        foreign = [level.energy for level in self.levels if level not in shown]
+        notes += [
+            f"No level was found at site {site + 1}, so its orientation means nothing."
+            for site in range(len(self.setups))
+            if site not in {level.orbital.site for level in self.levels}
+        ]
+        foreign = [level.centroid for level in self.levels if level not in shown]
         if voxels.bands.bright:
             notes.append(self._on_the_bands)
         else:
@@ -211,3 +294,8 @@ class Report:
                 f"background. It may be the substrate's, or lone pairs{advice}."
             )
         return notes
+
+
+def _in_one(calibration: Calibration) -> Setup:
+    """With all its sites."""
+    return calibration.setup_of(dict.fromkeys(range(len(calibration.setups)), 1.0))

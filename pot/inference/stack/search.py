@@ -11,7 +11,7 @@ from pot.inference.stack.model.lines import (
     AREA,
     BACKGROUNDS,
 )
-from pot.inference.stack.steps import CLOSE, MOST_LINES, additions, changes, singles
+from pot.inference.stack.steps import CLOSE, MOST_LINES, additions, changes, shared_out, singles
 from pot.physics.parallel import progress
 
 _WORTH_IT = 0.5  # nats
@@ -36,13 +36,13 @@ def first_lines(lines: Lines) -> Lines:
 
 
 def assigned(lines: Lines) -> Lines:
-    """Each line in turn with the template that suits it best, if that is better than none."""
+    """Each line in turn with the template that suits it best, or with one for each of two sites, if
+    that is better than none."""
     for energy in sorted(lines.energies[~lines.humps], reverse=True):
         j, spectra = int(np.abs(lines.energies - energy).argmin()), lines.spectra
         found = np.exp(spectra.numbers[j, AREA]) * spectra.extracted[j]
-        steps = (
-            lines.replaced([j], *one) for one in singles(lines, [j], spectra.numbers[j], found)
-        )
+        each = singles(lines, [j], spectra.numbers[j], found)
+        steps = [*(lines.replaced([j], *one) for one in each), *shared_out(lines, j)]
         lines = min([lines, *(one.fitted(energy) for one in steps)], key=evidence)
     return lines.fitted()
 

@@ -1,27 +1,30 @@
 """From a stack to its lines, each with an orbital or with none."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.components import FreeOrbital
-from pot.inference.model.hypotheses import Hypotheses
+from pot.inference.model.hypotheses import Hypotheses, descriptions_of
 from pot.inference.model.level_prior import odds_of_filling
 from pot.inference.model.likely import Template, templates_in
+from pot.inference.model.parameters import ORIENTATION
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.data.voxels import Voxels
-from pot.inference.stack.levels import Level, levels_of, lines_of, spans_of
+from pot.inference.stack.levels import Level, levels_of, lines_of, spans_of, with_twins
 from pot.inference.stack.model.bank import at_nodes
 from pot.inference.stack.model.change import ChangeSpectra
 from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.lines import ERROR
 from pot.inference.stack.model.spectra import Spectra
 from pot.inference.stack.search import Beaten, first_lines
+from pot.inference.stack.sites import Sites
 from pot.inference.stack.trials import Fresh, Trial, started, trials_of
 
 _ROUNDS = 3
@@ -68,6 +71,17 @@ class Span:
         return lines_of(self.levels)
 
     @property
+    def site(self) -> int:
+        return self.levels[0].orbital.site
+
+    @cached_property
+    def twins(self) -> list["Span"]:
+        """Itself, and those with its orbitals at other sites; in the order of the sites."""
+        spans = {one.levels[0]: one for one in self.found.spans}
+        each = with_twins(self.levels, [one.levels for one in self.found.spans])
+        return [spans[levels[0]] for levels in each]
+
+    @property
     def pumped(self) -> bool:
         return self.found.lines.spectra.voxels.pumped
 
@@ -78,26 +92,33 @@ class Span:
 
     @property
     def energy(self) -> float:
-        return float(np.mean([level.energy for level in self.levels]))
+        return float(np.mean([level.centroid for level in self.levels]))
+
+
+def count_orbitals(spans: Iterable[Span]) -> int:
+    """One that several sites show counts once."""
+    return sum(one.orbitals.shape[1] for one in {span.twins[0] for span in spans})
 
 
 def separate(
     experiment: Experiment,
     voxels: Voxels,
     options: StackOptions,
-    hypotheses: Hypotheses,
+    layer: Sequence[Hypotheses],
     more: More = lambda *_: Fresh(),
     known: Sequence[Template] = (),
     ground: Separation | None = None,
 ) -> Separation:
     """Lines and calibration in turn, while `more` gives templates that suit the lines' maps.
 
-    Another stack may have given some `known` ones, and the `ground` state the calibration.
+    The `layer` has the orbitals of each site. Another stack may have given some `known` templates,
+    and the `ground` state the calibration.
     """
-    experiment, fullest = (
-        replace(experiment, observations=(voxels.whole,)),
-        hypotheses.descriptions[-1],
-    )
+    # Molecules whose turns are unknown are placed one after the other.
+    placed = 1 if "sample.psi" in experiment.options.unstated and not ground else len(layer)
+    given = experiment.setups
+    experiment = replace(experiment, observations=(voxels.whole,))
+    fullest = descriptions_of(replace(experiment, setups=given[:placed]), apart=ORIENTATION)[-1]
     nodes = at_nodes(experiment, *voxels.energies[[0, -1]])
     calibration = Calibration.unfitted(nodes, fullest, options.levels)
     modes = experiment.channels(None, fullest.gain)[0].modes
@@ -111,13 +132,22 @@ def separate(
     lines = first_lines(lines).with_edge(edges)
     lowest = min(lines.energies, default=0.0) - _BELOW_THE_LINES
     if np.mean(voxels.energies < lowest) > _EMPTY and voxels.stack.frames is None:
-        return separate(experiment, voxels.above(lowest), options, hypotheses, more, known)
+        return separate(experiment, voxels.above(lowest), options, layer, more, known)
 
-    likely = [*filter(_may_have_a_line, templates_in(hypotheses.simplest)), *known]
+    each = [
+        [one.at(site) for one in templates_in(own.simplest) if _may_have_a_line(one)]
+        for site, own in enumerate(layer)
+    ]
+    likely, sites = [*chain(*each[:placed]), *known], Sites(lines, edges)
     if ground:
         trials = [started(lines, calibration, likely).sorted_out(edges)]
     else:
         trials = trials_of(lines, calibration, likely, edges)
+    for site in range(placed, len(layer)):
+        trials = sites.with_species(trials[0], given[site].layer, each[site])
+    if len(layer) == 1 and not ground:
+        trials = sites.rearranged(trials, options)
+    likely = list(trials[0].lines.bank.templates)
     best = trials[0] if ground else trials[0].with_own_modes()
     for _ in range(_ROUNDS):
         new = more(best.lines, best.calibration)

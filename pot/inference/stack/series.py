@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from pyscf import gto
 
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import CALIBRATION, Experiment
@@ -60,7 +61,7 @@ class Series:
                     i: abs(span.energy - shift - energy)
                     + ASSUME.line_width / 2 * (not _alike(span, other))
                     for i, (energy, other, _) in enumerate(known)
-                    if span.pumped == other.pumped
+                    if (span.pumped, span.site) == (other.pumped, other.site)
                 }
                 if min(gaps.values(), default=np.inf) > ASSUME.line_width:
                     found.append((span.energy - shift, {number: span}))
@@ -73,18 +74,26 @@ class Series:
 
 
 def series_of(
-    experiment: Experiment, stacks: Sequence[EnergyStack], options: StackOptions, finder: Finder
+    experiment: Experiment,
+    stacks: Sequence[EnergyStack],
+    options: StackOptions,
+    finder: Finder,
+    bases: Sequence[gto.Mole],
 ) -> Series:
-    """The experiment has one map and one setup for each stack. The stack with most counts and
-    the widest horizon finds what is unstated or to be fitted, and the first orbitals."""
+    """The experiment has one map for each stack, and a setup for each stack or else for each stated
+    site, which has one of the `bases`. The stack with most counts and the widest horizon finds what
+    is unstated or to be fitted, and the first orbitals."""
     leader = int(np.argmax([np.nansum(one.intensity) * one.kinetic[0] for one in stacks]))
 
-    def alone(number: int, setup: Setup) -> Experiment:
+    def alone(number: int, setups: Sequence[Setup]) -> Experiment:
         seen = replace(experiment.observations[number], number=0)
-        return replace(experiment, observations=(seen,), setups=(setup,))
+        return replace(experiment, observations=(seen,), setups=tuple(setups))
 
     given = experiment.setups[leader]
-    first = states_of(alone(leader, given), stacks[leader], options, finder)
+    sites = [given] * len(bases) if stacks[1:] else experiment.setups
+    if stacks[1:] and len({one.layer for one in experiment.setups}) > 1:
+        options = replace(options, sites=1)  # the other stacks' angles are one site's
+    first = states_of(alone(leader, sites), stacks[leader], options, finder, bases)
     if not first.spans:
         return Series([first], 0)
     known = [level.orbital for span in first.spans for level in span.levels if level.orbital.fitted]
@@ -96,16 +105,17 @@ def series_of(
         progress.info(f"Fitting stack {number + 1} of {len(stacks)}")
         stated = experiment.setups[number]
         apart = [k for k in PART_OF if stated[k] != given[k] or f"detector.{k}" in CALIBRATION]
-        setup = first.calibrating.calibration.setup.changed(**{k: stated[k] for k in apart})
-        free = replace(options, levels=None)
-        return states_of(
-            replace(alone(number, setup), options=held), stacks[number], free, finder, known
-        )
+        found = first.calibrating
+        setups = [one.changed(**{k: stated[k] for k in apart}) for one in found.calibration.setups]
+        own = replace(alone(number, setups), options=held)
+        free = replace(options, levels=None, sites=1, unequal=False)
+        return states_of(own, stacks[number], free, finder, found.lines.bank.bases, known)
 
     return Series([first if i == leader else following(i) for i in range(len(stacks))], leader)
 
 
 def _alike(one: Span, other: Span) -> bool:
     """Whether they share an orbital."""
-    same = np.linalg.norm(one.orbitals.T @ other.orbitals, 2) > 1 - 2 * ASSUME.reliable
-    return bool(same and one.pumped == other.pumped)
+    if (one.pumped, one.site) != (other.pumped, other.site):
+        return False
+    return bool(np.linalg.norm(one.orbitals.T @ other.orbitals, 2) > 1 - 2 * ASSUME.reliable)

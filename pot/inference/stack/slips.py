@@ -27,18 +27,17 @@ def probable_slips(found: Separation, levels: Sequence[Level]) -> list[Slip]:
     """Those that are not improbable, the most probable first. The fitted settings are held."""
     progress.info("Trying other descriptions")
     lines, fitted = found.lines, found.calibration
-    given = replace(
-        fitted.description, setups=fitted.description.setups_at(fitted.theta), parameters=()
-    )
+    given = replace(fitted.description, setups=fitted.setups, parameters=())
     listed = slips_of(given, fitted.nodes.options.unstated)
     first = found.likely[0].component
-    if isinstance(first, FreeOrbital) and len((shape := bends_of(first)).modes):
+    one_molecule = len(set(lines.bank.bases)) == 1
+    if one_molecule and isinstance(first, FreeOrbital) and len((shape := bends_of(first)).modes):
         listed[BENT] = replace(given, shape=shape)
 
     likely = list(dict.fromkeys([*found.likely, *(one.orbital for one in levels)]))
     maps = [level.lines.image(level.own.tolist())[1] for level in levels]
     held = replace(fitted.under(given, np.zeros(0)), held=True)
-    energies = np.array([level.energy for level in levels] or lines.energies)
+    energies = np.array([level.centroid for level in levels] or lines.energies)
     matched = held.matched(lines, np.array(maps or lines.windows), energies, likely)
     usual = matched.match(np.zeros(0))
 

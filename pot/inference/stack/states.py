@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from pyscf import gto
 
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.likely import Template
@@ -15,7 +16,7 @@ from pot.inference.stack.data.voxels import Voxels
 from pot.inference.stack.levels import fermi_level, spectrum_of
 from pot.inference.stack.model.change import Change, ChangeSpectra
 from pot.inference.stack.orbitals import Finder
-from pot.inference.stack.separate import Separation, Span, separate
+from pot.inference.stack.separate import Separation, Span, count_orbitals, separate
 from pot.physics.parallel import progress
 from pot.physics.photoemission.data.energy_stack import EnergyStack
 
@@ -70,17 +71,20 @@ def states_of(
     stack: EnergyStack,
     options: StackOptions,
     finder: Finder,
+    bases: Sequence[gto.Mole],
     known: Sequence[Template] = (),
 ) -> States:
-    """The ground state is bright, so it gives the calibration for what a pump adds."""
+    """The ground state is bright, so it gives the calibration for what a pump adds. Each stated
+    site has one of the `bases`."""
     voxels = voxels_of(stack, experiment, options)
     frames = None if stack.frames is None else Frames.of(voxels, options.raw)
     voxels = frames.voxels if frames else voxels
 
     def separated(part: Voxels, levels: int | None, ground: Separation | None = None) -> Separation:
-        hypotheses, own = finder.among(experiment, part.pumped), replace(options, levels=levels)
-        usable = [one for one in known if one.component in hypotheses.components]
-        return separate(experiment, part, own, hypotheses, finder.more, usable, ground)
+        sites = ground.lines.bank.bases if ground else bases
+        layer, own = [finder.of(one, part.pumped) for one in sites], replace(options, levels=levels)
+        usable = [one for one in known if one.component in layer[one.site].components]
+        return separate(experiment, part, own, layer, finder.more, usable, ground)
 
     if frames is None or not frames.rank:
         return States(separated(voxels, options.levels), None, frames)
@@ -92,7 +96,7 @@ def states_of(
         return States(ground, separated(change, None, ground if ground.spans else None), frames)
 
     found = with_ground(None)
-    before, excited = (sum(s.orbitals.shape[1] for s in one.spans) for one in found.both)
+    before, excited = (count_orbitals(one.spans) for one in found.both)
     if options.levels and excited < options.levels != before + excited:
         return with_ground(options.levels - excited)
     return found

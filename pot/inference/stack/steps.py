@@ -69,6 +69,16 @@ def changes(lines: Lines, j: int) -> Iterator[Lines]:
         yield from (lines.replaced(old, *step) for step in distinct.values())
 
 
+def shared_out(lines: Lines, j: int) -> Iterator[Lines]:
+    """One line as the likeliest pairs of lines at two sites."""
+    if len(lines.bank.bases) < 2:
+        return
+    row = lines.spectra.numbers[j]
+    for rows, chosen in _several(lines, [j], row, _summed(lines, [j], row[MEAN])[0], [2]):
+        if np.ptp(lines.bank.sites[chosen]):
+            yield lines.replaced([j], rows, chosen)
+
+
 def _summed(lines: Lines, old: Sequence[int], mean: float) -> list[np.ndarray]:
     """(2, spots): these lines' map, and its first moment in energy, which shows which part of it
     lies higher. Once by the filters, which keep neighbours out; and once by plain integrals, which
@@ -158,7 +168,7 @@ def _several(
         shares = np.linalg.solve(gram[grid] + 1e-9 * np.eye(size), products)
         left = (gram.diagonal()[-2:] - np.sum(shares * products, axis=1)).clip(TINY)
         costs = lines.spectra.modes / 2 * np.log(left).sum(axis=1) + odds[sets].sum(axis=1)
-        costs += np.triu(lines.bank.clashes[grid], 1).sum(axis=(1, 2))
+        costs += np.triu(lines.bank.pair_odds[grid], 1).sum(axis=(1, 2))
         order = [i for i in np.argsort(costs) if shares[i, :, 0].min() > 0][:_GROWN]
         for i in order[: (_FOLLOWED if size == 2 else 1) * (size in sizes)]:
             areas, moments = shares[i].T

@@ -80,7 +80,11 @@ class Trial:
         the lines that they were made for are gone over again."""
         lines = self.lines
         if more:
-            lines = _under(lines, self.calibration, [*lines.bank.templates, *more.templates])
+            lines = _under(
+                lines,
+                self.calibration,
+                [*lines.bank.templates, *lines.bank.at_every_site(more.templates)],
+            )
         lines = lines.with_edge(edges)
         lines, beaten = improved(lines, more.energies if more else lines.energies, self.beaten)
         trial = Trial(lines, self.calibration, beaten)

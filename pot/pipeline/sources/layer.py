@@ -1,4 +1,4 @@
-"""The molecules and orientations that share one map in `identify`."""
+"""The molecules and orientations that share one map or one stack."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,7 +7,6 @@ from pot.errors import InputError
 from pot.formats.molecules.geometry import geometry_format, read_geometry
 from pot.formats.molecules.orbitals import ORBITAL_SETS, read_orbitals
 from pot.formats.text import read_text, reading
-from pot.inference.model.parameters import ORIENTATION
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.orbital import OrbitalSet
 from pot.physics.photoemission.setup import Setup
@@ -19,7 +18,8 @@ from pot.settings.builtin import CONF, builtin_molecules
 class Species:
     """One molecule in one orientation."""
 
-    name: str  # empty if it is alone
+    name: str  # of both; empty if it is alone
+    title: str  # the molecule's
     molecule: Molecule
     orbitals: OrbitalSet | None  # None: to be computed
     setup: Setup
@@ -29,22 +29,16 @@ def read_layer(
     name: str, molecule: Molecule, own: OrbitalSet | None, others: tuple[str, ...], setups: Setups
 ) -> list[Species]:
     """The run's molecule and `others` go side by side with the lists of angles."""
-    if wrong := [key for key in setups.listed if key not in ORIENTATION]:
-        raise InputError(f"task=identify takes one map, so {wrong[0]} cannot be a list.")
     molecules = [(name, molecule, own), *map(_read, others)]
-    if any(orbitals and orbitals.natural for *_, orbitals in molecules):
-        raise InputError(
-            "Natural orbitals and others without energies have no levels, so task=identify cannot "
-            "rank them. Save canonical orbitals."
-        )
-    rows = paired({"molecule with molecule.others": molecules, setups.key: setups.each()})
+    if len({title for title, *_ in molecules}) < len({atoms.symbols for _, atoms, _ in molecules}):
+        raise InputError("Two different molecules of the layer have the same name.")
+    rows = paired({"molecule with molecule.others": molecules, setups.key: range(setups.count)})
     layer = []
-    for (title, *atoms), setup in rows:
-        angles = [key.partition(".")[2] for key in setups.listed]
-        words = [f"{a}={setup[a]:g}" for a in angles]
+    for (title, atoms, orbitals), i in rows:
+        words = [f"{key.partition('.')[2]}={setups.values[key][i]:g}" for key in setups.listed]
         if others:
             words.insert(0, title)
-        layer.append(Species(" ".join(words), atoms[0], atoms[1], setup))
+        layer.append(Species(" ".join(words), title, atoms, orbitals, setups.each(atoms)[i]))
     if len({species.name for species in layer}) < len(layer):
         raise InputError("Two parts of the layer have the same molecule's name and orientation.")
     return layer

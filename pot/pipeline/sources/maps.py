@@ -171,9 +171,10 @@ def list_shots(
     energies: Sequence[float],
     key: str,
     setups: Setups,
+    molecule: Molecule,
 ) -> list[Shot]:
     """Measured maps go side by side with the lists; simulated ones are every combination."""
-    each = setups.each()
+    each = setups.each(molecule)
     if not measured:
         rows = product(labels, energies, each)
         return [Shot(label, energy, None, setup) for label, energy, setup in rows]

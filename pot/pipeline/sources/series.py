@@ -27,7 +27,7 @@ def along_the_file(
         return source, beam, []
     (axis, size, dimensions), frame = found, source.hints.frame
     with_stacks, photons = dimensions == 4, axis.electronvolts if axis.of_photons else None
-    listed = len(setups.each()) == size and not axis.of_delays
+    listed = setups.count == size and not axis.of_delays
     if with_stacks and frame is None and task.needs_stack and (photons is not None or listed):
         source = replace(source, frames=(chosen := tuple(range(size))))
     elif photons is None or (with_stacks and frame is None):

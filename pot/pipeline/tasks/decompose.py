@@ -1,5 +1,7 @@
 """task=decompose."""
 
+from dataclasses import replace
+
 from pot.inference.data.experiment import Experiment
 from pot.inference.results import Result
 from pot.physics.parallel import MapFunction
@@ -10,11 +12,13 @@ from pot.tasks.decompose import decompose
 
 
 def check(request: Request, inputs: Inputs, experiment: Experiment) -> None:
-    check_search(request, experiment)
+    for species in inputs.layer:
+        check_search(request, replace(experiment, molecule=species.molecule))
 
 
 def run(
     request: Request, inputs: Inputs, experiment: Experiment, map_function: MapFunction
 ) -> Result:
     experiment.prepare(map_function)
-    return decompose(experiment, inputs.stacks, request.stack_options)
+    layer = [(one.title, one.molecule) for one in inputs.layer]
+    return decompose(experiment, inputs.stacks, request.stack_options, layer)

@@ -21,7 +21,7 @@ from pot.pipeline.request import Request
 from pot.pipeline.sources.layer import Species
 from pot.tasks.first_search import for_a_layer
 from pot.tasks.identify import candidates_of, identify
-from pot.tasks.identify_levels import identify_levels
+from pot.tasks.identify_levels import Part, identify_levels
 
 _LEAST_DEPTH, _HIGHEST = 6, 2  # a stack's candidates, in orbitals below and above the HOMO
 # Computed levels may lie this much further apart than measured ones, and this many eV further down.
@@ -53,6 +53,11 @@ def run(
     ends = given.candidates
     if inputs.stack and not ends:
         ends = candidate_range([orbitals for _, orbitals in layer], inputs.stack)
+    if inputs.stack:
+        pairs = list(zip(inputs.layer, layer, strict=True))
+        own = {one.title: candidates_of([("", orbitals)], ends) for one, (_, orbitals) in pairs}
+        parts = [Part(one.name, one.title, own[one.title]) for one in inputs.layer]
+        return identify_levels(experiment, inputs.stack, request.stack_options, parts)
     known = candidates_of(layer, ends)
     if len(layer) == 1:
         return _ranked(request, inputs, experiment, known)
@@ -63,8 +68,6 @@ def run(
 def _ranked(
     request: Request, inputs: Inputs, experiment: Experiment, known: tuple[KnownLevel, ...]
 ) -> Result:
-    if inputs.stack:
-        return identify_levels(experiment, inputs.stack, request.stack_options, known)
     slices = slices_of(request, inputs, experiment.observations[0].pixels.kinetic_energy)
     return identify(experiment, known, slices)
 

@@ -51,6 +51,7 @@ def validated(number: int, baselines: bool, run: Run) -> Result:
                     level[method] = float(error)
 
     record = {"case": number, "rows": _rows(result, scored), "levels": levels}
+    record |= {"sites": len(result.sites), "charges": _charges(truth, result, scored)}
     metrics = {"mo_error": max(one.error for one in scored)} if scored else {}
     return replace(
         result,
@@ -74,6 +75,20 @@ def _rows(result: Result, scored: list[Scored]) -> list[dict[str, Any]]:
     return [
         dict(zip(names, claim, strict=True)) | {"error": one.error}
         for claim, one in zip(claims, scored, strict=False)
+    ]
+
+
+def _charges(truth: Truth, result: Result, scored: list[Scored]) -> list[dict[str, Any]]:
+    """The occupation of each row that stands for a level which the metal has filled."""
+    measurement = truth.measurement
+    return [
+        {
+            "true": measurement.occupation(one.level, row.energy),
+            "found": row.occupation,
+            "sigma": row.occupation_sigma,
+        }
+        for row, one in zip(result.level_fits, scored, strict=False)
+        if one.level is not None and measurement.levels[one.level].place > 0
     ]
 
 

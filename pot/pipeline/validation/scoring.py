@@ -76,7 +76,7 @@ class Truth:
     def _paired(self, result: Result, cosines: np.ndarray, lines: np.ndarray) -> dict[int, int]:
         """A level for each row, from their (rows, levels) cosines."""
         measurement = self.measurement
-        sites = 2 if result.level_fits and "herringbone" in measurement.case.effects else 1
+        sites = len(measurement.cell) if result.level_fits else 1
         slots = np.repeat(range(len(self.images)), [sites * one.shape[2] for one in self.images])
         near = np.ones(cosines.shape, bool)
         if result.level_fits:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from pyscf import gto
 
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.data.experiment import Experiment
@@ -66,6 +67,7 @@ class Bank:
     templates: Sequence[Template]
     fine: np.ndarray  # (nodes, templates, pixels), with the gain
     maps: np.ndarray  # the same, pooled
+    units: np.ndarray  # (nodes, templates): from those to the maps of one electron in each orbital
     wanted: int | None = None  # how many orbitals the user has said there are
 
     def at(self, energy: float) -> np.ndarray:
@@ -84,36 +86,100 @@ class Bank:
         found /= np.sqrt(np.mean(pooled**2, axis=1, keepdims=True) + TINY)
         return np.eye(len(index))[:, index >= 0] @ found
 
+    def brightness(self, template: int, energy: float) -> float:
+        """The RMS of its pooled map, in a unit that all orbitals and energies share."""
+        shares = shares_at(self.nodes, np.array([energy]))[0] * self.units[:, template]
+        return float(np.sqrt(np.mean((shares @ self.maps[:, template]) ** 2) + TINY))
+
+    @cached_property
+    def sites(self) -> np.ndarray:
+        """(templates,)."""
+        return np.array([one.site for one in self.templates])
+
+    @cached_property
+    def bases(self) -> list[gto.Mole]:
+        """For each site. Those of one molecule have the same."""
+        found = {one.site: one.component.basis for one in self.templates}
+        return [found[site] for site in sorted(found)]
+
+    def at_every_site(self, templates: Sequence[Template]) -> list[Template]:
+        """Of their molecules."""
+        return [
+            one.at(site)
+            for site, basis in enumerate(self.bases)
+            for one in templates
+            if one.component.basis is basis
+        ]
+
     @cached_property
     def own_odds(self) -> np.ndarray:
         odds = np.array([one.odds for one in self.templates])
-        return odds + np.log(np.exp(-odds).sum() + TINY)
+        return odds + np.log(np.bincount(self.sites, np.exp(-odds)) + TINY)[self.sites]
+
+    @cached_property
+    def overlaps(self) -> np.ndarray:
+        """(templates, templates): the sum of their orbitals' squared overlaps, at any sites."""
+        found = np.zeros((len(self.templates),) * 2)
+        for basis in dict.fromkeys(self.bases):
+            own = [i for i, one in enumerate(self.templates) if one.component.basis is basis]
+            each = [self.templates[i].orbitals for i in own]
+            every = np.hstack(each)
+            owners = np.eye(len(own)).repeat([one.shape[1] for one in each], axis=0)
+            found[np.ix_(own, own)] = owners.T @ (every.T @ every) ** 2 @ owners
+        return found
 
     @cached_property
     def clashes(self) -> np.ndarray:
         """(templates, templates): nats against both, since a molecule's orbitals are orthogonal."""
-        sizes = [one.orbitals.shape[1] for one in self.templates]
-        every = np.hstack([one.orbitals for one in self.templates])
-        owners = np.eye(len(sizes)).repeat(sizes, axis=0)
-        return owners.T @ (every.T @ every) ** 2 @ owners / (2 * ASSUME.overlap**2)
+        return np.where(self._one_site, self.overlaps / (2 * ASSUME.overlap**2), 0)
+
+    @cached_property
+    def twins(self) -> np.ndarray:
+        """(templates, templates): whether they are one level at two sites."""
+        sizes = np.maximum.outer(*[self.overlaps.diagonal()] * 2)
+        return (self.overlaps > (1 - 2 * ASSUME.reliable) * sizes) & ~self._one_site
+
+    @cached_property
+    def pair_odds(self) -> np.ndarray:
+        """(templates, templates): roughly, those against both beyond their own."""
+        return self.clashes - np.where(self.twins, self.own_odds + ASSUME.level_odds, 0)
+
+    @property
+    def _one_site(self) -> np.ndarray:
+        return self.sites[:, None] == self.sites
 
     def odds(self, chosen: Sequence[int], energies: np.ndarray) -> float:
         """Nats against those lines that have an orbital. A further one with the same orbital is a
         satellite."""
         lit = np.array(chosen, int) >= 0
         index, energies = np.array(chosen, int)[lit], energies[lit]
-        count = sum(self.templates[i].orbitals.shape[1] for i in np.unique(index))
-        found = _FORBIDDEN * abs(count - (self.wanted or count))
-        found += ASSUME.level_odds * len(index)
         if not index.size:
-            return found
+            return _FORBIDDEN * (self.wanted or 0)
+        distinct = np.unique(index)
+        repeats = np.triu(self.twins[np.ix_(distinct, distinct)]).any(axis=0)  # at a further site
+        count = sum(self.templates[i].orbitals.shape[1] for i in distinct[~repeats])
+        found = _FORBIDDEN * abs(count - (self.wanted or count))
+        found += ASSUME.level_odds * (len(index) - repeats.sum())
         # Once a molecule shows, a line is more likely its own than not; before, the reverse holds.
         found += ASSUME.foreign_odds - ASSUME.skip_odds
         apart = (energies[:, None] - energies) / (2 * ASSUME.quantum)
         clashes = self.clashes[np.ix_(index, index)] * self._exclusive(energies[:, None] - energies)
         clashes = np.where(index[:, None] == index, np.minimum(apart**2 / 2, clashes), clashes)
-        found += self.own_odds[np.unique(index)].sum() + np.triu(clashes, 1).sum()
+        found += sum({self.templates[i].origin: self.own_odds[i] for i in distinct}.values())
+        found += np.triu(clashes, 1).sum() + self._between_sites(index, energies)
         return float(found + self._out_of_order(index, energies))
+
+    def _between_sites(self, index: np.ndarray, energies: np.ndarray) -> float:
+        """Nats against a level that a site of its molecule lacks, or has at a far energy."""
+        if len(self.bases) == 1:
+            return 0.0
+        distinct = np.unique(index)
+        means = [energies[index == i].mean() for i in distinct]
+        twins = self.twins[np.ix_(distinct, distinct)]
+        gaps = np.subtract.outer(means, means)[np.triu(twins)]
+        expected = [self.bases.count(self.templates[i].component.basis) - 1 for i in distinct]
+        lacking = (expected - twins.sum(axis=1)).clip(0).sum()
+        return float(ASSUME.skip_odds * lacking + np.log1p((gaps / ASSUME.site_shift) ** 2).sum())
 
     def odds_of_places(self, chosen: Sequence[int], lines: Sequence[Line]) -> float:
         """Nats against the levels being as lone, and as near to the Fermi level, as their lines."""
@@ -136,7 +202,7 @@ class Bank:
     def odds_beside(self, chosen: Sequence[int], energies: np.ndarray, energy: float) -> np.ndarray:
         """Roughly, those against each template for a further line: a guide to proposals."""
         index, computed = np.array(chosen, int), self._table[1]
-        found = self.own_odds + self.clashes[index].sum(axis=0)
+        found = self.own_odds + self.pair_odds[index].sum(axis=0)
         if index.size:
             misses = energy - computed - np.median(energies - computed[index])
             found += 2 * np.log1p((misses / ASSUME.mixing) ** 2)
@@ -170,7 +236,7 @@ class ExcitedBank(Bank):
 
     def odds_beside(self, chosen: Sequence[int], energies: np.ndarray, energy: float) -> np.ndarray:
         near = self._exclusive(energies - energy)
-        found = self.own_odds + near @ self.clashes[list(chosen)]
+        found = self.own_odds + near @ self.pair_odds[list(chosen)]
         found[list(chosen)] = ASSUME.level_odds
         return found
 
@@ -186,7 +252,7 @@ def _disorder(levels: dict[Template, float]) -> float:
     Cauchy's distribution about the computed ones, which are often far off."""
     found, last = 0.0, dict[int, Template]()
     for one in sorted(levels, key=levels.__getitem__):
-        if (below := last.get(one.component.part)) is not None:
+        if (below := last.get(one.site)) is not None:
             gap, computed = levels[one] - levels[below], one.energy - below.energy
             width = ASSUME.gap_error * (ASSUME.mixing + gap) + ASSUME.mixing * (
                 one.kind != below.kind
@@ -195,5 +261,5 @@ def _disorder(levels: dict[Template, float]) -> float:
             # A second orbital under one line is more often the model's error, as in one map.
             far = computed**2 / (computed**2 + (2 * ASSUME.mixing) ** 2)
             found += ASSUME.coincidence_odds * far * np.exp(-((gap / ASSUME.coincidence) ** 2))
-        last[one.component.part] = one
+        last[one.site] = one
     return float(found)

@@ -12,6 +12,7 @@ from pot.inference.model.level_prior import Line
 from pot.inference.stack.model.bank import Bank
 from pot.inference.stack.model.line_prior import usual_line
 from pot.inference.stack.model.lines import (
+    AREA,
     BACKGROUNDS,
     BANDS,
     MEAN,
@@ -45,10 +46,12 @@ class Lines:
 
     @cached_property
     def surroundings(self) -> list[Line]:
-        """For each line: whether it is alone among the other levels', and its binding energy."""
+        """For each line: whether it is alone among its site's levels, and its binding energy."""
         chosen, spectra = np.array(self.chosen), self.spectra
         near = np.abs(self.energies[:, None] - self.energies) < ASSUME.lone_gap
-        lone = ~np.any(near & (chosen[:, None] != chosen), axis=1)
+        sites = np.append(self.bank.sites, -1)[chosen.astype(int)]
+        elsewhere = (sites[:, None] != sites) & (np.minimum.outer(sites, sites) >= 0)
+        lone = ~np.any(near & (chosen[:, None] != chosen) & ~elsewhere, axis=1)
         fermi = spectra.edge[0] if spectra.edge.size else spectra.voxels.stack.fermi_level
         return [
             Line(alone, None if fermi is None else fermi - energy)
@@ -142,6 +145,15 @@ class Lines:
     def areas(self) -> np.ndarray:
         """(lines,): their integrals over the energy."""
         return self.counts @ np.gradient(self.spectra.shapes.energies)
+
+    def strengths(self, own: Sequence[int]) -> dict[int, float]:
+        """For each site of these lines: their areas, with the cross-sections divided out."""
+        found: dict[int, float] = {}
+        for j in (j for j in own if self.chosen[j] >= 0):
+            template, (energy, area) = self.chosen[j], self.spectra.numbers[j, [MEAN, AREA]]
+            site = self.bank.templates[template].site
+            found[site] = found.get(site, 0) + np.exp(area) / self.bank.brightness(template, energy)
+        return found
 
     def unexplained(self, share: float) -> list[int]:
         """The lines without an orbital that hold more than this share of all lines' areas."""

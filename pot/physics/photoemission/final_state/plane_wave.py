@@ -22,19 +22,18 @@ class PlaneWave:
     may_scatter = False
 
     def sampling(self, k: np.ndarray, energy: float, setup: Setup, degree: int) -> Sampling:
-        refraction, domains, weights = (
-            setup.electron.refraction(energy),
-            setup.layer.domains(),
-            None,
-        )
+        refraction, layer, weights = setup.electron.refraction(energy), setup.layer, None
         factor = setup.polarisation_factor(k * refraction, energy)
-        if setup.layer.spread:
-            k, weights = spread_on_sphere(k, setup.layer, degree, factor[None])
-        elif len(domains) > 1 or setup.detector.analyser != "none":
-            k = k @ domains.transpose(0, 2, 1)
-            weights = summing(np.tile(factor / len(domains), (len(domains), 1)))
-        momenta = k.reshape(-1, 3) * refraction @ setup.layer.orientation().T
-        return Sampling(momenta, weights, kinetic_energy=energy)
+        if layer.spread:
+            series, rest = layer.parted_for_spread(mirror=True)
+            shares, turns = rest.copies()
+            k, weights = spread_on_sphere(k, series, degree, np.outer(shares, factor))
+        else:
+            shares, turns = layer.copies()
+            if len(turns) > 1 or setup.detector.analyser != "none":
+                weights = summing(np.outer(shares, factor))
+        momenta = k.reshape(-1, 3) * refraction @ turns.transpose(0, 2, 1)
+        return Sampling(momenta.reshape(-1, 3), weights, kinetic_energy=energy)
 
     def copies(self, setup: Setup) -> int:
         return 1

@@ -46,29 +46,28 @@ class ScatteredWave:
 
     def sampling(self, k: np.ndarray, energy: float, setup: Setup, degree: int) -> Sampling:
         """The light is inside the amplitude here, so it turns with the momenta into each domain."""
-        planes, domains = setup.plane_of_incidence(k), setup.layer.domains()
+        planes = setup.plane_of_incidence(k)
         fields = setup.fields(k, planes)
         if setup.layer.spread:
             # The spread keeps the angle between light and electron, in which the intensity is a
             # Fourier series of second order: five angles give all. Other analysers hold it at zero.
-            count, domains = _angles(setup), domains[:: setup.layer.rotations]
+            count, (series, rest) = _angles(setup), setup.layer.parted_for_spread(mirror=False)
+            shares, turns = rest.copies()
             angles = 2 * np.pi * np.arange(count) / count
             gaps = planes - np.arctan2(k[:, 1], k[:, 0]) - angles[:, None]
-            shares = sum(np.cos((order - count // 2) * gaps) for order in range(count)) / count
-            factors = np.tile(shares / len(domains), (len(domains) * len(fields), 1))
-            nodes, weights = spread_on_sphere(
-                k, replace(setup.layer, mirror=False), degree, factors
-            )
+            parts = sum(np.cos((order - count // 2) * gaps) for order in range(count)) / count
+            factors = np.kron(shares.repeat(len(fields))[:, None], parts)
+            nodes, weights = spread_on_sphere(k, series, degree, factors)
             azimuths = np.arctan2(nodes[:, -1, 1], nodes[:, -1, 0]).repeat(nodes.shape[1])
             k = np.tile(nodes.reshape(-1, 3), (count, 1))
             fields = setup.fields(k, (angles[:, None] + azimuths).ravel())
         else:
-            sets = len(domains) * len(fields)
-            weights = summing(np.full((sets, len(k)), 1 / len(domains))) if sets > 1 else None
-        along = np.tile(np.sum(fields * setup.damped(k, energy), axis=2).ravel(), len(domains))
-        turns = (setup.layer.orientation() @ domains).transpose(0, 2, 1)
+            shares, turns = setup.layer.copies()
+            factors = np.outer(shares.repeat(len(fields)), np.ones(len(k)))
+            weights = summing(factors) if len(factors) > 1 else None
+        along = np.tile(np.sum(fields * setup.damped(k, energy), axis=2).ravel(), len(turns))
         k, fields = (
-            (part.reshape(-1, 3) @ turns).reshape(-1, 3)
+            (part.reshape(-1, 3) @ turns.transpose(0, 2, 1)).reshape(-1, 3)
             for part in (np.broadcast_to(k, fields.shape), fields)
         )
         return Sampling(k, weights, fields, along, setup.electron.scattering_strength, energy)
