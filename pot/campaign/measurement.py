@@ -113,7 +113,7 @@ class Measurement:
         return _HERRINGBONE if "herringbone" in self.case.effects else ((0.0, 0.0),)
 
     def occupation(self, index: int, energy: float) -> float | None:
-        """The electrons in each orbital of a level, at the site that has it nearest to an energy."""
+        """The electrons in each orbital of a level, at its site nearest to an energy."""
         if self.fermi_level is None:
             return None
         means = self.levels[index].kinetic_energy + np.array([shift for _, shift in self.cell])

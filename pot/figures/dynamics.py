@@ -81,7 +81,7 @@ def dynamics_figure(result: Result, *, orbitals: bool = True) -> Figure:
     for part in bottom:
         slots = part.subplots(1, max(len(shown), 3), squeeze=False).ravel()
         for slot, (name, one) in zip(slots, shown, strict=False):
-            draw_top_view(slot, one.orbital)
+            draw_top_view(slot, [(1, one.orbital)])
             slot.set_title(name, color=colours[name], fontsize=9, weight="bold")
         for slot in slots[len(shown) :]:
             slot.set_axis_off()

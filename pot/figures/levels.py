@@ -106,6 +106,7 @@ def _title(result: Result, line: int) -> list[str]:
     verdict = ", ".join(dict.fromkeys(row.verdict for row in rows))
     texts = [
         label + f", {len(rows)} orbitals" * (len(rows) > 1),
+        f"site {rows[0].site}" if result.sites[1:] and not result.ranking else "",
         *dict.fromkeys(f"{row.energy_text} eV".replace("-", "−") for row in rows),
         *dict.fromkeys(f"τ = {row.lifetime_text} fs" for row in rows if row.lifetime),
         match and f"≈ {match}",
@@ -146,7 +147,7 @@ def _draw(figure: Figure, result: Result, card: _Card, colour: str) -> None:
     level = result.orbitals[card.line].level
     slots = _slots(card.orbitals, len(level), top_view_shape(level[0].orbital.molecule))
     for member, slot in zip(level, slots, strict=True):
-        draw_top_view(_axes(figure, slot), member.orbital)
+        draw_top_view(_axes(figure, slot), [(1, member.orbital)])
 
 
 def _slots(box: Box, count: int, shape: float) -> Sequence[Box]:

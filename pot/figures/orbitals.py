@@ -1,6 +1,6 @@
 """Orbitals' signed lobes over their molecule's bonds, from the top and from the side."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -49,18 +49,23 @@ def top_view_shape(molecule: Molecule) -> float:
     return float((high - low)[1] / (high - low)[0])
 
 
-def draw_top_view(axes: Axes, orbital: Orbital) -> None:
-    """One orbital, small and without axes."""
-    molecule = orbital.molecule
+def draw_top_view(
+    axes: Axes, terms: Sequence[tuple[float, Orbital | GridOrbital]], level: float | None = None
+) -> float:
+    """A sum of orbitals with these factors, small and without axes. Returns its isovalue, which is
+    this `level` if there is one."""
+    molecule = terms[0][1].molecule
     view = View.of(molecule)
     low, high = _box([molecule], view, _TIGHT)
     ticks = _ticks(low, high, _POINTS // 3)
-    values = sample(orbital, ticks, view.directions)
-    lobes = render(values, ticks, isovalue(values), pixels=round(axes.bbox.width))
+    values = np.sum([factor * sample(one, ticks, view.directions) for factor, one in terms], axis=0)
+    level = level or isovalue(values)
+    lobes = render(values, ticks, level, pixels=round(axes.bbox.width))
     inches = axes.bbox.width / axes.figure.dpi / (high - low)[0]  # for 1 Å
     _paint(axes, lobes, molecule, molecule.positions @ view.directions.T, min(3.5 * inches, 1))
     axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set_axis_off()
+    return level
 
 
 def molecule_figure(molecule: Molecule, title: str) -> Figure:

@@ -73,10 +73,12 @@ def draw_lines(axes: Axes, spectrum: Spectrum, colours: Mapping[str, str], upwar
     axes.legend(
         loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9, handlelength=1.4
     )
-    _label(axes, peaks, colours)
+    label_peaks(axes, peaks, colours)
 
 
-def _label(axes: Axes, peaks: dict[str, tuple[float, float]], colours: Mapping[str, str]) -> None:
+def label_peaks(
+    axes: Axes, peaks: dict[str, tuple[float, float]], colours: Mapping[str, str]
+) -> None:
     """A row of names above the axes, each as near to its peak as the others allow."""
     width, (left, right) = axes.bbox.width / axes.figure.dpi, axes.get_xlim()
     wanted = {name: (x - left) / (right - left) for name, (x, _) in peaks.items()}

@@ -8,6 +8,7 @@ from pot.inference.model.components import FreeOrbital, free_orbitals
 from pot.inference.model.fit import Fit
 from pot.inference.model.level_prior import odds_of_depth
 from pot.physics.molecules.basis import transform
+from pot.physics.photoemission.detector.binning import nyquist_step
 
 _WIDTH = 1.8  # 1/Å, of the Gaussian from which momenta are drawn; valence orbitals are narrower
 
@@ -50,6 +51,9 @@ def _seen(fit: Fit, index: int, k: np.ndarray) -> np.ndarray:
         setup = setups[one.number]
         pixels = one.pixels.calibrated(setup.detector)
         mask = pixels.mask | ndimage.binary_closing(pixels.mask, iterations=2)  # a band's gaps
+        if one.map.cuts:  # a map changes little within half of the pitch that resolves it
+            near = nyquist_step(model.experiment.molecule) / 2 / one.map.step
+            mask = ndimage.distance_transform_edt(~mask) <= near
         for turn in setup.layer.copies()[1] if shown == index else ():
             kx, ky, _ = np.moveaxis(images @ turn, -1, 0)
             rows, columns = (

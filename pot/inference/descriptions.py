@@ -8,7 +8,7 @@ import numpy as np
 from pot.inference.data.experiment import Experiment
 from pot.inference.model.parameters import ORIENTATION, SHARES, Parameter
 from pot.inference.model.unstated import Unstated
-from pot.inference.results import DescriptionRow, Result
+from pot.inference.results import DescriptionRow
 from pot.physics.molecules.frames import principal_axes
 from pot.physics.photoemission.layer.layer import Layer
 from pot.physics.photoemission.setup import Setup
@@ -19,12 +19,12 @@ _STEP = 1e-3  # degrees
 _FLAT = 2.0  # degrees
 
 
-def with_descriptions(
-    result: Result, experiment: Experiment, weighed: Sequence[tuple[Setup, float]]
-) -> Result:
+def description_rows(
+    experiment: Experiment, weighed: Sequence[tuple[Setup, float]]
+) -> tuple[DescriptionRow, ...]:
     """`weighed` has each hypothesis's setup and probability, the result's first."""
     if not experiment.options.unstated:
-        return result
+        return ()
     unstated, rows = Unstated(experiment), list[tuple[Setup, float]]()
     for one, weight in weighed:
         same = (i for i, (other, _) in enumerate(rows) if not unstated.differ(one, other))
@@ -34,7 +34,7 @@ def with_descriptions(
     total = sum(weight for _, weight in rows)
     others = sorted((row for row in rows[1:] if row[1] > _NEGLIGIBLE * total), key=lambda r: -r[1])
     found = [_row(one, weight / total, unstated) for one, weight in (rows[0], *others)]
-    return replace(result, descriptions=tuple(found))
+    return tuple(found)
 
 
 def turn_and_tilt(one: Setup, unstated: Unstated) -> tuple[float, float]:

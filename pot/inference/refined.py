@@ -11,7 +11,7 @@ from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.confidence import beyond_the_reach, signs_of
 from pot.inference.data.experiment import Experiment
 from pot.inference.data.observation import Observation
-from pot.inference.descriptions import setting_metrics, with_descriptions
+from pot.inference.descriptions import description_rows, setting_metrics
 from pot.inference.model.components import free_orbitals
 from pot.inference.model.fit import Fit
 from pot.inference.model.hypotheses import RIGID, STEP, Hypotheses, Shape, descriptions_of
@@ -101,7 +101,7 @@ def result_of(posterior: Posterior, orbitals: list[OrbitalFit], scale_error: flo
     )
     pairs = zip(posterior.peaks, posterior.weights, strict=True)
     weighed = [(p.setups[0], weight + TINY) for p, weight in pairs if not p.description.slip]
-    return with_descriptions(result, best.model.experiment, weighed)
+    return replace(result, descriptions=description_rows(best.model.experiment, weighed))
 
 
 def judgement_of(level: OrbitalPosterior) -> Judgement:

@@ -17,6 +17,8 @@ from pot.physics.photoemission.setup import Setup
 if TYPE_CHECKING:
     import pandas as pd
 
+LEVEL_METRIC, FILE_METRIC = "level.", "file."  # how the metrics begin that line samples up
+
 
 @dataclass(frozen=True, eq=False)
 class MapFit:
@@ -339,6 +341,14 @@ class Result:
         names = [one.name for one in fields(LevelFit)]
         table = pd.DataFrame(map(astuple, self.level_fits), columns=names)
         return table.astype({f.name: float for f in fields(LevelFit) if f.type == float | None})
+
+    def name_of(self, line: int) -> str:
+        """What to call the orbitals of one of a stack's lines, which count from 1."""
+        names = (row.name for row in self.level_fits if row.line == line and row.name)
+        return " + ".join(dict.fromkeys(names)) or self.maps[line - 1].label
+
+    def site_of(self, line: int) -> int:
+        return next(row.site for row in self.level_fits if row.line == line)
 
     @property
     def upward(self) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pot.inference.assumptions import ASSUME, DOUBT
+from pot.inference.assumptions import ASSUME, DOUBT, TINY
 from pot.inference.confidence import (
     Doubt,
     Rival,
@@ -131,6 +131,7 @@ def judge(level: OrbitalPosterior, rivals: Sequence[Rival], signs: Signs | None)
         signs = replace(signs, loose=float(shares @ (errors > ASSUME.reliable)))
         shares = calibrated_shares(errors, shares)
     doubts = [*doubts_of(rivals, signs), *_too_coarse(level.best), *_on_the_count(level)]
+    doubts += _between_the_cuts(level)
     confidence, bound = confidence_and_bound(errors, shares, doubts)
     # Of an exact map, even a near orbital that fits as well is worth a warning.
     sure = confidence >= ASSUME.confidence and not level.rival
@@ -155,6 +156,18 @@ def judge_known(rivals: Sequence[Rival], signs: Signs) -> Judgement:
     if confidence < ASSUME.confidence:
         findings += [Finding("ambiguous", reason) for reason in _largest(doubts)]
     return Judgement(confidence, bound, findings, signs)
+
+
+def _between_the_cuts(level: OrbitalPosterior) -> list[Doubt]:
+    """The odds are those of what cuts leave unseen, against what they see."""
+    if not all(seen.map.cuts for seen in level.best.model.experiment.observations):
+        return []
+    share = max(level.data_share, TINY)
+    reason = (
+        f"The cuts see {share:.0%} of the orbital in momentum space. The rest comes from the "
+        "geometry and the prior; a whole map would check it."
+    )
+    return [Doubt((1 - share) / share, reason)]
 
 
 def _on_the_count(level: OrbitalPosterior) -> list[Doubt]:

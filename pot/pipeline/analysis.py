@@ -5,6 +5,7 @@ from typing import Any
 
 from pot.errors import InputError
 from pot.pipeline.request import InMemory, read_settings, with_file_axes
+from pot.pipeline.sources.cuts import cuts_of
 from pot.pipeline.sources.series import holds_stacks, read_stacks
 from pot.pipeline.sources.slices import NoStackError
 from pot.settings.stated import settings_of
@@ -30,7 +31,7 @@ def _is_stack(flat: Mapping[str, Any], maps: InMemory) -> bool:
             request.maps, request.energies, request.setups, request.fermi_level, False, True
         )
     except NoStackError:
-        return False
+        return bool(cuts_of(request.maps))
     except InputError:  # which the task then reports; a list may be of several photon energies
         return not request.maps.slices and (
             len(request.maps.files) == 1 or holds_stacks(request.maps)

@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 from pyscf import gto
 
 from pot.figures.dichroism import dichroism_figure, opposed
+from pot.figures.differences import compared, differences_figure
 from pot.figures.dynamics import dynamics_figure
 from pot.figures.levels import levels_figure
 from pot.figures.maps import fits_figure, map_figure, write_thumbnail
 from pot.figures.orbitals import orbitals_figure
+from pot.figures.pdos import pdos_figure
 from pot.figures.plan import plan_figure
 from pot.figures.ranking import ranking_figure
 from pot.figures.spectrum import spectrum_figure
@@ -106,6 +108,10 @@ def _figures(result: Result, folder: Path, full: bool) -> Iterator[Writer]:
     if result.level_fits:
         draw = partial(levels_figure, result, panels=full)
         yield partial(_save_for_print, draw, folder / "spectrum.png", full)
+    if full and result.pdos:
+        yield partial(_save_for_print, partial(pdos_figure, result), folder / "pdos.png", True)
+    if full and compared(result):
+        yield drawn("differences.png", differences_figure, result)
     if result.dynamics:
         draw = partial(dynamics_figure, result, orbitals=full)
         yield partial(_save_for_print, draw, folder / "dynamics.png", full)
@@ -218,6 +224,10 @@ def _write_data(result: Result, folder: Path) -> None:
         tables.write_spectrum(folder / "spectrum.csv", result.spectrum)
     if result.level_fits:
         _write_levels(result, folder)
+    if result.sites:
+        tables.write_records(folder / "sites.csv", result.sites)
+    if result.pdos:
+        tables.write_pdos(folder / "pdos.csv", result)
     if result.dynamics:
         tables.write_dynamics(folder / "dynamics.csv", result.dynamics)
 

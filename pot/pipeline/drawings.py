@@ -6,10 +6,12 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from pot.figures.dichroism import dichroism_figure, opposed
+from pot.figures.differences import compared, differences_figure
 from pot.figures.dynamics import dynamics_figure
 from pot.figures.levels import levels_figure
 from pot.figures.maps import fits_figure
 from pot.figures.orbitals import orbitals_figure
+from pot.figures.pdos import pdos_figure
 from pot.figures.plan import plan_figure
 from pot.figures.ranking import ranking_figure
 from pot.figures.spectrum import spectrum_figure
@@ -31,6 +33,10 @@ def drawings_of(result: Result) -> dict[str, Callable[[], Figure]]:
         found["orbital"] = partial(orbitals_figure, roles_of(result, result.orbitals[0]))
         if result.spectrum:
             found["spectrum"] = partial(spectrum_figure, result.spectrum)
+    if result.pdos:
+        found["pdos"] = partial(pdos_figure, result)
+    if compared(result):
+        found["differences"] = partial(differences_figure, result)
     if result.dynamics:
         found["dynamics"] = partial(dynamics_figure, result)
     if opposed(result):

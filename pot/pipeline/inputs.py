@@ -16,6 +16,7 @@ from pot.physics.photoemission.data.energy_stack import EnergyStack
 from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.physics.photoemission.forward import Accuracy, Forward
 from pot.pipeline.request import Request
+from pot.pipeline.sources.cuts import cuts_of
 from pot.pipeline.sources.layer import Species, read_layer
 from pot.pipeline.sources.maps import Shot, list_shots, refuse_difference, summed
 from pot.pipeline.sources.reference import Reference
@@ -119,6 +120,8 @@ def _stacks(request: Request, skim: bool) -> tuple[list[EnergyStack], list[str]]
     try:
         return [read_stack(maps, beam, *how)], []
     except NoStackError as error:
+        if cuts_of(maps):  # which make no map to fall back on
+            raise
         return [], [f"No lines were fitted. {error}"]
 
 
@@ -168,13 +171,17 @@ def _layer(
     one map or stack to go with them."""
     source, task, setups = request.molecule, request.task, request.setups
     first = Setups({key: values[:1] for key, values in setups.values.items()})
-    of_sites = task.ranks or (stacks == 1 and not task.finds_shape)
+    of_sites = task.ranks or stacks == 1
     if of_sites and (wrong := [key for key in setups.listed if key not in ANGLES]):
         if task.ranks and not stacks:
             raise InputError(f"task={task.name} takes one map, so {wrong[0]} cannot be a list.")
         raise InputError(f"A stack is taken with one instrument, so {wrong[0]} cannot be a list.")
     listed = setups if of_sites else first
     layer = read_layer(source.name, molecule, reference.molden, source.others, listed)
+    if len(layer) > 1 and task.finds_shape:
+        raise InputError(
+            f"task={task.name} takes a stack of one site, so {setups.key} cannot be a list."
+        )
     if len(layer) > 1 and not measured:
         raise InputError("A layer of several molecules or orientations needs a map.file.")
     if task.ranks and any(one.orbitals and one.orbitals.natural for one in layer):

@@ -24,7 +24,7 @@ from pot.pipeline.sources.energies import Energies
 from pot.pipeline.sources.maps import MapSource
 from pot.pipeline.sources.molecule import MoleculeSource
 from pot.pipeline.sources.reference import ReferenceSource
-from pot.pipeline.sources.series import along_the_file
+from pot.pipeline.sources.series import along_the_file, holds_spectra
 from pot.pipeline.sources.setups import Setups
 from pot.settings.combinations import NO_PHOTON_ENERGY, check_combination, model_notes
 from pot.settings.keys import Settings, StructureSettings, as_tuple
@@ -70,7 +70,10 @@ def read_settings(settings: Settings, maps: InMemory = ()) -> Request:
         settings.noise,
         settings.sample,
     )
-    task, spectrum, maps_given = settings.traits, settings.spectrum, _maps(settings, maps)
+    task, spectrum = settings.traits, settings.spectrum
+    if settings.may_shape_a_stack and _gives_stacks(settings, maps):
+        task = replace(task, takes_stack=True, needs_stack=True)
+    maps_given = _maps(settings, task, maps)
     energies, lines = _energies(settings)
     # One of each, so that simulation and fit share what is solved.
     final_states: dict[str, FinalState] = {
@@ -92,7 +95,7 @@ def read_settings(settings: Settings, maps: InMemory = ()) -> Request:
         exposure=Exposure(detector.pixels, detector.k_max, noise.T, noise.background),
         lines=lines,
         fermi_level=None if isinstance(spectrum.fermi_level, str) else spectrum.fermi_level,
-        options=_options(settings),
+        options=_options(settings, task),
         stack_options=StackOptions(
             levels=None if spectrum.levels == "auto" or task.ranks else spectrum.levels,
             edge=spectrum.fermi_level != "none",
@@ -157,8 +160,21 @@ def _reference(settings: Settings, final_state: FinalState) -> ReferenceSource:
     )
 
 
-def _maps(settings: Settings, in_memory: InMemory) -> MapSource:
-    given, task = settings.map, TASKS[settings.task]
+def _gives_stacks(settings: Settings, in_memory: InMemory) -> bool:
+    """Whether whole stacks are meant, and not some maps of them."""
+    given = settings.map
+    if given.file is None:
+        return settings.spectrum.energies is not None
+    if in_memory:
+        return all(isinstance(one, EnergyStack) for one in in_memory)
+    if (given.slice, given.energy_window) != (None, None):
+        return False
+    source = _maps(settings, TASKS["decompose"], ())
+    return all(holds_spectra(file, source.hints) for file in source.files)
+
+
+def _maps(settings: Settings, task: Task, in_memory: InMemory) -> MapSource:
+    given = settings.map
     stacks = tuple(one for one in in_memory if isinstance(one, EnergyStack))
     maps = (one.maps() if isinstance(one, EnergyStack) else [one] for one in in_memory)
     whole = task.needs_stack and (len(stacks) > 1 or any(one.delays for one in stacks))
@@ -185,6 +201,7 @@ def _maps(settings: Settings, in_memory: InMemory) -> MapSource:
         bin=None if given.bin == "auto" else given.bin,
         stacked=task.takes_stack,
         sifted=_is_raw(settings) and given.outliers == "auto",
+        azimuths=as_tuple(given.azimuth),
     )
 
 
@@ -258,7 +275,7 @@ def _degrees(
     return (given if isinstance(given, int) else None,)
 
 
-def _options(settings: Settings) -> Options:
+def _options(settings: Settings, task: Task) -> Options:
     basis, prior, solver = settings.basis, settings.prior, settings.solver
     count, sought = settings.map.orbitals, unstated(settings)
     unknown = [
@@ -281,7 +298,7 @@ def _options(settings: Settings) -> Options:
         time_limit=solver.time_limit,
         backgrounds=_degrees(settings, settings.map.background, (None, 0, 2)),
         gains=_degrees(settings, settings.detector.gain, (None, 2)),
-        orbitals=None if count == "auto" or TASKS[settings.task].takes_stack else count,
+        orbitals=None if count == "auto" or task.takes_stack else count,
         fit=tuple(key for key in dict.fromkeys([*settings.fit, *unknown]) if key not in sought),
         unstated=sought,
         dichroic=bool({"s", "C+", "C-"} & set(as_tuple(settings.beam.polarisation))),

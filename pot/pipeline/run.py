@@ -17,6 +17,7 @@ from pot.physics.photoemission.data.energy_stack import EnergyStack
 from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.pipeline.inputs import Inputs, experiment_of, read_inputs
 from pot.pipeline.known import known_of, named
+from pot.pipeline.lining_up import file_metrics, level_metrics
 from pot.pipeline.preflight import check_maps
 from pot.pipeline.request import InMemory, Request, read_settings, with_file_axes
 from pot.pipeline.sources.maps import Shot
@@ -70,6 +71,9 @@ def _execute(request: Request, map_function: MapFunction) -> Result:
         result = replace(result, stacks=tuple(known.stacks))
     result = replace(result, metrics=result.metrics | known.metrics)
     result = named(score(result, known.truth(request, inputs, result)), request, inputs)
+    if result.level_fits and inputs.measured:
+        stated = {} if request.maps.in_memory else file_metrics(request.maps.files)
+        result = replace(result, metrics=result.metrics | level_metrics(result) | stated)
     return _annotated(result, request, inputs, energies[0], [*remarks, *known.notes])
 
 

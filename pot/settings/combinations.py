@@ -37,7 +37,7 @@ def _check_simulation(settings: Settings) -> None:
             f"spectrum.delays makes a stack against delay, which task={task.name} does not take. "
             "Use task=decompose."
         )
-    if lines and task.fits and not task.takes_stack:
+    if lines and task.fits and not (task.takes_stack or settings.may_shape_a_stack):
         raise InputError(
             f"spectrum.energies makes a stack, which task={task.name} does not take. Use "
             "task=decompose."

@@ -15,7 +15,7 @@ from scipy.special import softmax
 
 from pot.inference.assumptions import ASSUME
 from pot.inference.data.experiment import Experiment
-from pot.inference.descriptions import with_descriptions
+from pot.inference.descriptions import description_rows
 from pot.inference.model.components import KnownLevel
 from pot.inference.model.fit import Fit
 from pot.inference.model.hypotheses import Hypotheses, descriptions_of
@@ -48,9 +48,11 @@ class Described:
     experiment: Experiment
     given: Experiment  # as the user left it
     rows: tuple[DescriptionRow, ...] = ()  # that the first search weighed, its result first
+    notes: tuple[str, ...] = ()
 
     def told(self, result: Result) -> Result:
         """The task's result, with the description that it rests on and the doubt about that."""
+        result = replace(result, notes=(*self.notes, *result.notes))
         sought = self.given.options.unstated
         if not sought:
             return result
@@ -64,7 +66,7 @@ class Described:
             return result
         first, *others = self.rows
         if not several_orientations(self.given):  # a row has room for one
-            (row,) = with_descriptions(result, self.given, [(setups[0], 1.0)]).descriptions
+            (row,) = description_rows(self.given, [(setups[0], 1.0)])
             row = replace(row, probability=first.probability)
             result = replace(result, descriptions=(row, *others))
         if first.probability >= ASSUME.confidence:
@@ -119,7 +121,7 @@ def for_maps(
     setups = [one.changed(**_found(posterior.best)) for one in experiment.setups]
     row, *others = result_of(posterior, []).descriptions
     row = replace(row, probability=row.probability * _agreeing(posterior, posteriors))
-    return Described(_held(experiment, setups), experiment, (row, *others))
+    return Described(held(experiment, setups), experiment, (row, *others))
 
 
 def _agreeing(chosen: Posterior, each: Sequence[Posterior]) -> float:
@@ -143,7 +145,7 @@ def for_a_layer(experiment: Experiment, known: tuple[KnownLevel, ...]) -> Descri
         experiment, options=replace(experiment.options, unstated=sought - {_FINAL_STATE})
     )
     if not plane.options.unstated:
-        return Described(_held(experiment, experiment.setups), experiment)
+        return Described(held(experiment, experiment.setups), experiment)
     alone = [_found(_alone(plane, known, part)) for part in range(len(plane.setups))]
     turned = [
         one.changed(**{name: own[name] for name in own if f"sample.{name}" in ORIENTATION})
@@ -162,7 +164,7 @@ def for_a_layer(experiment: Experiment, known: tuple[KnownLevel, ...]) -> Descri
         one.changed(**{name: fitted[name] for name in names})
         for one, fitted in zip(plane.setups, posterior.best.setups, strict=True)
     ]
-    return Described(_held(experiment, setups), experiment, result_of(posterior, []).descriptions)
+    return Described(held(experiment, setups), experiment, result_of(posterior, []).descriptions)
 
 
 def _most_tilted(experiment: Experiment) -> Experiment:
@@ -193,7 +195,7 @@ def _weighed(
     those are nearly right."""
     fits, unstated = [], Unstated(experiment)
     for setups, nearby in trials:
-        own = descriptions_of(_held(experiment, setups, nearby), apart=ORIENTATION)[-1]
+        own = descriptions_of(held(experiment, setups, nearby), apart=ORIENTATION)[-1]
         own = replace(own, odds=sum(map(unstated.odds, setups)) / len(setups))
         hypotheses = Hypotheses(known, (own,), starts=known)
         fits.append(infer(experiment, hypotheses, [single_levels, mixtures]).best)
@@ -206,8 +208,11 @@ def _weighed(
 
 
 def _found(best: Fit) -> dict[str, Any]:
+    return found_in(best.setups[0], Unstated(best.model.experiment))
+
+
+def found_in(setup: Setup, unstated: Unstated) -> dict[str, Any]:
     """What was sought, by its name in a `Setup`. Angles refer to the geometry file."""
-    unstated, setup = Unstated(best.model.experiment), best.setups[0]
     names = [_name(key) for key in sorted(unstated.experiment.options.unstated)]
     found = {name: setup[name] for name in names}
     if unstated.frees_angles:
@@ -227,7 +232,7 @@ def _name(key: str) -> str:
     return "scattered" if key == _FINAL_STATE else key.partition(".")[2]
 
 
-def _held(experiment: Experiment, setups: Sequence[Setup], nearby: bool = True) -> Experiment:
+def held(experiment: Experiment, setups: Sequence[Setup], nearby: bool = True) -> Experiment:
     """With these setups as stated ones, and with what is continuous in them to be fitted: from
     `nearby`, or else over its whole range."""
     first, options = setups[0], experiment.options
@@ -248,7 +253,8 @@ def _held(experiment: Experiment, setups: Sequence[Setup], nearby: bool = True) 
     state = experiment.final_state
     if isinstance(state, EitherWave):
         state = state.scattered if first.electron.scattered else PlaneWave()
-    forward = Forward(state, len(setups), experiment.forward.accuracy)
+    maps = max(len(setups), len(experiment.observations))
+    forward = Forward(state, maps, experiment.forward.accuracy)
     return replace(experiment, setups=tuple(setups), options=options, forward=forward)
 
 

@@ -155,7 +155,7 @@ def roles(
     """
     if geometry == "auto" and stated.get("configuration") in (1, 2, 3, 4):
         geometry = _TYPES[int(stated["configuration"]) - 1]
-    around = [_azimuth_score(axis) for axis in (rows, columns)]
+    around = [azimuth_score(axis) for axis in (rows, columns)]
     ranks = [angle_rank(axis) for axis in (rows, columns)]
     if geometry == "polar" or (geometry == "auto" and max(around) >= 2):
         geometry, ranks = "polar", [*map(float, around)] if around[0] != around[1] else ranks
@@ -174,7 +174,7 @@ def angle_rank(axis: Axis) -> float:
     )
 
 
-def _azimuth_score(axis: Axis) -> int:
+def azimuth_score(axis: Axis) -> int:
     """From 2 on it is one. Some laboratories call the angle along the slit φ."""
     name, values = axis.name.lower(), axis.degrees
     phi = bool(re.search("phi|φ|ϕ", name))

@@ -32,7 +32,7 @@ def map_dimensions(
         if len(used) == 2 and any(axes[dimension].kind == "energy" for dimension in used):
             raise InputError(
                 f"not a momentum map, but a cut against energy: its axes are {listed}. A map "
-                "needs a second direction of emission, from a deflector or a turned sample."
+                "needs a second direction of emission. `pot analyse` and task=identify take cuts."
             )
         raise InputError(
             f"not a momentum map: its axes are {listed}. A map needs two angles, or two momenta "

@@ -1,7 +1,7 @@
 """Momentum maps from any file that holds some. docs/files.md lists the formats."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from importlib import import_module
@@ -14,6 +14,7 @@ from pot.errors import InputError, suggest
 from pot.formats.maps import readers
 from pot.formats.maps.angles import MEANINGS
 from pot.formats.maps.axes import Axis, check_length
+from pot.formats.maps.cuts import Cuts, cuts_in
 from pot.formats.maps.format import Format, Source
 from pot.formats.maps.frames import Frame, frame_axis
 from pot.formats.maps.masks import Mask
@@ -90,6 +91,18 @@ def each_map(stack: Stack, window: tuple[float, float] | None = None) -> list[Mo
             f"{MAX_VALUES:,} values. Take fewer with map.energy_window or map.slice."
         )
     return [stack.load([index]) for index in chosen]
+
+
+def read_cuts(path: str | Path, hints: Hints) -> Cuts | None:
+    """None if the file holds something else."""
+    with _opened(path) as raw:
+        return None if isinstance(raw, Stack) else cuts_in(raw, hints)
+
+
+def numbers_in(path: str | Path) -> Mapping[str, float]:
+    """The single numbers that a file states, by their names."""
+    with _opened(path) as raw:
+        return {} if isinstance(raw, Stack) else raw.stated
 
 
 def read_mask(path: str | Path, hints: Hints) -> Mask:

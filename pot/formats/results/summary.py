@@ -13,14 +13,17 @@ from pot.errors import InputError
 from pot.formats.text import read_text, reading
 from pot.inference.results import (
     Candidate,
+    ComputedLevel,
     Decay,
     DescriptionRow,
     Dynamics,
     LevelFit,
     MapFit,
     OrbitalFit,
+    Pdos,
     Result,
     Scan,
+    Site,
     Spectrum,
     StructureFit,
 )
@@ -65,6 +68,10 @@ def write_summary(path: Path, result: Result) -> None:
         summary["levels"] = [asdict(row) for row in result.level_fits]
     if result.dynamics:
         summary["dynamics"] = asdict(result.dynamics)
+    if result.sites:
+        summary["sites"] = [asdict(row) for row in result.sites]
+    if result.pdos:
+        summary["pdos"] = asdict(result.pdos)
     if result.descriptions:
         summary["descriptions"] = [asdict(row) for row in result.descriptions]
     text = json.dumps(_plain(summary), indent=2, ensure_ascii=False, allow_nan=False)
@@ -128,6 +135,15 @@ def result_of(
         level_fits=tuple(map(_level_fit, summary.get("levels", ()))),
         descriptions=tuple(DescriptionRow(**row) for row in summary.get("descriptions", ())),
         dynamics=_dynamics(summary["dynamics"]) if "dynamics" in summary else None,
+        sites=tuple(Site(**row) for row in summary.get("sites", ())),
+        pdos=_pdos(summary["pdos"]) if "pdos" in summary else None,
+    )
+
+
+def _pdos(stored: dict[str, Any]) -> Pdos:
+    computed = tuple(ComputedLevel(**one) for one in stored["computed"])
+    return Pdos(
+        _array(stored["energies"]), tuple(stored["lines"]), _array(stored["states"]), computed
     )
 
 

@@ -13,11 +13,14 @@ from pot.formats.maps.readers.npz import suffix
 from pot.formats.text import read_text
 from pot.inference.results import (
     Candidate,
+    ComputedLevel,
     DescriptionRow,
     Dynamics,
     LevelFit,
     OrbitalFit,
+    Result,
     Scan,
+    Site,
     Spectrum,
     StructureFit,
 )
@@ -68,7 +71,9 @@ def write_scan(path: Path, scan: Scan) -> None:
     _write(path, {"model": models, "h": scan.bends, "tvd": scan.errors})
 
 
-def write_records(path: Path, records: Sequence[Candidate | LevelFit | DescriptionRow]) -> None:
+def write_records(
+    path: Path, records: Sequence[Candidate | LevelFit | DescriptionRow | Site | ComputedLevel]
+) -> None:
     """A row for each, and a column for each field."""
     rows = [asdict(record) for record in records]
     _write(path, {name: [row[name] for row in rows] for name in rows[0]})
@@ -83,13 +88,16 @@ def levels_table(rows: Sequence[LevelFit]) -> dict[str, list[str]]:
 
     table = {
         "line": cells("line"),
+        "site": cells("site") if any(row.site > 1 for row in rows) else [],
         "energy (eV)": cells("energy_text"),
         "width": cells("width", ".2f"),
         "share": cells("share", ".0%"),
+        "electrons": cells("occupation_text"),
         "symmetry": cells("symmetry"),
         "bound": cells("mo_error_bound", ".2g"),
         "match": cells("match"),
         "overlap": cells("overlap", ".3f"),
+        "differs": [{True: "yes", False: "no", None: ""}[row.differs] for row in rows],
         "lifetime (fs)": cells("lifetime_text"),
         "confidence": cells("confidence_text"),
         "verdict": cells("verdict"),
@@ -117,6 +125,20 @@ def write_spectrum(path: Path, spectrum: Spectrum) -> None:
         sums = {name: getattr(spectrum, name) for name in ("measured", "background", "fitted")}
         sums |= {} if spectrum.metal is None else {"metal": spectrum.metal}
         _write(path.with_stem(f"{path.stem}_total"), {"energy": spectrum.energies, **sums})
+
+
+def write_pdos(path: Path, result: Result) -> None:
+    """A column for each line, under its name; and the computed levels in a second file."""
+    pdos = result.pdos
+    assert pdos is not None
+    columns = {"energy": pdos.energies}
+    for line, states in zip(pdos.lines, pdos.states.T, strict=True):
+        name = result.name_of(line)
+        name = f"site {result.site_of(line)}: {name}" if result.sites[1:] else name
+        columns[f"{name} (line {line})" if name in columns else name] = states
+    _write(path, columns)
+    if pdos.computed:
+        write_records(path.with_stem(f"{path.stem}_computed"), pdos.computed)
 
 
 def write_dynamics(path: Path, dynamics: Dynamics) -> None:

@@ -1,6 +1,6 @@
 """What a run has found out about the measurement, in plain words."""
 
-from pot.inference.results import DescriptionRow, Result
+from pot.inference.results import DescriptionRow, Result, Site
 
 _RUNNERS_UP, _WORTH_A_WORD = 3, 0.005
 
@@ -13,6 +13,7 @@ def found_in_words(result: Result) -> str:
     close = [one for one in others if one.probability >= _WORTH_A_WORD][:_RUNNERS_UP]
     lines = [f"Found: {_answer(result)}.{_rivals(result)}"]
     lines.append(f"  {first.probability:4.0%}  {setup_in_words(first)}")
+    lines += [f"        {site_in_words(one)}" for one in result.sites if result.sites[1:]]
     if close:
         return "\n".join([*lines, "Runners-up:", *(f"  {_beside(one, first)}" for one in close)])
     return "\n".join([*lines, "No other description of the measurement comes close."])
@@ -39,11 +40,22 @@ def _beside(one: DescriptionRow, first: DescriptionRow) -> str:
     return f"{one.probability:4.0%}  {words}"
 
 
-def setup_in_words(one: DescriptionRow) -> str:
+def site_in_words(one: Site) -> str:
+    share = f"{100 * one.share:.0f} ± {100 * one.share_sigma:.0f} %"
+    return f"Site {one.site}: {one.molecule}, {share} of the molecules, {_lying(one)}."
+
+
+def _lying(one: Site | DescriptionRow) -> str:
     lie = f"tilted by {one.tilt:.0f}°" if round(one.tilt) else "flat"
-    parts = [
-        f"The molecules lie {lie}, with the long axis at {one.turn:z.0f}° to k_x, {_domains(one)}"
-    ]
+    return f"{lie}, with the long axis at {one.turn:z.0f}° to k_x"
+
+
+def setup_in_words(one: DescriptionRow) -> str:
+    lie = (
+        f"The molecules lie {_lying(one)}" if one.sites == 1 else f"The layer has {one.sites} sites"
+    )
+    parts = [f"{lie}, {_domains(one)}"]
+    parts += [f"with the shares {one.weights}"] if one.weights else []
     parts += [f"spread by {one.spread:.0f}°"] * bool(one.spread)
     beam = "s light" if one.polarisation == "s" else f"light at {one.incidence or 0:.0f}°"
     light = {

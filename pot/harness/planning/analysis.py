@@ -35,7 +35,8 @@ def holding(job: Job, found: Mapping[str, Any]) -> str:
     if flat["map.file"] is None:  # these settings would change the simulated map
         return ""
     for key in (*FINDABLE, "sample.substrate_azimuth"):
-        if flat[key] == "auto":
+        # One row of angles does not describe several sites.
+        if flat[key] == "auto" and not (found["sites"] > 1 and key.startswith("sample.")):
             value = found[key.partition(".")[2]]
             flat[key] = DEFAULTS[key] if value is None else value
             # Held as if it were known, a smearing that hides a wrong molecule would raise no doubt.

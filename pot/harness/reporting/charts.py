@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pot.errors import suggest
+from pot.figures.samples import samples_figure
 from pot.figures.search import landscape_figure, slices_figure
 from pot.figures.sweeps import Mark, heat_map, published_figure, sweep_figure
 from pot.figures.validation import confidence_figure, shares_figure
@@ -39,6 +40,11 @@ def charts(found: Findings) -> Iterator[Chart]:
     and one of the published values that none of them shows."""
     if found.validation:
         yield from _validation(found.validation)
+        return
+    if (samples := found.samples) and found.section.figures is None:
+        figure = partial(samples_figure, samples.table, samples.against, samples.energy)
+        name = f"levels against {samples.against}"
+        yield Chart(name, f"{name}. A bar is one standard error.", figure)
         return
     section, left = found.section, list(found.published)
     runs = typed(section.runs)

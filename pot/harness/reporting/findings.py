@@ -10,6 +10,7 @@ from pot.figures.sweeps import FLOOR
 from pot.harness.reporting.command import command_for
 from pot.harness.reporting.pairs import CHOICES, Comparison, assignments, comparisons
 from pot.harness.reporting.published import Beside, Folder, beside_published
+from pot.harness.reporting.samples import Samples
 from pot.harness.reporting.scores import (
     Goal,
     goal_of,
@@ -43,11 +44,14 @@ class Findings:
     shares: dict[str, float] = field(default_factory=dict)  # of a search's keys
     pairs: list[Comparison] = field(default_factory=list)
     validation: Tally | None = None
+    samples: Samples | None = None
 
     @property
     def sentences(self) -> list[str]:
         if self.validation:
             return [*self.validation.sentences, *_unfinished(self.section)]
+        if self.samples:
+            return [*self.samples.sentences, *_trust(self.section)]
         said = []
         if self.goal and len(self.table) and pd.notna(self.table[self.goal.metric][0]):
             said += [*_planned(self), *map(_paired, self.pairs)]
@@ -59,6 +63,8 @@ class Findings:
 def findings_of(section: Section, folder: Folder) -> Findings:
     if tally := Tally.of(section):  # its cases are a sample, and none is the best
         return Findings(section, None, [], validation=tally)
+    if not section.search and (samples := Samples.of(section)):  # nor is any sample
+        return Findings(section, None, [], samples=samples)
     found = Findings(section, goal := goal_of(section), list(beside_published(section, folder)))
     if goal:
         found.table = table = ranking(section, goal)

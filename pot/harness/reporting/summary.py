@@ -57,8 +57,11 @@ def _told(found: Findings, titled: bool) -> str:
 
 
 def _table(found: Findings) -> pd.DataFrame:
-    """The ranking, with the medians of the other metrics and the counts of runs."""
+    """The ranking, with the medians of the other metrics and the counts of runs; or the samples'
+    levels."""
     section, table = found.section, found.table.copy()
+    if samples := found.samples:
+        return samples.table.rename(columns={"x": samples.against}).assign(section=section.title)
     if table.empty:
         return pd.DataFrame({"section": [section.title], "runs": [len(section.runs)]})
     groups = [section.runs.loc[index] for index in table.pop("runs")]

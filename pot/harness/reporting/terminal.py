@@ -15,6 +15,7 @@ from pot.harness.planning.plan import Part
 from pot.harness.tracking.description import HEADLINE, headline
 from pot.harness.tracking.logbook import Row
 from pot.harness.tracking.store import local_folder
+from pot.inference.results import FILE_METRIC, LEVEL_METRIC
 
 MAX_ROWS = 60
 
@@ -22,8 +23,9 @@ MAX_ROWS = 60
 def print_run(row: Row) -> None:
     """The result of a single run."""
     say(f"{row.name}: {row.status} (run {row.run_id})")
-    width = max(map(len, row.metrics), default=0)
-    for key in sorted(row.metrics, key=lambda key: (key not in HEADLINE, key)):
+    shown = [key for key in row.metrics if not key.startswith((LEVEL_METRIC, FILE_METRIC))]
+    width = max(map(len, shown), default=0)
+    for key in sorted(shown, key=lambda key: (key not in HEADLINE, key)):
         say(f"  {key:<{width}}  {_shown(row.metrics[key], [row], '.4g')}")
     if "levels" in row.tags:
         say(f"\n{textwrap.indent(row.tags['levels'], '  ')}\n")

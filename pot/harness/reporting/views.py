@@ -14,6 +14,7 @@ import pandas as pd
 
 from pot.figures.sweeps import is_wide
 from pot.harness.reporting.links import page, view_key
+from pot.harness.reporting.samples import Samples
 from pot.harness.reporting.scores import axes_in, goal_of, space_of, typed
 from pot.harness.reporting.sections import Section, sections_of
 from pot.harness.tracking.description import headline
@@ -79,9 +80,16 @@ def _state(sections: Sequence[Section], logarithms: bool) -> tuple[dict[str, Any
     metrics = list(dict.fromkeys([*(goal[:1] if goal else ()), *found]))
     axes = [key for section in sections for key in space_of(section)] or axes_in(runs, swept)
     axes = (axes or [key for key in swept if key in runs])[:_MAX_AXES]
+    if samples := next(filter(None, map(Samples.of, sections)), None):
+        axes, metrics = (
+            [samples.against],
+            [key for key in samples.metrics if key != samples.against],
+        )
+        goal = None
 
     # Numeric settings are metrics too, and sort as numbers there.
     numeric = {key for key in swept if key in runs and runs[key].dtype.kind in "if"}
+    numeric |= {key for key in axes if key not in swept}
     order = dict.fromkeys([*axes[:1], *metrics[:1], *axes, *swept, *metrics])
     columns = [f"{'params' if key in set(swept) - numeric else 'metrics'}.`{key}`" for key in order]
     told = [name for name in ("error", "verdict") if runs[name].notna().any()]

@@ -10,6 +10,7 @@ from pot.inference.assumptions import ASSUME
 from pot.inference.data.observation import Observation
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
+from pot.physics.photoemission.detector.binning import nyquist_step
 from pot.physics.photoemission.detector.pixels import Pixels
 from pot.physics.photoemission.setup import Setup
 
@@ -62,8 +63,8 @@ def error_modes(molecule: Molecule, tolerance: float, pixels: Pixels, setup: Set
     """How many independent components the model's error has in one map.
 
     Each s and p function's wave is off in its own way, but equivalent atoms' are off alike. Nor can
-    there be more than the map resolves: (k D)² / 4 out to k, shared by its symmetric parts. A
-    blur wipes out the finer ones.
+    there be more than the map resolves: (k D)² / 4 out to k, shared by its symmetric parts; or
+    than a few cuts cross. A blur wipes out the finer ones.
     """
     layer = setup.layer
     copies = len(np.unique(find_operations(molecule, tolerance).images, axis=0))
@@ -71,7 +72,8 @@ def error_modes(molecule: Molecule, tolerance: float, pixels: Pixels, setup: Set
     several = layer.rotations > 1 or layer.mirror
     parts = max(copies, several * math.lcm(2, layer.rotations) * (1 + (layer.mirror or copies > 1)))
     resolved = (np.hypot(*pixels.momenta[:, :2].T).max() * molecule.diameter) ** 2 / 4
-    sharp = min(waves, resolved / parts) + ASSUME.lone_modes
+    cells = np.unique(np.floor(pixels.momenta[:, :2] / nyquist_step(molecule)), axis=0)
+    sharp = min(waves, resolved / parts, len(cells)) + ASSUME.lone_modes
     return sharp / math.hypot(1, setup.detector.blur * molecule.diameter / 2)
 
 

@@ -52,7 +52,7 @@ class Component(ABC):
 
     def odds_for(self, line: Line, energy: float) -> float:
         """Nats against its orbital of this energy being a line's, beyond `template_odds`."""
-        return odds_of_filling(self.levels, energy)
+        return line.odds(self.levels, energy)
 
     @abstractmethod
     def functions_at(self, displacements: np.ndarray) -> np.ndarray:
@@ -93,6 +93,13 @@ class KnownLevel(Component):
     def energy_spread(self, vector: np.ndarray) -> float:
         return 0.0
 
+    def in_a_stack(self) -> "KnownLevel":
+        """With the odds that a free orbital of its energy has there. A stack has many candidates,
+        and the deep ones can draw any map between them."""
+        energy = self.template_energies[0]
+        odds = odds_of_depth(energy) + odds_of_filling(self.levels, energy)
+        return replace(self, template_odds=self.template_odds + odds)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FreeOrbital(Component):
@@ -110,9 +117,6 @@ class FreeOrbital(Component):
     @property
     def knows_pi(self) -> bool:
         return True
-
-    def odds_for(self, line: Line, energy: float) -> float:
-        return line.odds(self.levels, energy)
 
     def functions_at(self, displacements: np.ndarray) -> np.ndarray:
         return self.space.displaced(displacements.tobytes()).vectors

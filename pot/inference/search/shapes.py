@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from pot.inference.model.fit import Fit, Place, descend
-from pot.inference.model.hypotheses import Hypotheses
+from pot.inference.model.hypotheses import RIGID, Description, Hypotheses
 from pot.inference.model.likelihood import Likelihood
 from pot.inference.model.maps import Point
 from pot.inference.search.infer import QUICK, Proposal, Search, Start, guesses_of, infer
@@ -17,19 +17,19 @@ from pot.inference.search.templates import templates_of
 from pot.physics.parallel import MapFunction
 
 # A peak by its numbers alone, light enough to come back from another process: the indices of its
-# components and of its description, and x.
-Note = tuple[list[list[int]], int, np.ndarray]
+# components, its description on a rigid molecule, and x.
+Note = tuple[list[list[int]], Description, np.ndarray]
 
 
 def note_of(fit: Fit, hypotheses: Hypotheses) -> Note:
     levels = [list(map(hypotheses.components.index, level)) for level in fit.levels]
-    return levels, hypotheses.descriptions.index(fit.description), fit.point.x
+    return levels, replace(fit.description, shape=RIGID), fit.point.x
 
 
 def noted(notes: Iterable[Note], hypotheses: Hypotheses, search: Search) -> Iterator[Start]:
     for indices, description, x in notes:
         levels = (tuple(hypotheses.components[i] for i in level) for level in indices)
-        model = search.model(levels, hypotheses.descriptions[description])
+        model = search.model(levels, replace(description, shape=hypotheses.descriptions[0].shape))
         yield search.resumed(Place(Point(model, x), np.inf, None))
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.descriptions import turn_and_tilt
 from pot.inference.model.unstated import Unstated
 from pot.inference.search.templates import nonnegative
 from pot.inference.stack.levels import Level, levels_of
@@ -99,8 +100,14 @@ class Arrangements:
         a, b = np.unravel_index(costs.argmin(), costs.shape)
         layer = replace(self._layer, rotations=rotations, mirror=mirror)
         odds = ASSUME.site_odds + _A_NUMBER * (1 + 2 * len(self._levels))
-        pair = _turned(layer, int(turns[a])), _turned(layer, int(b))
-        return Arrangement(float(self._own_cost - costs[a, b] - odds), pair)
+        pair = [_turned(layer, int(turns[a])), _turned(layer, int(b))]
+        if "sample.psi" in self._unstated:  # so that like samples number their sites alike
+            pair.sort(key=self._from_kx)
+        return Arrangement(float(self._own_cost - costs[a, b] - odds), tuple(pair))
+
+    def _from_kx(self, layer: Layer) -> float:
+        setup = replace(self.trial.calibration.setup, layer=layer)
+        return abs(turn_and_tilt(setup, self._unstated)[0])
 
     @cached_property
     def _maps(self) -> np.ndarray:

@@ -181,28 +181,30 @@ class Calibration:
         error: float = 0.0,
         site: int = 0,
     ) -> Experiment:
-        """One that has some lines' map, free of the response, and nothing left to calibrate. A
-        pixel is left out where a band has hidden much of them. Its molecule is that of their sites,
-        or of this `site` if they have no orbital."""
-        (line, values), voxels, nodes = lines.image(own), lines.spectra.voxels, self.nodes
-        seen = line**2 @ voxels.measured > 0.7 * line @ line
-        pixels, energy = voxels.whole.pixels, float(line @ voxels.energies / line.sum())
-        image = pixels.image(
-            np.where(seen, self.response.freed(values, lines.drawn(own), energy), np.nan)
-        )
-        strengths = lines.strengths(own) or {site: 1.0}
+        """One that has some lines' map, and nothing left to calibrate. Its molecule is that of
+        their sites, or of this `site` if they have no orbital."""
+        nodes, strengths = self.nodes, lines.strengths(own) or {site: 1.0}
         setup, site = self.setup_of(strengths), min(strengths)
         molecule = atoms_of(lines.bank.bases[site]) if site else nodes.molecule
-        source = MomentumMap(pixels.kx, pixels.ky, image, energy)
-        found = observe(source, "", detector=setup.detector)
-        found = replace(
-            found, pixels=replace(found.pixels, width=pixels.width), unit=None, known_error=error
-        )
+        found = replace(self.seen(lines, own), known_error=error)
         options = replace(
             nodes.options, fit=(), gains=(None,), orbitals=orbitals, unstated=frozenset()
         )
         forward = nodes.forward.copy(1, nodes.forward.accuracy)
         return Experiment(molecule, (found,), (setup,), options, forward)
+
+    def seen(self, lines: Lines, own: Sequence[int]) -> Observation:
+        """Some lines' map, free of the response. A pixel is left out where a band has hidden much
+        of them."""
+        (line, values), voxels = lines.image(own), lines.spectra.voxels
+        seen = line**2 @ voxels.measured > 0.7 * line @ line
+        pixels, energy = voxels.whole.pixels, float(line @ voxels.energies / line.sum())
+        image = pixels.image(
+            np.where(seen, self.response.freed(values, lines.drawn(own), energy), np.nan)
+        )
+        source = MomentumMap(pixels.kx, pixels.ky, image, energy, cuts=voxels.stack.cuts)
+        found = observe(source, "", detector=self.setup.detector)
+        return replace(found, pixels=replace(found.pixels, width=pixels.width), unit=None)
 
     def setup_of(self, numbers: Mapping[int, float]) -> Setup:
         """One in which these sites show together, with such numbers of molecules."""

@@ -12,9 +12,18 @@ from pot.errors import InputError
 from pot.inference.assumptions import ASSUME
 from pot.inference.confidence import Rival, Signs, signs_of
 from pot.inference.data.experiment import CALIBRATION
-from pot.inference.descriptions import setting_metrics, turn_and_tilt, with_descriptions
+from pot.inference.descriptions import description_rows, setting_metrics, turn_and_tilt
 from pot.inference.model.unstated import Unstated
-from pot.inference.results import LevelFit, MapFit, OrbitalFit, Pdos, Result, Site, Spectrum
+from pot.inference.results import (
+    DescriptionRow,
+    LevelFit,
+    MapFit,
+    OrbitalFit,
+    Pdos,
+    Result,
+    Site,
+    Spectrum,
+)
 from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.charge import Strengths
 from pot.inference.stack.data.options import StackOptions
@@ -95,6 +104,9 @@ class Report:
                 "Another orientation or other domains give it another orbital (descriptions.csv)."
             )
             found.append(Rival(float(special.logit(min(lost, 1 - 1e-9))), reason))
+        if level.lines.spectra.voxels.stack.cuts and "sample.psi" in self.found.calibration.nodes.options.unstated:
+            reason = "Cuts alone cannot fix both the orbital and how it lies. State sample.turn."
+            found.append(Rival(0.0, reason))
         for slip in self._slips:
             if slip.changed[self.levels.index(level)]:
                 found.append(Rival(slip.gain, f"Its map fits as well or better with {slip.words}."))
@@ -132,6 +144,12 @@ class Report:
     def setups(self) -> tuple[Setup, ...]:
         return self.found.calibration.setups
 
+    @property
+    def descriptions(self) -> tuple[DescriptionRow, ...]:
+        weighed = [(_in_one(one.calibration), weight) for one, weight in self._trials.items()]
+        weighed[0] = _in_one(self.found.calibration), weighed[0][1]
+        return description_rows(self.found.calibration.nodes, weighed)
+
     @cached_property
     def _strengths(self) -> dict[Lines, Strengths]:
         """For each state that has levels."""
@@ -165,7 +183,7 @@ class Report:
     def map_of(self, own: Sequence[int], lines: Lines, label: str) -> MapFit:
         """Some lines' map beside that of their templates."""
         calibration, model = self.found.calibration, lines.drawn(own)
-        (seen,) = calibration.experiment_of(lines, own).observations
+        seen = calibration.seen(lines, own)
         freed = calibration.response.freed(model, model, seen.pixels.kinetic_energy)
         fitted = lines.spectra.voxels.whole.pixels.image(freed)
         return MapFit(seen.map, fitted + 0 * seen.map.intensity, label)
@@ -237,10 +255,8 @@ class Report:
             spectrum=spectrum,
             level_fits=tuple(replace(row, share=row.share / total) for row in rows),
             setups=self.setups,
+            descriptions=self.descriptions,
         )
-        weighed = [(_in_one(one.calibration), weight) for one, weight in self._trials.items()]
-        weighed[0] = _in_one(calibration), weighed[0][1]
-        result = with_descriptions(result, calibration.nodes, weighed)
         doubts = [(one.label, worst(j.findings)) for one, j in zip(maps, judgements, strict=False)]
         found = [
             replace(f, reason=f"{label}: {f.reason}")

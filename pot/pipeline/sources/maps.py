@@ -47,6 +47,7 @@ class MapSource:
     sifted: bool  # whether outliers are left out
     stacks: tuple[EnergyStack, ...] = ()  # those of `in_memory`, if maps cannot hold them
     frames: tuple[int, ...] = ()  # along the file's fourth axis; each is a stack of its own
+    azimuths: tuple[float, ...] = ()  # degrees, of files that each hold one cut
 
     def read(self) -> list[MomentumMap]:
         if self.in_memory or not self.files:

@@ -7,8 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from pot.errors import InputError
-from pot.formats.maps.read import further_axis, open_stack, within
+from pot.formats.maps.read import further_axis, open_stack, read_cuts, within
+from pot.formats.maps.stack import Hints
 from pot.physics.photoemission.data.energy_stack import FEWEST_SLICES, KINETIC, EnergyStack
+from pot.pipeline.sources.cuts import cuts_of
 from pot.pipeline.sources.energies import Energies
 from pot.pipeline.sources.maps import MapSource
 from pot.pipeline.sources.setups import Setups, paired
@@ -99,9 +101,24 @@ def read_stacks(
     return found
 
 
+def holds_spectra(file: str, hints: Hints) -> bool:
+    """Whether it has enough slices against the electrons' energy for lines, or cuts."""
+    with suppress(InputError):  # which the file's reader then reports
+        if read_cuts(file, hints):
+            return True
+        further = further_axis(file)
+        with open_stack(
+            file, replace(hints, frame=0) if further and further[2] == 4 else hints
+        ) as stack:
+            return stack.size >= FEWEST_SLICES and stack.axis.scale is not None
+    return False
+
+
 def holds_stacks(source: MapSource) -> bool:
-    """Whether it lists several."""
+    """Whether it lists several, or cuts."""
     with suppress(InputError):
+        if any(read_cuts(file, source.hints) for file in source.files if not source.in_memory):
+            return True
         return len(_apart(source, True)) > 1
     return False
 
@@ -111,7 +128,7 @@ def _apart(source: MapSource, told: bool) -> list[MapSource]:
     if source.frames:
         hints = (replace(source.hints, frame=frame) for frame in source.frames)
         return [replace(source, frames=(), hints=one) for one in hints]
-    if len(source.files) < 2 or source.slices or source.in_memory:
+    if len(source.files) < 2 or source.slices or source.in_memory or cuts_of(source):
         return [source]
     ranges = []
     for file, _ in source.listed():

@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from pot.errors import InputError
+from pot.formats.maps.cuts import Cuts
 from pot.formats.maps.merging import Series
 from pot.formats.maps.read import open_stack
 from pot.physics.photoemission.data.energy_stack import BINDING, KINETIC, EnergyStack
 from pot.physics.photoemission.data.momentum_map import MomentumMap
+from pot.pipeline.sources.cuts import cuts_of, on_one_axis, on_pixels
 from pot.pipeline.sources.energies import Energies
 from pot.pipeline.sources.maps import MapSource
 from pot.pipeline.sources.slices import NoStackError, check_count, on_grid, read_slices, shrunk
@@ -31,20 +33,12 @@ def read_stack(
             "A stack is taken at one beam.photon_energy. For several, task=decompose takes a list "
             "of stacks in map.file."
         )
+    if cuts := cuts_of(source):
+        return _of_cuts(cuts, source.window, beam, fermi_level, edge)
     series, scale = read_slices(source, listed, skim)
     check_count(len(series.energies))
     series, frames = _over_delays(series)
-    kinetic, fermi, notes = _kinetic(series, scale, beam, fermi_level)
-    if kinetic.min() <= 0:
-        raise InputError(
-            f"The stack would reach down to a kinetic energy of {kinetic.min():.3g} eV. Check "
-            f"{beam.key}, or leave those slices out with map.energy_window."
-        )
-    if fermi_level is not None and fermi is not None and fermi < kinetic.min() - _HIGHEST_STATE:
-        raise InputError(
-            f"spectrum.fermi_level={fermi_level:g} lies far below the stack. It is a place on the "
-            f"file's own scale, which is {scale}."
-        )
+    kinetic, fermi, notes = _kinetic(series.energies, series.stated, scale, beam, fermi_level)
     images = {"intensity": series.intensity}
     if source.substrates:
         images["substrate"] = _substrate(source, series, scale, listed, skim)
@@ -89,6 +83,37 @@ def read_stack(
     )
 
 
+def _of_cuts(
+    each: Sequence[Cuts],
+    window: tuple[float, float] | None,
+    beam: Energies,
+    fermi_level: float | None,
+    edge: bool,
+) -> EnergyStack:
+    (energies, values), first = on_one_axis(each, window), each[0]
+    scale, stated = first.energy.scale or KINETIC, None
+    if first.fermi_level is not None:
+        stated = first.fermi_level + (-1 if scale == BINDING else 1) * float(energies.mean())
+    kinetic, fermi, notes = _kinetic(energies, stated, scale, beam, fermi_level)
+    (axis, intensity), order = on_pixels(each, values, kinetic), kinetic.argsort()
+    if not np.any(intensity > 0):
+        raise InputError("No cut has positive intensity.")
+    if first.azimuths is None:
+        notes.append("The cut was laid along k_x, so turns count from it; see map.azimuth.")
+    return EnergyStack(
+        axis,
+        axis,
+        intensity[order],
+        kinetic[order],
+        energies[order],
+        scale,
+        fermi if edge else None,
+        notes=(*(note for one in each for note in one.notes), *notes),
+        photon_energy=beam.values[0] if beam.of_photons else None,
+        cuts=True,
+    )
+
+
 def _over_delays(series: Series) -> tuple[Series, np.ndarray | None]:
     """The frames' sum, and the frames by rising delay. A voxel that a few of them lack is made up
     from the others, and a frame without counts is left out."""
@@ -117,11 +142,16 @@ def _over_delays(series: Series) -> tuple[Series, np.ndarray | None]:
 
 
 def _kinetic(
-    series: Series, scale: str, beam: Energies, fermi_level: float | None
+    energies: np.ndarray,
+    stated: float | None,
+    scale: str,
+    beam: Energies,
+    fermi_level: float | None,
 ) -> tuple[np.ndarray, float | None, list[str]]:
-    """The kinetic energy of each slice and of the Fermi level, and what was assumed for them."""
+    """The kinetic energy of each slice and of the Fermi level, and what was assumed for them.
+    The file may have `stated` the slices' mean."""
     sign = -1 if scale == BINDING else 1
-    upwards, notes = sign * series.energies, []
+    upwards, notes = sign * energies, []
     if scale != KINETIC:
         side = "below" if sign < 0 else "above"
         notes.append(f"The energies were taken as {scale}: positive {side} the Fermi level.")
@@ -134,7 +164,7 @@ def _kinetic(
     elif len(beam.values) == 1 and not beam.of_photons:
         mean = beam.values[0]
     elif scale != KINETIC and beam.fermi_level is None:
-        mean, key = series.stated, "the maps' own kinetic energy"
+        mean, key = stated, "the maps' own kinetic energy"
 
     if mean is not None:
         shift = mean - upwards.mean()
@@ -155,7 +185,18 @@ def _kinetic(
     # A shift that beam.binding_energy has made says nothing of where the Fermi level lies.
     fermi = beam.fermi_level if beam.binding is None else None
     fermi = fermi if fermi_level is None else float(sign * fermi_level + shift)
-    return upwards + shift, fermi, notes
+    kinetic = upwards + shift
+    if kinetic.min() <= 0:
+        raise InputError(
+            f"The stack would reach down to a kinetic energy of {kinetic.min():.3g} eV. Check "
+            f"{beam.key}, or leave those slices out with map.energy_window."
+        )
+    if fermi_level is not None and fermi is not None and fermi < kinetic.min() - _HIGHEST_STATE:
+        raise InputError(
+            f"spectrum.fermi_level={fermi_level:g} lies far below the stack. It is a place on the "
+            f"file's own scale, which is {scale}."
+        )
+    return kinetic, fermi, notes
 
 
 def _substrate(

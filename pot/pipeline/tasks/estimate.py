@@ -12,8 +12,8 @@ from pot.physics.parallel import MapFunction
 from pot.pipeline.inputs import Inputs
 from pot.pipeline.preflight import check_lies_flat, check_search
 from pot.pipeline.request import Request
+from pot.pipeline.tasks.shapes import described_for_a_shape
 from pot.tasks.estimate import estimate_heights
-from pot.tasks.first_search import for_maps
 from pot.tasks.height_grid import grid_heights
 from pot.tasks.structure import height_classes
 
@@ -37,7 +37,7 @@ def run(
     anchors = _anchors(inputs.molecule, request.structure.anchors)
     if request.options.method == "paper":
         return grid_heights(experiment, request.structure.heights, anchors, map_function)
-    described = for_maps(experiment, inputs.geometries, map_function)
+    described = described_for_a_shape(request, inputs, experiment, map_function)
     return described.told(estimate_heights(described.experiment, anchors, map_function))
 
 

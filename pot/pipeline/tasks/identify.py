@@ -56,6 +56,7 @@ def run(
     if inputs.stack:
         pairs = list(zip(inputs.layer, layer, strict=True))
         own = {one.title: candidates_of([("", orbitals)], ends) for one, (_, orbitals) in pairs}
+        own = {title: tuple(one.in_a_stack() for one in known) for title, known in own.items()}
         parts = [Part(one.name, one.title, own[one.title]) for one in inputs.layer]
         return identify_levels(experiment, inputs.stack, request.stack_options, parts)
     known = candidates_of(layer, ends)

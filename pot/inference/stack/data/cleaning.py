@@ -108,3 +108,10 @@ def noise_of(moments: np.ndarray, heights: np.ndarray) -> np.ndarray:
     """Each slice's variance. It grows with the intensity, and is all that most spectra hold."""
     typical = np.median(linalg.eigvalsh(moments / np.sqrt(np.outer(heights, heights))))
     return max(float(typical), 1e-8) * heights
+
+
+def noise_of_cuts(moments: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """The same where there are fewer spectra than slices: what changes from slice to slice."""
+    differences = np.diff(np.eye(len(heights)), 3, axis=0)
+    found = np.sum(differences @ moments * differences, axis=1) / (differences**2 @ heights)
+    return max(float(np.median(found)), 1e-8) * heights

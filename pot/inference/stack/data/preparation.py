@@ -36,6 +36,8 @@ _FEWEST_SPOTS = 40  # σ along a side
 
 
 def voxels_of(stack: EnergyStack, experiment: Experiment, options: StackOptions) -> Voxels:
+    if stack.cuts:  # sharp features and a bow are told by an image's two directions
+        options = replace(options, sifted=False, raw=False, bin=None)
     stack, notes = without_dips(stack)
     images = stack.intensity
     if options.sifted:
@@ -146,7 +148,7 @@ def _summed(
     inside |= ~inside_horizon(*axes, energy)  # which `observe` leaves out, and reports
     enough = np.sum(np.isfinite(images) & inside, axis=0) >= inside.sum(axis=0) / 2
     total = np.where(enough, np.nansum(stack.intensity, axis=0), np.nan)
-    source = MomentumMap(stack.kx, stack.ky, total, energy)
+    source = MomentumMap(stack.kx, stack.ky, total, energy, cuts=stack.cuts)
     bins = (
         automatic_bins(source, experiment.molecule) if options.bin is None else (options.bin,) * 2
     )

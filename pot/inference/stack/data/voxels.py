@@ -10,7 +10,7 @@ from scipy import sparse, special
 from pot.inference.assumptions import ASSUME, TINY
 from pot.inference.data.observation import Observation
 from pot.inference.stack.data.bands import Bands, bands_in
-from pot.inference.stack.data.cleaning import heights_of, moments_of, noise_of
+from pot.inference.stack.data.cleaning import heights_of, moments_of, noise_of, noise_of_cuts
 from pot.physics.photoemission.data.energy_stack import EnergyStack
 from pot.physics.photoemission.detector.pixels import Pixels
 from pot.physics.photoemission.light import Satellite
@@ -132,7 +132,8 @@ class Voxels:
         """The `floor` without the bands: counting noise, the error of the lines' shapes, and what
         the light's satellites repeat from beyond the stack's ends."""
         heights, energies = heights_of(self.spectrum), self.energies
-        counted = noise_of(self.moments, heights * self.measured.mean(axis=1).clip(ASSUME.present))
+        estimate = noise_of_cuts if self.stack.cuts else noise_of
+        counted = estimate(self.moments, heights * self.measured.mean(axis=1).clip(ASSUME.present))
         found = np.diag(counted) + self.shape_errors(heights)
         for offset, share in self.satellites:
             inwards = np.minimum(energies - offset - energies[0], energies[-1] - energies + offset)

@@ -35,6 +35,7 @@ class EnergyStack:
     delays: Delays | None = None  # ascending
     frames: np.ndarray | None = None  # (delays, slices, rows, columns); they add up to `intensity`
     photon_energy: float | None = None  # eV, if it is known
+    cuts: bool = False  # whether it is measured only along a few lines
 
     def on_own_scale(self, kinetic: float) -> float:
         sign = np.sign(self.energies[-1] - self.energies[0])
@@ -64,4 +65,6 @@ class EnergyStack:
         total, energy = self.intensity[slices].sum(axis=0), float(self.kinetic[slices].mean())
         clean = None if self.substrate is None else self.substrate[slices].sum(axis=0)
         own = self.on_own_scale(energy)
-        return MomentumMap(self.kx, self.ky, total, energy, slice_energy=own, substrate=clean)
+        return MomentumMap(
+            self.kx, self.ky, total, energy, slice_energy=own, substrate=clean, cuts=self.cuts
+        )

@@ -25,6 +25,7 @@ class MomentumMap:
     left_out: tuple[tuple[str, np.ndarray], ...] = ()  # why; and those intensities, NaN elsewhere
     substrate: np.ndarray | None = None  # like `intensity`: a map of the clean substrate
     binding_energy: float | None = None  # eV below the Fermi level, where its stack's scale tells
+    cuts: bool = False  # whether it is measured only along a few lines
 
     def __post_init__(self) -> None:
         self._follow_names()

@@ -17,6 +17,8 @@ def nyquist_step(molecule: Molecule) -> float:
 
 def automatic_bins(source: MomentumMap, molecule: Molecule) -> tuple[int, int]:
     """Pixels to merge along x and y: as many as keep the map well resolved."""
+    if source.cuts:
+        return 1, 1
     reach = 2 * wavenumber(source.kinetic_energy or np.inf)
     x, y = (
         min(0.6 * nyquist_step(molecule), min(np.ptp(axis), reach) / _FEWEST_A_SIDE)
