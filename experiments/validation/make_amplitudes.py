@@ -35,9 +35,13 @@ class Row(NamedTuple):
     mixture: np.ndarray  # of the free molecule's orbitals
 
 
-def ground_state(name: str) -> dft.rks.RKS:
-    frames = ase.io.read(FOLDER / "molecules.xyz", ":")
-    atoms = next(one for one in frames if one.info["name"] == name)
+def atoms_of(name: str) -> ase.Atoms:
+    return next(
+        one for one in ase.io.read(FOLDER / "molecules.xyz", ":") if one.info["name"] == name
+    )
+
+
+def ground_state(atoms: ase.Atoms) -> dft.rks.RKS:
     geometry = list(zip(atoms.get_chemical_symbols(), atoms.positions, strict=True))
     molecule = gto.M(atom=geometry, basis="gth-dzvp", pseudo="gth-pade", verbose=0, max_memory=8000)
     scf = dft.RKS(molecule, xc="lda,vwn").density_fit(auxbasis="def2-universal-jfit")
@@ -45,7 +49,7 @@ def ground_state(name: str) -> dft.rks.RKS:
     scf.grids.level, scf.conv_tol = 1, 1e-6
     scf.kernel()
     if not scf.converged:
-        raise RuntimeError(f"The ground state of {name} did not converge.")
+        raise RuntimeError(f"The ground state of {atoms.symbols} did not converge.")
     return scf
 
 
@@ -87,13 +91,17 @@ def polarised_rows(scf: dft.rks.RKS, homo: int, error: float, azimuth: float) ->
 
 
 def compute(name: str) -> None:
-    generator, scf = np.random.default_rng(zlib.crc32(name.encode())), ground_state(name)
-    molecule, levels = scf.mol, scf.mo_energy
-    homo, highest = molecule.nelectron // 2 - 1, round(generator.uniform(24, 42))
-    rows = free_rows(levels, homo)
+    generator, scf = np.random.default_rng(zlib.crc32(name.encode())), ground_state(atoms_of(name))
+    homo, highest = scf.mol.nelectron // 2 - 1, round(generator.uniform(24, 42))
+    rows = free_rows(scf.mo_energy, homo)
     rows += mixed_rows(scf, homo, generator.uniform(0.1, 0.29))
     rows += polarised_rows(scf, homo, generator.uniform(0.1, 0.25), generator.uniform(0, np.pi))
+    save(FOLDER / "amplitudes" / f"{name}.npz", scf, rows, highest)
 
+
+def save(path: Path, scf: dft.rks.RKS, rows: list[Row], highest: float) -> None:
+    """With their amplitudes, if the HOMO's electrons have the `highest` kinetic energy."""
+    molecule, levels, homo = scf.mol, scf.mo_energy, scf.mol.nelectron // 2 - 1
     energies = highest + (np.array([row.level for row in rows]) - levels[homo]) * HARTREE
     wavenumbers = np.sqrt(2 * energies / HARTREE)
     orbitals = np.array([scf.mo_coeff @ row.mixture for row in rows])
@@ -101,7 +109,7 @@ def compute(name: str) -> None:
     degree = scatterer.degree(wavenumbers.max())
     waves = [scatterer.amplitudes(c, k, degree) for c, k in zip(orbitals, wavenumbers, strict=True)]
     np.savez_compressed(
-        FOLDER / "amplitudes" / f"{name}.npz",
+        path,
         state=[row.state for row in rows],
         place=[row.place for row in rows],
         kinetic_energy=energies,

@@ -256,7 +256,7 @@ class _Metal:
     spectrum_odds: float = _is(30.0, "", "Against each free spectrum that stands in for a level")
     band_odds: float = _is(15.0, "", "Against any bands")
     flat_band_odds: float = _is(
-        2.0, "", "In the place of `foreign_odds`, if there are bright bands"
+        2.0, "", "In the place of `foreign_odds`, if there are bright bands, and in cuts"
     )
     flat_band_swing: float = _is(0.08, "eV", "RMS by which such a line's energy changes with k")
     band_width: float = _is(0.15, "eV", "Over which a band's slices are alike")

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pot.inference.assumptions import ASSUME, TINY
+from pot.inference.data.experiment import Experiment
 from pot.inference.model.fit import Fit
 from pot.inference.model.parameters import Parameter
 from pot.physics.units import wavenumber
@@ -39,15 +40,7 @@ class Posterior:
 
     @property
     def false_bend(self) -> float:
-        """The standard deviation in Å of the bend that the model's error imitates.
-
-        Scattering shifts the phase of a molecule's ends against its middle, and so does a bend. The
-        fit cannot show this part of the error.
-        """
-        experiment = self.best.model.experiment
-        energy = min(seen.pixels.kinetic_energy for seen in experiment.observations)
-        error = math.hypot(self.best.misfit, experiment.final_state.known_error)
-        return ASSUME.phase_shift * error / wavenumber(energy)
+        return false_bend(self.best.model.experiment, self.best.misfit)
 
     @cached_property
     def shape_errors(self) -> np.ndarray:
@@ -85,3 +78,14 @@ class Posterior:
             ends = (model.signals(best.point.x + s * direction) for s in (step, -step))
             second.append((sum(map(np.concatenate, ends)) / 2 - here) / step**2)
         return widths * best.narrowing(np.transpose(second))
+
+
+def false_bend(experiment: Experiment, misfit: float) -> float:
+    """The standard deviation in Å of the bend that the model's error imitates.
+
+    Scattering shifts the phase of a molecule's ends against its middle, and so does a bend. The fit
+    cannot show this part of the error.
+    """
+    energy = min(seen.pixels.kinetic_energy for seen in experiment.observations)
+    error = math.hypot(misfit, experiment.final_state.known_error)
+    return ASSUME.phase_shift * error / wavenumber(energy)

@@ -17,7 +17,7 @@ from pot.physics.photoemission.final_state.scattered_wave import COPY_BASIS
 from pot.physics.photoemission.forward import Forward
 from pot.pipeline.inputs import Inputs
 from pot.pipeline.request import Request
-from pot.tasks.matching import renamed
+from pot.tasks.matching import each_renamed, renamed
 from pot.tasks.scoring import Level, Truth
 from pot.tasks.simulate import cross_section, simulate_map, simulate_stack
 
@@ -37,12 +37,14 @@ class Known:
         if not request.task.fits:
             return Truth(self.levels if inputs.reference.cubes else {}, self.maps, None)
         truth = Truth(self.levels, self.maps, inputs.reference.shape(result, inputs.measured))
+        if request.task.needs_stack and not result.level_fits:  # it has chosen some levels' maps
+            return replace(truth, levels={}, simulated=())
         if not result.level_fits:
             return truth
         truth = replace(
             truth, levels=self.shown, lines=self.lines, lifetimes=_lifetimes(request, inputs)
         )
-        return _for_a_stack(truth, request, inputs, result.sites)
+        return _for_a_stack(truth, request, inputs, result)
 
 
 def named(result: Result, request: Request, inputs: Inputs) -> Result:
@@ -50,11 +52,11 @@ def named(result: Result, request: Request, inputs: Inputs) -> Result:
     lone = request.task.seeks_orbitals and not result.level_fits and request.orbitals == ("HOMO",)
     if not (inputs.measured and lone):
         return result
-    source, reference = request.reference, inputs.reference
+    source, reference, whose = request.reference, inputs.reference, "reference.file"
+    computed = reference.molden if reference.molden and len(reference.molden.energies) > 1 else None
     if source.method.lower() == "xtb" and not source.file:  # a second; nothing longer runs unasked
-        return renamed(result, compute_orbitals(reference.molecule, "xtb", source.basis), "xTB")
-    several = reference.molden and len(reference.molden.energies) > 1
-    return renamed(result, reference.molden if several else None, "reference.file")
+        computed, whose = compute_orbitals(reference.molecule, "xtb", source.basis), "xTB"
+    return each_renamed(result, computed) if inputs.stacks else renamed(result, computed, whose)
 
 
 def known_of(
@@ -145,7 +147,7 @@ def _stacked(
     return simulate_stack(ordered, kinetic, lines, fillings, inside, exposure, generator)
 
 
-def _for_a_stack(truth: Truth, request: Request, inputs: Inputs, sites: Sequence[Site]) -> Truth:
+def _for_a_stack(truth: Truth, request: Request, inputs: Inputs, result: Result) -> Truth:
     """With the orbitals that its levels are named after. No calculation starts unasked."""
     source, reference = request.reference, inputs.reference
     if reference.cubes and inputs.measured:  # nothing says that a cube holds the HOMO
@@ -162,6 +164,8 @@ def _for_a_stack(truth: Truth, request: Request, inputs: Inputs, sites: Sequence
     def computed(site: Site) -> OrbitalSet:
         species = given[site.molecule]
         molecule = reference.molecule if species.molecule is inputs.molecule else species.molecule
+        if result.structure and inputs.measured:
+            molecule = replace(molecule, positions=result.orbital.molecule.positions)
         return species.orbitals or compute_orbitals(molecule, source.method, source.basis)
 
-    return replace(truth, candidates=list(map(computed, sites)))
+    return replace(truth, candidates=list(map(computed, result.sites)))

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from pyscf import gto
 
 from pot.errors import InputError
 from pot.inference.confidence import Rival
@@ -16,7 +18,7 @@ from pot.inference.results import LevelFit, MapFit, Result
 from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.dynamics import dynamics_of, replica, with_dynamics
 from pot.inference.stack.levels import Level
-from pot.inference.stack.orbitals import Finder
+from pot.inference.stack.orbitals import Finder, PriorsLevels
 from pot.inference.stack.report import Report
 from pot.inference.stack.separate import Span, count_orbitals
 from pot.inference.stack.series import Group, Series, series_of
@@ -27,23 +29,36 @@ from pot.physics.photoemission.data.energy_stack import EnergyStack
 Weighed = Sequence[tuple[Group, OrbitalPosterior]]  # each line, with the posterior of its map
 
 
-def decompose(
+class Parted(NamedTuple):
+    """Stacks whose lines have been told apart."""
+
+    series: Series
+    finder: Finder
+    names: dict[gto.Mole, str]  # of the molecules, by their bases
+
+
+def parted(
     experiment: Experiment,
     stacks: Sequence[EnergyStack],
     options: StackOptions,
     layer: Sequence[tuple[str, Molecule]],
-) -> Result:
-    """Hypotheses: any lines, each with any orbital or with none. Question: which?
-
-    The `layer` has the named molecule of each stated site.
-    """
+    free: bool = True,
+) -> Parted:
+    """Hypotheses: any lines, each with any orbital or with none. The `layer` has the named molecule
+    of each stated site. Unless they are `free`, the orbitals are the prior's levels."""
     species = {
         name: orbitals_at(Line(), experiment, build_space(molecule, experiment.options))
         for name, molecule in dict(layer).items()
     }
     bases = {name: one.components[0].basis for name, one in species.items()}
-    finder = Finder(list(species.values()))
+    finder = (Finder if free else PriorsLevels)(list(species.values()))
     series = series_of(experiment, stacks, options, finder, [bases[name] for name, _ in layer])
+    return Parted(series, finder, {basis: name for name, basis in bases.items()})
+
+
+def decomposed(found: Parted, options: StackOptions) -> Result:
+    """Question: which lines, and which orbitals?"""
+    series, finder, names = found
     reports = {
         i: Report(options, *dict.fromkeys([one.calibrating, *one.both]))
         for i, one in enumerate(series.stacks)
@@ -97,7 +112,7 @@ def decompose(
         | {"mo_error_bound": bound, "misfit": max(p.best.misfit for p in posteriors)},
         notes=(*result.notes, *_notes(result, series, groups)),
         setups=tuple(one.calibrating.calibration.setup for one in series.stacks),
-        sites=reports[series.leader].sites({basis: name for name, basis in bases.items()}),
+        sites=reports[series.leader].sites(names),
         pdos=reports[first].pdos(
             {i: group[first].levels for i, group in enumerate(groups.values(), 1) if first in group}
         ),

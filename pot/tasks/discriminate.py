@@ -36,10 +36,23 @@ _SOLVED = 0.4  # Å between the bends at which the final state is solved
 
 def compare_bends(experiment: Experiment, bends: np.ndarray, map_function: MapFunction) -> Result:
     """The experiment's molecule is the flat one; `bends` ascend."""
-    experiment, flat = solved_for_bends(experiment, bends), experiment.molecule
+    experiment = solved_for_bends(experiment, bends)
     experiment.prepare(map_function)
     find = _paper_bend if experiment.options.method == "paper" else _refined_bend
     result, errors, height, sigmas = find(experiment, bends, map_function)
+    return with_bend(result, experiment, bends, errors, height, sigmas)
+
+
+def with_bend(
+    result: Result,
+    experiment: Experiment,
+    bends: np.ndarray,
+    errors: np.ndarray,
+    height: float,
+    sigmas: np.ndarray | None,
+) -> Result:
+    """With the best bend's `height`, the atoms' `sigmas`, and the TVD of each of the `bends`."""
+    flat = experiment.molecule
     edge, (length, width, _) = _edge(experiment, bends, height), np.ptp(flat.positions, axis=0)
     axis = "The bend runs along x, which is this molecule's short axis."
     notes = (*result.notes, *edge, *[axis] * bool(length < 0.8 * width))
@@ -60,13 +73,22 @@ def solved_for_bends(experiment: Experiment, bends: np.ndarray) -> Experiment:
     return experiment.solved_for(np.array(shapes))
 
 
+def bend_of(flat: Molecule) -> Shape:
+    return Shape(flat.bend_profile()[None, :, None] * UP, np.eye(1) / ASSUME.sought_height**2)
+
+
+def judged_bend(result: Result, sigma: float, cure: str) -> Result:
+    loose = f"The measurement fixes the bend only to ±{sigma:.2f} Å. {cure}"
+    findings = [Finding("ambiguous", loose)] * (sigma > ASSUME.loose_bend)
+    return judged(replace(result, metrics=result.metrics | {"h_sigma": sigma}), findings)
+
+
 def seek_bend(
     experiment: Experiment, bends: np.ndarray, map_function: MapFunction
 ) -> tuple[Posterior, list[Convex], Hypotheses]:
     """Hypotheses: any orbital, on a molecule with any bend."""
     flat, flips = experiment.molecule, up_or_down_unknown(experiment)
-    precision = np.eye(1) / ASSUME.sought_height**2
-    shape = Shape(flat.bend_profile()[None, :, None] * UP, precision, up_or_down_unknown=flips)
+    shape = replace(bend_of(flat), up_or_down_unknown=flips)
     space = build_space(flat, experiment.options, flat.bent(0.5))
     hypotheses = any_orbital(experiment, space, shape)
     starts = bends[0] + np.ptp(bends) * (np.arange(_STARTS) + 0.5) / _STARTS
@@ -83,10 +105,8 @@ def _refined_bend(experiment: Experiment, bends: np.ndarray, map_function: MapFu
     posterior, convex, _ = seek_bend(experiment, bends, map_function)
     result, flat = orbital_result(posterior, convex), experiment.molecule
     (height,), (sigma,) = posterior.best.amplitudes.tolist(), posterior.shape_errors.tolist()
-    cure = cure_for_loose(posterior, sigma / 2, "a bend")
-    loose = f"The map fixes the bend only to ±{sigma:.2f} Å. {cure}"
-    findings = [Finding("ambiguous", loose)] * (sigma > ASSUME.loose_bend)
-    result = judged(replace(result, metrics=result.metrics | {"h_sigma": sigma}), findings)
+    cure = cure_for_loose(experiment, posterior.false_bend, sigma / 2, "a bend")
+    result = judged_bend(result, sigma, cure)
     sides = [bends[bends < height][::-1], bends[bends >= height]]
     lower, upper = map_function(partial(_scanned, posterior.best), sides)
     return result, np.array(lower[::-1] + upper), height, sigma * flat.bend_profile()

@@ -33,21 +33,44 @@ def estimate_heights(
     experiment: Experiment, anchors: np.ndarray, map_function: MapFunction
 ) -> Result:
     """Hypotheses: any orbital, on atoms at any heights. Question: which heights do the maps fix?"""
-    flat, options = experiment.molecule, experiment.options
-    classes = np.arange(len(flat.symbols))
-    if options.symmetry != "none":
-        classes = height_classes(flat, options.symmetry_tolerance)
+    classes = classes_of(experiment)
     posterior, convex = _posterior(experiment, classes, anchors, map_function)
+    heights, errors = posterior.best.amplitudes[classes], posterior.shape_errors[classes]
+    cure = cure_for_loose(experiment, posterior.false_bend, ASSUME.loose_height, "them")
     result = orbital_result(posterior, convex)
+    return with_determined_heights(result, experiment, anchors, heights, errors, cure)
 
-    errors, findings = posterior.shape_errors[classes], []
-    known = errors < ASSUME.loose_height
+
+def classes_of(experiment: Experiment) -> np.ndarray:
+    """(atoms,): one number for those that share a height."""
+    if experiment.options.symmetry == "none":
+        return np.arange(len(experiment.molecule.symbols))
+    return height_classes(experiment.molecule, experiment.options.symmetry_tolerance)
+
+
+def heights_of(flat: Molecule, classes: np.ndarray) -> Shape:
+    """One for each class. Bonded atoms have similar ones."""
+    members = np.eye(classes.max() + 1)[:, classes]  # (classes, atoms)
+    precision = flat.bond_laplacian() / ASSUME.bend**2
+    precision += np.eye(len(classes)) / ASSUME.sought_height**2
+    return Shape(members[:, :, None] * UP, members @ precision @ members.T, relative=True)
+
+
+def with_determined_heights(
+    result: Result,
+    experiment: Experiment,
+    anchors: np.ndarray,
+    heights: np.ndarray,
+    errors: np.ndarray,
+    cure: str,
+) -> Result:
+    """With those of the atoms' `heights` whose `errors` are small, counted from the anchors'."""
+    classes, known, findings = classes_of(experiment), errors < ASSUME.loose_height, []
     if len(set(classes[known])) < min(2, classes.max() + 1):
         known[:] = False
-        cure = cure_for_loose(posterior, ASSUME.loose_height, "them")
         findings = [Finding("ambiguous", f"The maps fix no heights. {cure}")]
     base = next(atoms for atoms in (anchors & known, known, anchors) if atoms.any())
-    raised = flat.raised(posterior.best.amplitudes[classes])
+    raised = experiment.molecule.raised(heights)
     shift = -raised.positions[base, 2].mean()
     molecule = raised.raised(np.full(len(classes), shift))
     heights = np.where(known, molecule.positions[:, 2], np.nan)
@@ -62,18 +85,14 @@ def _posterior(
     """A final state that depends on the shape is solved for the flat molecule, then for each shape
     found and its mirror image."""
     flat, flips = experiment.molecule, up_or_down_unknown(experiment)
-    members = np.eye(classes.max() + 1)[:, classes]  # (classes, atoms)
-    # Bonded atoms have similar heights.
-    precision = flat.bond_laplacian() / ASSUME.bend**2
-    precision += np.eye(len(classes)) / ASSUME.sought_height**2
-    shape = Shape(members[:, :, None] * UP, members @ precision @ members.T, True, flips)
+    shape = replace(heights_of(flat, classes), up_or_down_unknown=flips)
     space = build_space(flat, experiment.options, flat.raised(np.sqrt(classes + 2.0)))
     hypotheses = any_orbital(experiment, space, shape)
 
     def upside_down(amplitudes: np.ndarray) -> bool:
         return flips and amplitudes[classes][anchors].mean() > amplitudes[classes].mean()
 
-    solved, starts = np.zeros(len(classes)), _domes(flat) @ members.T / members.sum(axis=1)
+    solved, starts = np.zeros(len(classes)), domes_of(flat, classes)
     starts = np.vstack([starts, -starts][: 2 - flips])
     for _ in range(_PASSES):
         experiment.prepare(map_function)
@@ -102,8 +121,10 @@ def with_heights(result: Result, experiment: Experiment, structure: StructureFit
     return with_structure(result, experiment, structure)
 
 
-def _domes(molecule: Molecule) -> np.ndarray:
-    """(starts, atoms): heights that bend the molecule along its axes."""
+def domes_of(molecule: Molecule, classes: np.ndarray) -> np.ndarray:
+    """(starts, classes): heights that bend the molecule along its axes."""
     offsets = (molecule.positions - molecule.centre)[:, :2]
     squares = (offsets @ np.linalg.svd(offsets, full_matrices=False)[2].T).T ** 2
-    return _STARTS @ [(part.mean() - part) / max(np.ptp(part), 1.0) for part in squares]
+    heights = _STARTS @ [(part.mean() - part) / max(np.ptp(part), 1.0) for part in squares]
+    members = np.eye(classes.max() + 1)[classes]
+    return heights @ members / members.sum(axis=0)

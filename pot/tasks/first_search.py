@@ -48,11 +48,9 @@ class Described:
     experiment: Experiment
     given: Experiment  # as the user left it
     rows: tuple[DescriptionRow, ...] = ()  # that the first search weighed, its result first
-    notes: tuple[str, ...] = ()
 
     def told(self, result: Result) -> Result:
         """The task's result, with the description that it rests on and the doubt about that."""
-        result = replace(result, notes=(*self.notes, *result.notes))
         sought = self.given.options.unstated
         if not sought:
             return result

@@ -74,6 +74,19 @@ def renamed(result: Result, computed: OrbitalSet | None, source: str) -> Result:
     )
 
 
+def each_renamed(result: Result, computed: OrbitalSet | None) -> Result:
+    """Several orbitals and their maps, by their closest computed levels where that is clear."""
+    names = {fit.orbital.label: _called(fit.orbital, computed) for fit in result.orbitals}
+    if len(set(names.values())) < len(names):
+        return result
+    orbitals = (
+        replace(fit, orbital=replace(fit.orbital, label=names[fit.orbital.label]))
+        for fit in result.orbitals
+    )
+    maps = (replace(one, label=names[one.label]) for one in result.maps)
+    return replace(result, maps=tuple(maps), orbitals=tuple(orbitals))
+
+
 def _closest(orbital: Orbital, computed: OrbitalSet) -> tuple[str, float]:
     """The name of the closest computed level, and the overlap with it."""
     offset = atoms_of(computed.basis).centre - orbital.molecule.centre

@@ -34,9 +34,6 @@ def score(result: Result, truth: Truth) -> Result:
     metrics["r_squared"] = min(r_squared(m.measured.intensity, m.fitted) for m in result.maps)
     if truth.simulated:
         metrics["tvd_noise"] = mean_tvd(truth.simulated)
-    if result.level_fits:
-        return _score_stack(replace(result, metrics=metrics), truth)
-
     structure, turns = result.structure, [_TURNS[0]]
     if structure is not None:
         may_flip = bool(result.details.get("up_or_down_unknown"))
@@ -45,6 +42,8 @@ def score(result: Result, truth: Truth) -> Result:
             heights, _ = align_heights(truth.molecule.positions[:, 2], structure.heights, may_flip)
             metrics["height_error_max"] = float(np.nanmax(np.abs(heights - structure.heights)))
             structure = replace(structure, true_heights=heights)
+    if result.level_fits:
+        return _score_stack(replace(result, metrics=metrics, structure=structure), truth)
 
     orbitals, errors, misses = list(result.orbitals), [], []
     # Identification names its orbital itself, so the order pairs them, not the label.

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from pot.inference.data.experiment import Experiment
-from pot.inference.posterior import Posterior
 from pot.inference.results import Result, StructureFit
 from pot.physics.molecules.molecule import Molecule
 from pot.physics.molecules.symmetry import find_operations
@@ -14,11 +13,11 @@ UP = np.array([0.0, 0.0, 1.0])
 _ALIGNED = 0.99  # a cosine
 
 
-def cure_for_loose(posterior: Posterior, error: float, what: str) -> str:
+def cure_for_loose(experiment: Experiment, false_bend: float, error: float, what: str) -> str:
     """What would help, if `what` is known no better than to `error` Å."""
-    if posterior.false_bend < error:
+    if false_bend < error:
         return "More counts or orbitals would help."
-    remedy = posterior.best.model.experiment.final_state.remedy
+    remedy = experiment.final_state.remedy
     cures = ", or ".join(filter(None, ["measure at a higher energy", remedy]))
     return f"The model's error can imitate {what}; {cures}."
 

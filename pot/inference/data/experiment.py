@@ -107,7 +107,7 @@ class Experiment:
     def solved_for(self, shapes: np.ndarray | None) -> "Experiment":
         """With the final state solved at the maps' energies and for these atoms' positions. A
         slip in the energy, or another slice of a stack, then needs no further solve."""
-        energies = [seen.pixels.kinetic_energy for seen in self.observations]
+        energies = [seen.wave_energy or seen.pixels.kinetic_energy for seen in self.observations]
         state = self.final_state.solved_at(energies, shapes)
         return replace(self, forward=Forward(state, len(self.setups), self.forward.accuracy))
 

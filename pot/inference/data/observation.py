@@ -31,6 +31,7 @@ class Observation:
     number: int = 0  # of its setup
     known_error: float = 0.0  # an RMS share by which other maps show that the model misses it
     least_error: float = 0.0  # the same by which it misses a real one, unless it is exact
+    wave_energy: float | None = None  # eV at which its final state is solved, if not at its own
 
     def thinned(self, fewest: int) -> "Observation":
         """Taken as points, and only every n-th row and column if that leaves about the `fewest`."""

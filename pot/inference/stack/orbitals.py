@@ -156,6 +156,13 @@ class Finder:
         return max(found, key=lambda pair: pair[0], default=(0.0, []))
 
 
+class PriorsLevels(Finder):
+    """It fits no orbital, and so gives no templates beyond the computed ones."""
+
+    def more(self, lines: Lines, calibration: Calibration) -> Fresh:
+        return Fresh()
+
+
 def _joined(each: Sequence[Experiment]) -> Experiment:
     """One with all their maps."""
     maps = tuple(replace(one.observations[0], number=i) for i, one in enumerate(each))

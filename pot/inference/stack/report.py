@@ -104,7 +104,10 @@ class Report:
                 "Another orientation or other domains give it another orbital (descriptions.csv)."
             )
             found.append(Rival(float(special.logit(min(lost, 1 - 1e-9))), reason))
-        if level.lines.spectra.voxels.stack.cuts and "sample.psi" in self.found.calibration.nodes.options.unstated:
+        if (
+            level.lines.spectra.voxels.stack.cuts
+            and "sample.psi" in self.found.calibration.nodes.options.unstated
+        ):
             reason = "Cuts alone cannot fix both the orbital and how it lies. State sample.turn."
             found.append(Rival(0.0, reason))
         for slip in self._slips:

@@ -73,6 +73,11 @@ class Series:
         return [dict(sorted(group.items())) for _, group in found]
 
 
+def leader_of(stacks: Sequence[EnergyStack]) -> int:
+    """The one with most counts and the widest horizon."""
+    return int(np.argmax([np.nansum(one.intensity) * one.kinetic[0] for one in stacks]))
+
+
 def series_of(
     experiment: Experiment,
     stacks: Sequence[EnergyStack],
@@ -81,9 +86,9 @@ def series_of(
     bases: Sequence[gto.Mole],
 ) -> Series:
     """The experiment has one map for each stack, and a setup for each stack or else for each stated
-    site, which has one of the `bases`. The stack with most counts and the widest horizon finds what
-    is unstated or to be fitted, and the first orbitals."""
-    leader = int(np.argmax([np.nansum(one.intensity) * one.kinetic[0] for one in stacks]))
+    site, which has one of the `bases`. The leader finds what is unstated or to be fitted, and the
+    first orbitals."""
+    leader = leader_of(stacks)
 
     def alone(number: int, setups: Sequence[Setup]) -> Experiment:
         seen = replace(experiment.observations[number], number=0)

@@ -8,7 +8,7 @@ from pot.physics.parallel import MapFunction
 from pot.pipeline.inputs import Inputs
 from pot.pipeline.preflight import check_search
 from pot.pipeline.request import Request
-from pot.tasks.decompose import decompose
+from pot.tasks.decompose import decomposed, parted
 
 
 def check(request: Request, inputs: Inputs, experiment: Experiment) -> None:
@@ -21,4 +21,5 @@ def run(
 ) -> Result:
     experiment.prepare(map_function)
     layer = [(one.title, one.molecule) for one in inputs.layer]
-    return decompose(experiment, inputs.stacks, request.stack_options, layer)
+    options = request.stack_options
+    return decomposed(parted(experiment, inputs.stacks, options, layer), options)

@@ -11,9 +11,10 @@ from pot.physics.parallel import MapFunction
 from pot.pipeline.inputs import Inputs
 from pot.pipeline.preflight import check_lies_flat, check_search
 from pot.pipeline.request import Request
-from pot.pipeline.tasks.shapes import described_for_a_shape
 from pot.settings.keys import Range
 from pot.tasks.discriminate import compare_bends, compare_geometries, solved_for_bends
+from pot.tasks.first_search import for_maps
+from pot.tasks.stack_shapes import StackShapes
 
 _MOST_MODELS = 10_000
 
@@ -31,7 +32,13 @@ def check(request: Request, inputs: Inputs, experiment: Experiment) -> None:
 def run(
     request: Request, inputs: Inputs, experiment: Experiment, map_function: MapFunction
 ) -> Result:
-    described = described_for_a_shape(request, inputs, experiment, map_function)
+    if inputs.stacks:
+        name, options = request.molecule.name, request.stack_options
+        shapes = StackShapes(experiment, inputs.stacks, options, name, map_function)
+        if inputs.models:
+            return shapes.geometry(inputs.models)
+        return shapes.bend(bends_of(request.structure.h_grid))
+    described = for_maps(experiment, inputs.geometries, map_function)
     if inputs.models:
         return described.told(compare_geometries(described.experiment, inputs.models, map_function))
     bends = bends_of(request.structure.h_grid)

@@ -12,9 +12,10 @@ from pot.physics.parallel import MapFunction
 from pot.pipeline.inputs import Inputs
 from pot.pipeline.preflight import check_lies_flat, check_search
 from pot.pipeline.request import Request
-from pot.pipeline.tasks.shapes import described_for_a_shape
 from pot.tasks.estimate import estimate_heights
+from pot.tasks.first_search import for_maps
 from pot.tasks.height_grid import grid_heights
+from pot.tasks.stack_shapes import StackShapes
 from pot.tasks.structure import height_classes
 
 
@@ -37,7 +38,10 @@ def run(
     anchors = _anchors(inputs.molecule, request.structure.anchors)
     if request.options.method == "paper":
         return grid_heights(experiment, request.structure.heights, anchors, map_function)
-    described = described_for_a_shape(request, inputs, experiment, map_function)
+    if inputs.stacks:
+        name, options = request.molecule.name, request.stack_options
+        return StackShapes(experiment, inputs.stacks, options, name, map_function).heights(anchors)
+    described = for_maps(experiment, inputs.geometries, map_function)
     return described.told(estimate_heights(described.experiment, anchors, map_function))
 
 

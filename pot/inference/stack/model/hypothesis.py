@@ -38,9 +38,11 @@ class Lines:
 
     @cached_property
     def odds(self) -> float:
-        dark = ASSUME.flat_band_odds if self.spectra.voxels.bands.bright else ASSUME.foreign_odds
+        voxels = self.spectra.voxels
+        has_bands = voxels.bands.bright or voxels.stack.cuts  # from which none can be sifted out
+        dark = ASSUME.flat_band_odds if has_bands else ASSUME.foreign_odds
         found = self.bank.odds(self.chosen, self.energies) + dark * self.chosen.count(-1)
-        if self.spectra.edge.size and self.spectra.voxels.stack.fermi_level is None:
+        if self.spectra.edge.size and voxels.stack.fermi_level is None:
             found += ASSUME.edge_odds
         return found + self.bank.odds_of_places(self.chosen, self.surroundings)
 
