@@ -279,6 +279,9 @@ class _Layer:
     unequal_odds: float = _is(5.0, "", "Against domains with unequal shares")
     share_spread: float = _is(1.0, "", "σ of the logarithm of each one's share")
     strength_error: float = _is(0.2, "", "σ of the logarithm of a level's computed cross-section")
+    empty_strength: float = _is(
+        -0.2, "", "Its mean for an empty level, which is more diffuse than the basis"
+    )
     partial_odds: float = _is(
         3.0, "", "Against a level whose whole line holds fewer than two electrons"
     )

@@ -46,10 +46,15 @@ class Template:
         """Of the orbitals whose intensities it adds."""
         return int(self.orbitals.any(axis=0).sum())
 
-    @property
+    @cached_property
     def weight(self) -> float:
         """With which each of those is drawn."""
         return float(np.sum((self.component.columns @ self.vector) ** 2)) / self.count
+
+    @cached_property
+    def populations(self) -> np.ndarray:
+        """(Gaussians,): their squared coefficients."""
+        return np.sum((self.component.functions_at(np.zeros((1, 3))) @ self.orbitals) ** 2, axis=1)
 
     @cached_property
     def is_pi(self) -> bool:

@@ -20,6 +20,7 @@ from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.model.spectra import LineSurface, Spectra
 from pot.inference.stack.response import Response, Terms
 from pot.physics.molecules.orbital import atoms_of
+from pot.physics.photoemission.cross_section import atomic_yields
 from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.physics.photoemission.detector.pixels import Pixels
 from pot.physics.photoemission.setup import Setup
@@ -112,11 +113,16 @@ class Calibration:
         return [self.description.pixels(seen.pixels) for seen in self.nodes.observations]
 
     def _unit(self, template: Template, pixels: Pixels) -> float:
-        """It undoes the scale on which the template is drawn. By the golden rule, a yield goes
-        with the electron's momentum."""
-        setup = self.description.usual_setups[template.site]
-        drawn = self.nodes.unit(template.component.basis, pixels, setup) ** 2 * template.weight
-        return wavenumber(pixels.kinetic_energy) / drawn
+        """It undoes the scale on which the template is drawn, and has the golden rule's factor k.
+        Waves of another energy lack the fall of the atoms' cross-sections between the two."""
+        setup, basis = self.description.usual_setups[template.site], template.component.basis
+        drawn = self.nodes.unit(basis, pixels, setup) ** 2 * template.weight
+        energies = (
+            pixels.kinetic_energy,
+            self.nodes.final_state.wave_energy(setup, pixels.kinetic_energy),
+        )
+        own, borrowed = (template.populations @ atomic_yields(basis, one) for one in energies)
+        return wavenumber(energies[1]) * own / borrowed / drawn
 
     def maps_under(
         self, setup: Setup, templates: Sequence[Template], energies: Sequence[float]

@@ -37,7 +37,7 @@ class Strengths:
 
     @cached_property
     def _logarithms(self) -> np.ndarray:
-        return np.array([one.whole[0][LOG_AREA] - np.log(one.brightness) for one in self.levels])
+        return np.array([one.whole[0][LOG_AREA] - np.log(_yield(one)) for one in self.levels])
 
     def _sites_from(self, chosen: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """The logarithm of each site's strength and their covariance, if these levels are full.
@@ -79,7 +79,7 @@ class Strengths:
     def states(self, level: Level) -> np.ndarray:
         """(slices,): its filled states per eV, in one molecule of its site."""
         line = level.lines.spectra.curves[level.own + BACKGROUNDS, 0].sum(axis=0)
-        full = np.exp(self._sites[0][level.orbital.site]) * level.brightness
+        full = np.exp(self._sites[0][level.orbital.site]) * _yield(level)
         return ELECTRONS * level.orbital.count * line / full
 
     def filling(self, level: Level) -> Filling:
@@ -105,12 +105,17 @@ class Strengths:
             -(excess**2 / variance + np.log(2 * np.pi * variance)) / 2,
             excess + special.log_ndtr(-excess / np.sqrt(variance)) - ASSUME.partial_odds,
         ]
-        return _mixed([whole, part], special.softmax(evidences))
+        return _likeliest([whole, part], special.softmax(evidences))
 
 
 def _is_empty(level: Level) -> bool:
     """In the free molecule."""
     return level.orbital.energy > max(level.orbital.component.gap / 2, SAME_LEVEL)
+
+
+def _yield(level: Level) -> float:
+    """Of its orbital, as it is expected."""
+    return level.brightness * (np.exp(ASSUME.empty_strength) if _is_empty(level) else 1.0)
 
 
 def _filling(values: np.ndarray, covariance: np.ndarray) -> Filling:
@@ -120,9 +125,10 @@ def _filling(values: np.ndarray, covariance: np.ndarray) -> Filling:
     return Filling(values[WHOLE_MEAN], sigmas[WHOLE_MEAN], ELECTRONS * filled, ELECTRONS * error)
 
 
-def _mixed(each: Sequence[Filling], probabilities: np.ndarray) -> Filling:
+def _likeliest(each: Sequence[Filling], probabilities: np.ndarray) -> Filling:
+    """With errors that reach to the others."""
     table = np.array(each)
     values, sigmas = table[:, ::2], table[:, 1::2]
-    means = probabilities @ values
-    errors = np.sqrt(probabilities @ (sigmas**2 + (values - means) ** 2))
-    return Filling(means[0], errors[0], means[1], errors[1])
+    best = values[probabilities.argmax()]
+    errors = np.sqrt(probabilities @ (sigmas**2 + (values - best) ** 2))
+    return Filling(best[0], errors[0], best[1], errors[1])

@@ -1,10 +1,13 @@
 """Absolute yields: the golden rule, and a level's σ and β for molecules in any orientation."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
+from pyscf import gto
 from scipy import constants
 
+from pot.physics.molecules.basis import transform
 from pot.physics.molecules.orbital import GridOrbital, Orbital
 from pot.physics.photoemission.forward import Forward, band_limit
 from pot.physics.photoemission.setup import Setup
@@ -27,6 +30,14 @@ def golden_rule(squares: float, kinetic_energy: float, photon_energy: float) -> 
     """α k / (2π ω) times `squares` = ∫ |⟨φ|e·∇|ψ⟩|² dΩ in atomic units: one electron's Mb."""
     k = wavenumber(kinetic_energy) * BOHR
     return float(constants.alpha * k * squares * HARTREE / (2 * np.pi * photon_energy) * _MEGABARN)
+
+
+@lru_cache(64)
+def atomic_yields(basis: gto.Mole, kinetic_energy: float) -> np.ndarray:
+    """(Gaussians,): each one's own in a plane wave, up to a factor that no energy changes."""
+    k = wavenumber(kinetic_energy)
+    directions = np.vstack([np.eye(3), np.ones(3) / np.sqrt(3)])
+    return k**3 * np.mean(np.abs(transform(basis, k * directions)) ** 2, axis=0)
 
 
 def averaged_over_orientations(

@@ -37,6 +37,9 @@ class EitherWave(PlaneWave):
     def copies(self, setup: Setup) -> int:
         return self._of(setup).copies(setup)
 
+    def wave_energy(self, setup: Setup, energy: float) -> float:
+        return self._of(setup).wave_energy(setup, energy)
+
     def keeps_inversion(self, setup: Setup) -> bool:
         return self._of(setup).keeps_inversion(setup)
 

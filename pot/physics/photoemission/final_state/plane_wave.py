@@ -42,6 +42,9 @@ class PlaneWave:
         found = transform(basis, samples.momenta)
         return lambda _: found
 
+    def wave_energy(self, setup: Setup, energy: float) -> float:
+        return energy
+
     def keeps_inversion(self, setup: Setup) -> bool:
         return True
 

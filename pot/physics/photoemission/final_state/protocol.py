@@ -32,6 +32,9 @@ class FinalState(Protocol):
     def rows(self, basis: gto.Mole, samples: Sampling) -> Rows:
         """The rows for any shape, but for the phase exp(-i k·d) of each atom's displacement d."""
 
+    def wave_energy(self, setup: Setup, energy: float) -> float:
+        """The kinetic energy whose waves serve electrons of this one."""
+
     def keeps_inversion(self, setup: Setup) -> bool:
         """Whether ψ(-r) has the map of ψ(r)."""
 

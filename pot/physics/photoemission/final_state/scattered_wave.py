@@ -77,8 +77,7 @@ class ScatteredWave:
         return beams * _angles(setup) * (1 + setup.layer.mirror) if setup.layer.spread else beams
 
     def rows(self, basis: gto.Mole, samples: Sampling) -> Rows:
-        own = samples.kinetic_energy
-        energy = min(self.energies, key=lambda solved: abs(solved - own), default=own)
+        energy = self._nearest(samples.kinetic_energy)
         scatterers, shapes = self._scatterers(basis, energy), self.shapes
         solved = cache(lambda index: self._rows(basis, samples, scatterers[index]))
         if shapes is None or (count := len(shapes)) < 2:
@@ -94,6 +93,12 @@ class ScatteredWave:
             return sum(terms[1:], terms[0])
 
         return between
+
+    def wave_energy(self, setup: Setup, energy: float) -> float:
+        return self._nearest(energy)
+
+    def _nearest(self, energy: float) -> float:
+        return min(self.energies, key=lambda solved: abs(solved - energy), default=energy)
 
     def keeps_inversion(self, setup: Setup) -> bool:
         return not setup.electron.scattering_strength
