@@ -15,7 +15,7 @@ def compared(result: Result) -> list[tuple[LevelFit, OrbitalFit]]:
     """The rows of a stack whose orbital has a computed one beside it."""
     members = (member for fit in result.orbitals for member in fit.level)
     pairs = zip(result.level_fits, members, strict=False)
-    return [(row, fit) for row, fit in pairs if row.differs is not None and fit.reference]
+    return [(row, fit) for row, fit in pairs if fit.reference and not result.ranking]
 
 
 def differences_figure(result: Result) -> Figure:
@@ -44,6 +44,7 @@ def _caption(result: Result, row: LevelFit) -> str:
     assert row.overlap is not None
     site = f", site {row.site}" if result.sites[1:] else ""
     said = "differs by more than its bound" if row.differs else "agrees within its bound"
+    said = "undecided, with a bound" if row.differs is None else said
     return (
         f"{row.name}{site}, at {row.energy:z.2f} eV, against {row.match}: MO-error "
         f"{1 - row.overlap:.3f}; {said} of {row.mo_error_bound:.2g}"

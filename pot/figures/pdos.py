@@ -95,4 +95,5 @@ def _draw_computed(axes: Axes, result: Result, site: int) -> None:
         axes.plot([one.energy] * 2, [0, 0.55], c=colour, lw=2 if row else 1)
         if row:
             axes.plot([one.energy, row.energy], [0.55, 1], ":", c=colour, lw=0.9)
-    axes.set(ylim=(0, 1), yticks=[], ylabel="computed")
+    axes.set(ylim=(0, 1), yticks=[])
+    axes.set_ylabel("computed", labelpad=17)

@@ -187,7 +187,7 @@ def _named(fit: OrbitalFit, row: LevelFit, span: Level, name: str) -> tuple[Orbi
     reference = replace(nearest_mixture(fit.orbital, span), label=name)
     overlap = min(cosine(fit.orbital, reference), 1.0)
     row = replace(row, match=name, overlap=overlap, name=name if overlap > _CLEAR else row.name)
-    if row.mo_error_bound is not None:
+    if row.mo_error_bound is not None and row.mo_error_bound < 1:
         row = replace(row, differs=bool(1 - overlap > row.mo_error_bound))
     return replace(fit, reference=reference), row
 

@@ -64,5 +64,7 @@ def test_the_command_that_holds_a_description_keeps_a_found_blur_fitted(folder):
     Path("map.npz").write_bytes(b"only its name counts")
     job = make_job({"map.file": "map.npz", "molecule.name": "benzene"})
     found = {key.partition(".")[2]: None for key in (*FINDABLE, "sample.substrate_azimuth")}
-    words = shlex.split(holding(job, found | {"blur": 0.11, "spread": 0.0}))
+    words = shlex.split(holding(job, found | {"blur": 0.11, "spread": 0.0, "sites": 1}))
     assert {"detector.blur=0.11", "sample.spread=0", "fit=[detector.blur]"} <= set(words)
+    words = shlex.split(holding(job, found | {"blur": 0.0, "psi": 30, "sites": 2}))
+    assert {"detector.blur=0", "sample.psi=auto"} <= set(words)

@@ -12,7 +12,7 @@ def test_the_manuals_table_is_the_generated_one_and_lacks_no_assumption():
     page = (ROOT / "docs" / "assumptions.md").read_text("utf-8")
     assert page.endswith("\n".join([*table(), ""]))
     listed = {}
-    for name, values in re.findall(r"(?m)^\| `(\w+)` \| ((?:\d[-+\d.e]*(?:, )?)+)", page):
+    for name, values in re.findall(r"(?m)^\| `(\w+)` \| ((?:-?\d[-+\d.e]*(?:, )?)+)", page):
         numbers = tuple(map(float, values.split(",")))
         listed[name] = numbers if numbers[1:] else numbers[0]
     assert listed == asdict(ASSUME)

@@ -91,7 +91,11 @@ def test_a_surface_gives_its_domains(name, domains):
         ({"sample.substrate": "Si(100)"}, "point group"),
         ({"sample.substrate": "Ag(110)", "sample.rotations": 3}, "sets the domains"),
         ({"sample.psi": "auto", "method": "paper"}, "sample.psi cannot be auto"),
-        ({"sample.psi": "auto", "sample.theta": [0, 10], "task": "decompose"}, "several orient"),
+        ({"map": ["a.nc", "b.nc"], "sample.theta": [0, 10], "task": "decompose"}, "several orient"),
+        ({"sample.turn": 30, "sample.psi": 10}, "leave out sample.psi"),
+        ({"sample.tilt": 30, "sample.theta": "auto"}, "leave out sample.theta"),
+        ({"sample.weights": [1, 2], "sample.rotations": 3}, "lists 2 shares"),
+        ({"map": "a.nc", "sample.turn": [0, 9], "sample.sites": 1, "task": "decompose"}, "but 2"),
     ],
 )
 def test_what_cannot_be_found_is_refused(settings, cause):

@@ -119,7 +119,7 @@ map.file=bare.txt map.k_max=4 task=identify | Set beam.kinetic_energy
 beam.kinetic_energy=55 beam.photon_energy=40 | not both
 map.file=one.npz task=identify molecule.name=znpc reference.method=hf | misorders the levels
 map.file=one.npz task=identify molecule.others=cupc reference.basis=6-31g | molecules with Cu
-map.file=one.npz task=decompose sample.theta=[0,20] | sample.phi, sample.psi, sample.rotations
+map.file=[one.npz,two.npz] task=decompose sample.theta=[0,20] | sample.phi, sample.psi
 map.file=one.npz method=paper sample.psi=auto | cannot be auto under method=paper
 map.file=bare.txt map.k_max=0.04 beam.kinetic_energy=40 | Check map.k_max
 map.file=one.npz noise.T=100 | its own noise

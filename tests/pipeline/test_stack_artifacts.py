@@ -45,7 +45,8 @@ def test_the_tables(written):
     table = pd.read_csv(folder / "levels.csv")
     assert " ".join(table) == (
         "energy energy_sigma binding_energy width bandwidth share line symmetry mo_error_bound "
-        "verdict match overlap lifetime lifetime_sigma confidence"
+        "verdict match overlap lifetime lifetime_sigma confidence site name centroid occupation "
+        "occupation_sigma differs"
     )
     assert table.line.tolist() == [1, 2, 2]
     pd.testing.assert_frame_equal(table, result.levels)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import stated
-import xarray
+from own_stacks import ENERGIES, TOROIDAL, K, rows_of, saved, skewed
 from scipy import interpolate, special, stats
 
 import pot
@@ -11,16 +11,6 @@ from pot.formats.molecules.geometry import write_xyz
 from pot.formats.molecules.molden import parse_molden
 from pot.physics.metrics import cosine, level_error, mo_error
 from pot.physics.molecules.orbital import Orbital, atoms_of
-
-TOROIDAL = {"detector.analyser": "toroidal", "beam.incidence": 40}
-K = np.linspace(-2.7, 2.7, 51)
-ENERGIES = np.arange(28.2, 30.7, 0.06)
-
-
-def skewed(mean, shift=0.0):
-    """(slices, ...), with this mean and a FWHM of 0.31 eV."""
-    shape = stats.skewnorm(-3, scale=0.21)
-    return shape.pdf(np.subtract.outer(ENERGIES, mean + shift) + shape.mean())
 
 
 def level(name, energy, molecule="aniline", **settings):
@@ -34,24 +24,10 @@ def level(name, energy, molecule="aniline", **settings):
     return image / image.mean(), made.orbital
 
 
-def saved(folder, signal, counts=3e6, name="kinetic_energy", axis=ENERGIES):
-    inside = np.hypot(K, K[:, None]) < 2.6
-    drawn = np.random.default_rng(0).poisson(counts * signal / signal.sum())
-    axes = {name: (name, axis, {"units": "eV"})} | {
-        k: (k, K, {"units": "1/A"}) for k in ("ky", "kx")
-    }
-    xarray.DataArray(np.where(inside, drawn, np.nan), axes, list(axes)).to_netcdf(folder / "s.nc")
-    return folder / "s.nc"
-
-
 def stacked(energies, **settings):
     maps, orbitals = zip(*(level(*pair, **settings) for pair in energies.items()), strict=True)
     lines = np.array([skewed(energy) for energy in energies.values()])
     return np.einsum("je,jyx->eyx", lines, maps) + 0.2, orbitals
-
-
-def rows_of(result):
-    return [one.orbital for fit in result.orbitals for one in fit.level]
 
 
 @pytest.mark.slow
@@ -104,8 +80,11 @@ def test_a_raw_stack_on_a_metal(task, tmp_path):
     light = {"beam.photon_energy": fermi + 4.5, "beam.work_function": 4.5}
     result = task(molecule="aniline", map=file, **TOROIDAL, **light)
     rows, means = result.levels, fermi - np.dot(lines, ENERGIES) / np.sum(lines, axis=1)
-    assert list(rows.energy) == pytest.approx(means, abs=0.025)
-    assert list(rows.binding_energy) == pytest.approx(means, abs=0.025)
+    whole = fermi - np.array([*energies.values()])
+    assert list(rows.centroid) == pytest.approx(means, abs=0.025)
+    assert list(rows.energy) == pytest.approx(whole, abs=0.025)
+    assert list(rows.binding_energy) == pytest.approx(whole, abs=0.025)
+    assert list(rows.occupation) == pytest.approx(2 * 0.06 * np.sum(lines, axis=1), abs=0.1)
     assert list(rows.bandwidth) == pytest.approx([0.12] * 3, abs=0.04)
     assert max(mo_error(a, [b]) for a, b in zip(rows_of(result), true, strict=True)) < 0.05
     assert result.metrics["fit.detector.centre_x"] == pytest.approx(0.07, abs=0.02)

@@ -7,11 +7,12 @@ import pytest
 
 from pot.formats.molecules.cube import on_grid
 from pot.formats.molecules.geometry import read_geometry
-from pot.inference.results import Candidate, LevelFit, MapFit, Result, as_level
+from pot.inference.results import LevelFit, MapFit, Result, as_level
 from pot.physics.molecules.orbital import Orbital
 from pot.physics.molecules.scf import compute_orbitals
 from pot.physics.photoemission.data.momentum_map import MomentumMap
 from pot.settings.builtin import CONF
+from pot.tasks.matching import beside_computed
 from pot.tasks.scoring import Truth, score
 from pot.tasks.simulate import as_given
 
@@ -50,7 +51,7 @@ def test_spacings_are_compared_on_either_scale_and_without_poor_matches(sign):
     top = computed().energies[4:1:-1] + np.array([40.1, 40, 39.9])
     lines = [(sign * e, mix(*row)) for e, row in zip(top, np.eye(3), strict=True)]
     result = score(
-        found(*lines, (sign * 9, mix(0.4, 0.4, 0.5, 0.65))), Truth(candidates=computed())
+        found(*lines, (sign * 9, mix(0.4, 0.4, 0.5, 0.65))), Truth(candidates=[computed()])
     )
     assert result.levels.match.tolist() == ["HOMO", "HOMO-1", "HOMO-2", "HOMO-3"]
     assert result.metrics["spacing_error"] == pytest.approx(0.1 * (2 / 3) ** 0.5)
@@ -60,7 +61,7 @@ def test_spacings_are_compared_on_either_scale_and_without_poor_matches(sign):
 def test_a_match_goes_by_shape_in_any_basis_and_place():
     away = np.array([3.0, -2, 1])
     result = found((30, mix(0.6, -0.8).shifted(away)), (29, mix(1).shifted(away)))
-    result = score(result, Truth(candidates=computed(basis="6-31g")))
+    result = score(result, Truth(candidates=[computed(basis="6-31g")]))
     assert result.levels.match.tolist() == ["HOMO-1", "HOMO"]
     assert result.levels.overlap.tolist() == pytest.approx([0.8, 1], abs=0.03)
     reference = result.orbitals[0].reference
@@ -71,20 +72,20 @@ def test_a_match_goes_by_shape_in_any_basis_and_place():
 def test_degenerate_levels_and_spans_match_as_a_whole():
     # Benzene's HOMO is twofold. Alone, its members would lose against the third orbital.
     one = found((30, mix(0.56, 0.56, 0.61, name="benzene")))
-    (row,) = score(one, Truth(candidates=computed("benzene"))).level_fits
+    (row,) = score(one, Truth(candidates=[computed("benzene")])).level_fits
     assert (row.match, row.overlap) == ("HOMO", pytest.approx(0.792, abs=1e-3))
     span = found((30, mix(0.6, 0.8), mix(0.8, -0.6)))
-    table = score(span, Truth(candidates=computed())).levels
+    table = score(span, Truth(candidates=[computed()])).levels
     assert table.match.tolist() == ["HOMO-1", "HOMO"]
     assert table.overlap.tolist() == pytest.approx([1, 1])
 
 
 def test_each_part_of_a_layer_has_its_own_offset():
-    ranking = [("a", "HOMO", -5), ("b", "HOMO", -9), ("a", "HOMO-1", -6.2), ("b", "HOMO-1", -10.2)]
-    ranking = tuple(Candidate(name, energy, 0, 0, part=part) for part, name, energy in ranking)
     result = found(*((energy, mix(1)) for energy in (30, 29.5, 29, 28.5)))
-    rows = [replace(r, match=c.name) for r, c in zip(result.level_fits, ranking, strict=True)]
-    result = score(replace(result, ranking=ranking, level_fits=tuple(rows)), Truth())
+    pairs = zip(result.level_fits, (1, 2, 1, 2), ("HOMO", "HOMO", "HOMO-1", "HOMO-1"), strict=True)
+    rows = tuple(replace(row, site=site, name=name) for row, site, name in pairs)
+    computed = [{"HOMO": -5, "HOMO-1": -6.2}, {"HOMO": -9, "HOMO-1": -10.2}]
+    result = beside_computed(replace(result, level_fits=rows), computed)
     assert result.metrics["spacing_error"] == pytest.approx(0.1)
 
 
@@ -116,3 +117,13 @@ def test_a_cube_scores_the_level_that_is_closest_to_it():
     result = score(found((30, mix(1)), (29, mix(0, 0.8, 0.6))), Truth({"own": [cube]}))
     assert result.metrics["mo_error"] == pytest.approx(0.2, abs=0.01)
     assert [row.match for row in result.level_fits] == [None, "own"]
+
+
+@pytest.mark.parametrize(
+    ("share", "bound", "differs"), [(0.1, 0.01, False), (0.3, 0.01, True), (0.3, 1.0, None)]
+)
+def test_an_orbital_differs_from_the_computed_one_only_beyond_its_bound(share, bound, differs):
+    result = found((30, mix((1 - share**2) ** 0.5, share)))
+    result = replace(result, level_fits=(replace(result.level_fits[0], mo_error_bound=bound),))
+    (row,) = score(result, Truth(candidates=[computed()])).level_fits
+    assert (row.name, row.differs) == ("HOMO", differs)

@@ -22,6 +22,7 @@ METHODS = {
 _FIFTHS = ("0 to 0.2", "0.2 to 0.4", "0.4 to 0.6", "0.6 to 0.8", "0.8 to 1")
 _WORST = 12
 _NO_ORBITAL = 0.5  # MO-error
+_NEAR_CHARGE = 0.15
 _SERIES_WORDS = {"none": "no effect", "all": "all effects"}
 
 
@@ -74,7 +75,28 @@ class Tally:
                 f"The {len(changed)} mixed and polarised orbitals have a median MO-error of "
                 f"{ours:.3f}, and the prior alone {prior:.3f}."
             )
-        return said + self._on_monolayers
+        return said + self._on_layers + self._on_monolayers
+
+    @property
+    def _on_layers(self) -> list[str]:
+        """Of the stacks that are no traps and have given levels: their sites, and their charges."""
+        records = (json.loads(text) for text in self.runs["validation"])
+        stacks = [one for one in records if one.get("sites") and not case_of(one["case"]).trap]
+        said = []
+        for two, words in ((False, "one site that are split"), (True, "two sites that are split")):
+            own = [one for one in stacks if ("herringbone" in case_of(one["case"]).effects) == two]
+            if own:
+                said.append(f"Layers of {words}: {_of(pd.Series([i['sites'] > 1 for i in own]))}.")
+        if len(
+            charges := pd.DataFrame([row for one in stacks for row in one["charges"]], dtype=float)
+        ):
+            misses = (charges["found"] - charges["true"]).abs()
+            said.append(
+                f"Occupations of the filled LUMOs that were found: within {_NEAR_CHARGE} electrons "
+                f"{_of(misses <= _NEAR_CHARGE)}, and within 3σ "
+                f"{_of(misses <= 3 * charges['sigma'])}."
+            )
+        return said
 
     @property
     def _on_monolayers(self) -> list[str]:

@@ -181,12 +181,9 @@ def spans_of(levels: Sequence[Level]) -> list[list[Level]]:
 
 
 def are_twins(ours: Sequence[Level], theirs: Sequence[Level]) -> bool:
-    """Whether they show the same orbitals at two sites."""
-    bank, first, second = ours[0].lines.bank, *([one.template for one in i] for i in (ours, theirs))
-    shared = bank.overlaps[np.ix_(first, second)].sum()
-    most = max(bank.overlaps.diagonal()[own].sum() for own in (first, second))
-    apart = ours[0].orbital.site != theirs[0].orbital.site
-    return bool(apart and most - shared < 2 * ASSUME.reliable)
+    """Whether they show the very same orbitals at two sites."""
+    first, second = ({level.orbital.origin for level in some} for some in (ours, theirs))
+    return first == second and ours[0].orbital.site != theirs[0].orbital.site
 
 
 def with_twins(some: Sequence[Level], every: Sequence[Sequence[Level]]) -> list[Sequence[Level]]:

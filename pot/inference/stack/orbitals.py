@@ -57,12 +57,14 @@ class Finder:
     settled: set[Template] = field(default_factory=set)  # by another stack
 
     def more(self, lines: Lines, calibration: Calibration) -> Fresh:
-        """Templates from the peaks of those maps that are new: each level's; each span's, which one
-        orbital may explain after all; and each other line's that is more than a trace."""
+        """Templates from the peaks of those maps that are new: each level's, with its twins and
+        without; each span's, which one orbital may explain after all; and each other line's that is
+        more than a trace."""
         levels, voxels = levels_of(lines), lines.spectra.voxels
         groups = [[level] for level in levels] + [span for span in spans_of(levels) if span[1:]]
-        unsettled = (some for some in groups if {one.orbital for one in some} - self.settled)
+        unsettled = [some for some in groups if {one.orbital for one in some} - self.settled]
         own = [_map_of(with_twins(some, groups)) for some in unsettled]
+        own += [_map_of([some]) for some in unsettled]
         dark = lines.unexplained(ASSUME.present / 2)
         own += [_Map((j,), site) for j in dark for site in range(len(lines.bank.bases))]
         new = [one for one in dict.fromkeys(own) if self._nearest(lines, one.own)[0] < _SAME_MAP]

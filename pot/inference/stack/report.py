@@ -219,7 +219,7 @@ class Report:
         steps = np.reshape([turn_and_tilt(one.setups[site], unstated) for one in moved], (-1, 2))
         period = 360 / np.lcm(2, self.setups[site].layer.rotations)
         changes = (steps - here + period / 2) % period - period / 2
-        turn, tilt = np.linalg.norm(changes, axis=0).tolist()
+        turn, tilt = np.linalg.norm(changes, axis=0).round(4).tolist()
         return here[0], turn, here[1], tilt
 
     def result(
@@ -293,7 +293,7 @@ class Report:
         stack, notes = voxels.stack, [*voxels.stack.notes, *voxels.notes]
         notes += self.found.calibration.response.notes(self.levels[0].centroid)
         if (fermi := fermi_level(lines)) not in (None, stack.fermi_level):
-            notes.append(f"A Fermi edge was fitted at {stack.on_own_scale(fermi):.3f} eV.")
+            notes.append(f"A Fermi edge was fitted at {stack.on_own_scale(fermi):z.3f} eV.")
         notes += [
             f"No level was found at site {site + 1}, so its orientation means nothing."
             for site in range(len(self.setups))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pot.formats.results.words import setup_in_words
+from pot.formats.results.words import setup_in_words, site_in_words
 from pot.harness.planning.jobs import label
 from pot.inference.results import Result
 from pot.settings.keys import as_tuple
@@ -97,6 +97,9 @@ class Methods:
             yield f"The simulation itself used the {truth} wave."
         if found:
             yield f"Unstated settings were chosen by their evidence. {setup_in_words(found[0])}"
+        if self._result.sites[1:]:
+            yield from map(site_in_words, self._result.sites)
+        if found:
             return
         if (analyser := get("detector.analyser")) != "none":
             light, angle = (label("", get(f"beam.{key}")) for key in ("polarisation", "incidence"))
@@ -105,6 +108,9 @@ class Methods:
         angles = [get(f"sample.{name}") for name in ("phi", "theta", "psi")]
         if any(angles):
             yield f"The Euler angles were {', '.join(label('', one) for one in angles)}°."
+        for name in ("turn", "tilt"):
+            if (angle := get(f"sample.{name}")) is not None:
+                yield f"The molecule's {name} was {label('', angle)}°."
         if substrate := get("sample.substrate"):
             yield f"The domains were those of {substrate}."
         elif (count := (get("sample.rotations") or 1) * (1 + bool(get("sample.mirror")))) > 1:
