@@ -18,6 +18,7 @@ from pot.inference.model.hypotheses import Shape
 from pot.inference.model.unstated import Unstated
 from pot.inference.posterior import false_bend
 from pot.inference.results import Result
+from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.data.options import StackOptions
 from pot.inference.stack.levels import levels_of
 from pot.inference.stack.report import Report
@@ -136,8 +137,10 @@ class StackShapes:
         rigid = self._rigid(self.experiment)
         solved = solved_for_bends(self.experiment, bends)
         progress.info("Fitting the shape")
-        self._described(solved, rigid, rigid.trials[0]).experiment.prepare(self.map_function)
-        trial = Deformable(rigid, shape, solved.final_state).fitted(starts)
+        solved.prepare(self.map_function)
+        calibrations = _with_scattered_waves(rigid.calibration, Unstated(solved))
+        each = (Deformable(rigid.lines, one, shape, solved.final_state) for one in calibrations)
+        trial = min((one.fitted(starts) for one in each), key=lambda one: one.neg_log_evidence)
         described = self._described(solved, rigid, trial)
         experiment, first = described.experiment, amplitudes_of(trial)[0]
         # The angles that are reported keep the molecule's upper side up, if a symmetry allows it.
@@ -153,20 +156,32 @@ class StackShapes:
             replace(experiment, molecule=molecule), self.stacks, options, [(self.name, molecule)]
         )
         result, series = decomposed(found, options), found.series
-        each = {
-            number: Deformable(one.ground, shape, experiment.final_state)
-            for number, one in enumerate(series.stacks)
-            if one.ground.spans
+        levels = {
+            number: Deformable(one.lines, one.calibration, shape, experiment.final_state)
+            for number, one in enumerate(states.ground for states in series.stacks)
+            if one.spans
         }
-        trials = [one.fitted([0 * first]) for one in each.values()]
+        trials = [one.fitted([0 * first]) for one in levels.values()]
         steps, covariances = zip(*map(amplitudes_of, trials), strict=True)
         precisions = np.linalg.inv(covariances)
         covariance = np.linalg.inv(precisions.sum(axis=0))
         step = covariance @ np.einsum("sij,sj->i", precisions, steps)
         false = false_bend(experiment, float(np.median(list(map(_misfit, trials)))))
         return _Fitted(
-            described, result, first + step, covariance, false, first, each[series.leader]
+            described, result, first + step, covariance, false, first, levels[series.leader]
         )
+
+
+def _with_scattered_waves(found: Calibration, unstated: Unstated) -> list[Calibration]:
+    """On a flat molecule that wave may have lost for lack of the shape. It also tells a molecule
+    from one that is turned by 180° in its plane, as the plane wave does not."""
+    setup, given = found.setup, found.description
+    if setup.electron.scattered or not unstated.may_scatter:
+        return [found]
+    each = [scattered := given.changed(scattered=True)]
+    if "sample.psi" in unstated and not unstated.half_turn_alike(scattered.setups[0]):
+        each.append(scattered.changed(phi=given.setups[0].layer.phi + 180))
+    return [found, *(found.under(one, found.theta) for one in each)]
 
 
 def _misfit(trial: Trial) -> float:

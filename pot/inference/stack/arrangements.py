@@ -17,12 +17,13 @@ from pot.inference.descriptions import turn_and_tilt
 from pot.inference.model.unstated import Unstated
 from pot.inference.search.templates import nonnegative
 from pot.inference.stack.levels import Level, levels_of
-from pot.inference.stack.model.lines import AREA, BACKGROUNDS, SIGMA
+from pot.inference.stack.steps import moments_in_energy
 from pot.inference.stack.trials import Trial
+from pot.physics.photoemission.data.decay import FWHM
 from pot.physics.photoemission.layer.layer import Layer
 
 _TURNS = 72
-_NEARBY = np.arange(-3, 4)  # turns by which a fit of one site may have missed the first of two
+_NEARBY = np.arange(-3, 4)  # turns by which a fit of equal domains may have missed the strongest
 _SAME_MAP = 0.97  # cosine
 _LEAST_SHARE = 0.03
 _A_NUMBER = 2.0  # nats: about the Occam factor of a share, an angle or a line's area
@@ -51,6 +52,10 @@ class Arrangements:
     def _unstated(self) -> Unstated:
         return Unstated(self.trial.calibration.nodes)
 
+    @property
+    def _first_turns(self) -> np.ndarray:
+        return _NEARBY % _TURNS if "sample.psi" in self._unstated else np.zeros(1, int)
+
     def two_sites(self) -> Arrangement:
         """The likeliest pair. Its sites' levels lie at other energies, so a line's first moment in
         energy shows the difference of their maps."""
@@ -64,16 +69,17 @@ class Arrangements:
         """Each set of domains with the shares that suit it."""
         layer, free = self._layer, self._unstated
         mirrors = [mirror for mirror in free.mirrors if mirror <= layer.mirror]
-        for rotations, mirror in product(free.rotations, mirrors):
+        for rotations, mirror, turn in product(free.rotations, mirrors, self._first_turns):
             if _TURNS % rotations or (rotations, mirror) == (1, False):
                 continue
-            maps = np.concatenate(self._maps[: 2 if mirror else 1, :: _TURNS // rotations])
+            turns = (turn + np.arange(0, _TURNS, _TURNS // rotations)) % _TURNS
+            maps = np.concatenate(self._maps[: 2 if mirror else 1, turns])
             shares = self._shares(maps / np.linalg.norm(maps, axis=2).mean(axis=0)[:, None])
             odds = ASSUME.unequal_odds + _A_NUMBER * (len(shares) - 1)
             gain = self._own_cost - self._cost_of(np.tensordot(shares, maps, 1)) - odds
             logarithms = np.log(shares) - np.log(shares).mean()
             own = replace(layer, rotations=rotations, mirror=mirror, log_shares=tuple(logarithms))
-            yield Arrangement(gain, (own,))
+            yield Arrangement(gain, (_turned(own, int(turn)),))
 
     def _shares(self, maps: np.ndarray) -> np.ndarray:
         """Of (domains, levels, spots) maps. Domains that look alike get equal ones."""
@@ -86,7 +92,7 @@ class Arrangements:
         maps = np.sum(list(turned), axis=0)
         maps = maps.sum(axis=0) if mirror else np.concatenate(maps)
         maps = maps / (np.linalg.norm(maps, axis=2, keepdims=True) + TINY)
-        turns = _NEARBY % _TURNS if "sample.psi" in self._unstated else np.zeros(1, int)
+        turns = self._first_turns
         cosines = np.einsum("ajs,bjs->abj", maps[turns], maps)
         products = np.einsum("bjs,mjs->mbj", maps, self._measured)
         first, second = products[:, turns, None], products[:, None]
@@ -99,7 +105,7 @@ class Arrangements:
         costs[cosines.min(axis=2) > _SAME_MAP] = np.inf
         a, b = np.unravel_index(costs.argmin(), costs.shape)
         layer = replace(self._layer, rotations=rotations, mirror=mirror)
-        odds = ASSUME.site_odds + _A_NUMBER * (1 + 2 * len(self._levels))
+        odds = _A_NUMBER * (1 + 2 * len(self._levels))
         pair = [_turned(layer, int(turns[a])), _turned(layer, int(b))]
         if "sample.psi" in self._unstated:  # so that like samples number their sites alike
             pair.sort(key=self._from_kx)
@@ -123,13 +129,11 @@ class Arrangements:
     @cached_property
     def _measured(self) -> np.ndarray:
         """(2, levels, spots): each level's map, with a length of 1; and its first moment in energy,
-        over its line's σ."""
-        spectra, found = self.trial.lines.spectra, []
+        over its line's σ. They are plain integrals: a filter would take a second site for error."""
+        lines, found = self.trial.lines, []
         for level in self._levels:
-            areas, sigmas = np.exp(spectra.numbers[level.own][:, [AREA, SIGMA]].T)
-            slope = spectra.curves[level.own + BACKGROUNDS, 1].sum(axis=0)
-            image = np.average(spectra.extracted[level.own], axis=0, weights=areas)
-            found.append([image, spectra.filters(slope) @ spectra.residual / sigmas.mean()])
+            image, moment = moments_in_energy(lines, level.own.tolist(), level.centroid)[1]
+            found.append([image, moment * FWHM / level.width])
         maps = self._without_pedestals(np.swapaxes(found, 0, 1))
         return maps / (np.linalg.norm(maps[0], axis=1, keepdims=True) + TINY)
 

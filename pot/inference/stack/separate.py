@@ -40,7 +40,7 @@ class Separation:
     calibration: Calibration
     beaten: Sequence[Beaten]
     likely: Sequence[Template]  # those that were fitted to nothing
-    trials: Sequence[Trial]  # the descriptions that were weighed with those; this one's first
+    trials: Sequence[Trial]  # the descriptions that were weighed; this one's first
     ground: "Separation | None" = None  # that has given the calibration
 
     @cached_property
@@ -145,16 +145,21 @@ def separate(
         trials = trials_of(lines, calibration, likely, edges)
     for site in range(placed, len(layer)):
         trials = sites.with_species(trials[0], given[site].layer, each[site])
-    if len(layer) == 1 and not ground:
-        trials = sites.rearranged(trials, options)
-    likely = list(trials[0].lines.bank.templates)
-    best = trials[0] if ground else trials[0].with_own_modes()
+    best = _with_fitted_orbitals(trials[0] if ground else trials[0].with_own_modes(), more, edges)
+    if len(layer) == 1 and not ground and (richer := sites.rearranged(best, options)):
+        trials = [*richer, best] if options.sites is None else richer
+        best = _with_fitted_orbitals(richer[0], more, edges)
+    likely = [one for one in best.lines.bank.templates if not one.fitted or one in known]
+    return Separation(best.lines, best.calibration, best.beaten, likely, trials, ground)
+
+
+def _with_fitted_orbitals(trial: Trial, more: More, edges: Sequence[np.ndarray]) -> Trial:
     for _ in range(_ROUNDS):
-        new = more(best.lines, best.calibration)
+        new = more(trial.lines, trial.calibration)
         if not new.templates:
             break
-        best = best.sorted_out(edges, new)
-    return Separation(best.lines, best.calibration, best.beaten, likely, trials, ground)
+        trial = trial.sorted_out(edges, new)
+    return trial
 
 
 def _may_have_a_line(level: Template) -> bool:

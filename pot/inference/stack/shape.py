@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from pot.inference.model.hypotheses import Shape
+from pot.inference.stack.calibration import Calibration
 from pot.inference.stack.levels import levels_of
+from pot.inference.stack.model.hypothesis import Lines
 from pot.inference.stack.response import Terms
-from pot.inference.stack.separate import Separation
 from pot.inference.stack.trials import Trial
 from pot.physics.metrics import tvd
 from pot.physics.photoemission.final_state.protocol import FinalState
@@ -20,14 +21,15 @@ from pot.physics.photoemission.forward import Forward
 class Deformable:
     """A rigid molecule's levels, whose orbitals are carried along as its atoms move."""
 
-    rigid: Separation
+    lines: Lines
+    calibration: Calibration
     shape: Shape
     final_state: FinalState  # as it has been solved for such shapes
 
     @cached_property
     def _start(self) -> Trial:
         """With no amplitude, and with only the templates that the stack shows."""
-        calibration, lines = self.rigid.calibration, self.rigid.lines
+        calibration, lines = self.calibration, self.lines
         nodes = calibration.nodes
         forward = Forward(self.final_state, len(nodes.observations) + 1, nodes.forward.accuracy)
         response = replace(calibration.response, terms=Terms(replace(nodes, forward=forward)))
@@ -42,7 +44,7 @@ class Deformable:
     def at(self, amplitudes: np.ndarray) -> Trial:
         """The lines are fitted again, and the settings stay."""
         start = self._start
-        theta = np.append(self.rigid.calibration.theta, amplitudes)
+        theta = np.append(self.calibration.theta, amplitudes)
         calibration = start.calibration.under(start.description, theta)
         bank = calibration.bank(start.lines.bank.templates, start.lines.spectra.voxels)
         return Trial(start.lines.under(bank), calibration)

@@ -34,16 +34,17 @@ class Sites:
     first_lines: Lines
     edges: Sequence[np.ndarray]
 
-    def rearranged(self, trials: Sequence[Trial], options: StackOptions) -> list[Trial]:
-        """With a second site or with unequal domains among them, if either may win."""
-        best = trials[0]
+    def rearranged(self, best: Trial, options: StackOptions) -> list[Trial]:
+        """The layers with a second site or with unequal domains that beat it, the best first. Its
+        orbitals should have been fitted, or a second site would make up for the prior's."""
         if not best.shown or not (options.sites != 1 or options.unequal):
-            return list(trials)
+            return []
         progress.info("Seeking further sites")
         arrangements, stated = Arrangements(best), options.sites == 2
         found = [arrangements.two_sites()] if options.sites != 1 else []
         if options.unequal and not stated:
-            found += sorted(arrangements.unequal_domains(), key=lambda one: one.gain)[-1:]
+            ranked = sorted(arrangements.unequal_domains(), key=lambda one: one.gain)
+            found += {one.layers[0].mirror: one for one in ranked}.values()
         free, templates = _free_angles(best.description, 0), best.lines.bank.templates
 
         def fitted(layers: Sequence[Layer]) -> Trial:
@@ -57,8 +58,8 @@ class Sites:
         new = side_by_side(fitted, promising, True)
         if stated:
             return new
-        new = [one for one in new if _shows_every_site(one)]
-        return sorted([*trials, *new], key=lambda one: one.neg_log_evidence)
+        new = [one for one in new if one.neg_log_evidence < best.neg_log_evidence]
+        return sorted(filter(_shows_every_site, new), key=lambda one: one.neg_log_evidence)
 
     def with_species(self, best: Trial, given: Layer, templates: Sequence[Template]) -> list[Trial]:
         """With a further site for another molecule, in each likely orientation. It has the domains

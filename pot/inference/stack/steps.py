@@ -57,7 +57,7 @@ def changes(lines: Lines, j: int) -> Iterator[Lines]:
     for old in (near[:size] for size in sorted({1, min(len(near), 2), len(near)})):
         numbers, few = lines.spectra.numbers[old], len(old) < 3
         row = np.average(numbers, axis=0, weights=np.exp(numbers[:, AREA]))
-        filtered, integrated = _summed(lines, old, row[MEAN])
+        filtered, integrated = moments_in_energy(lines, old, row[MEAN])
         steps = [*singles(lines, old, row, filtered[0]), (_dark(row, filtered[0]), [-1])] * few
         if room and few:
             steps.append((_doublet(lines, old, np.ravel(steps[0][0])), steps[0][1] * 2))
@@ -74,12 +74,12 @@ def shared_out(lines: Lines, j: int) -> Iterator[Lines]:
     if len(lines.bank.bases) < 2:
         return
     row = lines.spectra.numbers[j]
-    for rows, chosen in _several(lines, [j], row, _summed(lines, [j], row[MEAN])[0], [2]):
+    for rows, chosen in _several(lines, [j], row, moments_in_energy(lines, [j], row[MEAN])[0], [2]):
         if np.ptp(lines.bank.sites[chosen]):
             yield lines.replaced([j], rows, chosen)
 
 
-def _summed(lines: Lines, old: Sequence[int], mean: float) -> list[np.ndarray]:
+def moments_in_energy(lines: Lines, old: Sequence[int], mean: float) -> list[np.ndarray]:
     """(2, spots): these lines' map, and its first moment in energy, which shows which part of it
     lies higher. Once by the filters, which keep neighbours out; and once by plain integrals, which
     also see a level that has so far passed for the lines' error."""

@@ -190,7 +190,14 @@ class Lines:
 
     def with_edge(self, edges: Sequence[np.ndarray]) -> "Lines":
         """The most probable of its own Fermi edge and these."""
-        others = (replace(self.spectra, edge=e) for e in edges if len(e) != len(self.spectra.edge))
+        own = self.spectra.edge
+
+        def is_another(edge: np.ndarray) -> bool:
+            return len(edge) != len(own) or not np.allclose(
+                edge[:1], own[:1], 0, ASSUME.fermi_error
+            )
+
+        others = (replace(self.spectra, edge=edge) for edge in edges if is_another(edge))
         found = (replace(self, spectra=one).fitted().fitted() for one in others)
         return min([self, *found], key=evidence)
 
