@@ -60,3 +60,19 @@ def test_the_tutorial_runs_and_says_what_happens(tmp_path, monkeypatch):
     for run, step in ((analysed, steps[3]), (runs.loc["reconstruct"], steps[5])):
         for name in re.findall(r"`(\w+\.(?:png|csv|cube|molden))`", step):
             assert Path(run["artifacts"], name).stat().st_size
+
+
+@pytest.mark.slow
+def test_the_worked_example_gives_the_table_and_the_figure_of_a_paper(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, names = TUTORIAL.with_stem("publishing").read_text("utf-8"), {}
+    for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(code, names)
+    sites, table = names["result"].sites, pd.read_csv("table.csv")
+    assert [one.turn for one in sites] == pytest.approx([0, 77], abs=1)
+    assert [one.share for one in sites] == pytest.approx([0.5, 0.5], abs=0.05)
+    assert list(table.name) == ["LUMO", "LUMO", "HOMO", "HOMO"]
+    assert list(table.site) == [1, 2, 1, 2]
+    assert list(table.energy) == pytest.approx([0.1, 0.3, 1.5, 1.7], abs=0.03)
+    assert list(table.occupation) == pytest.approx([1.4, 1.9, 2, 2], abs=0.1)
+    assert Path("figure.pdf").read_bytes().startswith(b"%PDF")

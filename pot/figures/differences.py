@@ -43,9 +43,8 @@ def differences_figure(result: Result) -> Figure:
 def _caption(result: Result, row: LevelFit) -> str:
     assert row.overlap is not None
     site = f", site {row.site}" if result.sites[1:] else ""
-    said = "differs by more than its bound" if row.differs else "agrees within its bound"
-    said = "undecided, with a bound" if row.differs is None else said
+    said = {True: "they differ", False: "they agree", None: "undecided"}[row.differs]
     return (
         f"{row.name}{site}, at {row.energy:z.2f} eV, against {row.match}: MO-error "
-        f"{1 - row.overlap:.3f}; {said} of {row.mo_error_bound:.2g}"
+        f"{1 - row.overlap:.3f}, bound {row.mo_error_bound:.2g}; {said}"
     )

@@ -151,7 +151,7 @@ class LevelFit:
     centroid: float | None = None  # the mean of what is seen of its line
     occupation: float | None = None  # electrons in the orbital, where the Fermi level is known
     occupation_sigma: float | None = None
-    differs: bool | None = None  # from its `match` by more than its bound, if that is under 1
+    differs: bool | None = None  # from its `match`, beyond their errors; None if its bound is 1
 
     @property
     def energy_text(self) -> str:

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from pot.inference.assumptions import ASSUME
 from pot.inference.results import ComputedLevel, LevelFit, OrbitalFit, Result
 from pot.physics.metrics import Level, cosine, cosines, level_error, nearest_mixture
+from pot.physics.molecules.basis import is_minimal
 from pot.physics.molecules.degeneracy import levels
-from pot.physics.molecules.orbital import Orbital, OrbitalSet, atoms_of, laid_on
+from pot.physics.molecules.orbital import GridOrbital, Orbital, OrbitalSet, atoms_of, laid_on
 from pot.physics.molecules.scf import orbital_name
 
 # With half of the norm, no other computed level can be closer.
@@ -188,8 +190,15 @@ def _named(fit: OrbitalFit, row: LevelFit, span: Level, name: str) -> tuple[Orbi
     overlap = min(cosine(fit.orbital, reference), 1.0)
     row = replace(row, match=name, overlap=overlap, name=name if overlap > _CLEAR else row.name)
     if row.mo_error_bound is not None and row.mo_error_bound < 1:
-        row = replace(row, differs=bool(1 - overlap > row.mo_error_bound))
+        row = replace(row, differs=bool(1 - overlap > row.mo_error_bound + _own_error(reference)))
     return replace(fit, reference=reference), row
+
+
+def _own_error(computed: Orbital | GridOrbital) -> float:
+    """The MO-error that a calculation has from a minimal basis alone, as xTB's is."""
+    if isinstance(computed, Orbital) and is_minimal(computed.basis):
+        return ASSUME.minimal_basis_error
+    return 0.0
 
 
 def _members(result: Result) -> list[OrbitalFit]:

@@ -120,9 +120,9 @@ def test_a_cube_scores_the_level_that_is_closest_to_it():
 
 
 @pytest.mark.parametrize(
-    ("share", "bound", "differs"), [(0.1, 0.01, False), (0.3, 0.01, True), (0.3, 1.0, None)]
+    ("share", "bound", "differs"), [(0.25, 0.01, False), (0.3, 0.01, True), (0.3, 1.0, None)]
 )
-def test_an_orbital_differs_from_the_computed_one_only_beyond_its_bound(share, bound, differs):
+def test_an_orbital_differs_from_the_computed_one_only_beyond_both_errors(share, bound, differs):
     result = found((30, mix((1 - share**2) ** 0.5, share)))
     result = replace(result, level_fits=(replace(result.level_fits[0], mo_error_bound=bound),))
     (row,) = score(result, Truth(candidates=[computed()])).level_fits

@@ -106,7 +106,10 @@ class Sites:
 
 
 def _shows_every_site(trial: Trial) -> bool:
-    return len({one.site for one in trial.shown}) == len(trial.description.setups)
+    """Molecules emit from all their levels. A site that lacks half of another's has only drawn the
+    model's error of some maps."""
+    counts = np.bincount([one.site for one in trial.shown], minlength=len(trial.description.setups))
+    return bool(2 * counts.min() > counts.max())
 
 
 def _free_angles(description: Description, site: int) -> set[str]:

@@ -191,3 +191,10 @@ def rotation_matrix(
         return matrix
     spans = basis.aoslice_by_atom()[:, 2:]
     return matrix[np.concatenate([np.arange(*spans[atom]) for atom in np.argsort(images)])]
+
+
+def is_minimal(basis: gto.Mole) -> bool:
+    """Whether it has no more functions than its atoms' periods have orbitals."""
+    numbers = [gto.charge(basis.atom_pure_symbol(atom)) for atom in range(basis.natm)]
+    orbitals = np.array([1, 5, 9, 18, 27, 43, 59])
+    return bool(basis.nao <= orbitals[np.searchsorted(2 * orbitals, numbers)].sum())

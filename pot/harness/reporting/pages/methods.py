@@ -109,8 +109,8 @@ class Methods:
         if any(angles):
             yield f"The Euler angles were {', '.join(label('', one) for one in angles)}°."
         for name in ("turn", "tilt"):
-            if (angle := get(f"sample.{name}")) is not None:
-                yield f"The molecule's {name} was {label('', angle)}°."
+            if (stated := get(f"sample.{name}")) is not None:
+                yield f"The molecule's {name} was {label('', stated)}°."
         if substrate := get("sample.substrate"):
             yield f"The domains were those of {substrate}."
         elif (count := (get("sample.rotations") or 1) * (1 + bool(get("sample.mirror")))) > 1:
