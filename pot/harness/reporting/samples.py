@@ -20,10 +20,12 @@ class Samples:
 
     @classmethod
     def of(cls, section: Section) -> "Samples | None":
-        """None unless several files were swept, and some have given levels."""
+        """None unless each run has a file of its own, and some have given levels."""
         runs = section.runs[section.runs["state"] == "finished"]
         keys = [key for key in section.metrics if key.startswith(LEVEL_METRIC)]
         if "map.file" not in section.swept or not keys or len(runs) < 2:
+            return None
+        if runs["map.file"].map(str).duplicated().any():  # then the sweep compares settings
             return None
         against = _telling_number(runs) or "map.file"
         places = runs["name" if against == "map.file" else against]
@@ -46,13 +48,13 @@ class Samples:
 
     @property
     def metrics(self) -> list[str]:
-        """Those to chart: the number that tells the files apart, and each level's main ones."""
-        found = [self.against] if self.against.startswith(FILE_METRIC) else []
+        """Those to chart: each level's main ones, and the number that tells the files apart."""
+        found = []
         for level, own in self.table.groupby("level", sort=False):
             known = own.dropna(axis="columns", how="all")
             main = (name for name in (self.energy, "width", "occupation") if name in known)
             found += [f"{LEVEL_METRIC}{level}.{name}" for name in main]
-        return found
+        return found + ([self.against] if self.against.startswith(FILE_METRIC) else [])
 
     @property
     def sentences(self) -> list[str]:
@@ -65,15 +67,14 @@ class Samples:
             ]
             if "occupation" in own and own["occupation"].notna().all():
                 parts.append(f"occupation {first['occupation']:.2f} to {last['occupation']:.2f}")
-            said.append(f"{level}, from {first['run']} to {last['run']}: {', '.join(parts)}.")
+            said.append(f"{level}, from the first file to the last: {', '.join(parts)}.")
         return said
 
 
 def _telling_number(runs: pd.DataFrame) -> str | None:
     """One that each file has another value of: a temperature before all others, and else one in
     their names before their attributes."""
-    files = runs["map.file"].map(str).nunique()
     keys = (key for key in runs if key.startswith(FILE_METRIC) and runs[key].notna().all())
-    names = [key.removeprefix(FILE_METRIC) for key in keys if runs[key].nunique() == files > 1]
+    names = [key.removeprefix(FILE_METRIC) for key in keys if runs[key].is_unique]
     names.sort(key=lambda name: (not re.search(_TEMPERATURE, name), not name.startswith("name_")))
     return FILE_METRIC + names[0] if names else None

@@ -104,7 +104,7 @@ def _section(site: Site, section: Section, owner: str, number: str, still: bool)
     metrics = list(dict.fromkeys([*(found.goal[:1] if found.goal else ()), *metrics]))
     metrics += [key for key in ("gap", "solve_seconds") if key in section.metrics]
     metrics += [key for key in section.metrics if key.startswith("fit.") and section.related]
-    metrics += found.samples.metrics if found.samples else []
+    metrics[:0] = found.samples.metrics if found.samples else []
     shown = typed(runs)
     swept = [key for key in section.swept if key in shown]
     if found.goal:
