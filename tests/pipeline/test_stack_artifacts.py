@@ -19,7 +19,7 @@ LINES = [(1.0, ["HOMO"]), (2.5, ["HOMO-1", "HOMO-2"])]
 @pytest.fixture(scope="module")
 def written(stack_result, tmp_path_factory):
     result = stack_result(LINES, scale="binding energy")
-    first, *others = result.level_fits
+    first, *others = (replace(row, name="level", differs=False) for row in result.level_fits)
     result = replace(
         result,
         level_fits=(replace(first, binding_energy=1.0, match="HOMO", overlap=0.99), *others),
@@ -59,7 +59,7 @@ def test_the_tables(written):
 
 
 def test_the_brief_table_leaves_out_what_is_unknown(written):
-    rows = [replace(row, symmetry=None) for row in written[0].level_fits]
+    rows = [replace(row, symmetry=None, differs=None) for row in written[0].level_fits]
     assert levels_in_brief(rows[:2]).splitlines() == [
         "line  energy (eV)    width  share  bound  match  overlap  verdict",
         "1     1.000 ± 0.004  0.30   25%    0.02   HOMO   0.990    reliable",
