@@ -197,7 +197,7 @@ def _drawn(number: int) -> Case:
     blur, spread = 0.0, 0.0
     if (own := np.random.default_rng([number, 8])).random() < _SMEARED:
         blur, spread = round(own.uniform(0.05, 0.16), 2), round(own.uniform(0, 8), 1)
-    if stated == "everything":  # no key describes a second molecule in the cell
+    if stated == "everything":  # that user states one orientation
         effects.discard("herringbone")
     return Case(
         number=number,

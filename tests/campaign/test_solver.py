@@ -19,7 +19,7 @@ def maker(monkeypatch):
 def test_it_gives_the_stored_amplitudes_and_a_gaussians_transform(maker):
     stored, scf = (
         np.load(VALIDATION / "amplitudes/benzonitrile.npz"),
-        maker.ground_state("benzonitrile"),
+        maker.ground_state(maker.atoms_of("benzonitrile")),
     )
     scatterer = maker.Scatterer(scf.mol, scf.mo_coeff[:, : scf.mol.nelectron // 2])
     k, kept = np.sqrt(2 * stored["kinetic_energy"][1] / maker.HARTREE), stored["amplitudes"][1]
