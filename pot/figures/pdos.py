@@ -1,7 +1,5 @@
 """The measured density of states of each level, beside the computed levels."""
 
-from itertools import cycle
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -53,13 +51,16 @@ def _labels(result: Result, site: int) -> dict[int, str]:
     }
 
 
+def _colour(line: int) -> str:
+    return LEVEL_COLOURS[(line - 1) % len(LEVEL_COLOURS)]
+
+
 def _draw_states(axes: Axes, result: Result, site: int) -> None:
     pdos, spectrum = result.pdos, result.spectrum
     assert pdos is not None and spectrum is not None
-    palette = dict(zip(range(1, len(result.orbitals) + 1), cycle(LEVEL_COLOURS)))
     peaks, colours = {}, {}
     for line, label in _labels(result, site).items():
-        states, colour = pdos.states[:, pdos.lines.index(line)], palette[line]
+        states, colour = pdos.states[:, pdos.lines.index(line)], _colour(line)
         axes.fill_between(pdos.energies, states, fc=colour, alpha=0.4, lw=0)
         shown = np.where(states > 0.005 * states.max(), states, np.nan)
         axes.plot(pdos.energies, shown, c=colour, lw=1)
@@ -87,11 +88,10 @@ def _draw_states(axes: Axes, result: Result, site: int) -> None:
 def _draw_computed(axes: Axes, result: Result, site: int) -> None:
     """A stick for each, joined to the measured level that has its name."""
     assert result.pdos is not None
-    palette = dict(zip(range(1, len(result.orbitals) + 1), cycle(LEVEL_COLOURS)))
     rows = {row.name: row for row in result.level_fits if row.site == site}
     for one in (one for one in result.pdos.computed if one.site == site):
         row = rows.get(one.name)
-        colour = palette[row.line] if row else "0.65"
+        colour = _colour(row.line) if row else "0.65"
         axes.plot([one.energy] * 2, [0, 0.55], c=colour, lw=2 if row else 1)
         if row:
             axes.plot([one.energy, row.energy], [0.55, 1], ":", c=colour, lw=0.9)

@@ -39,10 +39,11 @@ class Strengths:
     def _logarithms(self) -> np.ndarray:
         return np.array([one.whole[0][LOG_AREA] - np.log(_yield(one)) for one in self.levels])
 
-    def _sites_from(self, chosen: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-        """The logarithm of each site's strength and their covariance, if these levels are full.
+    @cached_property
+    def _sites(self) -> tuple[np.ndarray, np.ndarray]:
+        """The logarithm of each site's strength and their covariance, from the full levels.
         One orbital's cross-section has the same error at every site."""
-        levels, bank = [self.levels[i] for i in chosen], self.levels[0].lines.bank
+        levels, bank = [self.levels[i] for i in self._full], self.levels[0].lines.bank
         templates, count = [one.template for one in levels], len(bank.bases)
         alike = np.eye(len(levels)) + bank.twins[np.ix_(templates, templates)]
         own = [one.whole[1][LOG_AREA, LOG_AREA] + ASSUME.shape_error**2 for one in levels]
@@ -53,7 +54,7 @@ class Strengths:
         offsets += self._logarithms.mean()
         sites = np.eye(count)[[one.orbital.site for one in levels]]
         gain = linalg.solve(covariance + sites @ prior @ sites.T, sites @ prior).T
-        found = offsets + gain @ (self._logarithms[list(chosen)] - sites @ offsets)
+        found = offsets + gain @ (self._logarithms[self._full] - sites @ offsets)
         return found, prior - gain @ sites @ prior
 
     @cached_property
@@ -62,10 +63,6 @@ class Strengths:
         full = {one.orbital.site for one in self.levels if not _is_empty(one)}
         each = enumerate(self.levels)
         return [i for i, one in each if not _is_empty(one) or one.orbital.site not in full]
-
-    @cached_property
-    def _sites(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._sites_from(self._full)
 
     @property
     def site_shares(self) -> tuple[np.ndarray, np.ndarray]:

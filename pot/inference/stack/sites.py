@@ -65,7 +65,7 @@ class Sites:
         """With a further site for another molecule, in each likely orientation. It has the domains
         of the others, and those of the `given` angles that are stated."""
         calibration, lines, site = best.calibration, best.lines, templates[0].site
-        fitted = calibration.description.setups_at(calibration.theta)
+        fitted = calibration.setups
         setup = fitted[0].changed(**_angles(given))
         own = replace(
             calibration.nodes,
